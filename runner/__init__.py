@@ -1,0 +1,38 @@
+"""Monte-Carlo experiments in which every sample is a proof.
+
+experiment file -> sampler -> batches of boxes -> dask -> monitor -> rows -> Parquet -> tables
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from monitor import InputError
+    from runner.api import load, pave, sweep
+    from runner.errors import RunError
+    from runner.experiment.experiment import Experiment, read_experiment
+    from runner.statistics.summary import summarize
+
+__all__ = ["Experiment", "InputError", "RunError", "load", "pave", "read_experiment", "summarize", "sweep"]
+
+# Each name is imported on first use: workers and `runner --help` need none of them.
+_HOMES = {
+    "Experiment": "runner.experiment.experiment",
+    "InputError": "monitor",
+    "RunError": "runner.errors",
+    "load": "runner.api",
+    "pave": "runner.api",
+    "read_experiment": "runner.experiment.experiment",
+    "summarize": "runner.statistics.summary",
+    "sweep": "runner.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'runner' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

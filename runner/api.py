@@ -1,0 +1,117 @@
+"""Sweeps and pavings from Python, as DataFrames."""
+
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from runner import defaults
+from runner.cluster.options import ClusterOptions
+from runner.experiment.experiment import Experiment, read_experiment
+from runner.paving.paving import Goal
+from runner.runs.pave import run_paving
+from runner.runs.sweep import run_sweep
+from runner.storage.folder import open_results
+from runner.storage.schema import ATTRS_KEY, frame_attrs, rows_by_cell
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Location = str | PathLike[str]
+Source = Location | Experiment | Mapping[str, Any]
+
+
+def sweep(
+    experiment: Source,
+    client: "Client | None" = None,
+    *,
+    out: Location | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    properties: Iterable[str] | None = None,
+    method: str | None = None,
+    arithmetic: str | None = None,
+    workers: int | None = None,
+    restart: bool = False,
+    retry_aborted: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Runs a sweep and gives one row per job. The options are those of `runner sweep`.
+
+    `experiment` is a file, an Experiment, or a dict shaped like the file. Without `client`, a local
+    cluster is started and stopped. Without `out`, nothing stays on disk, so nothing can be resumed.
+    """
+    solver = {"method": method, "arithmetic": arithmetic}
+    checked = _experiment(experiment).replace(samples=samples, seed=seed, solver=solver)
+    with _folder(out) as folder:
+        run_sweep(
+            checked,
+            folder,
+            ClusterOptions(client, workers),
+            properties=properties,
+            restart=restart,
+            retry_aborted=retry_aborted,
+            show_progress=progress,
+        )
+        return load(folder)
+
+
+def pave(
+    experiment: Source,
+    client: "Client | None" = None,
+    *,
+    out: Location | None = None,
+    undecided: float = defaults.UNDECIDED,
+    max_boxes: int = defaults.MAX_BOXES,
+    properties: Iterable[str] | None = None,
+    workers: int | None = None,
+    restart: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Runs a paving and gives one row per box. The arguments are as for `sweep` and `runner pave`."""
+    with _folder(out) as folder:
+        run_paving(
+            _experiment(experiment),
+            folder,
+            ClusterOptions(client, workers),
+            Goal(undecided, max_boxes),
+            properties=properties,
+            restart=restart,
+            show_progress=progress,
+        )
+        return load(folder)
+
+
+def load(folder: Location) -> pd.DataFrame:
+    """All rows of a sweep or a paving, ordered by cell and then by sample or by position."""
+    manifest, parts = open_results(folder)
+    experiment = manifest.experiment
+    groups: dict[Any, list[pa.Table]] = {cell: [parts.schema.empty_table()] for cell in experiment.cells}
+    for cell, rows in rows_by_cell(experiment.cells, parts):
+        groups[cell].append(rows)
+    order = ["sample"] if manifest.kind == "sweep" else [f"{name}_lo" for name in experiment.inputs]
+    keys = [(name, "ascending") for name in order]
+    frame = pa.concat_tables(pa.concat_tables(tables).sort_by(keys) for tables in groups.values()).to_pandas()
+    frame.attrs = frame_attrs(experiment)
+    frame.attrs[ATTRS_KEY]["samples"] = experiment.samples
+    return frame
+
+
+def _experiment(source: Source) -> Experiment:
+    if isinstance(source, Experiment):
+        return source
+    return Experiment(source) if isinstance(source, Mapping) else read_experiment(source)
+
+
+@contextmanager
+def _folder(out: Location | None) -> Iterator[Path]:
+    if out is not None:
+        yield Path(out)
+        return
+    with tempfile.TemporaryDirectory(prefix="stl-runner-") as scratch:
+        yield Path(scratch)

@@ -1,0 +1,78 @@
+"""The `runner` command.
+
+Each command is a thin module. It imports the library inside its function, which keeps `--help` quick.
+"""
+
+import io
+import logging
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from runner.cli import audit, pave, sweep, table
+from runner.cli.interrupts import EXIT_INTERRUPTED
+from runner.errors import RunError
+
+EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (sweep.sweep, table.table, pave.pave, audit.audit):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from runner.versions import prover_version
+
+        print(prover_version())
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Monte-Carlo experiments on ODE models in which every sample is a proof."""
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because the progress bar swaps the stream to print above itself.
+        print(record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    _prepare_process()
+    try:
+        app(prog_name="runner")
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)
+    except (RunError, ValueError) as error:
+        from monitor import InputError
+
+        if not isinstance(error, RunError | InputError):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILURE)
+
+
+def _prepare_process() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads would spin on the workers' cores.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name such as σ on a legacy console.
+    logger = logging.getLogger("runner")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [_Messages()]

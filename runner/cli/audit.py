@@ -1,0 +1,36 @@
+from typing import Annotated
+
+from typer import Option
+
+from runner import defaults
+from runner.cli import options
+from runner.errors import RunError
+
+
+def audit(
+    folder: options.Folder,
+    share: Annotated[
+        float, Option(metavar="FRACTION", help="Of each cell's decided rows; 1 is all of them.")
+    ] = defaults.AUDIT_SHARE,
+    seed: Annotated[int, Option(metavar="S", help="Chooses the rows.")] = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    scheduler_file: options.SchedulerFile = None,
+) -> None:
+    """Prove stored verdicts again with Flint alone.
+
+    The exit status is 1 if a verdict is contradicted.
+    """
+    from runner.cluster.options import ClusterOptions
+    from runner.runs.audit import run_audit
+
+    cluster = ClusterOptions(None, workers, scheduler, scheduler_file)
+    found = run_audit(folder, cluster, share, seed, show_progress=True)
+    print(f"Audited {found.chosen:,} of {found.decided:,} decided rows on Flint, at higher precision.")
+    print(f"confirmed: {found.confirmed:,}")
+    for title, rows in (("not confirmed", found.not_confirmed), ("contradicted", found.contradicted)):
+        print(f"{title}: {len(rows):,}", *sorted(rows), sep="\n    ", flush=True)
+    if found.contradicted:
+        raise RunError(
+            f"the audit failed: do not trust {folder}. Either its files were altered or this is a bug."
+        )

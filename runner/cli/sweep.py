@@ -1,0 +1,52 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from runner.cli import options
+from runner.cli.interrupts import resumable
+from runner.report.formats import Format
+
+
+def sweep(
+    file: options.File,
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: results/<file stem>]")] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="Draws per cell, instead of the file's.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="Instead of the file's seed.")] = None,
+    properties: options.Properties = None,
+    method: options.Method = None,
+    arithmetic: options.Arithmetic = None,
+    confidence: options.Confidence = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    scheduler_file: options.SchedulerFile = None,
+    restart: options.Restart = False,
+    retry_aborted: Annotated[bool, Option("--retry-aborted", help="Run Aborted jobs again.")] = False,
+) -> None:
+    """Run every cell, write Parquet and print the table.
+
+    The same command resumes an unfinished sweep, and a larger --samples extends one.
+    """
+    from runner.cluster.options import ClusterOptions
+    from runner.experiment.experiment import read_experiment
+    from runner.report.sweep_table import sweep_table
+    from runner.runs.sweep import run_sweep
+    from runner.statistics.bounds import check_share
+
+    check_share(confidence, "--confidence")
+    solver = {"method": method, "arithmetic": arithmetic}
+    experiment = read_experiment(file).replace(samples=samples, seed=seed, solver=solver)
+    folder = out or Path("results", file.stem)
+    with resumable(folder):
+        experiment, tallies = run_sweep(
+            experiment,
+            folder,
+            ClusterOptions(None, workers, scheduler, scheduler_file),
+            properties=properties,
+            restart=restart,
+            retry_aborted=retry_aborted,
+            show_progress=True,
+        )
+    print(sweep_table(experiment, tallies, confidence).render(Format.TEXT), flush=True)
+    logging.getLogger(__name__).info("The rows are in %s", folder)

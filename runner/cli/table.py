@@ -1,0 +1,30 @@
+from typing import Annotated
+
+from typer import Option
+
+from runner.cli import options
+from runner.report.formats import Format
+
+
+def table(
+    folder: options.Folder,
+    form: Annotated[Format, Option("--format")] = Format.TEXT,
+    confidence: options.Confidence = None,
+) -> None:
+    """Print the aggregate table of stored results."""
+    from runner.paving.paving import Goal
+    from runner.paving.stored import load_pavings
+    from runner.report.paving_table import paving_table
+    from runner.report.sweep_table import sweep_table
+    from runner.statistics.bounds import check_share
+    from runner.statistics.summary import tally_parts
+    from runner.storage.folder import open_results
+
+    check_share(confidence, "--confidence")
+    manifest, parts = open_results(folder)
+    experiment = manifest.experiment
+    if manifest.kind == "paving":
+        summary = paving_table(load_pavings(experiment, parts), Goal(**manifest.goal))
+    else:
+        summary = sweep_table(experiment, tally_parts(experiment, parts), confidence)
+    print(summary.render(form))

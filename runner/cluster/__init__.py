@@ -1,0 +1,1 @@
+"""Runs batches of boxes on dask. Workers import this package, so it imports nothing itself."""

@@ -1,0 +1,108 @@
+"""Opens a dask client, quietly: to a scheduler in this process, or to the user's."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import dask.config
+from dask.utils import parse_timedelta
+from distributed import Client, LocalCluster, Scheduler, SchedulerPlugin
+
+from monitor import InputError
+from runner.cluster.local import LocalWorkers
+from runner.errors import RunError
+
+_CLOSE_SECONDS = 3
+
+log = logging.getLogger(__name__)
+
+
+def patience() -> float:
+    """The seconds for which a scheduler may stay silent."""
+    return parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+
+
+class _Roll(SchedulerPlugin):
+    """Tells a worker that died at work from one that could not start."""
+
+    def __init__(self, workers: LocalWorkers) -> None:
+        self._workers = workers
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        self._workers.mark_joined(str(scheduler.workers[worker].name))
+
+
+@contextmanager
+def local_client(workers: LocalWorkers) -> Iterator[Client]:
+    with (
+        _quiet_dask(),
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=False,
+            scheduler_kwargs={"dashboard": False, "allowed_failures": 1, "plugins": [_Roll(workers)]},
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        workers.join(cluster.scheduler_address)
+        try:
+            yield client
+        finally:
+            workers.close()  # First, or the scheduler would wait for busy workers to leave.
+
+
+@contextmanager
+def remote_client(address: str | None, scheduler_file: Path | None) -> Iterator[Client]:
+    """TLS settings come from dask's own configuration."""
+    if scheduler_file is not None:
+        address = _address_in(scheduler_file)
+    log.info("Connecting to the scheduler at %s", address)
+    with _quiet_dask():
+        try:
+            client = Client(address, set_as_default=False, timeout=patience())
+        except ValueError as error:
+            raise InputError(
+                "--scheduler", f"{address!r} is not an address like tcp://host:8786: {error}"
+            ) from None
+        except (OSError, RuntimeError, TypeError) as error:
+            cause = f"{error} ({error.__cause__})" if error.__cause__ else error
+            raise RunError(
+                f"cannot reach the scheduler at {address}: {cause}\n"
+                "Check that it is running, and that the address and dask's TLS settings match it."
+            ) from None
+        try:
+            yield client
+        finally:
+            with suppress(OSError):  # A lost scheduler does not answer a goodbye.
+                client.close(timeout=_CLOSE_SECONDS)
+
+
+def _address_in(scheduler_file: Path) -> str:
+    """A scheduler may still be starting, so this waits for its file; but unlike dask, not for ever."""
+    deadline = time.monotonic() + patience()
+    if not scheduler_file.exists():
+        log.info("Waiting for the scheduler file %s", scheduler_file)
+    while True:
+        try:
+            return str(json.loads(scheduler_file.read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            if time.monotonic() > deadline:
+                raise RunError(f"found no scheduler's address in {scheduler_file}: {error}") from None
+        time.sleep(0.1)
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """dask logs tracebacks for events that a run handles, or reports in its own words."""
+    logger = logging.getLogger("distributed")
+    handlers, propagate = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [logging.NullHandler()], False
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = handlers, propagate

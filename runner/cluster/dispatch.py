@@ -1,0 +1,116 @@
+"""Keeps a bounded window of well-sized batches in flight, and isolates jobs that kill workers."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+
+from distributed import KilledWorker
+
+from monitor import Cause, Reason, Result, Verdict
+from runner.cluster.batch import Batch, Finished
+from runner.cluster.link import Link, Ticket
+from runner.cluster.pace import Pace
+from runner.cluster.task import Request
+from runner.experiment.experiment import Cell
+
+_BATCHES_PER_THREAD = 2
+_SUSPECT_PARTS = 16
+# A task costs the client and the scheduler a few milliseconds, so batches grow with the cluster; but
+# only so far, since a kill loses the batches in flight.
+_SECONDS_PER_THREAD, _MIN_SECONDS, _MAX_SECONDS = 0.02, 0.4, 1.0
+
+
+class Dispatcher:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._paces: dict[Cell, Pace] = defaultdict(Pace)
+        self._waiting: deque[Batch] = deque()
+        self._flying: dict[Ticket, Batch] = {}
+        # dask blames every task queued on a dead worker, so a job is judged only by a run on its own.
+        self._suspects: deque[Batch] = deque()
+        self._on_trial: Ticket | None = None
+
+    def run(self, batches: Iterable[Batch]) -> Iterator[Finished | None]:
+        """Gives each job's result once, in any order; and None several times a second, as a heartbeat.
+
+        `batches` is read only as fast as the workers take them.
+        """
+        source = iter(batches)
+        self._fill_window(source)
+        while self._flying:
+            for ticket in self._link.wait(self._flying):
+                if ticket in self._flying and (finished := self._receive(ticket)):
+                    yield finished
+            self._fill_window(source)
+            yield None
+
+    def drop(self, cell: Cell) -> None:
+        """Forgets the unfinished jobs of a cell that needs no more."""
+        self._waiting = deque(batch for batch in self._waiting if batch.cell is not cell)
+        self._suspects = deque(batch for batch in self._suspects if batch.cell is not cell)
+        for ticket in [ticket for ticket, batch in self._flying.items() if batch.cell is cell]:
+            del self._flying[ticket]
+            self._link.withdraw(ticket)
+
+    def _fill_window(self, source: Iterator[Batch]) -> None:
+        if self._suspects and not self._flying:
+            self._on_trial = self._submit(self._suspects.popleft())
+        if self._suspects or self._on_trial in self._flying:
+            return
+        window = _BATCHES_PER_THREAD * max(1, self._link.threads)
+        while len(self._flying) < window:
+            batch = self._waiting.popleft() if self._waiting else next(source, None)
+            if batch is None:
+                return
+            pace = self._paces[batch.cell]
+            size = pace.jobs_in(self._batch_seconds) if pace.jobs else math.ceil(len(batch) / window)
+            self._submit(batch[:size])
+            self._put_back(batch[size:])
+
+    @property
+    def _batch_seconds(self) -> float:
+        return min(max(_SECONDS_PER_THREAD * self._link.threads, _MIN_SECONDS), _MAX_SECONDS)
+
+    def _submit(self, batch: Batch) -> Ticket:
+        pace = self._paces[batch.cell]
+        request = Request(batch.cell.problem, batch.settings, *batch.boxes, pace, self._batch_seconds)
+        ticket = self._link.submit(request)
+        self._flying[ticket] = batch
+        return ticket
+
+    def _put_back(self, batch: Batch) -> None:
+        if batch:
+            self._waiting.appendleft(batch)
+
+    def _receive(self, ticket: Ticket) -> Finished | None:
+        batch = self._flying.pop(ticket)
+        try:
+            reply = self._link.collect(ticket)
+        except KilledWorker as death:
+            if ticket is self._on_trial:
+                return Finished(batch, [_aborted(batch)], str(death.last_worker.name))
+            self._narrow_down(batch)
+            return None
+        done = len(reply.results)
+        self._paces[batch.cell] = self._paces[batch.cell].after(done, reply.seconds)
+        self._put_back(batch[done:])
+        return Finished(batch[:done], reply.results, reply.worker)
+
+    def _narrow_down(self, batch: Batch) -> None:
+        if len(batch) == 1:
+            self._suspects.append(batch)
+            return
+        size = math.ceil(len(batch) / _SUSPECT_PARTS)
+        for start in reversed(range(0, len(batch), size)):
+            self._put_back(batch[start : start + size])
+
+
+def _aborted(batch: Batch) -> Result:
+    """No work was reported, so the counts and times are zero."""
+    return Result(**dict.fromkeys(Result._fields, 0))._replace(  # type: ignore[arg-type]
+        verdict=Verdict.UNKNOWN,
+        cause=Cause.ABORTED,
+        reason=Reason.WORKER_DIED,
+        arithmetic="flint" if batch.settings.arithmetic == "flint" else "float64",
+        split=-1,
+    )

@@ -1,0 +1,84 @@
+"""The local cluster's worker processes.
+
+They are plain subprocesses rather than dask's nannies, which re-import the user's `__main__`, catch
+the terminal's Ctrl-C and print to it.
+"""
+
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+
+from runner.errors import RunError
+
+_MAX_FAILED_STARTS = 5
+_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+
+
+class LocalWorkers:
+    """Starts at once, so that the workers import while the client does. Keeps `count` of them alive."""
+
+    def __init__(self, count: int) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `close`)
+        self._names = (f"local-{number}" for number in itertools.count())
+        self._scheduler = ""
+        self._joined: set[str] = set()
+        self._failed_starts = 0
+        self._processes = {next(self._names): self._spawn() for _ in range(count)}
+
+    def join(self, scheduler: str) -> None:
+        self._scheduler = scheduler
+        for name in self._processes:
+            self._introduce(name)
+
+    def mark_joined(self, name: str) -> None:
+        self._joined.add(name)
+        self._failed_starts = 0
+
+    def replace_dead(self) -> None:
+        for name, process in list(self._processes.items()):
+            if process.poll() is None:
+                continue
+            self._failed_starts += name not in self._joined
+            if self._failed_starts >= _MAX_FAILED_STARTS:
+                self._log.seek(0)
+                last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                raise RunError(f"local workers keep ending as they start: {last_words}")
+            _stop(self._processes.pop(name))
+            successor = next(self._names)
+            self._processes[successor] = self._spawn()
+            self._introduce(successor)
+
+    def close(self) -> None:
+        for process in self._processes.values():
+            _stop(process)
+        self._log.close()
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "runner.cluster.local_worker"],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            bufsize=0,
+            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,
+        )
+
+    def _introduce(self, name: str) -> None:
+        pipe = self._processes[name].stdin
+        assert pipe is not None
+        with suppress(BrokenPipeError):  # It has died already, which `replace_dead` will see.
+            pipe.write(f"{name} {self._scheduler}\n".encode())
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    with process:  # A worker holds nothing worth a slow goodbye.
+        process.kill()

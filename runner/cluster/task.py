@@ -1,0 +1,65 @@
+"""What a worker does with a batch. It needs neither pandas nor pyarrow, nor any of the client's files."""
+
+import functools
+import pickle
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from distributed import get_worker
+from filelock import FileLock
+from numpy.typing import NDArray
+
+import monitor
+from runner.cluster.pace import Pace
+from runner.versions import prover_version
+
+COMPILING_TOPIC = "stl-runner-compiling"
+
+
+class Request(NamedTuple):
+    problem: monitor.Problem
+    settings: monitor.Settings
+    lo: NDArray
+    hi: NDArray
+    pace: Pace
+    seconds: float
+    """How long the batch is meant to take."""
+
+
+class Reply(NamedTuple):
+    results: list[monitor.Result]
+    """For the first boxes of the request; for all of them unless they were slow."""
+    seconds: float
+    worker: str
+
+
+def serve(client_version: str, request: bytes) -> bytes | str:
+    """A pickled Reply, or why this worker must not give one."""
+    if client_version != prover_version():
+        return f"runs another version:\n    worker: {prover_version()}\n    client: {client_version}"
+    return pickle.dumps(_verify(pickle.loads(request)))
+
+
+def _verify(request: Request) -> Reply:
+    """Hands slow batches back early, so that finished jobs are saved and other workers share the rest."""
+    if request.settings.arithmetic != "flint":
+        _load_filter()
+    results: list[monitor.Result] = []
+    start, spent = time.perf_counter(), 0.0
+    while len(results) < len(request.lo) and spent < 2 * request.seconds:
+        stride = request.pace.after(len(results), spent).jobs_in(request.seconds)
+        rows = slice(len(results), len(results) + stride)
+        results += monitor.verify_boxes(request.problem, request.lo[rows], request.hi[rows], request.settings)
+        spent = time.perf_counter() - start
+    return Reply(results, spent, str(get_worker().name))
+
+
+@functools.cache
+def _load_filter() -> None:
+    if monitor.filter_is_ready():
+        return
+    worker = get_worker()
+    # One worker of a machine compiles. The others wait here, and then find the kernel cached.
+    with FileLock(Path(worker.local_directory).parent / "stl-runner-compile.lock"):
+        monitor.prepare_filter(on_compile=lambda: worker.log_event(COMPILING_TOPIC, worker.address))

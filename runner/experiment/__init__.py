@@ -1,0 +1,1 @@
+"""From an experiment file to boxes: text -> document -> cells -> sampled boxes."""

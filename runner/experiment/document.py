@@ -1,0 +1,157 @@
+"""The shape of an experiment file: which keys exist, and what type each holds."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+
+from monitor import InputError, Settings
+from runner.experiment.distributions import DISTRIBUTIONS
+from runner.statistics.stopping import StopRule
+
+Number = int | Decimal | str
+"""An exact number, or a constant expression."""
+
+
+def unknown_name(name: str, known: Collection[str], what: str = "key") -> str:
+    """The message for a misspelt name."""
+    by_lower_case = {other.lower(): other for other in known}
+    if nearest := difflib.get_close_matches(name.lower()[:100], by_lower_case, n=1):
+        return f"unknown {what} {name!r}. Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"unknown {what} {name!r}. Choose from: {', '.join(known)}"
+
+
+def _number(value: object) -> Number:
+    if isinstance(value, float):
+        value = Decimal(str(value))
+    if isinstance(value, bool) or not isinstance(value, Number):
+        raise ValueError('expected a number, or an expression in quotes such as "8/3"')
+    if isinstance(value, Decimal) and not value.is_finite():
+        raise ValueError(f"{'nan' if value.is_nan() else 'inf'} is not a finite number")
+    return value
+
+
+def _value(value: object) -> Number | dict[str, list[Number]]:
+    if isinstance(value, list | tuple):
+        raise ValueError(
+            "a bare [a, b] is ambiguous. Write { uniform = [a, b] } to draw points from it, "
+            "or { interval = [a, b] } to cover all of it in every job"
+        )
+    if not isinstance(value, Mapping):
+        return _number(value)
+    kinds = [*DISTRIBUTIONS, "interval"]
+    for kind in value:
+        if kind not in kinds:
+            raise ValueError(unknown_name(kind, kinds, "kind of value"))
+    if len(value) != 1:
+        raise ValueError(f"give exactly one of {', '.join(kinds)}")
+    ((kind, pair),) = value.items()
+    if not isinstance(pair, list | tuple) or len(pair) < 2:
+        raise ValueError(f"{kind} takes a list of two numbers")
+    if len(pair) > 2:
+        raise ValueError(f"{kind} takes two numbers, not {len(pair)}. Is there a decimal comma? Write 0.5")
+    return {kind: [_number(number) for number in pair]}
+
+
+def _axis(value: object) -> list[Number]:
+    values = value if isinstance(value, list | tuple) else [value]
+    if not values:
+        raise ValueError("the list is empty, so this block would have no cells")
+    return [_number(number) for number in values]
+
+
+def _expression(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(_number(value))
+
+
+def _whole(value: object) -> int:
+    """Also takes 1e6, which TOML calls a float."""
+    if isinstance(value, Decimal | float) and math.isfinite(value) and value == int(value):
+        return int(value)
+    if isinstance(value, bool) or not isinstance(value, int):
+        raise ValueError("expected a whole number")
+    return value
+
+
+def _at_least(least: int) -> AfterValidator:
+    def check(value: int) -> int:
+        if value < least:
+            raise ValueError(f"must be at least {least}, not {value}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _solver(table: dict[str, Any]) -> dict[str, Any]:
+    defaults = dataclasses.asdict(Settings())
+    return {key: _setting(f"solver.{key}", value, defaults) for key, value in table.items()}
+
+
+def _setting(key: str, value: object, defaults: Mapping[str, object]) -> object:
+    name = key.partition(".")[2]
+    if name not in defaults:
+        raise InputError(key, unknown_name(name, defaults))
+    if isinstance(defaults[name], str):
+        return str(value)
+    if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
+        raise InputError(key, "expected a number")
+    try:
+        return _whole(value) if isinstance(defaults[name], int) else float(Decimal(value))
+    except ValueError as error:
+        raise InputError(key, str(error)) from None
+
+
+def _stop(table: dict[str, Any]) -> dict[str, Any]:
+    defaults = {field.name: 0.0 for field in dataclasses.fields(StopRule)}
+    return {key: _setting(f"stop.{key}", value, defaults) for key, value in table.items()}
+
+
+_Value = Annotated[Any, PlainValidator(_value)]
+_Expression = Annotated[str, PlainValidator(_expression)]
+
+
+class Document(BaseModel):
+    """An experiment as written. Its JSON form, which the manifest keeps, means the same."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    samples: Annotated[int, PlainValidator(_whole), _at_least(1)] = 1000
+    seed: Annotated[int, PlainValidator(_whole), _at_least(0)] = 0
+    constants: dict[str, Annotated[Any, PlainValidator(_number)]] = {}
+    parameters: dict[str, _Value] = {}
+    initial: dict[str, _Value] = {}
+    definitions: dict[str, _Expression] = {}
+    dynamics: dict[str, _Expression] = Field(min_length=1)
+    properties: dict[str, _Expression] = Field(min_length=1)
+    grid: list[dict[str, Annotated[Any, PlainValidator(_axis)]]] = []
+    solver: Annotated[dict[str, Any], AfterValidator(_solver)] = {}
+    stop: Annotated[dict[str, Any], AfterValidator(_stop)] | None = None
+
+
+_COMPLAINTS = {
+    "missing": "the file needs a [{key}] section",
+    "too_short": "the [{key}] section is empty",
+    "dict_type": "expected a section of `name = value` lines",
+    "list_type": "write each block as [[grid]], with double brackets",
+}
+
+
+def parse_document(tables: Mapping[str, Any]) -> Document:
+    """Checks the shape, and reports the first fault under its key."""
+    for key in tables:
+        if key not in Document.model_fields:
+            raise InputError(key, unknown_name(key, Document.model_fields))
+    try:
+        return Document.model_validate(tables)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        key = ".".join(part for part in error["loc"] if isinstance(part, str))
+        cause = error.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            raise cause from None
+        complaint = _COMPLAINTS.get(error["type"], error["msg"])
+        raise InputError(key, str(cause) if cause else complaint.format(key=key)) from None

@@ -1,0 +1,133 @@
+"""A checked experiment and its cells."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from monitor import InputError, Model, Problem, Settings, float_above
+from runner.experiment.columns import check_column_names
+from runner.experiment.distributions import DISTRIBUTIONS, Distribution
+from runner.experiment.document import Document, parse_document, unknown_name
+from runner.experiment.grid import GridPoint, bounds_of, grid_points
+from runner.experiment.text import read_toml
+from runner.statistics.stopping import StopRule
+
+MAX_JOBS = 10**10
+
+CellKey = tuple[Any, ...]
+"""A cell's values in the result columns that name it: the property, the grid's constants, the width."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One property at one grid point."""
+
+    property: str
+    point: GridPoint
+    problem: Problem
+    drawn: Mapping[str, Distribution]
+    intervals: Mapping[str, Distribution]
+    """The `interval` values, each weighed by length."""
+
+    @functools.cached_property
+    def columns(self) -> dict[str, Any]:
+        return {"property": self.property, **self.point.columns}
+
+    @functools.cached_property
+    def key(self) -> CellKey:
+        return tuple(self.columns.values())
+
+    @functools.cached_property
+    def half_width(self) -> float:
+        return float_above(self.point.exact["width"][1] / 2)
+
+
+class Experiment:
+    """An experiment, from a mapping shaped like the file. Construction checks all of it."""
+
+    def __init__(self, tables: Mapping[str, Any]) -> None:
+        self.document = document = parse_document(tables)
+        self.samples = document.samples
+        self.seed = document.seed
+        self.settings = Settings(**document.solver)
+        self.stop = None if document.stop is None else StopRule(**document.stop)
+        _check_names(document)
+        points = grid_points(document)
+        if self.samples * len(points) * len(document.properties) > MAX_JOBS:
+            raise InputError("samples", f"too many jobs (samples x cells); the limit is {MAX_JOBS:,}")
+        models = [(point, *_model_at(point, document)) for point in points]
+        self.cells = [
+            Cell(name, point, Problem(model, formula, name=name), drawn, intervals)
+            for name, formula in document.properties.items()
+            for point, model, drawn, intervals in models
+        ]
+        first = self.cells[0]
+        self.grid_constants = [name for name in first.point.exact if name != "width"]
+        self.inputs = list(first.problem.inputs)
+        self.drawn = list(first.drawn)
+        check_column_names(self.grid_constants, self.inputs, self.drawn)
+
+    def replace(self, *, solver: Mapping[str, Any] | None = None, **keys: Any) -> "Experiment":
+        """A copy with these top-level keys and [solver] keys changed. None leaves a key as it is."""
+        changes, settings = _given(keys), _given(solver or {})
+        if not changes and not settings:
+            return self
+        return Experiment({**dict(self.document), **changes, "solver": self.document.solver | settings})
+
+    def select(self, properties: Iterable[str] | None) -> list[Cell]:
+        """The cells of these properties; all cells if none is named."""
+        names = [properties] if isinstance(properties, str) else list(properties or self.document.properties)
+        for name in names:
+            if name not in self.document.properties:
+                raise InputError("--property", unknown_name(name, self.document.properties, "property"))
+        return [cell for cell in self.cells if cell.property in names]
+
+
+def read_experiment(path: str | PathLike[str]) -> Experiment:
+    """Reads and checks an experiment file. Raises InputError, which names the key and the cause."""
+    return Experiment(read_toml(Path(path)))
+
+
+def _given(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _check_names(document: Document) -> None:
+    if "width" in document.constants:
+        raise InputError("constants.width", "the name collides with the result column; set it in [[grid]]")
+    for name in document.properties:
+        if not name.strip() or not name.isprintable():
+            raise InputError("properties", f"the name {name!r} is not printable text")
+
+
+def _model_at(
+    point: GridPoint, document: Document
+) -> tuple[Model, dict[str, Distribution], dict[str, Distribution]]:
+    drawn, intervals = {}, {}
+    values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
+    for section, table in values.items():
+        for name, value in getattr(document, section).items():
+            if not isinstance(value, dict):
+                table[name] = value
+            elif "interval" in value:
+                table[name] = tuple(value["interval"])
+                intervals[name] = _distribution({"uniform": value["interval"]}, point, f"{section}.{name}")
+            else:
+                table[name] = None
+                drawn[name] = _distribution(value, point, f"{section}.{name}")
+    model = Model(
+        dynamics=document.dynamics, constants=point.constants, definitions=document.definitions, **values
+    )
+    return model, drawn, intervals
+
+
+def _distribution(value: Mapping[str, Any], point: GridPoint, key: str) -> Distribution:
+    ((kind, pair),) = value.items()
+    first, second = (bounds_of(number, point.constants, key) for number in pair)
+    try:
+        return DISTRIBUTIONS[kind](first, second)
+    except ValueError as error:
+        raise InputError(key, str(error)) from None

@@ -1,0 +1,95 @@
+"""Reads TOML as editors, word processors and Windows really save it."""
+
+import json
+import logging
+import re
+import tomllib
+import unicodedata
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from monitor import InputError
+
+MAX_FILE_BYTES = 1_000_000
+MAX_KEY_PARTS = 100
+
+log = logging.getLogger(__name__)
+
+_PLAIN_SIGNS = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u200b\u2060\ufeff\x1a", "")
+)
+# TOML wants quotes around a key such as σ, but any identifier may be a name.
+_BARE_NAME = re.compile(r"^([ \t]*+)(\w++)(?=[ \t]*=(?![=>]))", re.MULTILINE)
+# tomllib needs memory quadratic in the length of a dotted key.
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
+_SYNTAX_HINTS = (
+    (r"=\s*[-+]?\d+,\d|[\[,\s]\d+,0\d", "Write decimals with a point, not a decimal comma: 0.5."),
+    (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "TOML needs a digit on both sides of a point: 0.5, 2.0."),
+    (r"^\s*\w+'\s*=|^\s*d\w+/dt\s*=", 'Name only the state on the left of a derivative: x = "-x".'),
+    (r"""^[^"']*=[^"'={]*([*/^(<>]|[^\W\d_]{2}|\s[^\W\d])[^"']*$""", 'Put an expression in quotes: "8/3".'),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file's tables, with decimals kept exact."""
+    text = unicodedata.normalize("NFC", _decode(_read_bytes(path), path)).translate(_PLAIN_SIGNS)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if _LONG_KEY.search(text):
+        raise InputError(str(path), f"a key is nested past the limit of {MAX_KEY_PARTS} levels")
+    try:
+        return tomllib.loads(_BARE_NAME.sub(_quote_name, text), parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(str(path), _explain_syntax(str(error), text)) from None
+    except RecursionError:
+        raise InputError(str(path), "lists or tables are nested too deeply") from None
+    except (ValueError, ArithmeticError):
+        raise InputError(str(path), "a number is too large: it has too many digits to read") from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(str(path), f"cannot read the experiment file: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(str(path), f"the file is too large: the size limit is {MAX_FILE_BYTES:,} bytes")
+    return data
+
+
+def _decode(data: bytes, path: Path) -> str:
+    try:
+        # It tells the UTFs apart by their byte-order mark or zero bytes; none of that is special to JSON.
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+        code = re.sub("#.*", "", text).translate(_PLAIN_SIGNS)
+        if not code.isascii():
+            log.warning("%s is not UTF-8, so it was read as Windows-1252. Check the names in it.", path)
+    if "\0" in text:
+        raise InputError(str(path), "this is not a text file; an experiment is a TOML file")
+    return text
+
+
+def _quote_name(match: re.Match[str]) -> str:
+    indent, name = match.groups()
+    return match[0] if name.isascii() else f'{indent}"{name}"'
+
+
+def _explain_syntax(complaint: str, text: str) -> str:
+    lines = text.rstrip().split("\n")
+    place = re.search(r"at line (\d+)", complaint)
+    line = lines[min(int(place[1]), len(lines)) - 1 if place else -1].strip()[:200]
+    if "overwrite" in complaint or "twice" in complaint:
+        hints = ["This name is defined twice."]
+    else:
+        hints = [hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line.partition("#")[0])]
+    shown = "".join(sign if sign.isprintable() else " " for sign in line)
+    return "\n".join([f"not valid TOML: {complaint}", f"    {shown}", *hints[:1]])

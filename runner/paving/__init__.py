@@ -1,0 +1,1 @@
+"""A paving: a cell's whole domain, cut into boxes whose probabilities are proved."""

@@ -1,0 +1,107 @@
+"""The boxes of one cell's paving, the bounds that they prove, and which of them to cut next."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from fractions import Fraction
+from typing import NamedTuple
+
+from monitor import InputError, Result, Verdict, float_above, float_below
+from runner.experiment.experiment import Cell
+from runner.paving.domain import Box, Domain
+from runner.statistics.bounds import check_share
+
+BOX_LIMIT = 2_000_000
+
+
+@dataclass(frozen=True)
+class Goal:
+    undecided: float
+    max_boxes: int
+    """For each cell."""
+
+    def __post_init__(self) -> None:
+        check_share(self.undecided, "--undecided")
+        if not 1 <= self.max_boxes <= BOX_LIMIT:
+            raise InputError("--max-boxes", f"must be between 1 and {BOX_LIMIT:,}, not {self.max_boxes}")
+
+
+class End(StrEnum):
+    """Why a paving is cut no further."""
+
+    TARGET = "target reached"
+    BUDGET = "box budget spent"
+    INDIVISIBLE = "cannot be cut finer"
+    UNFINISHED = "unfinished"
+
+
+class Leaf(NamedTuple):
+    box: Box
+    probability: float
+    result: Result
+    next_split: int | None
+    """None if the box is decided or cannot be cut."""
+    worker: str
+
+
+class Paving:
+    """The leaves always tile the domain: a box gives way to its halves only once both are checked."""
+
+    def __init__(self, cell: Cell) -> None:
+        self.cell = cell
+        self.domain = Domain(cell)
+        self.leaves: dict[Box, Leaf] = {}
+
+    def leaf(self, box: Box, result: Result, worker: str) -> Leaf:
+        side = self.domain.side_to_cut(box, result.split) if result.verdict == Verdict.UNKNOWN else None
+        return Leaf(box, self.domain.probability(box), result, side, worker)
+
+    def halves(self, leaf: Leaf) -> tuple[Box, Box]:
+        assert leaf.next_split is not None
+        return self.domain.halves(leaf.box, leaf.next_split)
+
+    def replace(self, parent: Box, halves: Iterable[Leaf]) -> None:
+        added = {leaf.box: leaf for leaf in halves}
+        # No call stands between these two statements, so Python cannot deliver an interrupt there.
+        if parent in self.leaves:
+            del self.leaves[parent]
+        self.leaves |= added
+
+    def with_verdict(self, verdict: Verdict) -> list[Leaf]:
+        return [leaf for leaf in self.leaves.values() if leaf.result.verdict == verdict]
+
+    def bounds(self) -> tuple[float, float]:
+        """They hold with certainty. Whatever no leaf proves, the tails included, counts against both."""
+        valid, unsat = (_sum_below(self.with_verdict(verdict)) for verdict in (Verdict.VALID, Verdict.UNSAT))
+        return float_below(valid), float_above(1 - unsat)
+
+    def undecided(self) -> float:
+        lo, hi = self.bounds()
+        return float_above(Fraction(hi) - Fraction(lo))
+
+    def end(self, goal: Goal) -> End:
+        if self.undecided() <= goal.undecided:
+            return End.TARGET
+        if len(self.leaves) >= goal.max_boxes:
+            return End.BUDGET
+        return End.INDIVISIBLE if self.leaves and not self._divisible() else End.UNFINISHED
+
+    def next_round(self, goal: Goal) -> list[Leaf]:
+        """The most probable undecided boxes. A round depends on the leaves alone, not on the cluster."""
+        ranked = sorted(self._divisible(), key=lambda leaf: (-leaf.probability, leaf.box))
+        peers = [leaf for leaf in ranked if leaf.probability > 0.6 * ranked[0].probability]
+        return peers[: goal.max_boxes - len(self.leaves)]
+
+    def _divisible(self) -> list[Leaf]:
+        """A box too light for a double to show cannot move the bounds."""
+        return [
+            leaf for leaf in self.leaves.values() if leaf.next_split is not None and leaf.probability > 2**-60
+        ]
+
+
+def _sum_below(leaves: list[Leaf]) -> Fraction:
+    terms = [leaf.probability for leaf in leaves]
+    total = math.fsum(terms)
+    rounded_up = math.fsum([*terms, -total]) < 0
+    return Fraction(math.nextafter(total, 0) if rounded_up else total)

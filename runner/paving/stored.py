@@ -1,0 +1,42 @@
+"""Pavings in a results folder. Each cell has one part, which is replaced whole as its boxes are cut."""
+
+import numpy as np
+
+from monitor import Result
+from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.sampler import Boxes
+from runner.paving.domain import Box
+from runner.paving.paving import Leaf, Paving
+from runner.storage.parts import Parts
+from runner.storage.schema import boxes_of, make_rows, rows_by_cell
+
+
+def paving_cells(experiment: Experiment) -> list[Cell]:
+    """A paving has no width, so cells that differ only in width are paved once."""
+    return list({cell.key[:-1]: cell for cell in experiment.cells}.values())
+
+
+def stack(boxes: list[Box]) -> Boxes:
+    return Boxes(np.array([box.lo for box in boxes]), np.array([box.hi for box in boxes]))
+
+
+def load_pavings(experiment: Experiment, parts: Parts) -> list[Paving]:
+    """One for each of `paving_cells`, in that order, which is also that of the parts' numbers."""
+    pavings = {cell: Paving(cell) for cell in paving_cells(experiment)}
+    for cell, rows in rows_by_cell(list(pavings), parts):
+        lo, hi = boxes_of(rows, experiment.inputs)
+        for box_lo, box_hi, row in zip(lo.tolist(), hi.tolist(), rows.to_pylist(), strict=True):
+            box = Box(tuple(box_lo), tuple(box_hi))
+            side = None if row["next_split"] is None else experiment.inputs.index(row["next_split"])
+            result = Result._make(-1 if name == "split" else row[name] for name in Result._fields)
+            pavings[cell].leaves[box] = Leaf(box, row["probability"], result, side, row["worker"])
+    return list(pavings.values())
+
+
+def save_paving(paving: Paving, parts: Parts, number: int) -> None:
+    if not paving.leaves:
+        return
+    boxes, probabilities, results, sides, workers = zip(*paving.leaves.values(), strict=True)
+    names = [None if side is None else paving.cell.problem.inputs[side] for side in sides]
+    more = {"probability": probabilities, "next_split": names, "worker": workers}
+    parts.write(number, make_rows(parts.schema, paving.cell, stack(list(boxes)), results, more))

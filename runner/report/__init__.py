@@ -1,0 +1,1 @@
+"""What the user sees: progress, and tables in four formats."""

@@ -1,0 +1,100 @@
+"""Writes a table as text, Markdown, CSV or LaTeX. Users' names stay plain text in each."""
+
+import csv
+import io
+import math
+import re
+import textwrap
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from rich.cells import cell_len
+
+_PAGE_WIDTH = 80
+_LATEX_SIGNS = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    MARKDOWN = "markdown"
+    CSV = "csv"
+    LATEX = "latex"
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    records: list[dict[str, Any]]
+    """Under `columns`, in full precision, for CSV."""
+    header: list[str]
+    lines: list[list[str]]
+    """Under `header`, for people. The first column is aligned left and the others right."""
+    notes: list[str]
+
+    def render(self, form: Format) -> str:
+        writers = {Format.TEXT: _text, Format.MARKDOWN: _markdown, Format.CSV: _csv, Format.LATEX: _latex}
+        return writers[form](self)
+
+
+def _aligned(lines: list[list[str]]) -> list[list[str]]:
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def pad(column: int, text: str) -> str:
+        space = " " * (widths[column] - cell_len(text))
+        return space + text if column else text + space
+
+    return [[pad(column, text) for column, text in enumerate(line)] for line in lines]
+
+
+def _text(table: Table) -> str:
+    cells = _aligned([table.header, *table.lines])
+    gap = "  " if cell_len("  ".join(cells[0])) <= _PAGE_WIDTH else " "
+    header, *lines = map(gap.join, cells)
+    # No-break spaces keep a range on one line.
+    glued = (
+        re.sub(r"\[\S+ \S+\]", lambda match: match[0].replace(" ", "\u00a0"), note) for note in table.notes
+    )
+    notes = [
+        textwrap.fill(note, _PAGE_WIDTH, break_on_hyphens=False).replace("\u00a0", " ") for note in glued
+    ]
+    return "\n".join([header, "-" * cell_len(header), *lines, "", *notes])
+
+
+def _markdown(table: Table) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"[\\`*|<>&$~]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[])", r"\\\g<0>", text)
+
+    header, *lines = _aligned([list(map(escape, line)) for line in [table.header, *table.lines]])
+    dashes = ["-" * max(1, cell_len(text) - 1) for text in header]
+    rule = [":" + dashes[0], *(dash + ":" for dash in dashes[1:])]
+    rows = [f"| {' | '.join(line)} |" for line in [header, rule, *lines]]
+    return "\n\n".join(["\n".join(rows), *map(escape, table.notes)])
+
+
+def _csv(table: Table) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else repr(value).removesuffix(".0")
+        # A spreadsheet would run a name that starts like a formula.
+        return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+    text = io.StringIO()
+    rows = ([plain(record[name]) for name in table.columns] for record in table.records)
+    csv.writer(text, lineterminator="\n").writerows([table.columns, *rows])
+    return text.getvalue().removesuffix("\n")
+
+
+def _latex(table: Table) -> str:
+    cells = [[text.translate(_LATEX_SIGNS) for text in line] for line in [table.header, *table.lines]]
+    for line in cells:
+        if line[0].startswith(("[", "*")):  # The previous row's \\ would take it for an argument.
+            line[0] = "{}" + line[0]
+    header, *lines = (" & ".join(line) + r" \\" for line in _aligned(cells))
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"
+    notes = [f"% {note.translate(_LATEX_SIGNS)}" for note in table.notes]
+    return "\n".join([begin, r"\hline", header, r"\hline", *lines, r"\hline", r"\end{tabular}", *notes])

@@ -1,0 +1,63 @@
+"""Progress on standard error: a bar on a terminal, and now and then a line in a log file."""
+
+import datetime
+import sys
+import time
+from collections.abc import Callable
+
+import rich.progress
+from rich.console import Console
+from rich.table import Column
+
+_BAR_SECONDS, _LINE_SECONDS = 0.25, 30.0
+
+Status = Callable[[], tuple[int, int | None, str]]
+"""Gives the work done, the total if it is known, and a few words on the results so far."""
+
+
+class Progress:
+    def __init__(self, status: Status, show: bool) -> None:
+        console = Console(stderr=True)
+        self._status = status
+        self._show = show
+        self._on_screen = console.is_interactive or console.is_jupyter
+        self._bar = rich.progress.Progress(
+            rich.progress.BarColumn(bar_width=None),
+            rich.progress.TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True)),
+            console=console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            disable=not (show and self._on_screen),
+        )
+        self._task = self._bar.add_task("")
+        self._first_done = status()[0]
+        self._started = time.monotonic()
+        self._due = self._started + (0 if self._on_screen else _LINE_SECONDS)
+
+    def __enter__(self) -> "Progress":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def tick(self) -> None:
+        now = time.monotonic()
+        if not self._show or now < self._due:
+            return
+        done, total, words = self._status()
+        text = f"{done:,} {words}" if total is None else f"{done:,}/{total:,}  {words}"
+        if done == self._first_done:
+            self._started = now  # Starting workers and compiling say nothing about the rate.
+        elif total is not None:
+            left = (total - done) * (now - self._started) / (done - self._first_done)
+            text += f"  {datetime.timedelta(seconds=round(min(left, 1e9)))} left"
+        if self._on_screen:
+            self._bar.update(self._task, completed=done, description=text)
+            self._bar.tasks[0].total = total
+            self._bar.refresh()
+        else:
+            print(text, file=sys.stderr, flush=True)
+        self._due = time.monotonic() + (_BAR_SECONDS if self._on_screen else _LINE_SECONDS)

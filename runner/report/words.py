@@ -1,0 +1,31 @@
+"""Numbers, cells and boxes as text."""
+
+import math
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from runner.experiment.experiment import Cell
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as this double."""
+    return repr(value).removesuffix(".0").replace("e-0", "e-")
+
+
+def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:
+    """Rounded outward, with enough decimals to show the distance between the two."""
+    places = min(17, max(3, digits_of_width - 1 - math.floor(math.log10(hi - lo)))) if hi > lo else 3
+    unit = Decimal(1).scaleb(-places)
+    return f"[{Decimal(lo).quantize(unit, ROUND_FLOOR):f}, {Decimal(hi).quantize(unit, ROUND_CEILING):f}]"
+
+
+def cell_text(cell: Cell, with_width: bool) -> str:
+    values = {name: value for name, value in cell.point.columns.items() if with_width or name != "width"}
+    return ", ".join([cell.property, *(f"{name} = {number_text(value)}" for name, value in values.items())])
+
+
+def box_text(ends: Mapping[str, tuple[float, float]]) -> str:
+    return ", ".join(
+        f"{name} = {number_text(lo)}" if lo == hi else f"{name} in [{number_text(lo)}, {number_text(hi)}]"
+        for name, (lo, hi) in ends.items()
+    )

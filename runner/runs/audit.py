@@ -1,0 +1,113 @@
+"""An audit: proves a seeded share of the stored verdicts again, on Flint alone and with more bits."""
+
+import dataclasses
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from monitor import InputError, Reason, Result, Settings, Verdict
+from runner.cluster.batch import Batch
+from runner.cluster.options import ClusterOptions
+from runner.experiment.experiment import Cell, Experiment
+from runner.report.progress import Progress
+from runner.report.words import box_text, cell_text
+from runner.storage.folder import open_results
+from runner.storage.parts import Parts
+from runner.storage.schema import boxes_of, rows_by_cell
+
+MIN_BITS, MAX_BITS = 128, 4096
+
+
+@dataclass
+class Audit:
+    decided: int = 0
+    """The stored rows that are Valid or Unsat. An Unknown claims nothing, so it is not audited."""
+    chosen: int = 0
+    confirmed: int = 0
+    not_confirmed: list[str] = field(default_factory=list)
+    contradicted: list[str] = field(default_factory=list)
+
+    def status(self) -> tuple[int, int, str]:
+        done = self.confirmed + len(self.not_confirmed) + len(self.contradicted)
+        return done, self.chosen, f"{self.confirmed:,} confirmed, {len(self.contradicted):,} contradicted"
+
+    def judge(self, cell: Cell, row: dict, result: Result) -> None:
+        if result.verdict == row["verdict"]:
+            self.confirmed += 1
+            return
+        ends = {name: (row[f"{name}_lo"], row[f"{name}_hi"]) for name in cell.problem.inputs}
+        where = [cell_text(cell, with_width="width" in row)]
+        where += [f"sample {row['sample']}"] if "sample" in row else []
+        where += [box_text(ends)] if ends else []
+        found = f"{result.verdict} ({result.reason})" if result.reason else result.verdict
+        # `mixed` proves a point of each kind, so it refutes either verdict.
+        refuted = result.verdict != Verdict.UNKNOWN or result.reason == Reason.MIXED
+        findings = self.contradicted if refuted else self.not_confirmed
+        findings.append(f"{', '.join(where)}: stored as {row['verdict']}, but Flint gives {found}")
+
+
+def run_audit(
+    folder: Path, cluster: ClusterOptions, share: float, seed: int, show_progress: bool = False
+) -> Audit:
+    if not 0 < share <= 1:
+        raise InputError("--share", f"must be above 0 and at most 1, and it is {share:g}")
+    manifest, parts = open_results(folder)
+    experiment = manifest.experiment
+    if not any(map(len, parts)):
+        raise InputError(str(folder), "it holds no rows yet, so there is nothing to audit")
+    audit = Audit()
+    for _, decided in _decided_rows(experiment, parts):
+        audit.decided += len(decided)
+        audit.chosen += math.ceil(share * len(decided))
+    if not audit.chosen:
+        return audit
+    claims: dict[int, dict] = {}
+    with cluster.connect() as dispatcher, Progress(audit.status, show_progress) as progress:
+        for finished in dispatcher.run(_batches(experiment, parts, share, seed, claims)):
+            if finished is not None:
+                for job, result in zip(finished.batch.jobs, finished.results, strict=True):
+                    audit.judge(finished.batch.cell, claims.pop(job), result)
+            progress.tick()
+    return audit
+
+
+def _decided_rows(experiment: Experiment, parts: Parts) -> Iterator[tuple[Cell, pa.Table]]:
+    for cell, rows in rows_by_cell(experiment.cells, parts):
+        yield cell, rows.filter(np.asarray(rows["verdict"]) != Verdict.UNKNOWN.value)
+
+
+def _batches(
+    experiment: Experiment, parts: Parts, share: float, seed: int, claims: dict[int, dict]
+) -> Iterator[Batch]:
+    """Notes each job's stored row in `claims`."""
+    jobs = range(0)
+    for cell, decided in _decided_rows(experiment, parts):
+        chosen = _choose(decided, experiment.inputs, share, f"{seed} {cell.key}")
+        bits = np.asarray(chosen["precision_bits"])
+        for stored_bits in np.unique(bits).tolist():
+            rows = chosen.filter(bits == stored_bits)
+            jobs = range(jobs.stop, jobs.stop + len(rows))
+            claims.update(zip(jobs, rows.to_pylist(), strict=True))
+            settings = _stricter(experiment.settings, stored_bits)
+            yield Batch(cell, settings, jobs, boxes_of(rows, experiment.inputs))
+
+
+def _choose(rows: pa.Table, inputs: list[str], share: float, seed: str) -> pa.Table:
+    """Rounds up, so no cell escapes. Sorts first, so the order in which rows arrived does not matter."""
+    keys = ["sample"] if "sample" in rows.column_names else [f"{name}_lo" for name in inputs]
+    order = np.lexsort([np.asarray(rows[key]) for key in keys])
+    generator = np.random.default_rng(list(hashlib.sha256(seed.encode()).digest()))
+    return rows.take(generator.choice(order, math.ceil(share * len(rows)), replace=False))
+
+
+def _stricter(settings: Settings, stored_bits: int) -> Settings:
+    """`refined`, because the paper's method is tied to 53 bits."""
+    bits = min(max(MIN_BITS, 2 * stored_bits), MAX_BITS)
+    return dataclasses.replace(
+        settings, method="refined", arithmetic="flint", min_bits=bits, max_bits=max(bits, settings.max_bits)
+    )

@@ -1,0 +1,106 @@
+"""A paving run: cuts each cell's most probable undecided boxes, round after round."""
+
+import dataclasses
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitor import InputError, Settings
+from runner.cluster.batch import Batch
+from runner.cluster.options import ClusterOptions
+from runner.experiment.experiment import Experiment
+from runner.paving.domain import Box
+from runner.paving.paving import End, Goal, Leaf, Paving
+from runner.paving.stored import load_pavings, save_paving, stack
+from runner.report.progress import Progress
+from runner.storage.folder import claim
+from runner.storage.manifest import Manifest
+from runner.storage.parts import Autosave, Parts
+
+if TYPE_CHECKING:
+    from runner.cluster.dispatch import Dispatcher
+
+log = logging.getLogger(__name__)
+
+
+def run_paving(
+    experiment: Experiment,
+    folder: Path,
+    cluster: ClusterOptions,
+    goal: Goal,
+    *,
+    properties: Iterable[str] | None = None,
+    restart: bool = False,
+    show_progress: bool = False,
+) -> list[Paving]:
+    """Gives the pavings of all the folder's cells, also those of earlier runs."""
+    names = {cell.property for cell in experiment.select(properties)}
+    if not experiment.inputs:
+        raise InputError("parameters", "there is nothing to pave: no value is a distribution or an interval")
+    wanted = Manifest("paving", experiment, dataclasses.asdict(goal))
+    with claim(folder, wanted, restart) as (manifest, parts):
+        pavings = load_pavings(manifest.experiment, parts)
+        unfinished = [
+            _Run(paving, goal, manifest.experiment.settings, parts, number)
+            for number, paving in enumerate(pavings)
+            if paving.cell.property in names and paving.end(goal) == End.UNFINISHED
+        ]
+        if not unfinished:
+            log.info("Nothing to do: the paving in %s goes as far as asked.", folder)
+            return pavings
+        with cluster.connect() as dispatcher:
+            for run in unfinished:
+                with Autosave(run.save) as autosave, Progress(run.status, show_progress) as progress:
+                    for _ in run.steps(dispatcher):
+                        autosave.tick()
+                        progress.tick()
+    return pavings
+
+
+class _Run:
+    """Of one cell."""
+
+    def __init__(self, paving: Paving, goal: Goal, settings: Settings, parts: Parts, number: int) -> None:
+        self._paving = paving
+        self._goal = goal
+        self._parts = parts
+        self._number = number
+        self._saved = len(paving.leaves)
+        # The paving does the cutting, except along `interval` values, which it leaves to the monitor.
+        self._settings = (
+            settings if paving.domain.covers_intervals else dataclasses.replace(settings, max_pieces=1)
+        )
+
+    def steps(self, dispatcher: "Dispatcher") -> Iterator[None]:
+        paving = self._paving
+        if not paving.leaves:
+            yield from self._refine(dispatcher, {paving.domain.whole(): (paving.domain.whole(),)})
+        while paving.end(self._goal) == End.UNFINISHED:
+            cuts = {leaf.box: paving.halves(leaf) for leaf in paving.next_round(self._goal)}
+            yield from self._refine(dispatcher, cuts)
+
+    def save(self) -> None:
+        if len(self._paving.leaves) != self._saved:
+            save_paving(self._paving, self._parts, self._number)
+            self._saved = len(self._paving.leaves)
+
+    def status(self) -> tuple[int, None, str]:
+        undecided = f"{self._paving.undecided():.2g} undecided, target {self._goal.undecided:g}"
+        return len(self._paving.leaves), None, f"boxes of {self._paving.cell.property}: {undecided}"
+
+    def _refine(self, dispatcher: "Dispatcher", cuts: Mapping[Box, tuple[Box, ...]]) -> Iterator[None]:
+        """Checks the pieces of each box, and puts them in its place."""
+        jobs = [(parent, piece) for parent, pieces in cuts.items() for piece in pieces]
+        batch = Batch(
+            self._paving.cell, self._settings, range(len(jobs)), stack([piece for _, piece in jobs])
+        )
+        checked: dict[Box, list[Leaf]] = {parent: [] for parent in cuts}
+        for finished in dispatcher.run([batch]):
+            if finished is not None:
+                for job, result in zip(finished.batch.jobs, finished.results, strict=True):
+                    parent, piece = jobs[job]
+                    checked[parent].append(self._paving.leaf(piece, result, finished.worker))
+                    if len(checked[parent]) == len(cuts[parent]):
+                        self._paving.replace(parent, checked[parent])
+            yield

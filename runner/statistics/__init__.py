@@ -1,0 +1,1 @@
+"""From rows to probabilities: counts per cell, confidence bounds and stop rules."""

@@ -1,0 +1,122 @@
+"""Counts a cell's verdicts as its rows come by, and applies its stop rule."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from monitor import Cause, Verdict
+from runner.statistics.bounds import anytime_bounds, clopper_pearson
+from runner.statistics.ranges import SampleSet
+from runner.statistics.stopping import Stop, StopRule, confidence_of
+
+_OUTCOMES = (Verdict.VALID, Verdict.UNSAT, Cause.SEARCH_ZERO, Cause.PROPAGATE, Cause.ABORTED)
+_VALID, _UNSAT, _SEARCH_ZERO, _PROPAGATE, _ABORTED = range(len(_OUTCOMES))
+_JOB = np.dtype([("sample", np.int64), ("outcome", np.int8), ("seconds", np.float64)])
+
+
+class Tally:
+    """Under a stop rule only an unbroken prefix of samples counts, up to the one that ends the cell.
+
+    Quick verdicts arrive first, so any other choice would be biased and would depend on the cluster.
+    """
+
+    def __init__(self, rule: StopRule | None) -> None:
+        self.rule = rule
+        self.seen = SampleSet()
+        self.rows = 0
+        self.stop: Stop | None = None
+        self._counts = np.zeros(len(_OUTCOMES), np.int64)
+        self._valid_seconds = 0.0
+        self._held = np.empty(0, _JOB)
+
+    @property
+    def samples(self) -> int:
+        return int(self._counts.sum())
+
+    @property
+    def valid(self) -> int:
+        return int(self._counts[_VALID])
+
+    @property
+    def unsat(self) -> int:
+        return int(self._counts[_UNSAT])
+
+    @property
+    def aborted(self) -> int:
+        return int(self._counts[_ABORTED])
+
+    def add(self, rows: pa.Table) -> None:
+        jobs = _jobs(rows)
+        self.seen.add(jobs["sample"])
+        self.rows += len(jobs)
+        if self.rule is not None:
+            jobs = self._admit(jobs, self.rule)
+        self._counts += np.bincount(jobs["outcome"], minlength=len(_OUTCOMES))
+        self._valid_seconds += float(jobs["seconds"][jobs["outcome"] == _VALID].sum())
+
+    def is_finished(self, cap: int) -> bool:
+        return self.stop is not None or (self.samples >= cap and not self.seen.has_gaps)
+
+    def summary(self, cap: int, confidence: float | None) -> dict[str, Any]:
+        """The cell's part of a row of the aggregate table."""
+        counts = (self.valid, self.unsat, self.samples)
+        level = confidence_of(self.rule, confidence)
+        p_lo, p_hi = (anytime_bounds if self.rule else clopper_pearson)(*counts, level)
+        summary: dict[str, Any] = {
+            "samples": self.samples,
+            "valid": self.valid,
+            "unsat": self.unsat,
+            "unknown": self.samples - self.valid - self.unsat,
+            "unknown_search_zero": int(self._counts[_SEARCH_ZERO]),
+            "unknown_propagate": int(self._counts[_PROPAGATE]),
+            "unknown_aborted": self.aborted,
+            "mean_valid_seconds": self._valid_seconds / self.valid if self.valid else float("nan"),
+            "p_lo": p_lo,
+            "p_hi": p_hi,
+        }
+        if self.rule:
+            finished = self.samples > 0 and self.is_finished(cap)
+            summary["stop"] = str(self.stop or (self.rule.at_cap(*counts) if finished else Stop.UNFINISHED))
+        return summary
+
+    def _admit(self, jobs: NDArray, rule: StopRule) -> NDArray:
+        """Those of these and the held jobs that extend the prefix. Holds the others for later."""
+        if self.stop:
+            return jobs[:0]
+        held = np.concatenate([self._held, jobs])
+        held = held[np.argsort(held["sample"], kind="stable")]
+        unbroken = np.logical_and.accumulate(held["sample"] == self.samples + np.arange(len(held))).sum()
+        prefix, self._held = held[:unbroken], held[unbroken:]
+        found = rule.first_stop(
+            self.valid + np.cumsum(prefix["outcome"] == _VALID),
+            self.unsat + np.cumsum(prefix["outcome"] == _UNSAT),
+            prefix["sample"] + 1,
+        )
+        if found is None:
+            return prefix
+        last, self.stop = found
+        return prefix[: last + 1]
+
+
+def totals(tallies: Iterable[Tally]) -> tuple[int, int, int]:
+    """Valid, Unsat and Unknown over several cells."""
+    counts = sum((tally._counts for tally in tallies), np.zeros(len(_OUTCOMES), np.int64))
+    return int(counts[_VALID]), int(counts[_UNSAT]), int(counts[_SEARCH_ZERO:].sum())
+
+
+def _jobs(rows: pa.Table) -> NDArray:
+    jobs = np.empty(len(rows), _JOB)
+    jobs["sample"], jobs["seconds"] = rows["sample"], rows["seconds"]
+    verdict, cause = (_outcome_codes(rows[name]) for name in ("verdict", "cause"))
+    jobs["outcome"] = np.where(verdict <= _UNSAT, verdict, cause)
+    return jobs
+
+
+def _outcome_codes(column: pa.ChunkedArray) -> NDArray[np.int8]:
+    """Any other label, `Unknown` among them, gets the code of the first cause."""
+    labels = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    codes = [_OUTCOMES.index(x) if x in _OUTCOMES else _SEARCH_ZERO for x in labels.dictionary.to_pylist()]
+    return np.array(codes, np.int8)[labels.indices.to_numpy()]

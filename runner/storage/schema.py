@@ -1,0 +1,91 @@
+"""The explicit schemas of sweeps and pavings, and rows that fit them."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from monitor import Result
+from runner.errors import RunError
+from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS
+from runner.experiment.experiment import Cell, CellKey, Experiment
+from runner.experiment.sampler import Boxes
+from runner.storage.manifest import Manifest
+
+ATTRS_KEY = "stl_runner"
+
+
+def schema_of(manifest: Manifest) -> pa.Schema:
+    experiment, sweep = manifest.experiment, manifest.kind == "sweep"
+    columns = {"property": "string"} | dict.fromkeys(experiment.grid_constants, "float64")
+    if sweep:
+        columns |= {"width": "float64", "sample": "int64"}
+    for name in experiment.inputs:
+        point = [name] if sweep and name in experiment.drawn else []
+        columns |= dict.fromkeys([*point, f"{name}_lo", f"{name}_hi"], "float64")
+    columns |= VERDICT_COLUMNS
+    if not sweep:
+        columns |= {"probability": "float64", "next_split": "string"}
+    columns |= WORK_COLUMNS | {"worker": "string"}
+    # pandas restores this as `frame.attrs`, so `summarize` works on a frame from `read_parquet`.
+    return pa.schema(columns.items(), metadata={"PANDAS_ATTRS": json.dumps(frame_attrs(experiment))})
+
+
+def frame_attrs(experiment: Experiment) -> dict[str, Any]:
+    """What a summary needs to know besides the rows."""
+    atoms = {cell.property: cell.problem.atoms for cell in experiment.cells}
+    return {ATTRS_KEY: {"atoms": atoms, "stop": experiment.document.stop}}
+
+
+def make_rows(
+    schema: pa.Schema, cell: Cell, boxes: Boxes, results: Sequence[Result], more: Mapping[str, Any]
+) -> pa.Table:
+    """One row per result. `more` gives the other columns, each as a sequence or as one value for all."""
+    columns: dict[str, Any] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
+    for index, name in enumerate(cell.problem.inputs):
+        columns[f"{name}_lo"], columns[f"{name}_hi"] = boxes.lo[:, index], boxes.hi[:, index]
+    columns |= {**cell.columns, **more}
+    arrays = [_array(columns[field.name], field.type, len(results)) for field in schema]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def boxes_of(rows: pa.Table, inputs: Sequence[str]) -> Boxes:
+    lo, hi = np.empty((2, len(rows), len(inputs)))
+    for index, name in enumerate(inputs):
+        lo[:, index], hi[:, index] = rows[f"{name}_lo"], rows[f"{name}_hi"]
+    return Boxes(lo, hi)
+
+
+def by_cell(rows: pa.Table, columns: Sequence[str]) -> Iterator[tuple[CellKey, pa.Table]]:
+    """The rows of each cell, in the order in which the cells first appear."""
+    if not len(rows):
+        return
+    codes = [rows[name].combine_chunks().dictionary_encode().indices.to_numpy() for name in columns]
+    order = np.lexsort(codes)
+    starts = np.flatnonzero(np.any([np.diff(code[order]) for code in codes], axis=0)) + 1
+    for indices in sorted(np.split(order, starts), key=lambda indices: indices[0]):
+        group = rows.take(indices)
+        yield tuple(group[name][0].as_py() for name in columns), group
+
+
+def rows_by_cell(cells: Sequence[Cell], parts: Iterable[pa.Table]) -> Iterator[tuple[Cell, pa.Table]]:
+    """Stored rows, a part at a time, so that a cell may come several times."""
+    for rows in parts:
+        columns = [name for name in cells[0].columns if name in rows.column_names]
+        known = {cell.key[: len(columns)]: cell for cell in cells}
+        for key, group in by_cell(rows, columns):
+            if key not in known:
+                raise RunError(
+                    f"the results are damaged: they hold rows of {key}, which is not a cell of theirs"
+                )
+            yield known[key], group
+
+
+def _array(values: Any, kind: pa.DataType, size: int) -> pa.Array:
+    return (
+        pa.repeat(pa.scalar(values, kind), size)
+        if isinstance(values, str | float)
+        else pa.array(values, kind)
+    )

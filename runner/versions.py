@@ -1,0 +1,32 @@
+"""Which code is running: for the manifest, and to check that workers agree with the client."""
+
+import functools
+import hashlib
+import platform
+from importlib import metadata
+from pathlib import Path
+
+import monitor
+
+_RECORDED = ("stl-runner", "python-flint", "numba", "numpy", "scipy", "dask", "distributed", "pyarrow")
+
+
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: _version(name) for name in _RECORDED}}
+
+
+@functools.cache
+def prover_version() -> str:
+    """Names all that a verdict depends on. Two commits share a version number, so the source is hashed."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(monitor.__file__).parent.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_text(encoding="utf-8").encode())
+    source = digest.hexdigest()[:8]
+    return f"stl-runner {_version('stl-runner')} (source {source}), python-flint {_version('python-flint')}"
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unpackaged"
