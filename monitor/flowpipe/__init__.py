@@ -1,0 +1,1 @@
+"""Validated integration, in two arithmetics: `core` on Flint, and the compiled `filter` in front of it."""

@@ -1,0 +1,235 @@
+"""One validated Taylor step on a set in Lohner's form. docs/soundness.md derives it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add, mul
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, growth_share
+from monitor.tape.functions import apply, square
+from monitor.tape.series import Series
+from monitor.tape.tape import Partial, Tape
+
+ZERO = arb(0)
+UNIT = arb(0, 1)
+_HALF_UNIT = arb(0.5, 0.5)
+_MIN_ORDER = 10
+_GUARD_BITS = 10
+
+
+@dataclass(frozen=True)
+class Doubleton:
+    """Each state is centre + linear·u + e, where u in [-1, 1]^m is its start and e is in basis·error and in box."""
+
+    centre: list[arb]
+    """The states, then the parameters. A constant with no direction of its own may be a ball."""
+    linear: arb_mat
+    basis: arb_mat
+    error: arb_mat
+    box: list[arb]
+    hull: list[arb]
+    """Encloses the set and its centre."""
+
+    @staticmethod
+    def around(tape: Tape, centre: Sequence[arb], half_widths: dict[int, arb]) -> "Doubleton":
+        """The set of the balls `centre`, with some variables widened."""
+        n = tape.states
+        linear = arb_mat(tape.directions, len(half_widths))
+        hull = list(centre)
+        for column, (variable, half_width) in enumerate(half_widths.items()):
+            linear[variable, column] = half_width
+            hull[variable] += UNIT * half_width
+        box = [arb(0, x.rad()) for x in centre[:n]]
+        points = [x.mid() for x in centre[:n]] + list(centre[n:])
+        return Doubleton(points, linear, identity(n), arb_mat(n, 1, box), box, hull)
+
+
+@dataclass(frozen=True)
+class Step:
+    """An attempt at a step. Its coefficients stay in the stepper's series until the next attempt."""
+
+    start: Doubleton
+    order: int
+    """Terms below `linear_terms` come from the mean-value form, and this one is the remainder."""
+    linear_terms: int
+    remainder_excess: float
+    """Infinite if the solutions are not proved to exist."""
+    tail_excess: float
+    sensitivities: list[arb_mat]
+    """The Taylor coefficients of the flow's Jacobian, enclosed over the hull."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.remainder_excess <= MAX_EXCESS and self.tail_excess <= MAX_EXCESS
+
+
+class Stepper:
+    """Three expansions make a step: at the set's centre, over its hull, and over the tube that it sweeps."""
+
+    def __init__(self, tape: Tape, horizon: float) -> None:
+        self.tape, self._horizon = tape, horizon
+        self.tolerance = arb(2) ** -max(50, ctx.prec - _GUARD_BITS)
+        self._max_order = self._order_for(ctx.prec)
+        balls = tape.graph.enclose(tape.constants.values(), {})
+        constants = {slot: balls[node] for slot, node in tape.constants.items()}
+        self.centre, self.hull, self.tube = (
+            Series(tape, self._max_order, constants, ZERO, square, apply) for _ in range(3)
+        )
+        self.order = self._max_order
+        self._identity = identity(tape.directions)
+
+    @staticmethod
+    def _order_for(bits: float) -> int:
+        """Work per unit of time is least near bits * ln(2) / 2."""
+        return max(_MIN_ORDER, round(0.33 * bits) + 2)
+
+    def attempt(self, start: Doubleton, now: float, length: float) -> Step:
+        n, p = self.tape.states, self.order
+        q = 9 if start.linear.ncols() else 6
+        t, h = arb(now), arb(length)
+        self.hull.solve(start.hull, t, h, p)
+        polynomials = [terms[:p] for terms in self.hull.coefficients[:n]]
+        swept = [swept_range(terms) for terms in polynomials]
+        if not all(x.is_finite() for x in swept):
+            return Step(start, p, q, math.inf, 0.0, [])
+        targets = self._targets(start, swept, length)
+        slack = [target * (2 * MAX_EXCESS) for target in targets]
+        tube = [x + UNIT * room for x, room in zip(swept, slack, strict=True)]
+        self.tube.solve(tube + start.hull[n:], t + h * _HALF_UNIT, h, p)
+        remainders = [terms[p].abs_upper() for terms in self.tube.coefficients[:n]]
+        # While a solution is in the tube, Taylor's theorem keeps it strictly inside: so it never leaves.
+        contained = all(remainder < room for remainder, room in zip(remainders, slack, strict=True))
+        if not all(terms[1].is_finite() and terms[p].is_finite() for terms in self.tube.coefficients[:n]):
+            return Step(start, p, q, math.inf, 0.0, [])
+        excess = max(float(remainder / target) for remainder, target in zip(remainders, targets, strict=True))
+        tail = max(
+            float(sum(terms[q:], ZERO).rad() / target)
+            for terms, target in zip(polynomials, self._tail_targets(start, targets, length), strict=True)
+        )
+        if not contained or max(excess, tail) > MAX_EXCESS:
+            return Step(start, p, q, excess if contained or excess > MAX_EXCESS else math.inf, tail, [])
+        self.centre.solve(start.centre, t, h, q)
+        return Step(start, p, q, excess, tail, self._sensitivities(h, q))
+
+    def _targets(self, start: Doubleton, swept: list[arb], length: float) -> list[arb]:
+        sizes = [x.abs_upper() for x in swept]
+        largest = max(sizes)
+        floor = largest * SCALE_FLOOR if largest > 0 else self.tolerance**4
+        share = growth_share(length, self._horizon)
+        return [
+            (self.tolerance * max(size, floor) + error.rad() * share).mid()
+            for size, error in zip(sizes, start.box, strict=True)
+        ]
+
+    def _tail_targets(self, start: Doubleton, targets: list[arb], length: float) -> list[arb]:
+        share = growth_share(length, self._horizon) * 2.0**-10
+        return [target + x.rad() * share for target, x in zip(targets, start.hull, strict=False)]
+
+    def _sensitivities(self, length: arb, terms: int) -> list[arb_mat]:
+        """The series of V in V' = (df/dx) V, V(0) = 1."""
+        dynamics = self.tape.dynamics
+        self.hull.expand(dynamics.partial_instructions, terms)
+        jacobians = self.matrices(dynamics.partials, self.tape.directions, terms - 1)
+        series = [self._identity]
+        for k in range(1, terms):
+            series.append(convolve(jacobians, series) * (length / k))
+        return series
+
+    def matrices(self, partials: Sequence[Partial], rows: int, terms: int) -> list[arb_mat]:
+        """The series of a matrix of partial derivatives over the hull, up to its last term that is not zero."""
+        degree = max((partial.degree for partial in partials), default=0)
+        series = [arb_mat(rows, self.tape.directions) for _ in range(min(terms, degree + 1))]
+        for row, column, slot, degree in partials:
+            for matrix, coefficient in zip(series, self.hull.coefficients[slot][: degree + 1], strict=False):
+                matrix[row, column] = coefficient
+        return series
+
+    def advance(self, step: Step) -> tuple[Doubleton, list[float]] | None:
+        """The set at the end of an accepted step, and each wide input's part in its new error; None if not finite."""
+        start, n, p, q = step.start, self.tape.states, step.order, step.linear_terms
+        series = zip(
+            self.centre.coefficients[:n], self.hull.coefficients, self.tube.coefficients, strict=False
+        )
+        # Small terms first, so that few sums round at full size.
+        images = [sum(centre[q - 1 :: -1], sum(hull[q:p], tube[p])) for centre, hull, tube in series]
+        jacobian = reduce(add, reversed(step.sensitivities))
+        linear = jacobian * start.linear
+        smear = [[x.rad() for x in row] for row in linear.tolist()[:n]]
+        fresh = arb_mat(
+            n, 1, [arb(0, sum(row, image.rad())) for image, row in zip(images, smear, strict=True)]
+        )
+        if n < self.tape.directions:
+            jacobian = arb_mat([row[:n] for row in jacobian.tolist()[:n]])
+        frame = jacobian * start.basis
+        carried = zip(
+            (frame * start.error + fresh).entries(),
+            (jacobian * arb_mat(n, 1, start.box) + fresh).entries(),
+            strict=True,
+        )
+        box = []
+        for framed, boxed in carried:
+            if not (framed.is_finite() and boxed.is_finite()):
+                return None
+            box.append(arb(0, min(framed.abs_upper(), boxed.abs_upper())))
+        basis, inverse = _rebase(frame, start.error)
+        error = (inverse * frame) * start.error + inverse * fresh
+        linear = arb_mat(
+            linear.nrows(),
+            linear.ncols(),
+            [x.mid() for x in linear.entries()[: n * linear.ncols()]]
+            + start.linear.entries()[n * linear.ncols() :],
+        )
+        centre = [image.mid() for image in images]
+        hull = [
+            x + arb(0, sum(map(abs, row), e.rad()))
+            for x, e, row in zip(centre, box, linear.tolist(), strict=False)
+        ]
+        bend = [
+            sum(float(row[j] / x.rad()) for row, x in zip(smear, hull, strict=True) if x.rad() > 0)
+            for j in range(linear.ncols())
+        ]
+        self._adapt_order(hull, box)
+        return Doubleton(centre + start.centre[n:], linear, basis, error, box, hull + start.hull[n:]), bend
+
+    def _adapt_order(self, hull: list[arb], box: list[arb]) -> None:
+        """Once errors have grown, a lower order is as good and cheaper."""
+        size, error = max(x.abs_upper() for x in hull), max(e.rad() for e in box)
+        if size > 0 and error > 0:
+            wanted = self._order_for(float((size / error).log()) / math.log(2) + 2 * _GUARD_BITS)
+            self.order = min(self._max_order, self.order + (wanted > self.order) - (wanted < self.order))
+
+
+def identity(size: int) -> arb_mat:
+    return arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
+
+
+def convolve(left: Sequence[arb_mat], right: Sequence[arb_mat]) -> arb_mat:
+    """The coefficient of a product of two series that goes with the last one of `right`."""
+    return reduce(add, map(mul, left, reversed(right)))
+
+
+def swept_range(terms: Sequence[arb]) -> arb:
+    """Encloses a polynomial on [0, 1]: each power lies in 1/2 ± 1/2."""
+    rest = terms[1:]
+    return terms[0] + (sum(rest, ZERO) + arb(0, sum(map(abs, rest), ZERO))) / 2
+
+
+def _rebase(frame: arb_mat, error: arb_mat) -> tuple[arb_mat, arb_mat]:
+    """Lohner's basis, which follows the longest edges of the error first, and an enclosure of its inverse."""
+    n = frame.nrows()
+    columns = np.array([float(x) for x in frame.entries()]).reshape(n, n)
+    if n > 1 and np.isfinite(columns).all():
+        edges = [
+            radius.rad() * length
+            for radius, length in zip(error.entries(), np.abs(columns).sum(axis=0).tolist(), strict=True)
+        ]
+        order = sorted(range(n), key=lambda j: edges[j].mid(), reverse=True)
+        basis = arb_mat(np.linalg.qr(columns[:, order])[0].tolist())
+        inverse = basis.inv(nonstop=True)
+        if inverse[0, 0].is_finite():
+            return basis, inverse
+    return identity(n), identity(n)

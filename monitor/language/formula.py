@@ -1,0 +1,209 @@
+"""STL formulas as a list of clauses over the signs of a few functions, the atoms."""
+
+from enum import IntEnum, auto
+from fractions import Fraction
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+from monitor.errors import InputError
+from monitor.language.expressions import Reader, Scope
+from monitor.language.meaning import abridge, describe
+from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window
+from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO, mirrored
+
+MAX_CLAUSES = 5000
+MAX_ATOMS = 500
+_RELATIONS = {"<": NEGATIVE, ">": POSITIVE} | {
+    symbol: ZERO | sign
+    for sign, symbols in ((NEGATIVE, "<= ≤ ⩽"), (POSITIVE, ">= ≥ ⩾"))
+    for symbol in symbols.split()
+}
+
+Bounds = tuple[Fraction, Fraction]
+_NO_TIME = (Fraction(0), Fraction(0))
+
+
+class Connective(IntEnum):
+    TRUE = auto()
+    ATOM = auto()
+    NOT = auto()
+    OR = auto()
+    UNTIL = auto()
+
+
+class Clause(NamedTuple):
+    """`left` and `right` are earlier clauses. An ATOM holds where atom `left` has one of the signs `right`."""
+
+    connective: Connective
+    left: int = 0
+    right: int = 0
+    opens: Bounds = _NO_TIME
+    closes: Bounds = _NO_TIME
+    """Rationals around the two ends of UNTIL's window."""
+
+    @property
+    def operands(self) -> tuple[int, ...]:
+        count = {Connective.NOT: 1, Connective.OR: 2, Connective.UNTIL: 2}.get(self.connective, 0)
+        return (self.left, self.right)[:count]
+
+
+class Formula:
+    """Operands come before their users, and equal clauses are shared.
+
+    With a `margin` m, an expression, it becomes the formula that holds if the robustness of the given one
+    is above m, and fails if it is below.
+    """
+
+    def __init__(self, scope: Scope, key: str, text: str, margin: int | None = None) -> None:
+        self._reader = Reader(scope, key, text)
+        self._graph = scope.graph
+        self._margin = margin
+        self._index: dict[Clause, int] = {}
+        self._lowered: dict[tuple[int, bool], int] = {}
+        self.clauses: list[Clause] = []
+        self.atoms: list[int] = []
+        """The expression of each atom's function."""
+        self.texts: dict[int, str] = {}
+        """The user's words for the clauses that have some, inner ones first."""
+        self.root = self._lower(self._reader.tree, True)
+
+    def horizon(self) -> Fraction:
+        """An upper bound on the last instant that the verdict can depend on."""
+        return max((last for _, last in self.relevant_times()), default=Fraction(0))
+
+    def relevant_times(self) -> list[Bounds]:
+        """For each atom, a range that holds all instants at which it can matter."""
+        times = {self.root: _NO_TIME}
+        atom_times: dict[int, Bounds] = {}
+        for index in sorted(range(self.root + 1), reverse=True):
+            if index not in times:
+                continue
+            clause, (first, last) = self.clauses[index], times[index]
+            if clause.connective is Connective.ATOM:
+                _widen(atom_times, clause.left, first, last)
+            for operand, delay in zip(clause.operands, (0, clause.opens[0]), strict=False):
+                _widen(times, operand, first + delay, last + clause.closes[1])
+        return [atom_times[atom] for atom in range(len(self.atoms))]
+
+    def meaning(self) -> str:
+        texts: list[str] = []
+        for clause in self.clauses:
+            parts = [texts[operand] for operand in clause.operands]
+            if clause.connective is Connective.ATOM:
+                parts = [describe(self._graph, self.atoms[clause.left]), f"signs {clause.right:03b}"]
+            if clause.connective is Connective.UNTIL:
+                parts += [
+                    describe(self._graph, self._graph.number(end[0])) for end in (clause.opens, clause.closes)
+                ]
+            texts.append(abridge(f"{clause.connective.name.lower()}({', '.join(parts)})"))
+        return texts[self.root]
+
+    def _add(self, clause: Clause) -> int:
+        if clause not in self._index:
+            if len(self.clauses) == MAX_CLAUSES:
+                raise InputError(self._reader.key, f"is too large: the limit is {MAX_CLAUSES:,} operators")
+            self._index[clause] = len(self.clauses)
+            self.clauses.append(clause)
+        return self._index[clause]
+
+    def _not(self, a: int) -> int:
+        clause = self.clauses[a]
+        return clause.left if clause.connective is Connective.NOT else self._add(Clause(Connective.NOT, a))
+
+    def _or(self, a: int, b: int) -> int:
+        return self._add(Clause(Connective.OR, a, b))
+
+    def _and(self, a: int, b: int) -> int:
+        return self._not(self._or(self._not(a), self._not(b)))
+
+    def _true(self) -> int:
+        return self._add(Clause(Connective.TRUE))
+
+    def _lower(self, tree: Syntax, positive: bool) -> int:
+        """`positive` is false below an odd number of negations, where a margin acts the other way."""
+        key = (id(tree), positive or self._margin is None)
+        if key not in self._lowered:
+            clause = self._lowered[key] = self._lower_anew(tree, positive)
+            self.texts.setdefault(clause, " ".join(self._reader.text[tree.start : tree.end].split()))
+        return self._lowered[key]
+
+    def _lower_anew(self, tree: Syntax, positive: bool) -> int:
+        children = tree.children
+        match tree.kind:
+            case "group":
+                return self._lower(children[0], positive)
+            case "name" if tree.tokens[0] in ("true", "false"):
+                return self._true() if tree.tokens[0] == "true" else self._not(self._true())
+            case "comparison":
+                links = zip(pairwise(children), tree.tokens, strict=True)
+                return reduce(
+                    self._and, [self._atom(*sides, relation, positive) for sides, relation in links]
+                )
+            case "negation":
+                return self._not(self._lower(children[0], not positive))
+            case "conjunction" | "disjunction":
+                join = self._and if tree.kind == "conjunction" else self._or
+                return reduce(join, [self._lower(child, positive) for child in children])
+            case "implies":
+                return self._or(
+                    self._not(self._lower(children[0], not positive)), self._lower(children[1], positive)
+                )
+            case "iff":
+                return self._iff(children, positive)
+            case "until":
+                return self._until(
+                    self._lower(children[0], positive), children[1], self._lower(children[2], positive)
+                )
+            case "eventually":
+                return self._until(self._true(), children[0], self._lower(children[1], positive))
+            case "always":
+                violation = self._not(self._lower(children[1], positive))
+                return self._not(self._until(self._true(), children[0], violation))
+            case "call" if tree.tokens[0] in TEMPORAL_WORDS:
+                raise self._reader.error(missing_window(tree.tokens[0]), tree)
+        self._reader.expression(tree)
+        raise self._reader.error("expected a condition here, not a number: compare it, as in x > 0", tree)
+
+    def _iff(self, children: tuple[Syntax, ...], positive: bool) -> int:
+        """Each side stands in both polarities."""
+        same, opposite = self._lower(children[0], positive), self._lower(children[0], not positive)
+        for child in children[1:]:
+            other, other_opposite = self._lower(child, positive), self._lower(child, not positive)
+            same, opposite = (
+                self._and(self._or(self._not(opposite), other), self._or(self._not(other_opposite), same)),
+                self._and(self._or(self._not(same), other_opposite), self._or(self._not(other), opposite)),
+            )
+        return same
+
+    def _atom(self, left: Syntax, right: Syntax, relation: str, positive: bool) -> int:
+        graph, signs = self._graph, _RELATIONS[relation]
+        a, b = self._reader.expression(left), self._reader.expression(right)
+        if self._margin is not None:
+            b = (graph.add if bool(signs & POSITIVE) == positive else graph.subtract)(b, self._margin)
+        # x > 1 and 1 < x, and their negations, all watch one function.
+        if graph.is_constant(a) or (not graph.is_constant(b) and describe(graph, a) > describe(graph, b)):
+            a, b, signs = b, a, mirrored(signs)
+        if (function := graph.subtract(a, b)) not in self.atoms:
+            if len(self.atoms) == MAX_ATOMS:
+                raise self._reader.error(f"too many comparisons: the limit is {MAX_ATOMS}", left)
+            self.atoms.append(function)
+        return self._add(Clause(Connective.ATOM, self.atoms.index(function), signs))
+
+    def _until(self, left: int, window: Syntax, right: int) -> int:
+        ends = [self._reader.expression(end) for end in window.children]
+        for end, tree in zip(ends, window.children, strict=True):
+            if not self._graph.is_constant(end) or not self._reader.scope.balls[end].is_finite():
+                raise self._reader.error("a window's ends must be constants", tree)
+        opens, closes = map(self._graph.bounds, ends)
+        if opens[0] < 0:
+            raise self._reader.error("a window cannot start before 0: operators look forward in time", window)
+        if opens[1] > closes[0] and ends[0] != ends[1]:
+            first, second = (self._reader.text[end.start : end.end] for end in window.children)
+            raise self._reader.error(f"the window is reversed: write [{second},{first}]", window)
+        return self._add(Clause(Connective.UNTIL, left, right, opens, closes))
+
+
+def _widen(ranges: dict[int, Bounds], index: int, first: Fraction, last: Fraction) -> None:
+    known = ranges.get(index, (first, last))
+    ranges[index] = min(known[0], first), max(known[1], last)

@@ -1,0 +1,37 @@
+"""Canonical texts, which are equal for inputs that differ only in spelling and layout."""
+
+import hashlib
+
+from monitor.tape.graph import Graph, Node, Op
+
+_SYMBOLS = {Op.ADD: " + ", Op.SUBTRACT: " - ", Op.MULTIPLY: "*"}
+_LONGEST = 200
+
+
+def abridge(text: str) -> str:
+    """A long text's digest. Spelt out, shared parts could grow exponentially."""
+    return text if len(text) <= _LONGEST else "#" + hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def describe(graph: Graph, root: int) -> str:
+    texts: dict[int, str] = {}
+    for index in graph.needed_by([root]):
+        node = graph.nodes[index]
+        texts[index] = abridge(_spell(node, [texts[operand] for operand in node.operands]))
+    return texts[root]
+
+
+def _spell(node: Node, operands: list[str]) -> str:
+    if node.op in _SYMBOLS:
+        return f"({_SYMBOLS[node.op].join(operands if node.op is Op.SUBTRACT else sorted(operands))})"
+    if operands:
+        return f"{(node.function if node.op is Op.APPLY else node.op).name.lower()}({operands[0]})"
+    if node.op is not Op.NUMBER:
+        return node.name or "pi"
+    numerator, denominator = node.number.as_integer_ratio()
+    # Python refuses to print very long integers in decimal.
+    return (
+        str(node.number)
+        if max(abs(numerator), denominator) < 10**_LONGEST
+        else f"{numerator:x}/{denominator:x}"
+    )

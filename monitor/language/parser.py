@@ -1,0 +1,167 @@
+"""Text to syntax tree. One grammar reads expressions and formulas, so that misuse gets a precise message."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
+
+from monitor.errors import InputError, error_at
+
+MAX_LENGTH = 100_000
+MAX_DEPTH = 150
+KEYWORDS = frozenset({"and", "or", "not", "implies", "iff", "true", "false"})
+TEMPORAL_WORDS = frozenset(
+    {"G", "F", "U", "always", "eventually", "until", "alw", "ev", "alw_", "ev_", "until_"}
+)
+
+_GRAMMAR = r"""
+?start: iff
+?iff: implies (IFF implies)*
+?implies: disjunction (IMPLIES implies)?
+?disjunction: conjunction (OR conjunction)*
+?conjunction: until (AND until)*
+?until: prefixed (UNTIL window until)?
+?prefixed: comparison
+    | NOT prefixed -> negation
+    | ALWAYS window prefixed -> always
+    | EVENTUALLY window prefixed -> eventually
+window: "[" sum ("," | ":") sum CLOSE_WINDOW
+?comparison: sum (RELATION sum)*
+?sum: product ((PLUS | MINUS) product)*
+?product: signed ((TIMES | OVER) signed)*
+?signed: power | (PLUS | MINUS) signed -> sign
+?power: primary (POWER signed)?
+?primary: NUMBER -> number
+    | NAME NOW? -> name
+    | NAME OPEN iff ("," iff)* CLOSE -> call
+    | OPEN iff CLOSE -> group
+
+ALWAYS.3: /(G|always|alw|□)_?(?=\s*\[(?!\s*t\s*\]))/
+EVENTUALLY.3: /(F|eventually|ev|◇|◊)_?(?=\s*\[(?!\s*t\s*\]))/
+UNTIL.3: /(U|until)_?(?=\s*\[(?!\s*t\s*\]))/
+IFF.3: /<->|<=>|↔|⇔|iff\b/
+IMPLIES.2: /->|=>|→|⇒|implies\b/
+OR.2: /\|\|?|∨|or\b/
+AND.2: /&&?|∧|and\b/
+NOT.2: /!(?!=)|~(?!=)|¬|not\b/
+NOW.2: /\[\s*t\s*\]/
+POWER.2: /\^|\*\*/
+RELATION: /<=|>=|[<>≤≥⩽⩾]/
+PLUS: "+"
+MINUS: "-"
+TIMES: "*"
+OVER: "/"
+OPEN: "("
+CLOSE: ")"
+CLOSE_WINDOW: "]"
+NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+NAME: /[^\W\d]\w*/
+%ignore /\s+/
+"""
+
+# One character for one, so that positions still point into the user's text.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("−–—‐‑‒﹣－", "-") | dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("\u200b\u2060\ufeff", " ")
+)
+
+
+class Syntax(NamedTuple):
+    """A node of the tree: the rule that made it, its operands, its own tokens, and where it stands."""
+
+    kind: str
+    children: tuple["Syntax", ...]
+    tokens: tuple[str, ...]
+    start: int
+    end: int
+    depth: int
+
+
+class _TooDeep(Exception):
+    pass
+
+
+@v_args(inline=True)
+class _Builder(Transformer):
+    def __default__(self, data: str, children: list[Any], meta: Any) -> Any:
+        if data.startswith("_"):
+            return super().__default__(data, children, meta)
+        operands = tuple(child for child in children if isinstance(child, Syntax))
+        tokens = tuple(str(child) for child in children if isinstance(child, Token))
+        first, last = children[0], children[-1]
+        start = first.start if isinstance(first, Syntax) else first.start_pos
+        end = last.end if isinstance(last, Syntax) else last.end_pos
+        depth = 1 + max((operand.depth for operand in operands), default=0)
+        if depth > MAX_DEPTH:
+            raise _TooDeep(start)
+        return Syntax(str(data), operands, tokens, start, end, depth)
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
+
+
+def parse(text: str, key: str) -> Syntax:
+    """The tree of an expression or a formula. `key` names the text in errors."""
+    if not isinstance(text, str):
+        raise InputError(key, f"must be text, not {type(text).__name__}")
+    if len(text) > MAX_LENGTH:
+        raise InputError(key, f"is too long: the limit is {MAX_LENGTH:,} characters")
+    plain = text.translate(_TYPOGRAPHY)
+    if not plain.strip():
+        raise InputError(key, "is empty")
+    try:
+        tree: Any = _parser().parse(plain)
+    except _TooDeep as error:
+        raise error_at(
+            key, f"is nested too deeply: the limit is {MAX_DEPTH} levels", text, *error.args
+        ) from None
+    except UnexpectedCharacters as error:
+        position = error.pos_in_stream or 0
+        raise error_at(key, _explain_character(plain, position), text, position) from None
+    except UnexpectedToken as error:
+        position = len(text) if error.token.type == "$END" else error.token.start_pos or 0
+        raise error_at(key, _explain_token(plain, position, error), text, position) from None
+    return tree
+
+
+def missing_window(word: str) -> str:
+    return f"'{word}' needs a time window: write {word}[a,b], such as {word}[0,10]"
+
+
+def _explain_character(text: str, position: int) -> str:
+    character = text[position]
+    if text.startswith(("!=", "~=", "≠"), position):
+        return "inequality is not an operator: write abs(a - b) > 1e-6, with a tolerance that suits you"
+    if text.startswith("=<", position):
+        return "'=<' is not an operator: write <="
+    if character == "=":
+        return "equality (==) cannot be monitored: write abs(a - b) <= 1e-6, with a tolerance that suits you"
+    if character in "□◇◊":
+        return missing_window(character)
+    return f"unexpected character {character!r}"
+
+
+def _explain_token(text: str, position: int, error: UnexpectedToken) -> str:
+    token, expected = error.token, error.expected
+    earlier = list(_parser().lex(text[:position]))
+    previous = earlier[-1] if earlier else Token("", "")
+    for word in (previous, token):
+        if (
+            word.type == "NAME"
+            and word in TEMPORAL_WORDS
+            and not (word is token and previous.end_pos == position)
+        ):
+            return missing_window(word)
+    if token == "," and previous.type == "NUMBER" and text[position + 1 : position + 2].isdigit():
+        return "unexpected ',': write a decimal point, not a decimal comma"
+    if token.type in ("NAME", "NUMBER", "OPEN") and previous.type in ("NAME", "NUMBER", "CLOSE"):
+        return f"an operator is missing between '{previous}' and '{token}': for a product write {previous}*{token}"
+    if token.type == "CLOSE_WINDOW" and "COMMA" in expected:
+        return "a window needs both its ends: write [a,b]"
+    if token.type == "$END":
+        unclosed = text.count("(") > text.count(")")
+        return "a closing ')' is missing" if unclosed else "the text ends too early"
+    if token == "[":
+        return "unexpected '[': a window follows G, F or U; write a range as { uniform = [a, b] } or { interval = [a, b] }"
+    return f"unexpected '{token}'"

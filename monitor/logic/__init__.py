@@ -1,0 +1,1 @@
+"""From the signs of the atoms to the truth of the formula."""

@@ -1,0 +1,129 @@
+"""The paper's Propagate and ConsistentAtInitTime, on canonical sets of boundary enclosures.
+
+The truth value is proved at every instant outside the enclosures, and nothing is assumed inside them. So,
+unlike in the paper, no single instant can falsify a verdict.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from monitor.logic.propagate import FAILS, HOLDS, OPEN, TimedClause
+from monitor.logic.timesets import Time
+from monitor.language.formula import Connective
+
+
+class AmbiguousBounds(Exception):
+    """The paper's error in Normalize: the order of a start and an end is not known."""
+
+
+class Bound(NamedTuple):
+    """Encloses the start or the end of a consistent time interval."""
+
+    low: Time
+    high: Time
+    starts: bool
+
+
+class Canonical(NamedTuple):
+    """Disjoint bounds in order, of alternating polarity, and the truth value ahead of them."""
+
+    initially: bool
+    bounds: list[Bound]
+
+
+UNIVERSE = Canonical(True, [])
+
+
+def propagate(clauses: Sequence[TimedClause], atoms: dict[int, Canonical]) -> Canonical:
+    """Algorithm 4. `atoms` has the set of each ATOM clause."""
+    sets: list[Canonical] = []
+    for index, clause in enumerate(clauses):
+        match clause.connective:
+            case Connective.TRUE:
+                sets.append(UNIVERSE)
+            case Connective.ATOM:
+                sets.append(atoms[index])
+            case Connective.NOT:
+                sets.append(invert(sets[clause.left]))
+            case Connective.OR:
+                sets.append(join([sets[clause.left], sets[clause.right]]))
+            case Connective.UNTIL:
+                sets.append(shift_all(sets[clause.left], sets[clause.right], clause))
+    return sets[-1]
+
+
+def consistent_at_init_time(times: Canonical) -> int:
+    """Algorithm 5."""
+    if times.bounds and times.bounds[0].low <= 0:
+        return OPEN
+    return HOLDS if times.initially else FAILS
+
+
+def invert(times: Canonical) -> Canonical:
+    return Canonical(
+        not times.initially, [Bound(low, high, not starts) for low, high, starts in times.bounds]
+    )
+
+
+def join(sets: Iterable[Canonical]) -> Canonical:
+    depth, bounds = 0, []
+    for times in sets:
+        if times == UNIVERSE:
+            return UNIVERSE
+        depth += times.initially
+        bounds += times.bounds
+    return normalize(depth, bounds)
+
+
+def intersect(a: Canonical, b: Canonical) -> Canonical:
+    return invert(join([invert(a), invert(b)]))
+
+
+def shift_all(p: Canonical, q: Canonical, window: TimedClause) -> Canonical:
+    if p == UNIVERSE:
+        return _shift(q, window)
+    return join([intersect(_shift(intersect(stretch, q), window), stretch) for stretch in _pairs(p)])
+
+
+def normalize(depth: int, bounds: list[Bound]) -> Canonical:
+    """The union of intervals, `depth` of which are open ahead of all these bounds."""
+    depth += sum(1 if bound.starts else -1 for bound in bounds if bound.high < 0)
+    result = Canonical(depth > 0, [])
+    for hull, count in _clusters(bound for bound in bounds if bound.high >= 0):
+        before, depth = depth, depth + (count if hull.starts else -count)
+        if (before > 0) != (depth > 0):
+            result.bounds.append(hull)
+    return result
+
+
+def _clusters(bounds: Iterable[Bound]) -> list[tuple[Bound, int]]:
+    """The hulls of overlapping bounds, each with the number of bounds in it."""
+    clusters: list[tuple[Bound, int]] = []
+    for bound in sorted(bounds):
+        if not clusters or clusters[-1][0].high < bound.low:
+            clusters.append((bound, 1))
+            continue
+        hull, count = clusters[-1]
+        if hull.starts != bound.starts:
+            raise AmbiguousBounds
+        clusters[-1] = Bound(hull.low, max(hull.high, bound.high), hull.starts), count + 1
+    return clusters
+
+
+def _shift(times: Canonical, window: TimedClause) -> Canonical:
+    """A start moves back by the window's upper end, and an end by its lower one. ShiftElem has these swapped."""
+    bounds = [
+        Bound(low - window.closes_high, high - window.closes_low, True)
+        if starts
+        else Bound(low - window.opens_high, high - window.opens_low, False)
+        for low, high, starts in times.bounds
+    ]
+    return normalize(times.initially, bounds)
+
+
+def _pairs(times: Canonical) -> Iterator[Canonical]:
+    """Each consistent time interval as a set of its own."""
+    if times.initially:
+        yield Canonical(True, times.bounds[:1])
+    for index in range(times.initially, len(times.bounds), 2):
+        yield Canonical(False, times.bounds[index : index + 2])

@@ -1,0 +1,83 @@
+"""Sets of instants as sorted lists of cuts, with each operator in one linear pass.
+
+A cut (t, BEFORE) or (t, AFTER) lies just before or just after the instant t. A set's cuts alternately open
+and close a stretch, so [a, b) is [(a, BEFORE), (b, BEFORE)]. Times are exact rationals here, and doubles when
+the filter compiles these same functions.
+"""
+
+from typing import Any
+
+BEFORE = 0
+AFTER = 1
+
+Time = Any
+Cut = tuple[Time, int]
+TimeSet = list[Cut]
+
+
+def earlier(time: Time, delay: Time, upward: bool) -> Time:
+    """time - delay. Rationals are exact; the filter rounds as `upward` says."""
+    return time - delay
+
+
+def empty_like(cut: Cut) -> TimeSet:
+    """The example tells the compiler the type of the elements."""
+    cuts = [cut]
+    cuts.pop()
+    return cuts
+
+
+def extend(cuts: TimeSet, start: Cut, end: Cut) -> None:
+    """Adds a stretch that starts no earlier than the last one, and merges the two if they meet."""
+    if start < end:
+        if len(cuts) == 0 or cuts[-1] < start:
+            cuts.append(start)
+            cuts.append(end)
+        elif cuts[-1] < end:
+            cuts[-1] = end
+
+
+def complement(cuts: TimeSet, first: Cut, last: Cut) -> TimeSet:
+    gaps = empty_like(first)
+    start = first
+    for i in range(0, len(cuts), 2):
+        extend(gaps, start, cuts[i])
+        start = cuts[i + 1]
+    extend(gaps, start, last)
+    return gaps
+
+
+def union(a: TimeSet, b: TimeSet, first: Cut) -> TimeSet:
+    both = empty_like(first)
+    i = j = 0
+    while i < len(a) or j < len(b):
+        if j == len(b) or (i < len(a) and a[i] < b[j]):
+            extend(both, a[i], a[i + 1])
+            i += 2
+        else:
+            extend(both, b[j], b[j + 1])
+            j += 2
+    return both
+
+
+def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first: Cut) -> TimeSet:
+    """The t with some t' in q and in [t + opens, t + closes], such that all of [t, t'] is in p.
+
+    Each meeting of a stretch of p with one of q shifts back: its start by `closes` and its end by `opens`.
+    Rounding makes the set larger if `outer`, else smaller.
+    """
+    result = empty_like(first)
+    i = j = 0
+    while i < len(p) and j < len(q):
+        start = q[j] if p[i] < q[j] else p[i]
+        p_ends_first = p[i + 1] < q[j + 1]
+        end = p[i + 1] if p_ends_first else q[j + 1]
+        if start < end:
+            start = (earlier(start[0], closes, not outer), start[1])
+            end = (earlier(end[0], opens, outer), end[1])
+            extend(result, start if p[i] < start else p[i], end)
+        if p_ends_first:
+            i += 2
+        else:
+            j += 2
+    return result

@@ -1,0 +1,104 @@
+"""Runs boxes through a method side by side, and gathers what they ask of the filter into batches."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.errors import InputError
+from monitor.flowpipe.attempt import QUICK, Attempt, Schedule
+from monitor.flowpipe.filter import prepare_filter
+from monitor.language.model import Model
+from monitor.methods.job import Job, Piece, Plan, Request
+from monitor.methods.paper import monitor_stl
+from monitor.methods.refined import refine
+from monitor.problem import Floats, Problem
+from monitor.settings import Settings
+from monitor.verdicts import Result
+
+_DEFAULTS = Settings()
+_JOBS_AT_ONCE = 512
+
+
+def verify(model: Model, formula: str, settings: Settings = _DEFAULTS) -> Result:
+    """The verdict on a model whose parameters and initial values are all numbers or ranges."""
+    problem = Problem(model, formula)
+    low, high = problem.domain
+    return verify_boxes(problem, low[None], high[None], settings)[0]
+
+
+def verify_boxes(
+    problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = _DEFAULTS
+) -> list[Result]:
+    """The verdict on each box. `lo` and `hi` have a row for each box and a column for each of `problem.inputs`.
+
+    The doubles are taken as exact. A result does not depend on the other boxes.
+    """
+    low, high = checked_boxes(problem, lo, hi)
+    level = QUICK if settings.arithmetic == "auto" and len(low) and prepare_filter() else settings.min_bits
+    method = refine if settings.method == "refined" else monitor_stl
+    schedule = Schedule.of(problem, settings, stops_early=method is refine)
+    boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
+    results = []
+    for start in range(0, len(boxes), _JOBS_AT_ONCE):
+        plans = [
+            method(Job(problem, settings, schedule), box) for box in boxes[start : start + _JOBS_AT_ONCE]
+        ]
+        results += _complete(problem, schedule, plans)
+    return results
+
+
+def checked_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike) -> tuple[Floats, Floats]:
+    low, high = np.asarray(lo, dtype=float), np.asarray(hi, dtype=float)
+    if low.shape != high.shape or low.shape[1:] != (len(problem.inputs),):
+        raise InputError(
+            "box", f"lo and hi need a row for each box, with a column for each of {problem.inputs}"
+        )
+    least, most = problem.domain
+    inner_least, inner_most = problem.inner_domain
+    faults = {
+        "needs finite ends": ~(np.isfinite(low) & np.isfinite(high)),
+        "is reversed": low > high,
+        "leaves the range that the model gives it": (low < least)
+        | (high > most)
+        | (high < inner_least)
+        | (low > inner_most),
+    }
+    for cause, found in faults.items():
+        if found.any():
+            raise InputError(f"box.{problem.inputs[np.argwhere(found)[0, 1]]}", cause)
+    return low, high
+
+
+def _complete(problem: Problem, schedule: Schedule, plans: list[Plan]) -> list[Result]:
+    results: dict[int, Result] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(plans)))
+    while answers:
+        requests = {}
+        for index, answer in answers.items():
+            try:
+                requests[index] = plans[index].send(answer)
+            except StopIteration as finished:
+                results[index] = finished.value
+        answers = _filter_all(problem, schedule, requests) if requests else {}
+    return [results[index] for index in range(len(plans))]
+
+
+def _filter_all(
+    problem: Problem, schedule: Schedule, requests: dict[int, Request]
+) -> dict[int, list[Attempt]]:
+    from monitor.flowpipe.filter.batch import run_in_filter
+
+    groups = defaultdict(list)
+    for index, (pieces, budget) in requests.items():
+        for position, piece in enumerate(pieces):
+            groups[piece.wide, piece.level].append((index, position, piece.low, piece.high, budget))
+    answers: dict[int, list[Any]] = {index: [None] * len(pieces) for index, (pieces, _) in requests.items()}
+    for (wide, level), members in groups.items():
+        indices, positions, *columns = zip(*members, strict=True)
+        low, high, budgets = (np.array(column, dtype=float) for column in columns)
+        attempts = run_in_filter(problem, problem.layout(wide), schedule, level, low, high, budgets)
+        for index, position, attempt in zip(indices, positions, attempts, strict=True):
+            answers[index][position] = attempt
+    return answers

@@ -1,0 +1,142 @@
+"""The refined method: more bits where rounding is the obstacle, and smaller pieces where width is.
+
+A point has no width, so what it takes to decide a piece's centre tells the two apart.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+from monitor.flowpipe import control
+from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt
+from monitor.logic.propagate import OPEN
+from monitor.methods.job import Job, Piece, Plan, Request, diagnose
+from monitor.methods.splitting import best_split, centre, extremes, halves
+from monitor.settings import Settings
+from monitor.verdicts import Reason
+
+_CAREFUL_BITS = 72
+_ROUNDS_BETWEEN_PROBES = 3
+_EXHAUSTED = (control.OUT_OF_STEPS, control.OUT_OF_TIME)
+
+
+class Outcome(NamedTuple):
+    piece: Piece
+    attempt: Attempt
+    reason: Reason | None = None
+
+
+def refine(job: Job, box: Piece) -> Plan:
+    (first,) = yield from job.run([box])
+    if first.truth != OPEN:
+        return job.decided(first.truth)
+    split = best_split(box, first, box)
+    if split < 0:
+        box, last, reason = yield from _raise_precision(job, Outcome(box, first))
+        return job.decided(last.truth) if last.truth != OPEN else job.undecided(last, box, reason)
+    if first.ending in _EXHAUSTED or job.settings.max_pieces == 1:
+        return job.undecided(first, box, split=split)
+    seen: set[int] = set()
+    obstacle = yield from _subdivide(job, Outcome(box, first), seen)
+    if len(seen) == 2:
+        return job.undecided(
+            first._replace(ending=min(first.ending, control.STALLED)), box, Reason.MIXED, split
+        )
+    if obstacle:
+        return job.undecided(obstacle.attempt, obstacle.piece, obstacle.reason, split)
+    return job.decided(seen.pop())
+
+
+def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, list[Attempt], Outcome | None]:
+    """Halves open pieces until all are decided, or returns what stops that. `seen` gathers the proved truths."""
+    pending, job.pieces, rounds = [root], 1, 0
+    while pending and len(seen) < 2:
+        levels: dict[Piece, int] = {}
+        if rounds % _ROUNDS_BETWEEN_PROBES == 0:
+            chosen = _spread(pending, 8 if root.piece.level == QUICK else 1)
+            points = [centre(job.problem, outcome.piece) for outcome in chosen]
+            corners = [] if rounds else extremes(job.problem, root.piece, root.attempt)
+            probes = yield from _probe(job, points + corners, seen)
+            if len(seen) == 2 or probes[-1].attempt.truth == OPEN:
+                return probes[-1]
+            levels = {
+                outcome.piece: probe.piece.level for outcome, probe in zip(chosen, probes, strict=False)
+            }
+        pieces = []
+        for piece, attempt, _ in pending:
+            split = best_split(piece, attempt, root.piece)
+            if levels.get(piece, piece.level) > piece.level:
+                pieces.append(piece._replace(level=levels[piece]))
+            elif split < 0:
+                last = yield from _raise_precision(job, Outcome(piece, attempt))
+                if last.attempt.truth == OPEN:
+                    return last
+                seen.add(last.attempt.truth)
+            elif job.pieces == job.settings.max_pieces:
+                return Outcome(piece, attempt, Reason.BUDGET)
+            else:
+                pieces += halves(piece, split)
+                job.pieces += 1
+        outcomes = list(map(Outcome, pieces, (yield from job.run(pieces))))
+        seen.update(outcome.attempt.truth for outcome in outcomes if outcome.attempt.truth != OPEN)
+        pending, rounds = [outcome for outcome in outcomes if outcome.attempt.truth == OPEN], rounds + 1
+        for outcome in pending:
+            if outcome.attempt.ending in _EXHAUSTED:
+                return outcome
+    return None
+
+
+def _probe(job: Job, points: list[Piece], seen: set[int]) -> Generator[Request, list[Attempt], list[Outcome]]:
+    """Decides points, up to the first that nothing decides: no box around that one can be decided either.
+
+    Points can show that a box is mixed. Their agreement proves nothing.
+    """
+    attempts = yield from job.run(points)
+    seen.update(attempt.truth for attempt in attempts if attempt.truth != OPEN)
+    outcomes = []
+    for outcome in map(Outcome, points, attempts):
+        if outcome.attempt.truth == OPEN and len(seen) < 2:
+            outcome = yield from _raise_precision(job, outcome)
+        outcomes.append(outcome)
+        if outcome.attempt.truth == OPEN:
+            break
+        seen.add(outcome.attempt.truth)
+    return outcomes
+
+
+def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Attempt], Outcome]:
+    piece, attempt, _ = outcome
+    while attempt.truth == OPEN and attempt.ending not in _EXHAUSTED and piece.level < job.settings.max_bits:
+        before, before_piece = attempt, piece
+        piece = piece._replace(level=_next_level(piece.level, attempt, job.schedule.horizon, job.settings))
+        (attempt,) = yield from job.run([piece])
+        if attempt.truth != OPEN or attempt.ending == control.OUT_OF_TIME or before_piece.level <= CAREFUL:
+            continue
+        if attempt.ending == control.OUT_OF_STEPS and before.ending == control.FINISHED:
+            # More bits were a long shot; the tie is what the user needs to hear about.
+            return Outcome(before_piece, before)
+        if _is_singular(before, attempt, piece):
+            return Outcome(piece, attempt, Reason.UNDEFINED)
+    return Outcome(piece, attempt)
+
+
+def _is_singular(before: Attempt, after: Attempt, piece: Piece) -> bool:
+    """Whether more bits met the same singularity. Had rounding been the obstacle, they would have got further."""
+    if after.ending in (control.STALLED, control.TOO_WIDE):
+        return after.reached <= before.reached * (1 + 2.0**-20)
+    return diagnose(before, piece)[1] == diagnose(after, piece)[1] == Reason.UNDEFINED
+
+
+def _next_level(level: int, attempt: Attempt, horizon: float, settings: Settings) -> int:
+    if level == QUICK:
+        return CAREFUL
+    bits = _CAREFUL_BITS if level == CAREFUL else level
+    factor = 1.5 if level == CAREFUL else 2.0
+    if attempt.ending == control.TOO_WIDE and attempt.reached > 0:
+        # Chaos uses up bits at a steady rate.
+        factor = min(3.5, max(1.5, 1.1 * horizon / attempt.reached))
+    return min(settings.max_bits, max(settings.min_bits, round(bits * factor)))
+
+
+def _spread(outcomes: list[Outcome], count: int) -> list[Outcome]:
+    stride = -(-len(outcomes) // count)
+    return outcomes[stride // 2 :: stride]

@@ -1,0 +1,164 @@
+"""The signs of one atom over one step, by interval Newton. The filter compiles these functions too.
+
+A curve encloses the atom's function f, for every point of the box, at each share s of the step. With
+`skip` = m it stands for the polynomial less its first m terms, divided by s^m.
+"""
+
+import math
+from typing import Any
+
+from monitor.logic.timesets import AFTER, Time
+from monitor.signs.facts import AtomFacts
+from monitor.signs.labels import CROSSING, NEGATIVE, POSITIVE, TANGENT, ZERO
+from monitor.signs.track import Track, mark
+
+Curve = Any
+Pieces = list[tuple[float, int]]
+"""Entries (share, label): the label holds from there up to the next entry, or to the end of the step."""
+
+_MAX_PIECES = 200
+_MAX_ITERATIONS = 100
+_ROUND_DOWN = 1 - 2.0**-50
+
+
+def value(curve: Curve, skip: int, s: float) -> tuple[float, float]:
+    """Encloses f(s), up to a positive factor that is the same for the whole curve."""
+    return curve.value(skip, s)
+
+
+def slope(curve: Curve, skip: int, a: float, b: float) -> tuple[float, float]:
+    """Encloses df/ds on [a, b], up to the same factor."""
+    return curve.slope(skip, a, b)
+
+
+def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> Pieces:
+    """Labels [s, 1]. Where SearchZero fails, a short stretch is left undecided and the search goes on."""
+    pieces = [(s, TANGENT)]
+    stride = 1.0
+    for _ in range(_MAX_PIECES):
+        low, high = value(curve, 0, s)
+        if low > 0 or high < 0:
+            # The undecided stretch behind may have overshot.
+            if pieces[-1][0] < s:
+                pieces.append(
+                    (reduce_bound(curve, 0, s, pieces[-1][0], epsilon), POSITIVE if low > 0 else NEGATIVE)
+                )
+            else:
+                pieces[-1] = (s, POSITIVE if low > 0 else NEGATIVE)
+        elif low == high and slope(curve, 0, s, 1.0) == (0.0, 0.0):
+            pieces.append((s, ZERO))
+            return pieces
+        if s == 1:
+            return pieces
+        start, s, unique = search_zero(curve, s, low > 0 or high < 0, epsilon, theta)
+        if start == 1:
+            return pieces
+        if not unique:
+            stride = safe_stride(curve, start, 4 * stride, epsilon)
+            s = min(1.0, start + stride)
+        if pieces[-1][0] == start and pieces[-1][1] == TANGENT:
+            pieces.pop()
+        pieces.append((start, CROSSING if unique else TANGENT))
+    pieces.append((s, TANGENT))
+    return pieces
+
+
+def search_zero(
+    curve: Curve, s: float, signed: bool, epsilon: float, theta: float
+) -> tuple[float, float, bool]:
+    """Algorithm 3: encloses the first zero from s on. `signed` says that f(s) is proved not to be zero.
+
+    Returns the enclosure's ends, and whether f is strictly monotone on it, which leaves room for one zero
+    only. The caller proves that it exists, by the signs on both sides. There is no zero if it starts at 1.
+    """
+    start = reduce_bound(curve, 0, s, 1.0, epsilon) if signed else s
+    if start == 1:
+        return start, start, True
+    low, high = value(curve, 0, start)
+    end, growth = start, math.inf
+    for _ in range(_MAX_ITERATIONS):
+        least, most = slope(curve, 0, start, end)
+        if not (least > 0 or most < 0):
+            break
+        # Newton's image, about a point that does not move, and its inflation.
+        reach = max(-low / least if least > 0 else -high / most, epsilon)
+        if end == 1 or start < start + reach <= end:
+            return start, end, True
+        inflated = min(1.0, math.nextafter(start + (1 + theta) * reach + epsilon, math.inf))
+        if not inflated - end < (1 - theta) * growth:
+            break
+        end, growth = inflated, inflated - end
+    return start, start, False
+
+
+def reduce_bound(curve: Curve, skip: int, here: float, limit: float, epsilon: float) -> float:
+    """Moves from a point with a proved sign toward `limit`, as far as the sign is proved to last."""
+    way = 1.0 if limit > here else -1.0
+    window = abs(limit - here)
+    for _ in range(_MAX_ITERATIONS):
+        low, high = value(curve, skip, here)
+        if not (low > 0 or high < 0):
+            break
+        there = min(here + window, limit) if way > 0 else max(here - window, limit)
+        least, most = slope(curve, skip, min(here, there), max(here, there))
+        # The distance to zero, and the bounds of the speed toward it.
+        clearance = low if low > 0 else -high
+        slowest, fastest = (-most, -least) if (low > 0) == (way > 0) else (least, most)
+        safe = extended_division(clearance, fastest)
+        reached = math.nextafter(here + way * safe, here)
+        if (reached - there) * way >= 0:
+            here, window = there, 2 * window
+        else:
+            stalled = safe <= epsilon or 64 * clearance <= high - low
+            if window <= epsilon or (stalled and (slowest > 0 or window <= 4 * safe)):
+                return reached
+            here, window = reached, min(window, max(window / 4, 2 * safe))
+            if slowest > 0:
+                window = max(min(window, 1.01 * clearance / slowest - safe), epsilon)
+        if here == limit:
+            break
+    return here
+
+
+def extended_division(clearance: float, fastest: float) -> float:
+    """A bound below the least d >= 0 with clearance = speed * d, for any speed up to `fastest`.
+
+    The factor outweighs both roundings, unless the quotient underflows; the caller's step back covers that.
+    """
+    if fastest <= 0:
+        return math.inf
+    return clearance / fastest * _ROUND_DOWN if fastest < math.inf else 0.0
+
+
+def safe_stride(curve: Curve, s: float, stride: float, epsilon: float) -> float:
+    """A stride over which the enclosure moves by a small part of its width, so that few signs are missed."""
+    low, high = value(curve, 0, s)
+    least, most = slope(curve, 0, s, s)
+    blur = (most - least) / 2
+    stride = min(stride, 0.125)
+    while stride > epsilon:
+        least, most = slope(curve, 0, s, min(1.0, s + stride))
+        if 4 * stride * (max(-least, most) - blur) <= high - low:
+            break
+        stride /= 2
+    return max(stride, epsilon, 2.0**-52)
+
+
+def leave_boundary(
+    track: Track, zero: Time, curve: Curve, facts: AtomFacts, terms: int, epsilon: float
+) -> float:
+    """Starts the track of an atom that may be zero at time 0. Returns the share up to which a sign is proved.
+
+    If exact arithmetic shows that the first m Taylor coefficients are not negative, f is positive after
+    time 0 for as long as the rest of the polynomial is; and likewise for the other sign.
+    """
+    low, high = value(curve, 0, 0.0)
+    if not (low > 0 or high < 0):
+        for skip in range(1, min(terms, max(facts.nonnegative_terms, facts.nonpositive_terms)) + 1):
+            low, high = value(curve, skip, 0.0)
+            if (low > 0 and skip <= facts.nonnegative_terms) or (
+                high < 0 and skip <= facts.nonpositive_terms
+            ):
+                mark(track, zero, AFTER, POSITIVE if low > 0 else NEGATIVE)
+                return reduce_bound(curve, skip, 0.0, 1.0, epsilon)
+    return 0.0

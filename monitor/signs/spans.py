@@ -1,0 +1,121 @@
+"""Intervals with exact rational ends, for the facts that no rounded arithmetic can show."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb
+
+from monitor.exact import float_above, float_below, fraction_bounds, precision, rational
+from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.tape.functions import FACTS, Function, apply
+
+End = Fraction | float
+"""A rational, or an infinity."""
+_MAX_BITS = 8192
+_HUGE = 2**2000
+
+
+@dataclass(frozen=True)
+class Span:
+    """Encloses a term's values wherever it is defined. `defined` says that it is so everywhere."""
+
+    low: End
+    high: End
+    defined: bool = True
+
+    @staticmethod
+    def of(number: Fraction | int) -> "Span":
+        return Span(Fraction(number), Fraction(number))
+
+    @staticmethod
+    def around(ball: arb) -> "Span":
+        if not ball.is_finite():
+            return Span(-math.inf, math.inf, defined=False)
+        with precision(256):
+            return Span(*fraction_bounds(ball)) if abs(ball) < _HUGE else EVERYTHING
+
+    @property
+    def signs(self) -> int:
+        return NEGATIVE * (self.low < 0) | ZERO * (self.low <= 0 <= self.high) | POSITIVE * (self.high > 0)
+
+    def __neg__(self) -> "Span":
+        return Span(-self.high, -self.low, self.defined)
+
+    def __add__(self, other: "Span") -> "Span":
+        return _hull([_sum(self.low, other.low), _sum(self.high, other.high)], self.defined and other.defined)
+
+    def __sub__(self, other: "Span") -> "Span":
+        return self + -other
+
+    def __mul__(self, factor: "Span | int") -> "Span":
+        other = Span.of(factor) if isinstance(factor, int) else factor
+        products = [_product(a, b) for a in (self.low, self.high) for b in (other.low, other.high)]
+        return _hull(products, self.defined and other.defined)
+
+    def __truediv__(self, divisor: int) -> "Span":
+        return self * Span.of(Fraction(1, divisor))
+
+    def __abs__(self) -> "Span":
+        return Span(max(self.low, -self.high, Fraction(0)), max(self.high, -self.low), self.defined)
+
+
+EVERYTHING = Span(-math.inf, math.inf)
+
+
+def square_span(x: Span) -> Span:
+    return abs(x) * abs(x)
+
+
+def apply_to_span(function: Function, x: Span) -> Span:
+    if function is Function.ABS:
+        return abs(x)
+    if function is Function.RAMP:
+        return Span(max(x.low, Fraction(0)), max(x.high, Fraction(0)), x.defined)
+    if function is Function.RECIPROCAL and not x.signs & ZERO:
+        return _hull(
+            [Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined
+        )
+    _, direction, image, domain = FACTS[function]
+    with precision(256):
+        at_low, at_high = (_at(function, end) for end in (x.low, x.high))
+    if x.low == x.high:
+        low, high, defined = at_low.low, at_low.high, at_low.defined
+    else:
+        low, high = (at_low.low, at_high.high) if direction > 0 else (-math.inf, math.inf)
+        total = domain == (-math.inf, math.inf) and function not in (
+            Function.TAN,
+            Function.RECIPROCAL,
+            Function.SIGN,
+        )
+        defined = total or (direction != 0 and at_low.defined and at_high.defined)
+    least, most = (end if math.isinf(end) else Fraction(end) for end in image)
+    return Span(max(low, least), min(high, most), defined and x.defined)
+
+
+def _at(function: Function, point: End) -> Span:
+    return Span.around(arb.nan() if isinstance(point, float) else apply(function, arb(rational(point))))
+
+
+def _sum(a: End, b: End) -> End:
+    return a if isinstance(a, float) else b if isinstance(b, float) else a + b
+
+
+def _product(a: End, b: End) -> End:
+    if a == 0 or b == 0:
+        return Fraction(0)
+    if isinstance(a, float) or isinstance(b, float):
+        return math.inf if (a > 0) == (b > 0) else -math.inf
+    return a * b
+
+
+def _hull(ends: list[End], defined: bool) -> Span:
+    return Span(_shortened(min(ends), upward=False), _shortened(max(ends), upward=True), defined)
+
+
+def _shortened(end: End, upward: bool) -> End:
+    """Repeated products would make the rationals grow without bound."""
+    if isinstance(end, float) or end.numerator.bit_length() + end.denominator.bit_length() <= _MAX_BITS:
+        return end
+    rounded = float_above(end) if upward else float_below(end)
+    return rounded if math.isinf(rounded) else Fraction(rounded)

@@ -1,0 +1,1 @@
+"""Expressions as a graph of primitives, and the tape that both arithmetics run."""

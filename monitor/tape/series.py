@@ -1,0 +1,73 @@
+"""The tape's Taylor recurrences in plain Python, for any numbers that enclose: Arb's balls or exact spans."""
+
+from collections.abc import Callable, Mapping, Sequence
+from operator import mul
+from typing import Any, Generic, TypeVar
+
+from monitor.tape.functions import Function
+from monitor.tape.graph import Op
+from monitor.tape.tape import Instruction, Tape
+
+Number = TypeVar("Number", bound=Any)
+_ADD, _SUBTRACT, _MULTIPLY, _SQUARE, _RATE = Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE, Op.RATE
+
+
+class Series(Generic[Number]):
+    """`coefficients[slot][k]` encloses the k-th Taylor coefficient in s, where time is start + s * length."""
+
+    def __init__(
+        self,
+        tape: Tape,
+        max_order: int,
+        constants: Mapping[int, Number],
+        zero: Number,
+        square: Callable[[Number], Number],
+        apply: Callable[[Function, Number], Number],
+    ) -> None:
+        self._tape = tape
+        self._zero, self._square, self._apply = zero, square, apply
+        self.coefficients = [[zero] * (max_order + 1) for _ in range(tape.size)]
+        for slot, value in constants.items():
+            self.coefficients[slot][0] = value
+
+    def solve(self, variables: Sequence[Number], start: Number, length: Number, order: int) -> None:
+        """Expands the solutions through `variables` at time `start`: the states up to `order`, all else below."""
+        c, tape = self.coefficients, self._tape
+        for slot, value in enumerate(variables):
+            c[slot][0] = value
+        c[tape.time][:2] = start, length
+        pairs = [(c[state], c[slot]) for state, slot in enumerate(tape.dynamics.slots)]
+        for k in range(order):
+            self.run(tape.dynamics.instructions, k)
+            factor = length / (k + 1)
+            for state, velocity in pairs:
+                state[k + 1] = velocity[k] * factor
+
+    def expand(self, instructions: Sequence[Instruction], terms: int) -> None:
+        """Computes the first `terms` coefficients of further slots."""
+        for k in range(terms):
+            self.run(instructions, k)
+
+    def run(self, instructions: Sequence[Instruction], k: int) -> None:
+        """Computes coefficient k of each instruction's slot from the coefficients up to k."""
+        c, zero = self.coefficients, self._zero
+        for op, out, left, right, _, right_degree, degree, function, argument in instructions:
+            if k > degree:
+                continue
+            a, b = c[left], c[right]
+            if op is _MULTIPLY:
+                terms = min(k, right_degree) + 1
+                c[out][k] = a[k] * b[0] if terms == 1 else sum(map(mul, b[:terms], a[k::-1]), zero)
+            elif op is _SUBTRACT:
+                c[out][k] = a[k] - b[k]
+            elif op is _ADD:
+                c[out][k] = a[k] + b[k]
+            elif op is _SQUARE:
+                half = sum(map(mul, a[: (k + 1) // 2], a[k::-1]), zero)
+                c[out][k] = half + half if k % 2 else half + half + self._square(a[k // 2])
+            elif op is _RATE:
+                c[out][k] = a[k] * k
+            elif k == 0:
+                c[out][0] = self._apply(Function(function), c[argument][0])
+            else:
+                c[out][k] = sum(map(mul, b, a[k:0:-1]), zero) / k

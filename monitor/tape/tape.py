@@ -1,0 +1,148 @@
+"""The tape: a problem's expressions as a flat list of Taylor recurrences over numbered slots."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from monitor.tape.graph import Graph, Op
+
+UNBOUNDED = 1 << 20
+"""The degree of a series that is no polynomial."""
+
+
+class Instruction(NamedTuple):
+    """`out = left op right`. For APPLY, `out = function(argument)` and `out' = left' * right`."""
+
+    op: int
+    out: int
+    left: int
+    right: int
+    left_degree: int
+    right_degree: int
+    degree: int
+    """Coefficients above this order are zero and are never computed."""
+    function: int
+    argument: int
+
+
+class Partial(NamedTuple):
+    """The slot that holds the derivative of output `row` by variable `column`."""
+
+    row: int
+    column: int
+    slot: int
+    degree: int
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """Some expressions, the instructions that expand them, and the same for their partial derivatives."""
+
+    slots: list[int]
+    instructions: list[Instruction]
+    partials: list[Partial]
+    partial_instructions: list[Instruction]
+
+
+class Tape:
+    """Slots hold the states, the wide parameters, the other parameters, time, and then all else.
+
+    The states and the wide parameters are the `directions` by which the flow is differentiated.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        variables: Sequence[int],
+        directions: int,
+        dynamics: Sequence[int],
+        atoms: Sequence[int],
+    ) -> None:
+        self.graph = graph
+        self.states = len(dynamics)
+        self.directions = directions
+        self.time = len(variables)
+        self._slots = {node: slot for slot, node in enumerate([*variables, graph.time])}
+        self._degrees = {node: UNBOUNDED * (slot < self.states) for slot, node in enumerate(variables)}
+        self._degrees[graph.time] = 1
+        self.constants: dict[int, int] = {}
+        """Slot to node."""
+        self.dynamics = self._outputs(dynamics, set())
+        done = {i.out for i in self.dynamics.instructions}
+        self.atoms = self._outputs(atoms, done)
+        self.each_atom = [self._outputs([atom], done) for atom in atoms]
+        self.size = len(self._slots)
+
+    def _outputs(self, roots: Sequence[int], done: set[int]) -> Outputs:
+        instructions = self._instructions(roots, done)
+        entries = sorted(
+            (row, self._slots[variable], partial)
+            for row, root in enumerate(roots)
+            for variable, partial in self.graph.gradient(root).items()
+            if self._slots[variable] < self.directions
+        )
+        partial_instructions = self._instructions(
+            [partial for _, _, partial in entries], done | {i.out for i in instructions}
+        )
+        partials = [
+            Partial(row, column, self._slots[node], self._degrees[node]) for row, column, node in entries
+        ]
+        return Outputs([self._slots[root] for root in roots], instructions, partials, partial_instructions)
+
+    def _instructions(self, roots: Iterable[int], done: set[int]) -> list[Instruction]:
+        """All that the roots need, less the slots that an earlier part of the tape fills."""
+        needed: set[int] = set()
+        pending = set(roots)
+        while pending:
+            fresh = self._place(pending)
+            needed |= fresh
+            # The recurrence of f(u) reads f'(u), which may bring in further functions.
+            functions = [node for node in sorted(fresh) if self._needs_chain_rule(node)]
+            pending = {self.graph.outer_derivative(node) for node in functions} - needed
+        computed = [
+            n for n in sorted(needed) if self.graph.nodes[n].operands and not self.graph.is_constant(n)
+        ]
+        return [self._instruction(node) for node in computed if self._slots[node] not in done]
+
+    def _needs_chain_rule(self, node: int) -> bool:
+        return self.graph.nodes[node].op is Op.APPLY and self._degrees[node] > 0
+
+    def _place(self, roots: set[int]) -> set[int]:
+        """Gives a slot and a degree to the roots and all below them. A constant takes one slot, whole."""
+        graph = self.graph
+        varying = [node for node in graph.needed_by(roots) if not graph.is_constant(node)]
+        placed = roots.union(varying, *(graph.nodes[node].operands for node in varying))
+        for node in sorted(placed - self._slots.keys()):
+            self._slots[node] = len(self._slots)
+            self._degrees[node] = self._degree(node)
+            if graph.is_constant(node):
+                self.constants[self._slots[node]] = node
+        return placed
+
+    def _degree(self, node: int) -> int:
+        if self.graph.is_constant(node):
+            return 0
+        op, operands = self.graph.nodes[node][:2]
+        degrees = [self._degrees[operand] for operand in operands]
+        factor = {Op.SQUARE: 2, Op.APPLY: UNBOUNDED}.get(op, 1)
+        return min(UNBOUNDED, sum(degrees) if op is Op.MULTIPLY else factor * max(degrees))
+
+    def _instruction(self, index: int) -> Instruction:
+        node = self.graph.nodes[index]
+        left, right = node.operands[0], node.operands[-1]
+        if self._needs_chain_rule(index):
+            left, right = right, self.graph.outer_derivative(index)
+        elif node.op is Op.MULTIPLY and self._degrees[left] < self._degrees[right]:
+            left, right = right, left
+        slots, degrees = self._slots, self._degrees
+        return Instruction(
+            op=node.op,
+            out=slots[index],
+            left=slots[left],
+            right=slots[right],
+            left_degree=degrees[left],
+            right_degree=degrees[right],
+            degree=degrees[index],
+            function=node.function,
+            argument=slots[node.operands[0]],
+        )

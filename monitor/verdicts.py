@@ -1,0 +1,73 @@
+"""What the monitor answers."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Verdict(StrEnum):
+    VALID = "Valid"
+    UNSAT = "Unsat"
+    UNKNOWN = "Unknown"
+
+
+class Cause(StrEnum):
+    """The stage that left a verdict open."""
+
+    SEARCH_ZERO = "SearchZero"
+    PROPAGATE = "Propagate"
+    ABORTED = "Aborted"
+
+
+class Reason(StrEnum):
+    """Why a verdict is Unknown."""
+
+    MIXED = "mixed"
+    TANGENCY = "tangency"
+    OVERLAP = "overlap"
+    UNDEFINED = "undefined"
+    ENCLOSURE_TOO_WIDE = "enclosure_too_wide"
+    BUDGET = "budget"
+    TIME_LIMIT = "time_limit"
+    WORKER_DIED = "worker_died"
+
+    @property
+    def advice(self) -> str:
+        """What happened, and what to try."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Reason.MIXED: "The box is proved to hold a satisfying and a violating point. "
+    "Use a smaller box, or pave it to see where the two parts lie.",
+    Reason.TANGENCY: "An atom touches its threshold, or stays closer to it than the enclosure can tell. "
+    "Move the threshold a little.",
+    Reason.OVERLAP: "Two sign changes, or one and the end of a window, cannot be told apart in time. "
+    "Move the window or a threshold a little.",
+    Reason.UNDEFINED: "The solution blows up, or an expression leaves its domain, before the verdict is "
+    "settled. Shorten the windows, or look at each division, log and sqrt.",
+    Reason.ENCLOSURE_TOO_WIDE: "The enclosure grew too wide to decide. "
+    "Use a smaller box or shorter windows, or raise max_pieces (for a box) or max_bits (for a point).",
+    Reason.BUDGET: "The work budget ran out, as it does on a stiff model, a very long horizon or a very wide box. "
+    "Remove the fastest time scale, use a smaller box, or raise max_steps, max_flint_steps and max_pieces.",
+    Reason.TIME_LIMIT: "The job passed its time limit. Raise time_limit and run it again.",
+    Reason.WORKER_DIED: "The job kept killing its worker. Give the workers more memory and run it again.",
+}
+
+
+class Result(NamedTuple):
+    """The verdict on one box, and the work that it took."""
+
+    verdict: Verdict
+    cause: Cause | None
+    reason: Reason | None
+    arithmetic: str
+    precision_bits: int
+    pieces: int
+    steps: int
+    crossings: int
+    seconds: float
+    integrate_seconds: float
+    search_zero_seconds: float
+    propagate_seconds: float
+    split: int
+    """The input to halve next if the box is undecided, else -1."""
