@@ -1,11 +1,41 @@
-"""Proves that an ODE model satisfies, or violates, an STL formula for every point of a box."""
+"""Proves that an ODE model satisfies, or violates, an STL formula for every point of a box.
+
+>>> from monitor import Model, Settings, verify
+>>> decay = Model(dynamics={"x": "-k*x"}, initial={"x": 1}, parameters={"k": (0.9, 1.1)})
+>>> print(verify(decay, "F[0,1] x < 0.5", Settings(arithmetic="flint")).verdict)
+Valid
+"""
 
 from monitor.errors import InputError
 from monitor.exact import float_above, float_below
+from monitor.explanation import Explanation, explain
+from monitor.flowpipe.filter import filter_is_ready, prepare_filter
 from monitor.language.expressions import Value
 from monitor.language.model import Model, constant_bounds
+from monitor.methods.driver import verify, verify_boxes
 from monitor.problem import Problem
+from monitor.robustness import robustness
 from monitor.settings import Settings
 from monitor.verdicts import Cause, Reason, Result, Verdict
-from monitor.methods.driver import verify, verify_boxes
-from monitor.flowpipe.filter import prepare_filter, filter_is_ready
+
+__all__ = [
+    "Cause",
+    "Explanation",
+    "InputError",
+    "Model",
+    "Problem",
+    "Reason",
+    "Result",
+    "Settings",
+    "Value",
+    "Verdict",
+    "constant_bounds",
+    "explain",
+    "filter_is_ready",
+    "float_above",
+    "float_below",
+    "prepare_filter",
+    "robustness",
+    "verify",
+    "verify_boxes",
+]

@@ -7,9 +7,9 @@ unlike in the paper, no single instant can falsify a verdict.
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from monitor.language.formula import Connective
 from monitor.logic.propagate import FAILS, HOLDS, OPEN, TimedClause
 from monitor.logic.timesets import Time
-from monitor.language.formula import Connective
 
 
 class AmbiguousBounds(Exception):

@@ -17,11 +17,11 @@ from monitor.problem import Floats, Problem
 from monitor.settings import Settings
 from monitor.verdicts import Result
 
-_DEFAULTS = Settings()
+DEFAULTS = Settings()
 _JOBS_AT_ONCE = 512
 
 
-def verify(model: Model, formula: str, settings: Settings = _DEFAULTS) -> Result:
+def verify(model: Model, formula: str, settings: Settings = DEFAULTS) -> Result:
     """The verdict on a model whose parameters and initial values are all numbers or ranges."""
     problem = Problem(model, formula)
     low, high = problem.domain
@@ -29,7 +29,7 @@ def verify(model: Model, formula: str, settings: Settings = _DEFAULTS) -> Result
 
 
 def verify_boxes(
-    problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = _DEFAULTS
+    problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS
 ) -> list[Result]:
     """The verdict on each box. `lo` and `hi` have a row for each box and a column for each of `problem.inputs`.
 

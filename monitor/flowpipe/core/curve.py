@@ -23,7 +23,7 @@ class Curve:
 
     def __init__(
         self, main: arb_poly, linear: Sequence[arb_poly], offset: fmpq = fmpq(0), span: fmpq = fmpq(1)
-    ) -> None:  # noqa: B008
+    ) -> None:
         self._main, self._linear = main, linear
         self._offset, self._span = arb(offset), arb(span)
         self._part = offset, span

@@ -1,0 +1,179 @@
+"""One box in detail: its flowpipe, and when each subformula holds. Computed on Flint, for people to read."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from flint import arb, arb_poly, fmpq
+from numpy.typing import ArrayLike
+
+from monitor.exact import float_bounds, rational
+from monitor.flowpipe import control
+from monitor.flowpipe.attempt import Schedule
+from monitor.flowpipe.core.lohner import UNIT, Step, Stepper
+from monitor.flowpipe.core.run import run_on_flint
+from monitor.language.formula import Connective
+from monitor.logic.propagate import OPEN, propagate, timed_clauses, truth_at_start
+from monitor.logic.timesets import AFTER, BEFORE, TimeSet, complement, union
+from monitor.methods.driver import DEFAULTS, verify_boxes
+from monitor.methods.job import Piece
+from monitor.methods.splitting import best_split, halves
+from monitor.problem import Floats, Problem
+from monitor.settings import Settings
+from monitor.verdicts import Result, Verdict
+
+_SLICES = 1200
+_MAX_PIECES = 64
+_START = (fmpq(0), BEFORE)
+
+Stretch = tuple[float, float, bool | None]
+"""Start, end, and the truth value for the whole box; None where it is not proved or differs within the box."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    text: str
+    """The subformula, as the user wrote it."""
+    is_atom: bool
+    stretches: list[Stretch]
+    """They cover the horizon in order. A single instant has equal ends."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    result: Result
+    states: list[str]
+    times: Floats
+    low: Floats
+    high: Floats
+    """Row i encloses the states between times[i] and times[i + 1]; it is nan where the flowpipe gave out."""
+    reached: float
+    """The time up to which the whole box could be enclosed."""
+    timelines: list[Timeline]
+    """Inner subformulas come first, and the whole formula last."""
+    witness: Stretch | None
+    """If the formula is G[a,b] p: the first stretch in the window on which p is false, or else undecided.
+    If it is F[a,b] p or q U[a,b] p: likewise with p true."""
+
+
+def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
+    """The verdict on one box, and what lies behind it.
+
+    A wide box is followed in fewer pieces than its proof may take, so its timelines can leave more undecided.
+    """
+    low, high = np.atleast_2d(lo), np.atleast_2d(hi)
+    (result,) = verify_boxes(problem, low, high, settings)
+    schedule = Schedule.of(problem, settings, stops_early=False)
+    bits = max(settings.min_bits, result.precision_bits if result.verdict is not Verdict.UNKNOWN else 128)
+    box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), bits)
+    tubes, sets = zip(*_follow(problem, box, schedule, settings, result), strict=True)
+    horizon, formula = rational(schedule.horizon), problem.formula
+    stretches = [
+        _stretches([each[2 * clause] for each in sets], [each[2 * clause + 1] for each in sets], horizon)
+        for clause in range(formula.root + 1)
+    ]
+    shown = [clause for clause in formula.texts if clause < formula.root] + [formula.root]
+    negated = [c.left if c.connective is Connective.NOT else index for index, c in enumerate(formula.clauses)]
+    return Explanation(
+        result,
+        list(problem.system.states),
+        tubes[0].times,
+        np.min([tube.bounds()[0] for tube in tubes], axis=0),
+        np.max([tube.bounds()[1] for tube in tubes], axis=0),
+        min(tube.reached for tube in tubes),
+        [
+            Timeline(
+                formula.texts[c], formula.clauses[negated[c]].connective is Connective.ATOM, stretches[c]
+            )
+            for c in shown
+        ],
+        _witness(problem, negated[formula.root], stretches),
+    )
+
+
+class _Tube:
+    """Gathers a flowpipe's enclosures on a fixed grid of times."""
+
+    def __init__(self, states: int, horizon: float) -> None:
+        self.times = np.linspace(0, horizon, _SLICES + 1)
+        self._low, self._high = np.full((_SLICES, states), np.inf), np.full((_SLICES, states), -np.inf)
+        self.reached = 0.0
+
+    def add(self, stepper: Stepper, step: Step, start: float, end: float) -> None:
+        series = zip(
+            stepper.hull.coefficients[: stepper.tape.states], stepper.tube.coefficients, strict=False
+        )
+        polynomials = [arb_poly([*hull[: step.order], tube[step.order]]) for hull, tube in series]
+        for row in range(np.searchsorted(self.times, start, "right") - 1, np.searchsorted(self.times, end)):
+            a, b = (
+                (arb(time) - start) / (end - start)
+                for time in np.clip(self.times[row : row + 2], start, end).tolist()
+            )
+            window = arb_poly([(a + b) / 2, (b - a) / 2])
+            for state, polynomial in enumerate(polynomials):
+                low, high = float_bounds(polynomial(window)(UNIT))
+                self._low[row, state] = min(self._low[row, state], low)
+                self._high[row, state] = max(self._high[row, state], high)
+        self.reached = end
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        covered = (self.times[1:] <= self.reached)[:, None]
+        return np.where(covered, self._low, np.nan), np.where(covered, self._high, np.nan)
+
+
+def _follow(
+    problem: Problem, box: Piece, schedule: Schedule, settings: Settings, result: Result
+) -> list[tuple[_Tube, list[TimeSet]]]:
+    """The tube and the time sets of each piece. Pieces are halved while they fall short of what was proved."""
+    clauses, horizon = timed_clauses(problem.formula, rational, rational), rational(schedule.horizon)
+    pending, followed, work = deque([box]), [], 0.0
+    while pending:
+        piece, tube = pending.popleft(), _Tube(len(problem.system.states), schedule.horizon)
+        ends = np.array(piece.low), np.array(piece.high)
+        attempt = run_on_flint(
+            problem, *ends, schedule, piece.level, settings.max_flint_steps, settings.time_limit, tube.add
+        )
+        work += attempt.work
+        arguments = clauses, attempt.tracks, rational(attempt.reached), horizon
+        falls_short = attempt.ending == control.TOO_WIDE or (
+            result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == OPEN
+        )
+        has_room = len(followed) + len(pending) + 2 <= _MAX_PIECES and 4 * work < settings.max_flint_steps
+        if falls_short and has_room and (split := best_split(piece, attempt, box)) >= 0:
+            pending += halves(piece, split)
+        else:
+            followed.append((tube, propagate(*arguments)))
+    return followed
+
+
+def _stretches(surely: list[TimeSet], possibly: list[TimeSet], horizon: fmpq) -> list[Stretch]:
+    last = (horizon, AFTER)
+
+    def anywhere(sets: list[TimeSet]) -> TimeSet:
+        return reduce(lambda a, b: union(a, b, _START), sets)
+
+    true = complement(anywhere([complement(cuts, _START, last) for cuts in surely]), _START, last)
+    false = complement(anywhere(possibly), _START, last)
+    undecided = complement(anywhere([true, false]), _START, last)
+    labelled = [
+        (start, min(end, last), truth)
+        for cuts, truth in ((true, True), (false, False), (undecided, None))
+        for start, end in zip(cuts[::2], cuts[1::2], strict=True)
+        if start < last
+    ]
+    return [(float(start[0]), float(end[0]), truth) for start, end, truth in sorted(labelled)]
+
+
+def _witness(problem: Problem, outermost: int, stretches: list[list[Stretch]]) -> Stretch | None:
+    clause = problem.formula.clauses[outermost]
+    if clause.connective is not Connective.UNTIL:
+        return None
+    opens, closes = float(clause.opens[0]), float(clause.closes[1])
+    # The formula's truth value is what a witness settles: false for G, true for F and U.
+    for wanted, shown in ((True, outermost == problem.formula.root), (None, None)):
+        if stretches[outermost][0][2] is wanted:
+            for start, end, truth in stretches[clause.right]:
+                if truth is wanted and start <= closes and end >= opens:
+                    return max(start, opens), min(end, closes), shown
+    return None

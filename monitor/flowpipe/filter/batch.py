@@ -1,0 +1,121 @@
+"""Runs boxes through the kernel, and turns its arrays into attempts."""
+
+import hashlib
+import threading
+import time
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import monitor
+from monitor.exact import float_above, float_below, rational
+from monitor.flowpipe import control
+from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Schedule, leverage, watched_times
+from monitor.flowpipe.filter.kernel import Batch, Progress, Watch, make_kernel
+from monitor.flowpipe.filter.workspace import (
+    Accuracy,
+    Records,
+    Workspace,
+    build_workspace,
+    initial_sets,
+    records,
+)
+from monitor.logic.propagate import TimedClause, timed_clauses
+from monitor.problem import Floats, Layout, Problem
+from monitor.signs.track import Track
+
+ACCURACY = {
+    (QUICK, False): Accuracy(order=18, linear_terms=6, tolerance=2.0**-58),
+    (QUICK, True): Accuracy(order=14, linear_terms=10, tolerance=2.0**-50),
+    (CAREFUL, False): Accuracy(order=26, linear_terms=12, tolerance=2.0**-82),
+    (CAREFUL, True): Accuracy(order=26, linear_terms=12, tolerance=2.0**-82),
+}
+"""By level, and by whether the boxes are wide."""
+_NUMBERS_AT_ONCE = 2**22
+
+
+@cache
+def kernel() -> Any:
+    sources = sorted(Path(monitor.__file__).parent.rglob("*.py"))
+    fingerprint = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    try:
+        return make_kernel(fingerprint, cache=True)
+    except RuntimeError:
+        # Numba found no folder to write to, neither the package's nor the user's.
+        return make_kernel(fingerprint, cache=False)
+
+
+def run_in_filter(
+    problem: Problem,
+    layout: Layout,
+    schedule: Schedule,
+    level: int,
+    low: Floats,
+    high: Floats,
+    budgets: Floats,
+) -> list[Attempt]:
+    """One flowpipe for each box. All must be wide in the layout's inputs, and in no others."""
+    workspace = _workspace(layout, ACCURACY[level, bool(layout.wide)], threading.get_ident())
+    size = max(16, _NUMBERS_AT_ONCE // len(workspace.current.whole))
+    chunks = (slice(start, start + size) for start in range(0, len(low), size))
+    return [
+        attempt
+        for chunk in chunks
+        for attempt in _run(
+            problem, workspace, schedule, initial_sets(layout, low[chunk], high[chunk]), budgets[chunk]
+        )
+    ]
+
+
+@lru_cache(maxsize=32)
+def _workspace(layout: Layout, accuracy: Accuracy, _thread: int) -> Workspace:
+    return build_workspace(layout, accuracy)
+
+
+@lru_cache(maxsize=256)
+def _formula_records(problem: Problem, schedule: Schedule) -> tuple[Records, Records]:
+    watches = [
+        (*facts, *times) for facts, times in zip(problem.facts, watched_times(problem, schedule), strict=True)
+    ]
+    return records(timed_clauses(problem.formula, float_below, float_above), TimedClause), records(
+        watches, Watch
+    )
+
+
+def _run(
+    problem: Problem, workspace: Workspace, schedule: Schedule, starts: Floats, budgets: Floats
+) -> list[Attempt]:
+    count, wide = len(starts), len(workspace.current.bend)
+    progress = np.zeros(count, records([], Progress).dtype)
+    progress["budget"], progress["length"] = budgets, control.first_length(schedule.horizon)
+    progress["check"] = control.next_check(0)
+    lanes = (table.array.reshape(len(table), -1) for table in (workspace.current.whole, workspace.exchange))
+    batch = Batch(
+        starts,
+        progress,
+        np.zeros((count, wide)),
+        np.zeros((count, 1 + wide)),
+        *_formula_records(problem, schedule),
+        *lanes,
+    )
+    started = time.thread_time()
+    saved = kernel()(workspace, batch, schedule)
+    seconds = _share_out(time.thread_time() - started, progress)
+    tracks: list[list[Track]] = [[[] for _ in range(problem.atoms if saved else 0)] for _ in range(count)]
+    for box, atom, cut_time, side, label in saved:
+        tracks[box][atom].append((rational(cut_time), side, label))
+    finished = (progress["ending"] == control.FINISHED)[:, None].astype(float)
+    blame = leverage(batch.bend, batch.pull[:, 1:], batch.pull[:, :1], finished)
+    columns = [
+        progress[name] for name in ("truth", "ending", "trouble", "crossings", "steps", "steps", "now")
+    ]
+    return list(map(Attempt, *(column.tolist() for column in (*columns, *seconds, blame)), tracks))
+
+
+def _share_out(seconds: float, progress: Records) -> Floats:
+    """The batch's CPU time by stage and box, in proportion to the cycles counted, or else to the steps."""
+    cycles = np.maximum([progress[f"{stage}_cycles"] for stage in ("integrate", "search", "propagate")], 0)
+    cycles[0] += progress["steps"]
+    return cycles * (seconds / max(cycles.sum(), 1))

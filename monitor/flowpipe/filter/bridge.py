@@ -1,0 +1,143 @@
+"""Teaches numba the packs of `lanes.py`: their operators, their attributes, and the `traced` functions on them."""
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from functools import cache
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import pack_array, unpack_tuple
+from numba.core.imputils import lower_builtin, lower_getattr_generic
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.extending import intrinsic, models, register_model
+
+from monitor.flowpipe.filter.lanes import LANES, Lanes, broadcast, emitting
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def vectors_in(kind: type) -> int:
+    return 1 if kind is Lanes else sum(vectors_in(field.type) for field in fields(kind))
+
+
+class PackType(types.Type):
+    def __init__(self, kind: type, width: int) -> None:
+        self.kind, self.width = kind, width
+        super().__init__(f"{kind.__name__}x{width}")
+
+    def in_llvm(self) -> ir.ArrayType:
+        return ir.ArrayType(ir.VectorType(ir.DoubleType(), self.width), vectors_in(self.kind))
+
+
+@register_model(PackType)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pack: PackType) -> None:
+        super().__init__(manager, pack, pack.in_llvm())
+
+
+def _assemble(kind: type, vectors: Iterator[ir.Value]) -> Any:
+    return (
+        Lanes(next(vectors)) if kind is Lanes else kind(*(_assemble(f.type, vectors) for f in fields(kind)))
+    )
+
+
+def _flatten(pack: Any) -> list[ir.Value]:
+    return (
+        [pack.value]
+        if isinstance(pack, Lanes)
+        else [v for f in fields(pack) for v in _flatten(getattr(pack, f.name))]
+    )
+
+
+def _trace(
+    function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, values: Any
+) -> tuple[PackType, ir.Value]:
+    """Runs the function on packs that wrap these values. Plain numbers are spread over all lanes."""
+    width = next((kind.width for kind in kinds if isinstance(kind, PackType)), LANES)
+    with emitting(builder, width):
+        arguments = [
+            _assemble(kind.kind, iter(unpack_tuple(builder, value)))
+            if isinstance(kind, PackType)
+            else broadcast(value if isinstance(kind, types.Float) else builder.sitofp(value, ir.DoubleType()))
+            for kind, value in zip(kinds, values, strict=True)
+        ]
+        result = function(*arguments)
+    return PackType(type(result), width), pack_array(builder, _flatten(result))
+
+
+@cache
+def _result_type(function: Callable[..., Any], kinds: tuple[Any, ...]) -> PackType:
+    """Found by a trace into a scratch module, so that one function serves several kinds of number."""
+    plain = {True: ir.DoubleType(), False: ir.IntType(64)}
+    inputs = [k.in_llvm() if isinstance(k, PackType) else plain[isinstance(k, types.Float)] for k in kinds]
+    scratch = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), inputs), "scratch")
+    return _trace(function, ir.IRBuilder(scratch.append_basic_block()), kinds, scratch.args)[0]
+
+
+def _expose(function: Callable[..., Any], patterns: list[tuple[Any, ...]], needs_pack: bool) -> None:
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: tuple[Any, ...], _keywords: Any) -> Any:
+            if needs_pack and not isinstance(kinds[0], PackType):
+                return None
+            return _result_type(function, tuple(kinds))(*kinds)
+
+    infer_global(function, types.Function(Typing))
+    for pattern in patterns:
+        lower_builtin(function, *pattern)(
+            lambda _, builder, call, values: _trace(function, builder, call.args, values)[1]
+        )
+
+
+def traced(function: Function) -> Function:
+    """Lets compiled code call a function on packs. It is expanded in place, and its loops unroll."""
+    _expose(function, [(types.VarArg(types.Any),)], needs_pack=False)
+    return function
+
+
+for _operator in (operator.add, operator.iadd, operator.sub, operator.isub, operator.mul, operator.truediv):
+    _expose(_operator, [(PackType, PackType), (PackType, types.Number)], needs_pack=True)
+for _unary in (operator.neg, abs):
+    _expose(_unary, [(PackType,)], needs_pack=True)
+
+_getter = cache(operator.attrgetter)
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = PackType
+
+    def generic_resolve(self, pack: PackType, name: str) -> PackType:
+        return _result_type(_getter(name), (pack,))
+
+
+@lower_getattr_generic(PackType)
+def _attribute(_context: Any, builder: ir.IRBuilder, pack: PackType, value: ir.Value, name: str) -> ir.Value:
+    return _trace(_getter(name), builder, [pack], [value])[1]
+
+
+@intrinsic
+def number(_typing: Any, pack: PackType, lane: Any) -> Any:
+    """One lane of some `Lanes`, as a float."""
+
+    def emit(_context: Any, builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
+        return builder.extract_element(builder.extract_value(values[0], 0), values[1])
+
+    return types.float64(pack, types.int64), emit
+
+
+@intrinsic
+def cycles(_typing: Any) -> Any:
+    """The processor's cycle counter, to share out the time of a batch. Zero where there is none."""
+
+    def emit(_context: Any, builder: ir.IRBuilder, _call: Any, _values: Any) -> ir.Value:
+        counter = builder.module.declare_intrinsic(
+            "llvm.readcyclecounter", fnty=ir.FunctionType(ir.IntType(64), [])
+        )
+        return builder.call(counter, [])
+
+    return types.int64(), emit

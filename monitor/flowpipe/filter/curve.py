@@ -1,0 +1,108 @@
+"""Each atom's function over one step, as in `core/curve.py`: fitted for all lanes, and read one lane at a time."""
+
+import math
+from typing import NamedTuple
+
+from monitor.flowpipe.control import ATOM_SLACK
+from monitor.flowpipe.filter.balls import UNIT, Ball, exact, plus_product, widened
+from monitor.flowpipe.filter.bridge import number, traced
+from monitor.flowpipe.filter.compiling import compiled
+from monitor.flowpipe.filter.lanes import Lanes, lanes, select
+from monitor.flowpipe.filter.lohner import swept_range
+from monitor.flowpipe.filter.tables import Table, one_lane
+from monitor.flowpipe.filter.workspace import EXCESS, LABEL, Workspace
+from monitor.signs.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT
+
+
+class Curve(NamedTuple):
+    polynomials: Table
+    """The main one, then one for each wide input, to be multiplied by [-1, 1]."""
+    lane: int
+
+
+@compiled
+def fit_curves(w: Workspace) -> None:
+    """Gives each atom its label for the step, its polynomials, and the excess of their remainder."""
+    (centre, hull, tube), start, gradients = w.series, w.current, w.scratch.sensitivities
+    n, wide, order = len(start.box), len(start.bend), w.program.order - 1
+    for atom in range(len(w.program.atoms)):
+        slot, curve = w.program.atoms[atom], w.curves[atom]
+        for k in range(order):
+            curve[0, k] = hull[slot, k]
+        curve[0, order] = tube[slot, order]
+        values = swept_range(curve[0], order + 1)
+        poison = values.magnitude
+        for k in range(w.program.linear_terms if wide else 0):
+            gradient, term = gradients[k + 1, n + atom], centre[slot, k].ball
+            for i in range(n):
+                term = plus_product(term, gradient[i], start.box[i, 0])
+            curve[0, k] = term
+            poison += term.magnitude
+            for j in range(wide):
+                term = exact(0.0)
+                for d in range(len(gradient)):
+                    term = plus_product(term, gradient[d], start.linear[d, j])
+                curve[1 + j, k] = term
+                poison += term.magnitude
+        target = values.magnitude * (w.program.tolerance * ATOM_SLACK)
+        for k in range(order):
+            target += curve[0, k].rad * 0.0625
+        label = _label(tube[slot, 0], values)
+        w.atoms[atom, LABEL] = label
+        w.atoms[atom, EXCESS] = _excess(
+            label, curve[0, order].magnitude / target, poison + tube[slot, 0].magnitude
+        )
+
+
+@traced
+def _label(over_tube: Ball, over_polynomial: Ball) -> Lanes:
+    """The polynomial counts only if the atom is defined on the whole tube."""
+    positive, negative = (
+        (over_tube.low > 0) | (over_polynomial.low > 0),
+        (over_tube.high < 0) | (over_polynomial.high < 0),
+    )
+    label = select(positive, lanes(POSITIVE), select(negative, lanes(NEGATIVE), lanes(TANGENT)))
+    return select(over_tube.magnitude < math.inf, label, lanes(SINGULAR))
+
+
+@traced
+def _excess(label: Lanes, ratio: Lanes, poison: Lanes) -> Lanes:
+    """Infinite if there is no polynomial to search. The margin to overflow keeps the search's sums finite."""
+    return select(label <= POSITIVE, lanes(0), select(poison < 1e290, ratio, lanes(math.inf)))
+
+
+def value(curve: Curve, skip: int, s: float) -> tuple[float, float]:
+    polynomials, lane = curve
+    last = len(polynomials[0]) - 1
+    total = one_lane(polynomials, (0, last), lane)
+    for j in range(len(polynomials)):
+        horner = one_lane(polynomials, (j, last), lane)
+        for k in range(last - 1, skip - 1, -1):
+            horner = plus_product(one_lane(polynomials, (j, k), lane), horner, s)
+        total = widened(total, horner.magnitude) if j else horner
+    return number(total.low, 0), number(total.high, 0)
+
+
+def slope(curve: Curve, skip: int, a: float, b: float) -> tuple[float, float]:
+    """Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. About the middle, terms no longer cancel."""
+    polynomials, lane = curve
+    last, middle = len(polynomials[0]) - 1, (a + b) / 2
+    total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
+    radius = max(middle - a, b - middle) * (1 + 4 * UNIT)
+    window, offset = _at(zero, middle, radius), _at(zero, 0.0, radius)
+    for j in range(len(polynomials)):
+        t0 = t1 = t2 = t3 = zero
+        for k in range(last, skip, -1):
+            t3 = plus_product(t2, t3, window)
+            t2 = plus_product(t1, t2, middle)
+            t1 = plus_product(t0, t1, middle)
+            t0 = plus_product(one_lane(polynomials, (j, k), lane) * (k - skip), t0, middle)
+        part = plus_product(t0, plus_product(t1, plus_product(t2, t3, offset), offset), offset)
+        total = widened(total, part.magnitude) if j else part
+    return number(total.low, 0), number(total.high, 0)
+
+
+@traced
+def _at(_example: Ball, mid: Lanes, rad: Lanes) -> Ball:
+    """A ball with as many lanes as the example."""
+    return Ball(mid, rad)

@@ -1,0 +1,246 @@
+"""Elementary functions on balls, by argument reduction and series with a bounded remainder. No libm."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from flint import arb
+
+from monitor.exact import fraction_bounds, precision
+from monitor.flowpipe.filter.balls import (
+    TINY,
+    UNIT,
+    Ball,
+    above,
+    absolute,
+    constant,
+    exact,
+    hull,
+    only_if,
+    widened,
+)
+from monitor.flowpipe.filter.bridge import traced
+from monitor.flowpipe.filter.compiling import compiled
+from monitor.flowpipe.filter.lanes import (
+    Lanes,
+    binary_exponent,
+    fma,
+    lanes,
+    larger,
+    nearest_integer,
+    power_of_two,
+    select,
+    smaller,
+    sqrt,
+)
+from monitor.tape.functions import Function
+
+with precision(256):
+    _LOG_2, _HALF_PI = (fraction_bounds(x)[0] for x in (arb(2).log(), arb.pi() / 2))
+_CONSTANT_ERROR = Fraction(1, 2**250)
+(
+    _SIN,
+    _COS,
+    _TAN,
+    _ASIN,
+    _ACOS,
+    _ATAN,
+    _SINH,
+    _COSH,
+    _TANH,
+    _EXP,
+    _LOG,
+    _SQRT,
+    _ABS,
+    _RECIPROCAL,
+    _NORM,
+    _RAMP,
+) = (
+    int(Function[name])
+    for name in ["SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "SINH", "COSH", "TANH", "EXP", "LOG", "SQRT", "ABS", "RECIPROCAL", "NORM", "RAMP"]
+)
+
+
+@compiled
+def apply(function: int, x: Ball) -> Ball:
+    """Encloses the function's values on the ball. Not finite if it may be undefined anywhere on it."""
+    if function == _SIN or function == _COS:
+        y = _sine(x, function == _COS)
+    elif function == _TAN:
+        y = _sine(x, False) * reciprocal(_sine(x, True))
+    elif function == _RECIPROCAL:
+        y = reciprocal(x)
+    elif function == _ABS:
+        y = _absolute(x)
+    elif function > _RAMP:
+        y = _sign(x)
+    else:
+        # All the others are monotone, cosh in |x|.
+        argument = _absolute(x) if function == _COSH else x
+        y = _hull(
+            _at_point(function, _lowest(argument, function == _COSH)), _at_point(function, argument.high)
+        )
+    return _defined_like(y, x)
+
+
+@compiled
+def _at_point(function: int, x: Lanes) -> Ball:
+    if function == _LOG:
+        return _log(x)
+    if function == _SQRT:
+        return _root(exact(x))
+    if function == _NORM or function == _RAMP:
+        ramp = _ramp(x)
+        return ramp if function == _RAMP else _root(ramp)
+    one = exact(1.0)
+    if function == _ATAN or function == _ASIN or function == _ACOS:
+        if function == _ATAN:
+            return _atan(exact(x))
+        half_tangent = reciprocal(one + _root((one - exact(x)) * (one + exact(x)))) * x
+        angle = _atan(half_tangent) * 2.0
+        return angle if function == _ASIN else _right_angle() - angle
+    grown = _exp(_saturated(x) if function == _TANH else x)
+    if function == _EXP:
+        return grown
+    shrunk = reciprocal(grown)
+    if function == _TANH:
+        return widened((grown - shrunk) * reciprocal(grown + shrunk), _TANH_SATURATION)
+    return (grown + shrunk if function == _COSH else grown - shrunk) * 0.5
+
+
+_TANH_SATURATION = 1e-34
+"""1 - tanh(40) is less."""
+_absolute, _hull = traced(absolute), traced(hull)
+
+
+@traced
+def _saturated(x: Lanes) -> Lanes:
+    return smaller(larger(x, -40), 40)
+
+
+@traced
+def _lowest(x: Ball, nonnegative: Lanes) -> Lanes:
+    return select(nonnegative > 0, larger(x.low, 0), x.low)
+
+
+@traced
+def _defined_like(y: Ball, x: Ball) -> Ball:
+    return only_if(x.magnitude < math.inf, y)
+
+
+@traced
+def _ramp(x: Lanes) -> Ball:
+    return exact(larger(x, 0))
+
+
+@traced
+def _sign(x: Ball) -> Ball:
+    return only_if(abs(x.mid) > x.rad, exact(select(x.mid > 0, lanes(1), lanes(-1))))
+
+
+@traced
+def _right_angle() -> Ball:
+    return constant(_HALF_PI, _CONSTANT_ERROR)
+
+
+def _rounded(result: Lanes) -> Ball:
+    """The ball of one correctly rounded operation on exact numbers."""
+    return Ball(result, above(abs(result) * UNIT))
+
+
+@traced
+def reciprocal(x: Ball) -> Ball:
+    low, high = x.low, x.high
+    return only_if((low > 0) | (high < 0), hull(_rounded(lanes(1) / low), _rounded(lanes(1) / high)))
+
+
+@traced
+def _root(x: Ball) -> Ball:
+    """An exact point is its own end, so the root of zero is defined. A negative end gives nan."""
+    point = x.rad <= 0
+    return hull(_rounded(sqrt(select(point, x.mid, x.low))), _rounded(sqrt(select(point, x.mid, x.high))))
+
+
+def _series(coefficients: Sequence[Fraction], x: Ball, limit: Fraction) -> Ball:
+    """A power series on |x| <= limit <= 1/2, whose coefficients never grow in size.
+
+    The last coefficient is the first one left out, c_n. The rest of the series is x^n times at most 2 |c_n|.
+    """
+    total = constant(Fraction(0), 2 * abs(coefficients[-1]))
+    for coefficient in reversed(coefficients[:-1]):
+        total = constant(coefficient).plus_product(total, x)
+    return only_if(x.magnitude < float(limit), total)
+
+
+def _less_multiple(x: Ball, count: Lanes, period: Fraction) -> Ball:
+    """x - count * period, with the period in two doubles so that cancellation loses nothing."""
+    head = float(period)
+    return x.plus_product(exact(-count), lanes(head)).plus_product(
+        constant(period - Fraction(head), _CONSTANT_ERROR), -count
+    )
+
+
+@traced
+def _exp(x: Lanes) -> Ball:
+    # Below -600 the result is within TINY of the value there.
+    clamped = larger(x, -600)
+    doublings = nearest_integer(clamped / float(_LOG_2))
+    rest = _less_multiple(exact(clamped), doublings, _LOG_2)
+    series = _series([Fraction(1, math.factorial(k)) for k in range(15)], rest, Fraction(1, 2))
+    return only_if(x < 700, widened(series * power_of_two(doublings), lanes(TINY)))
+
+
+@traced
+def _log(x: Lanes) -> Ball:
+    """log(m) = 2 atanh((m - 1) / (m + 1)), for x = m * 2^e with m near 1. The scaling is exact."""
+    exponent = binary_exponent(x * math.sqrt(2))
+    m = exact(x * power_of_two(-exponent))
+    z = (m - exact(1)) * reciprocal(m + exact(1))
+    series = _series([Fraction(2, 2 * k + 1) for k in range(12)], z * z, Fraction(1, 2))
+    return only_if((x > 1e-300) & (x < 1e300), _less_multiple(series * z, -exponent, _LOG_2))
+
+
+@compiled
+def _atan(x: Ball) -> Ball:
+    for _ in range(3):
+        x = _half_angle(x)
+    return _small_atan(x) * 8.0
+
+
+@traced
+def _half_angle(tangent: Ball) -> Ball:
+    return tangent * reciprocal(exact(1) + _root(exact(1).plus_product(tangent, tangent)))
+
+
+@traced
+def _small_atan(x: Ball) -> Ball:
+    return _series([Fraction((-1) ** k, 2 * k + 1) for k in range(13)], x * x, Fraction(1, 2)) * x
+
+
+@compiled
+def _sine(x: Ball, cosine: bool) -> Ball:
+    return _shifted_sine(x, cosine)
+
+
+@traced
+def _shifted_sine(x: Ball, quarter_turns: Lanes) -> Ball:
+    """sin(x + quarter_turns * pi / 2)."""
+    count = nearest_integer(x.mid / float(_HALF_PI))
+    rest = _less_multiple(exact(x.mid), count, _HALF_PI)
+    # Series in rest² / 2, which is below 1/2.
+    z = rest * rest * lanes(0.5)
+    sin, cos = (
+        _series([Fraction((-2) ** k, math.factorial(2 * k + odd)) for k in range(11)], z, Fraction(1, 2))
+        for odd in (1, 0)
+    )
+    sin = sin * rest
+    # Exact, as the counts are whole numbers below 2^50: the quadrant is one of -2, -1, 0, 1, 2.
+    turns = count + quarter_turns
+    quadrant = fma(nearest_integer(turns * 0.25), -4, turns)
+    odd = (abs(quadrant) > 0.5) & (abs(quadrant) < 1.5)
+    value, slope = select(odd, cos, sin), select(odd, sin, cos)
+    value = select((quadrant < -0.5) | (quadrant > 1.5), -value, value)
+    # |sin(m + d) - sin(m)| <= |d| (|cos m| + |d| / 2), and no sine leaves [-1, 1].
+    value = widened(value, x.rad * fma(x.rad, 0.5, slope.magnitude))
+    clipped = hull(exact(larger(value.low, -1)), exact(smaller(value.high, 1)))
+    return only_if(abs(count) < 2.0**50, select(x.rad > 2.0**-20, clipped, value))

@@ -1,0 +1,157 @@
+"""SIMD vectors of doubles whose operators emit LLVM instructions, one IEEE operation each.
+
+Arithmetic written on `Lanes` is ordinary Python. It runs once, while the kernel compiles, and leaves
+straight-line vector code behind. No fast-math flag is set, so LLVM may neither reorder nor fuse it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function
+
+LANES = 16
+
+Pack = TypeVar("Pack", bound=Any)
+"""`Lanes`, or a dataclass whose fields are packs."""
+_emitting: list[tuple[ir.IRBuilder, int]] = []
+
+
+@contextmanager
+def emitting(builder: ir.IRBuilder, width: int) -> Iterator[None]:
+    """Directs the operators' instructions to this builder. Numba compiles one function at a time."""
+    _emitting.append((builder, width))
+    try:
+        yield
+    finally:
+        _emitting.pop()
+
+
+def _builder() -> ir.IRBuilder:
+    return _emitting[-1][0]
+
+
+def _vector(element: ir.Type) -> ir.VectorType:
+    return ir.VectorType(element, _emitting[-1][1])
+
+
+@dataclass(frozen=True)
+class Mask:
+    value: ir.Value
+
+    def __and__(self, other: "Mask") -> "Mask":
+        return Mask(_builder().and_(self.value, other.value))
+
+    def __or__(self, other: "Mask") -> "Mask":
+        return Mask(_builder().or_(self.value, other.value))
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Every comparison with a nan is false."""
+
+    value: ir.Value
+
+    def __add__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(_builder().fadd(self.value, lanes(other).value))
+
+    def __sub__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(_builder().fsub(self.value, lanes(other).value))
+
+    def __mul__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(_builder().fmul(self.value, lanes(other).value))
+
+    def __truediv__(self, other: "Lanes | float") -> "Lanes":
+        return Lanes(_builder().fdiv(self.value, lanes(other).value))
+
+    def __neg__(self) -> "Lanes":
+        return Lanes(_builder().fneg(self.value))
+
+    def __abs__(self) -> "Lanes":
+        return _intrinsic("fabs", self)
+
+    def __lt__(self, other: "Lanes | float") -> Mask:
+        return Mask(_builder().fcmp_ordered("<", self.value, lanes(other).value))
+
+    def __le__(self, other: "Lanes | float") -> Mask:
+        return Mask(_builder().fcmp_ordered("<=", self.value, lanes(other).value))
+
+    def __gt__(self, other: "Lanes | float") -> Mask:
+        return lanes(other) < self
+
+    def __ge__(self, other: "Lanes | float") -> Mask:
+        return lanes(other) <= self
+
+
+def lanes(x: Lanes | float) -> Lanes:
+    """The same number in every lane."""
+    if isinstance(x, Lanes):
+        return x
+    vector = _vector(ir.DoubleType())
+    return Lanes(ir.Constant(vector, [float(x)] * vector.count))
+
+
+def broadcast(scalar: ir.Value) -> Lanes:
+    """A double that is known only at run time, in every lane."""
+    blank, indices = ir.Constant(_vector(ir.DoubleType()), None), ir.Constant(_vector(ir.IntType(32)), None)
+    first = _builder().insert_element(blank, scalar, ir.IntType(32)(0))
+    return Lanes(_builder().shuffle_vector(first, blank, indices))
+
+
+def _intrinsic(name: str, *arguments: Lanes | float) -> Lanes:
+    vector = _vector(ir.DoubleType())
+    signature = ir.FunctionType(vector, [vector] * len(arguments))
+    function = get_or_insert_function(_builder().module, signature, f"llvm.{name}.v{vector.count}f64")
+    return Lanes(_builder().call(function, [lanes(argument).value for argument in arguments]))
+
+
+def fma(a: Lanes | float, b: Lanes | float, c: Lanes | float) -> Lanes:
+    """a * b + c, rounded once."""
+    return _intrinsic("fma", a, b, c)
+
+
+def sqrt(x: Lanes) -> Lanes:
+    """Correctly rounded, as IEEE 754 demands."""
+    return _intrinsic("sqrt", x)
+
+
+def nearest_integer(x: Lanes) -> Lanes:
+    return _intrinsic("rint", x)
+
+
+def select(mask: Mask, yes: Pack, no: Pack) -> Pack:
+    if isinstance(yes, Lanes):
+        return Lanes(_builder().select(mask.value, yes.value, no.value))  # type: ignore[return-value]
+    return replace(
+        yes, **{f.name: select(mask, getattr(yes, f.name), getattr(no, f.name)) for f in fields(yes)}
+    )
+
+
+def larger(a: Lanes, b: Lanes | float) -> Lanes:
+    """A nan in `a` is kept."""
+    return select(a < b, lanes(b), a)
+
+
+def smaller(a: Lanes, b: Lanes | float) -> Lanes:
+    """A nan in `a` is kept."""
+    return select(a > b, lanes(b), a)
+
+
+def power_of_two(exponent: Lanes) -> Lanes:
+    """Exact for whole exponents from -1022 to 1023, and arbitrary otherwise."""
+    integers = _vector(ir.IntType(64))
+    # Adding 2^52 leaves a small whole number in the last bits; from there it moves into the exponent field.
+    bits = _builder().bitcast((exponent + (2.0**52 + 1023)).value, integers)
+    shifted = _builder().shl(bits, ir.Constant(integers, [52] * integers.count))
+    return Lanes(_builder().bitcast(shifted, _vector(ir.DoubleType())))
+
+
+def binary_exponent(x: Lanes) -> Lanes:
+    """floor(log2(x)) for a positive normal x."""
+    integers = _vector(ir.IntType(64))
+    field = _builder().lshr(
+        _builder().bitcast(x.value, integers), ir.Constant(integers, [52] * integers.count)
+    )
+    return Lanes(_builder().sitofp(field, _vector(ir.DoubleType()))) - 1023

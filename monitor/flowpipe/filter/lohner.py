@@ -1,0 +1,234 @@
+"""One validated Taylor step for all lanes: the method of `core/lohner.py`, in doubles."""
+
+import math
+
+from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR
+from monitor.flowpipe.filter.balls import Ball, above, around_zero, exact, like, plus_product, widened
+from monitor.flowpipe.filter.bridge import traced
+from monitor.flowpipe.filter.compiling import compiled
+from monitor.flowpipe.filter.lanes import Lanes, Pack, lanes, larger, select, smaller, sqrt
+from monitor.flowpipe.filter.tables import Table
+from monitor.flowpipe.filter.taylor import expand, set_clock
+from monitor.flowpipe.filter.workspace import (
+    ACCEPTED,
+    LENGTH,
+    NOW,
+    REMAINDER_EXCESS,
+    SHARE,
+    TAIL_EXCESS,
+    WIDTH_EXCESS,
+    Doubleton,
+    Scratch,
+    Workspace,
+)
+
+_LEAST_TARGET = 2.0**-450
+"""Above the noise that TINY adds to a state at rest."""
+_TAIL_SHARE = 2.0**-10
+_larger, _smaller, _sqrt, _lanes = traced(larger), traced(smaller), traced(sqrt), traced(lanes)
+
+
+@compiled
+def expand_step(w: Workspace) -> None:
+    """Expands the solutions over the hull, over the tube that they sweep, and at the centre.
+
+    The tube leaves 2 * MAX_EXCESS targets of room. So where the remainder's excess is at most MAX_EXCESS,
+    Taylor's theorem keeps every solution strictly inside while it is in the tube, and it never leaves.
+    """
+    program, (centre, hull, tube), start, targets = w.program, w.series, w.current, w.scratch.targets
+    n, p, q = len(program.velocities), program.order, program.linear_terms
+    now, length, share = w.exchange[NOW], w.exchange[LENGTH], w.exchange[SHARE]
+    for variable in range(len(start.hull)):
+        centre[variable, 0] = start.centre[variable]
+        hull[variable, 0] = tube[variable, 0] = start.hull[variable]
+    set_clock(hull, program.time, exact(now), length)
+    expand(hull, program.instructions, program.velocities, p - 1)
+
+    largest = remainder_excess = tail_excess = _lanes(0.0)
+    for i in range(n):
+        tube[i, 0] = swept_range(hull[i], p)
+        largest = _larger(tube[i, 0].magnitude, largest)
+    for i in range(n):
+        size = _larger(tube[i, 0].magnitude, largest * SCALE_FLOOR)
+        targets[i] = size * program.tolerance + start.box[i, 0].rad * share + _LEAST_TARGET
+        tube[i, 0] = widened(tube[i, 0], targets[i] * (2 * MAX_EXCESS))
+    set_clock(tube, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)
+    expand(tube, program.instructions, program.velocities, p)
+
+    for i in range(n):
+        # Sums, unlike maxima, keep a nan. The velocity is added to show where the field is undefined.
+        remainder_excess += tube[i, p].magnitude / targets[i] + tube[i, 1].magnitude * 0.0
+        tail = _lanes(0.0)
+        for k in range(q, p):
+            tail += hull[i, k].rad
+        tail_excess += tail / (targets[i] + start.hull[i].rad * share * _TAIL_SHARE)
+    w.exchange[REMAINDER_EXCESS] = remainder_excess
+    w.exchange[TAIL_EXCESS] = tail_excess
+    set_clock(centre, program.time, exact(now), length)
+    expand(centre, program.centre_instructions, program.velocities, q)
+    expand(hull, program.partial_instructions, program.velocities[:0], q)
+
+
+@compiled
+def swept_range(terms: Table, count: int) -> Ball:
+    """Encloses a polynomial on [0, 1]: each power lies in 1/2 ± 1/2."""
+    half, total = widened(exact(0.5), 0.5), exact(0.0)
+    for k in range(count - 1, 0, -1):
+        total = plus_product(total, terms[k], half)
+    return total + terms[0]
+
+
+@compiled
+def differentiate(w: Workspace) -> None:
+    """The series of V in V' = (df/dx) V, V(0) = 1, over the hull; and of (dg/dx) V for each atom g."""
+    v, partials, hull = w.scratch.sensitivities, w.program.partials, w.series.hull
+    n, directions, q = len(w.program.velocities), len(v[0, 0]), w.program.linear_terms
+    wide = len(w.current.bend) > 0
+    for k in range(q if wide else q - 1):
+        for row in range(len(v[0]) if wide else n):
+            for d in range(directions):
+                v[k + 1, row, d] = exact(0.0)
+        for index in range(len(partials)):
+            partial = partials[index]
+            derivative, out = hull[partial.slot], v[k + 1, partial.row]
+            if partial.column >= n:
+                out[partial.column] += derivative[k]
+                continue
+            for d in range(directions):
+                total = out[d]
+                for j in range(min(k, partial.degree) + 1):
+                    total = plus_product(total, derivative[j], v[k - j, partial.column, d])
+                out[d] = total
+        for i in range(n):
+            for d in range(directions):
+                v[k + 1, i, d] = v[k + 1, i, d] * hull[len(hull) - 2, k]
+    for i in range(n):
+        for d in range(directions):
+            total = v[q - 1, i, d]
+            for k in range(q - 2, -1, -1):
+                total += v[k, i, d]
+            w.scratch.jacobian[i, d] = total
+
+
+@compiled
+def advance(w: Workspace) -> None:
+    """Puts the set at the end of the step in `following`. If that is not finite, the excess becomes nan."""
+    (centre, hull, tube), start, end, scratch = w.series, w.current, w.following, w.scratch
+    n, p, q = len(start.box), w.program.order, w.program.linear_terms
+    for row in range(len(start.whole)):
+        end.whole[row] = start.whole[row]
+    _multiply(scratch.linear, scratch.jacobian, start.linear)
+    _multiply(scratch.frame, scratch.jacobian, start.basis)
+    _multiply(scratch.carried, scratch.frame, start.error)
+    _multiply(end.box, scratch.jacobian, start.box)
+    widest = poison = _lanes(0.0)
+    for i in range(n):
+        tail = tube[i, p]
+        for k in range(p - 1, q - 1, -1):
+            tail += hull[i, k]
+        image = like(centre[i, 0], tail)
+        for k in range(q - 1, -1, -1):
+            image += centre[i, k]
+        fresh, spread = image.tail.rad, _lanes(0.0)
+        for j in range(len(start.bend)):
+            entry = scratch.linear[i, j]
+            end.linear[i, j] = exact(entry.mid)
+            fresh, spread = above(fresh + entry.rad), above(spread + abs(entry.mid))
+        error = above(_smaller(scratch.carried[i, 0].magnitude, end.box[i, 0].magnitude) + fresh)
+        scratch.fresh[i, 0], end.box[i, 0] = around_zero(fresh), around_zero(error)
+        end.centre[i] = image.centre
+        end.hull[i] = widened(image.centre.ball, spread + error)
+        for j in range(len(start.bend)):
+            end.bend[j] += scratch.linear[i, j].rad / end.hull[i].rad
+        end.peak[0] = _larger(end.peak[0], abs(image.head) + spread)
+        widest, poison = _larger(widest, error), poison + end.hull[i].magnitude * 0.0
+    w.exchange[WIDTH_EXCESS] = widest / (end.peak[0] * 4.0 + 1e-30)
+    w.exchange[REMAINDER_EXCESS] += poison + _rebase(scratch, start, end) * 0.0
+
+
+@compiled
+def _rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
+    """Expresses the error in a new basis Q. Returns a number that is finite if that worked.
+
+    With Q'Q = 1 - E and |E| <= d < 1/2 in the maximum norm, the inverse of Q is (1 - E)^-1 Q', so it
+    maps a vector to within 2 d |z| of the z that Q' maps it to.
+    """
+    n, axes = len(start.box), scratch.axes
+    _orthonormalize(axes, scratch.frame, start.error, scratch.edges)
+    for i in range(n):
+        for j in range(n):
+            end.basis[i, j] = axes[j, i]
+    _multiply(scratch.product, axes, scratch.frame)
+    _multiply(end.error, scratch.product, start.error)
+    _multiply(scratch.carried, axes, scratch.fresh)
+    _multiply(scratch.product, axes, end.basis)
+    defect = size = _lanes(0.0)
+    for i in range(n):
+        end.error[i, 0] += scratch.carried[i, 0]
+        size = above(size + end.error[i, 0].magnitude)
+        scratch.product[i, i] -= exact(1.0)
+        for j in range(n):
+            defect = above(defect + scratch.product[i, j].magnitude)
+    slack = _inverse_slack(defect, size)
+    for i in range(n):
+        end.error[i, 0] = around_zero(above(end.error[i, 0].magnitude + slack))
+    return slack
+
+
+@traced
+def _inverse_slack(defect: Lanes, size: Lanes) -> Lanes:
+    return select(defect < 0.5, above(defect * size * 2), lanes(math.nan))
+
+
+@compiled
+def _orthonormalize(axes: Table, frame: Table, error: Table, edges: Table) -> None:
+    """Gram-Schmidt on the frame's columns, the longest edges of the error first. This only guides."""
+    n = len(axes)
+    for j in range(n):
+        edges[j] = _lanes(0.0)
+        for i in range(n):
+            axes[j, i] = exact(frame[i, j].mid)
+            edges[j] += abs(frame[i, j].mid) * error[j, 0].rad
+    for j in range(n):
+        for other in range(j + 1, n):
+            gain = edges[other] - edges[j]
+            edges[j], edges[other] = (
+                _if_positive(gain, edges[other], edges[j]),
+                _if_positive(gain, edges[j], edges[other]),
+            )
+            for i in range(n):
+                a, b = axes[j, i], axes[other, i]
+                axes[j, i], axes[other, i] = _if_positive(gain, b, a), _if_positive(gain, a, b)
+        for earlier in range(j + 1):
+            overlap = _lanes(0.0)
+            for i in range(n):
+                overlap += axes[j, i].mid * axes[earlier, i].mid
+            scale = _lanes(1.0) / _sqrt(overlap) if earlier == j else overlap
+            for i in range(n):
+                along = axes[earlier, i].mid * scale
+                axes[j, i] = exact(along if earlier == j else axes[j, i].mid - along)
+
+
+@traced
+def _if_positive(condition: Lanes, yes: Pack, no: Pack) -> Pack:
+    return select(condition > 0, yes, no)
+
+
+@compiled
+def _multiply(out: Table, left: Table, right: Table) -> None:
+    """Columns of `left` past the rows of `right` are left out."""
+    for i in range(len(out)):
+        for j in range(len(out[i])):
+            total = exact(0.0)
+            for k in range(len(right)):
+                total = plus_product(total, left[i, k], right[k, j])
+            out[i, j] = total
+
+
+@compiled
+def commit(w: Workspace) -> None:
+    """Moves on in the lanes whose step was accepted."""
+    for row in range(len(w.current.whole)):
+        w.current.whole[row] = _if_positive(
+            w.exchange[ACCEPTED], w.following.whole[row], w.current.whole[row]
+        )

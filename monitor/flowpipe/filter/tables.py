@@ -1,0 +1,171 @@
+"""Arrays of packs for compiled code. Unlike numpy's, they cost nothing to pass on or to index."""
+
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import make_anonymous_struct, pack_array, unpack_tuple
+from numba.core.imputils import lower_builtin
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
+
+from monitor.flowpipe.filter.bridge import PackType, vectors_in
+from monitor.flowpipe.filter.lanes import LANES
+from monitor.problem import Floats
+
+_INTEGER = ir.IntType(64)
+_POINTER = ir.DoubleType().as_pointer()
+_ALIGNMENT = 64
+
+
+@dataclass(frozen=True)
+class Table:
+    """In compiled code, `table[i, j]` is a pack, `table[i]` a table of one axis less, and `len` works."""
+
+    kind: type
+    array: Floats
+    """The same memory for Python: the table's axes, then the pack's vectors, then the lanes."""
+
+    @staticmethod
+    def zeros(kind: type, *shape: int) -> "Table":
+        full = (*shape, vectors_in(kind), LANES)
+        memory = np.zeros(math.prod(full) + _ALIGNMENT // 8)
+        skip = -memory.ctypes.data % _ALIGNMENT // 8
+        return Table(kind, memory[skip : skip + math.prod(full)].reshape(full))
+
+    @property
+    def handle(self) -> tuple[int, ...]:
+        return self.array.ctypes.data, *self.array.shape[:-2]
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, _index: Any) -> Any:
+        raise TypeError("only compiled code can index a table")
+
+    def __setitem__(self, _index: Any, _pack: Any) -> None:
+        raise TypeError("only compiled code can index a table")
+
+
+class _TableType(types.Type):
+    """At run time a table is a pointer and a shape.
+
+    Addresses must stay pointers: from integer sums LLVM can derive a null base, and then drop the code.
+    """
+
+    def __init__(self, kind: type, axes: int) -> None:
+        self.kind, self.axes = kind, axes
+        super().__init__(f"Table{axes}[{kind.__name__}]")
+
+    def indexed(self, index: Any) -> Any:
+        axes = self.axes - (len(index) if isinstance(index, types.BaseTuple) else 1)
+        return _TableType(self.kind, axes) if axes else PackType(self.kind, LANES)
+
+
+@register_model(_TableType)
+class _TableModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, table: _TableType) -> None:
+        super().__init__(manager, table, ir.LiteralStructType([_POINTER] + [_INTEGER] * table.axes))
+
+
+@typeof_impl.register(Table)
+def _type_of(table: Table, _context: Any) -> _TableType:
+    return _TableType(table.kind, table.array.ndim - 2)
+
+
+@unbox(_TableType)
+def _unbox(table: _TableType, instance: Any, context: Any) -> NativeValue:
+    handle = context.pyapi.object_getattr_string(instance, "handle")
+    native = context.unbox(types.UniTuple(types.int64, 1 + table.axes), handle)
+    context.pyapi.decref(handle)
+    address, *shape = unpack_tuple(context.builder, native.value)
+    parts = [context.builder.inttoptr(address, _POINTER), *shape]
+    return NativeValue(make_anonymous_struct(context.builder, parts), is_error=native.is_error)
+
+
+def _locate(
+    context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]
+) -> tuple[ir.Value, list[ir.Value]]:
+    """The address that an index points to, and the shape of what lies there."""
+    table, index = call.args[:2]
+    address, *shape = (builder.extract_value(values[0], i) for i in range(1 + table.axes))
+    parts = (
+        zip(unpack_tuple(builder, values[1]), index, strict=True)
+        if isinstance(index, types.BaseTuple)
+        else [(values[1], index)]
+    )
+    indices = [context.cast(builder, part, kind, types.int64) for part, kind in parts]
+    offset = indices[0]
+    for axis in range(1, table.axes):
+        offset = builder.add(
+            builder.mul(offset, shape[axis]), indices[axis] if axis < len(indices) else _INTEGER(0)
+        )
+    return builder.gep(address, [builder.mul(offset, _INTEGER(LANES * vectors_in(table.kind)))]), shape[
+        len(indices) :
+    ]
+
+
+def _pointers(builder: ir.IRBuilder, address: ir.Value, pack: PackType) -> list[ir.Value]:
+    addresses = [builder.gep(address, [_INTEGER(LANES * part)]) for part in range(vectors_in(pack.kind))]
+    return [builder.bitcast(each, pack.in_llvm().element.as_pointer()) for each in addresses]
+
+
+def _typed(function: Any, result: Any) -> None:
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: tuple[Any, ...], _keywords: Any) -> Any:
+            return result(*kinds)(*kinds) if isinstance(kinds[0], _TableType) else None
+
+    infer_global(function, types.Function(Typing))
+
+
+_typed(len, lambda _table: types.int64)
+_typed(operator.getitem, lambda table, index: table.indexed(index))
+_typed(operator.setitem, lambda _table, _index, _pack: types.none)
+
+
+@lower_builtin(len, _TableType)
+def _length(_context: Any, builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
+    return builder.extract_value(values[0], 1)
+
+
+@lower_builtin(operator.getitem, _TableType, types.Any)
+def _load(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+    address, shape = _locate(context, builder, call, values)
+    if shape:
+        return make_anonymous_struct(builder, [address, *shape])
+    return pack_array(
+        builder, [builder.load(p, align=_ALIGNMENT) for p in _pointers(builder, address, call.return_type)]
+    )
+
+
+@lower_builtin(operator.setitem, _TableType, types.Any, PackType)
+def _store(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+    if call.args[0].indexed(call.args[1]) != call.args[2]:
+        raise TypeError(f"{call.args[2]} does not fit in {call.args[0]}")
+    address, _ = _locate(context, builder, call, values)
+    for pointer, vector in zip(
+        _pointers(builder, address, call.args[2]), unpack_tuple(builder, values[2]), strict=True
+    ):
+        builder.store(vector, pointer, align=_ALIGNMENT)
+    return context.get_dummy_value()
+
+
+@intrinsic
+def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
+    """One lane of `table[index]`, as a pack of width 1 with the same arithmetic."""
+    pack = PackType(table.kind, 1)
+
+    def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+        address, _ = _locate(context, builder, call, values)
+        return pack_array(
+            builder,
+            [builder.load(p, align=8) for p in _pointers(builder, builder.gep(address, [values[2]]), pack)],
+        )
+
+    return pack(table, index, types.int64), emit
