@@ -83,9 +83,7 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         np.max([tube.bounds()[1] for tube in tubes], axis=0),
         min(tube.reached for tube in tubes),
         [
-            Timeline(
-                formula.texts[c], formula.clauses[negated[c]].connective is Connective.ATOM, stretches[c]
-            )
+            Timeline(formula.texts[c], formula.clauses[negated[c]].connective is Connective.ATOM, stretches[c])
             for c in shown
         ],
         _witness(problem, negated[formula.root], stretches),
@@ -101,14 +99,11 @@ class _Tube:
         self.reached = 0.0
 
     def add(self, stepper: Stepper, step: Step, start: float, end: float) -> None:
-        series = zip(
-            stepper.hull.coefficients[: stepper.tape.states], stepper.tube.coefficients, strict=False
-        )
+        series = zip(stepper.hull.coefficients[: stepper.tape.states], stepper.tube.coefficients, strict=False)
         polynomials = [arb_poly([*hull[: step.order], tube[step.order]]) for hull, tube in series]
         for row in range(np.searchsorted(self.times, start, "right") - 1, np.searchsorted(self.times, end)):
             a, b = (
-                (arb(time) - start) / (end - start)
-                for time in np.clip(self.times[row : row + 2], start, end).tolist()
+                (arb(time) - start) / (end - start) for time in np.clip(self.times[row : row + 2], start, end).tolist()
             )
             window = arb_poly([(a + b) / 2, (b - a) / 2])
             for state, polynomial in enumerate(polynomials):

@@ -97,13 +97,10 @@ class Problem:
     @cached_property
     def facts(self) -> list[AtomFacts]:
         graph, values = self.system.graph, self.system.values
-        start = {
-            graph.variable(name): values[name][0] for name in self.system.states if name not in self.inputs
-        }
+        start = {graph.variable(name): values[name][0] for name in self.system.states if name not in self.inputs}
         # Symbols cancel where numbers cannot, as in x <= pi/4 with x(0) = pi/4.
         at_start = [
-            graph.nodes[graph.substitute(atom, start | {graph.time: graph.zero})]
-            for atom in self.formula.atoms
+            graph.nodes[graph.substitute(atom, start | {graph.time: graph.zero})] for atom in self.formula.atoms
         ]
         cancels = [node.op is Op.MULTIPLY and graph.zero in node.operands for node in at_start]
         return atom_facts(self._widest.tape, [self._span(name) for name in self._widest.names], cancels)
@@ -114,9 +111,7 @@ class Problem:
         return self._layouts[wide]
 
     def _span(self, name: str) -> Span:
-        ends: list[Fraction] = [
-            end for node in self.system.values[name] for end in self.system.graph.bounds(node)
-        ]
+        ends: list[Fraction] = [end for node in self.system.values[name] for end in self.system.graph.bounds(node)]
         return Span(min(ends), max(ends)) if ends else EVERYTHING
 
 

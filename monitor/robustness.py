@@ -35,9 +35,7 @@ class _Tightened(Problem):
         return Formula(self.system.scope, key, self.text, margin=self.system.scope.names[self._margin])
 
 
-def robustness(
-    problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS
-) -> tuple[float, float]:
+def robustness(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> tuple[float, float]:
     """Encloses the robustness of every point of one box. An end is infinite where no bound could be proved.
 
     The ends are within 2e-7 of the best that the monitor can prove, unless the step budgets run out first.
@@ -47,15 +45,11 @@ def robustness(
     verdicts: dict[float, Verdict] = {}
     for sign, wanted in ((1.0, Verdict.VALID), (-1.0, Verdict.UNSAT)):
         spent = 0.0
-        while (
-            margin := _next_margin({sign * m: v is wanted for m, v in verdicts.items()}, spent < 1)
-        ) is not None:
+        while (margin := _next_margin({sign * m: v is wanted for m, v in verdicts.items()}, spent < 1)) is not None:
             box = (np.insert(ends, 0, sign * margin, axis=1) for ends in (low, high))
             (result,) = verify_boxes(tightened, next(box), next(box), settings)
             verdicts[sign * margin] = result.verdict
-            spent += result.steps / (
-                settings.max_flint_steps if result.arithmetic == "flint" else settings.max_steps
-            )
+            spent += result.steps / (settings.max_flint_steps if result.arithmetic == "flint" else settings.max_steps)
     return (
         max((m for m, verdict in verdicts.items() if verdict is Verdict.VALID), default=-math.inf),
         min((m for m, verdict in verdicts.items() if verdict is Verdict.UNSAT), default=math.inf),
@@ -67,9 +61,7 @@ def _next_margin(tried: dict[float, bool], may_refine: bool) -> float | None:
     if not tried:
         return _FIRST_MARGIN
     passed = max((margin for margin, passes in tried.items() if passes), default=-math.inf)
-    failed = min(
-        (margin for margin, passes in tried.items() if not passes and margin > passed), default=math.inf
-    )
+    failed = min((margin for margin, passes in tried.items() if not passes and margin > passed), default=math.inf)
     if math.isinf(passed) or math.isinf(failed):
         margin = failed - (1.3 + 7 * failed**2) if math.isinf(passed) else passed + (1.3 + 7 * passed**2)
         return margin if abs(margin) < 1e150 else None

@@ -15,9 +15,7 @@ from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO, mirrored
 MAX_CLAUSES = 5000
 MAX_ATOMS = 500
 _RELATIONS = {"<": NEGATIVE, ">": POSITIVE} | {
-    symbol: ZERO | sign
-    for sign, symbols in ((NEGATIVE, "<= ≤ ⩽"), (POSITIVE, ">= ≥ ⩾"))
-    for symbol in symbols.split()
+    symbol: ZERO | sign for sign, symbols in ((NEGATIVE, "<= ≤ ⩽"), (POSITIVE, ">= ≥ ⩾")) for symbol in symbols.split()
 }
 
 Bounds = tuple[Fraction, Fraction]
@@ -93,9 +91,7 @@ class Formula:
             if clause.connective is Connective.ATOM:
                 parts = [describe(self._graph, self.atoms[clause.left]), f"signs {clause.right:03b}"]
             if clause.connective is Connective.UNTIL:
-                parts += [
-                    describe(self._graph, self._graph.number(end[0])) for end in (clause.opens, clause.closes)
-                ]
+                parts += [describe(self._graph, self._graph.number(end[0])) for end in (clause.opens, clause.closes)]
             texts.append(abridge(f"{clause.connective.name.lower()}({', '.join(parts)})"))
         return texts[self.root]
 
@@ -137,24 +133,18 @@ class Formula:
                 return self._true() if tree.tokens[0] == "true" else self._not(self._true())
             case "comparison":
                 links = zip(pairwise(children), tree.tokens, strict=True)
-                return reduce(
-                    self._and, [self._atom(*sides, relation, positive) for sides, relation in links]
-                )
+                return reduce(self._and, [self._atom(*sides, relation, positive) for sides, relation in links])
             case "negation":
                 return self._not(self._lower(children[0], not positive))
             case "conjunction" | "disjunction":
                 join = self._and if tree.kind == "conjunction" else self._or
                 return reduce(join, [self._lower(child, positive) for child in children])
             case "implies":
-                return self._or(
-                    self._not(self._lower(children[0], not positive)), self._lower(children[1], positive)
-                )
+                return self._or(self._not(self._lower(children[0], not positive)), self._lower(children[1], positive))
             case "iff":
                 return self._iff(children, positive)
             case "until":
-                return self._until(
-                    self._lower(children[0], positive), children[1], self._lower(children[2], positive)
-                )
+                return self._until(self._lower(children[0], positive), children[1], self._lower(children[2], positive))
             case "eventually":
                 return self._until(self._true(), children[0], self._lower(children[1], positive))
             case "always":

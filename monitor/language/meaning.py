@@ -30,8 +30,4 @@ def _spell(node: Node, operands: list[str]) -> str:
         return node.name or "pi"
     numerator, denominator = node.number.as_integer_ratio()
     # Python refuses to print very long integers in decimal.
-    return (
-        str(node.number)
-        if max(abs(numerator), denominator) < 10**_LONGEST
-        else f"{numerator:x}/{denominator:x}"
-    )
+    return str(node.number) if max(abs(numerator), denominator) < 10**_LONGEST else f"{numerator:x}/{denominator:x}"

@@ -69,9 +69,7 @@ class System:
         """For each parameter and state, one constant, the two ends of a range, or nothing."""
         self.states = list(model.dynamics)
         self.parameters = [name for name in model.parameters if len(self.values[name]) != 1]
-        scope.names |= {
-            name: self.values[name][0] for name in model.parameters if name not in self.parameters
-        }
+        scope.names |= {name: self.values[name][0] for name in model.parameters if name not in self.parameters}
         scope.names |= {name: graph.variable(name) for name in self.states + self.parameters}
         scope.names["t"] = graph.time
         self._define("definitions", model.definitions)
@@ -81,10 +79,7 @@ class System:
         ]
 
     def meaning(self) -> dict[str, str]:
-        return {
-            key: " to ".join(describe(self.graph, node) for node in nodes)
-            for key, nodes in self._nodes.items()
-        }
+        return {key: " to ".join(describe(self.graph, node) for node in nodes) for key, nodes in self._nodes.items()}
 
     def _read(self, reader: Reader) -> int:
         node = reader.expression(reader.tree)
@@ -119,9 +114,7 @@ def constant_bounds(
 def _define(scope: Scope, table: str, entries: Mapping[str, Value]) -> None:
     """Brings names into scope that may use each other, in any order."""
     readers = {name: value_reader(scope, f"{table}.{name}", text) for name, text in entries.items()}
-    uses = {
-        name: [used for used in reader.names_used() if used in readers] for name, reader in readers.items()
-    }
+    uses = {name: [used for used in reader.names_used() if used in readers] for name, reader in readers.items()}
     try:
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
@@ -156,9 +149,7 @@ def _check_names(model: Model) -> None:
             if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
                 raise InputError(key, "is not a name: use letters, digits and _, and start with a letter")
             if name in _RESERVED:
-                raise InputError(
-                    key, f"the name clashes with '{name}', which is {_RESERVED[name]}: rename it"
-                )
+                raise InputError(key, f"the name clashes with '{name}', which is {_RESERVED[name]}: rename it")
             if homes.setdefault(name, table) != table:
                 raise InputError(key, f"the name clashes with {homes[name]}.{name}: rename one of them")
     for name in model.initial:

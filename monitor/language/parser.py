@@ -10,9 +10,7 @@ from monitor.errors import InputError, error_at
 MAX_LENGTH = 100_000
 MAX_DEPTH = 150
 KEYWORDS = frozenset({"and", "or", "not", "implies", "iff", "true", "false"})
-TEMPORAL_WORDS = frozenset(
-    {"G", "F", "U", "always", "eventually", "until", "alw", "ev", "alw_", "ev_", "until_"}
-)
+TEMPORAL_WORDS = frozenset({"G", "F", "U", "always", "eventually", "until", "alw", "ev", "alw_", "ev_", "until_"})
 
 _GRAMMAR = r"""
 ?start: iff
@@ -113,9 +111,7 @@ def parse(text: str, key: str) -> Syntax:
     try:
         tree: Any = _parser().parse(plain)
     except _TooDeep as error:
-        raise error_at(
-            key, f"is nested too deeply: the limit is {MAX_DEPTH} levels", text, *error.args
-        ) from None
+        raise error_at(key, f"is nested too deeply: the limit is {MAX_DEPTH} levels", text, *error.args) from None
     except UnexpectedCharacters as error:
         position = error.pos_in_stream or 0
         raise error_at(key, _explain_character(plain, position), text, position) from None
@@ -147,11 +143,7 @@ def _explain_token(text: str, position: int, error: UnexpectedToken) -> str:
     earlier = list(_parser().lex(text[:position]))
     previous = earlier[-1] if earlier else Token("", "")
     for word in (previous, token):
-        if (
-            word.type == "NAME"
-            and word in TEMPORAL_WORDS
-            and not (word is token and previous.end_pos == position)
-        ):
+        if word.type == "NAME" and word in TEMPORAL_WORDS and not (word is token and previous.end_pos == position):
             return missing_window(word)
     if token == "," and previous.type == "NUMBER" and text[position + 1 : position + 2].isdigit():
         return "unexpected ',': write a decimal point, not a decimal comma"
@@ -163,5 +155,7 @@ def _explain_token(text: str, position: int, error: UnexpectedToken) -> str:
         unclosed = text.count("(") > text.count(")")
         return "a closing ')' is missing" if unclosed else "the text ends too early"
     if token == "[":
-        return "unexpected '[': a window follows G, F or U; write a range as { uniform = [a, b] } or { interval = [a, b] }"
+        return (
+            "unexpected '[': a window follows G, F or U; write a range as { uniform = [a, b] } or { interval = [a, b] }"
+        )
     return f"unexpected '{token}'"

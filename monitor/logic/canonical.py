@@ -60,9 +60,7 @@ def consistent_at_init_time(times: Canonical) -> int:
 
 
 def invert(times: Canonical) -> Canonical:
-    return Canonical(
-        not times.initially, [Bound(low, high, not starts) for low, high, starts in times.bounds]
-    )
+    return Canonical(not times.initially, [Bound(low, high, not starts) for low, high, starts in times.bounds])
 
 
 def join(sets: Iterable[Canonical]) -> Canonical:

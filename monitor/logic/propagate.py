@@ -42,9 +42,7 @@ def timed_clauses(
 ) -> list[TimedClause]:
     """The clauses up to the root, which comes last."""
     return [
-        TimedClause(
-            int(kind), left, right, below(opens[0]), above(opens[1]), below(closes[0]), above(closes[1])
-        )
+        TimedClause(int(kind), left, right, below(opens[0]), above(opens[1]), below(closes[0]), above(closes[1]))
         for kind, left, right, opens, closes in formula.clauses[: formula.root + 1]
     ]
 
@@ -68,9 +66,7 @@ def propagate(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, ho
             else:
                 opens = clause.opens_low if outer else clause.opens_high
                 closes = clause.closes_high if outer else clause.closes_low
-                result = until(
-                    sets[2 * clause.left + side], sets[2 * clause.right + side], opens, closes, outer, first
-                )
+                result = until(sets[2 * clause.left + side], sets[2 * clause.right + side], opens, closes, outer, first)
             sets.append(result)
     return sets
 

@@ -28,9 +28,7 @@ def verify(model: Model, formula: str, settings: Settings = DEFAULTS) -> Result:
     return verify_boxes(problem, low[None], high[None], settings)[0]
 
 
-def verify_boxes(
-    problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS
-) -> list[Result]:
+def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> list[Result]:
     """The verdict on each box. `lo` and `hi` have a row for each box and a column for each of `problem.inputs`.
 
     The doubles are taken as exact. A result does not depend on the other boxes.
@@ -42,9 +40,7 @@ def verify_boxes(
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
     results = []
     for start in range(0, len(boxes), _JOBS_AT_ONCE):
-        plans = [
-            method(Job(problem, settings, schedule), box) for box in boxes[start : start + _JOBS_AT_ONCE]
-        ]
+        plans = [method(Job(problem, settings, schedule), box) for box in boxes[start : start + _JOBS_AT_ONCE]]
         results += _complete(problem, schedule, plans)
     return results
 
@@ -52,9 +48,7 @@ def verify_boxes(
 def checked_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike) -> tuple[Floats, Floats]:
     low, high = np.asarray(lo, dtype=float), np.asarray(hi, dtype=float)
     if low.shape != high.shape or low.shape[1:] != (len(problem.inputs),):
-        raise InputError(
-            "box", f"lo and hi need a row for each box, with a column for each of {problem.inputs}"
-        )
+        raise InputError("box", f"lo and hi need a row for each box, with a column for each of {problem.inputs}")
     least, most = problem.domain
     inner_least, inner_most = problem.inner_domain
     faults = {
@@ -85,9 +79,7 @@ def _complete(problem: Problem, schedule: Schedule, plans: list[Plan]) -> list[R
     return [results[index] for index in range(len(plans))]
 
 
-def _filter_all(
-    problem: Problem, schedule: Schedule, requests: dict[int, Request]
-) -> dict[int, list[Attempt]]:
+def _filter_all(problem: Problem, schedule: Schedule, requests: dict[int, Request]) -> dict[int, list[Attempt]]:
     from monitor.flowpipe.filter.batch import run_in_filter
 
     groups = defaultdict(list)

@@ -80,9 +80,7 @@ class Job:
     def decided(self, truth: int) -> Result:
         return self._result(Verdict.VALID if truth == HOLDS else Verdict.UNSAT, None, None, -1)
 
-    def undecided(
-        self, attempt: Attempt, piece: Piece, reason: Reason | None = None, split: int = -1
-    ) -> Result:
+    def undecided(self, attempt: Attempt, piece: Piece, reason: Reason | None = None, split: int = -1) -> Result:
         """Unknown, for the cause that this attempt shows, and its reason unless a better one is known."""
         cause, own_reason = diagnose(attempt, piece)
         reason = own_reason if cause is Cause.ABORTED else reason or own_reason

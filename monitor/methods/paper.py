@@ -33,11 +33,7 @@ def monitor_stl(job: Job, box: Piece) -> Plan:
         except AmbiguousBounds:
             truth = OPEN
         job.propagate_seconds += time.thread_time() - started
-    return (
-        job.decided(truth)
-        if truth != OPEN
-        else job.undecided(attempt, box, split=best_split(box, attempt, box))
-    )
+    return job.decided(truth) if truth != OPEN else job.undecided(attempt, box, split=best_split(box, attempt, box))
 
 
 def monitor_ap(track: Track, accepted: int, horizon: Time) -> Canonical:

@@ -38,9 +38,7 @@ def refine(job: Job, box: Piece) -> Plan:
     seen: set[int] = set()
     obstacle = yield from _subdivide(job, Outcome(box, first), seen)
     if len(seen) == 2:
-        return job.undecided(
-            first._replace(ending=min(first.ending, control.STALLED)), box, Reason.MIXED, split
-        )
+        return job.undecided(first._replace(ending=min(first.ending, control.STALLED)), box, Reason.MIXED, split)
     if obstacle:
         return job.undecided(obstacle.attempt, obstacle.piece, obstacle.reason, split)
     return job.decided(seen.pop())
@@ -58,9 +56,7 @@ def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, li
             probes = yield from _probe(job, points + corners, seen)
             if len(seen) == 2 or probes[-1].attempt.truth == OPEN:
                 return probes[-1]
-            levels = {
-                outcome.piece: probe.piece.level for outcome, probe in zip(chosen, probes, strict=False)
-            }
+            levels = {outcome.piece: probe.piece.level for outcome, probe in zip(chosen, probes, strict=False)}
         pieces = []
         for piece, attempt, _ in pending:
             split = best_split(piece, attempt, root.piece)

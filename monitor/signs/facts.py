@@ -48,9 +48,7 @@ def atom_facts(tape: Tape, start: Sequence[Span], zero_at_start: Sequence[bool])
 
 def _summarize(whole_range: Span, terms: list[Span], cancels: bool) -> AtomFacts:
     signs = [ZERO if cancels else terms[0].signs, *(term.signs for term in terms[1:])]
-    nonnegative, nonpositive = (
-        len(list(takewhile(lambda s, no=no: not s & no, signs))) for no in (NEGATIVE, POSITIVE)
-    )
+    nonnegative, nonpositive = (len(list(takewhile(lambda s, no=no: not s & no, signs))) for no in (NEGATIVE, POSITIVE))
     return AtomFacts(whole_range.signs, signs[0], terms[0].defined, nonnegative, nonpositive)
 
 

@@ -40,9 +40,7 @@ def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> Pieces:
         if low > 0 or high < 0:
             # The undecided stretch behind may have overshot.
             if pieces[-1][0] < s:
-                pieces.append(
-                    (reduce_bound(curve, 0, s, pieces[-1][0], epsilon), POSITIVE if low > 0 else NEGATIVE)
-                )
+                pieces.append((reduce_bound(curve, 0, s, pieces[-1][0], epsilon), POSITIVE if low > 0 else NEGATIVE))
             else:
                 pieces[-1] = (s, POSITIVE if low > 0 else NEGATIVE)
         elif low == high and slope(curve, 0, s, 1.0) == (0.0, 0.0):
@@ -63,9 +61,7 @@ def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> Pieces:
     return pieces
 
 
-def search_zero(
-    curve: Curve, s: float, signed: bool, epsilon: float, theta: float
-) -> tuple[float, float, bool]:
+def search_zero(curve: Curve, s: float, signed: bool, epsilon: float, theta: float) -> tuple[float, float, bool]:
     """Algorithm 3: encloses the first zero from s on. `signed` says that f(s) is proved not to be zero.
 
     Returns the enclosure's ends, and whether f is strictly monotone on it, which leaves room for one zero
@@ -144,9 +140,7 @@ def safe_stride(curve: Curve, s: float, stride: float, epsilon: float) -> float:
     return max(stride, epsilon, 2.0**-52)
 
 
-def leave_boundary(
-    track: Track, zero: Time, curve: Curve, facts: AtomFacts, terms: int, epsilon: float
-) -> float:
+def leave_boundary(track: Track, zero: Time, curve: Curve, facts: AtomFacts, terms: int, epsilon: float) -> float:
     """Starts the track of an atom that may be zero at time 0. Returns the share up to which a sign is proved.
 
     If exact arithmetic shows that the first m Taylor coefficients are not negative, f is positive after
@@ -156,9 +150,7 @@ def leave_boundary(
     if not (low > 0 or high < 0):
         for skip in range(1, min(terms, max(facts.nonnegative_terms, facts.nonpositive_terms)) + 1):
             low, high = value(curve, skip, 0.0)
-            if (low > 0 and skip <= facts.nonnegative_terms) or (
-                high < 0 and skip <= facts.nonpositive_terms
-            ):
+            if (low > 0 and skip <= facts.nonnegative_terms) or (high < 0 and skip <= facts.nonpositive_terms):
                 mark(track, zero, AFTER, POSITIVE if low > 0 else NEGATIVE)
                 return reduce_bound(curve, skip, 0.0, 1.0, epsilon)
     return 0.0

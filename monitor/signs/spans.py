@@ -73,9 +73,7 @@ def apply_to_span(function: Function, x: Span) -> Span:
     if function is Function.RAMP:
         return Span(max(x.low, Fraction(0)), max(x.high, Fraction(0)), x.defined)
     if function is Function.RECIPROCAL and not x.signs & ZERO:
-        return _hull(
-            [Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined
-        )
+        return _hull([Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined)
     _, direction, image, domain = FACTS[function]
     with precision(256):
         at_low, at_high = (_at(function, end) for end in (x.low, x.high))

@@ -84,9 +84,7 @@ class Tape:
         partial_instructions = self._instructions(
             [partial for _, _, partial in entries], done | {i.out for i in instructions}
         )
-        partials = [
-            Partial(row, column, self._slots[node], self._degrees[node]) for row, column, node in entries
-        ]
+        partials = [Partial(row, column, self._slots[node], self._degrees[node]) for row, column, node in entries]
         return Outputs([self._slots[root] for root in roots], instructions, partials, partial_instructions)
 
     def _instructions(self, roots: Iterable[int], done: set[int]) -> list[Instruction]:
@@ -99,9 +97,7 @@ class Tape:
             # The recurrence of f(u) reads f'(u), which may bring in further functions.
             functions = [node for node in sorted(fresh) if self._needs_chain_rule(node)]
             pending = {self.graph.outer_derivative(node) for node in functions} - needed
-        computed = [
-            n for n in sorted(needed) if self.graph.nodes[n].operands and not self.graph.is_constant(n)
-        ]
+        computed = [n for n in sorted(needed) if self.graph.nodes[n].operands and not self.graph.is_constant(n)]
         return [self._instruction(node) for node in computed if self._slots[node] not in done]
 
     def _needs_chain_rule(self, node: int) -> bool:

@@ -37,9 +37,7 @@ class Curve:
 
     def value(self, skip: int, s: float) -> tuple[float, float]:
         point = self._offset + self._span * s
-        main, *linear = (
-            p.right_shift(skip)(point) if skip else p(point) for p in (self._main, *self._linear)
-        )
+        main, *linear = (p.right_shift(skip)(point) if skip else p(point) for p in (self._main, *self._linear))
         return _float_range(main, linear)
 
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
@@ -47,9 +45,7 @@ class Curve:
         # About the middle, the polynomial's terms no longer cancel.
         window = arb_poly([(low + high) / 2, (high - low) / 2])
         derivatives = (
-            [p.right_shift(skip).derivative() for p in (self._main, *self._linear)]
-            if skip
-            else self._derivatives
+            [p.right_shift(skip).derivative() for p in (self._main, *self._linear)] if skip else self._derivatives
         )
         main, *linear = ((p(low) if a == b else p(window)(UNIT)) * self._span for p in derivatives)
         return _float_range(main, linear)
@@ -97,9 +93,7 @@ class AtomStep:
             # The search gets doubles, so tiny solutions are scaled into their range.
             scale = (1 / size).mid()
             self.curve = Curve(arb_poly(terms) * scale, [arb_poly(series) * scale for series in linear])
-            widths = [
-                float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))
-            ]
+            widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
             self.noise, *self.pull = (width / (sum(widths) + 1e-300) for width in widths)
 
 

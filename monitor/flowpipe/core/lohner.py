@@ -151,17 +151,13 @@ class Stepper:
     def advance(self, step: Step) -> tuple[Doubleton, list[float]] | None:
         """The set at the end of an accepted step, and each wide input's part in its new error; None if not finite."""
         start, n, p, q = step.start, self.tape.states, step.order, step.linear_terms
-        series = zip(
-            self.centre.coefficients[:n], self.hull.coefficients, self.tube.coefficients, strict=False
-        )
+        series = zip(self.centre.coefficients[:n], self.hull.coefficients, self.tube.coefficients, strict=False)
         # Small terms first, so that few sums round at full size.
         images = [sum(centre[q - 1 :: -1], sum(hull[q:p], tube[p])) for centre, hull, tube in series]
         jacobian = reduce(add, reversed(step.sensitivities))
         linear = jacobian * start.linear
         smear = [[x.rad() for x in row] for row in linear.tolist()[:n]]
-        fresh = arb_mat(
-            n, 1, [arb(0, sum(row, image.rad())) for image, row in zip(images, smear, strict=True)]
-        )
+        fresh = arb_mat(n, 1, [arb(0, sum(row, image.rad())) for image, row in zip(images, smear, strict=True)])
         if n < self.tape.directions:
             jacobian = arb_mat([row[:n] for row in jacobian.tolist()[:n]])
         frame = jacobian * start.basis
@@ -180,13 +176,11 @@ class Stepper:
         linear = arb_mat(
             linear.nrows(),
             linear.ncols(),
-            [x.mid() for x in linear.entries()[: n * linear.ncols()]]
-            + start.linear.entries()[n * linear.ncols() :],
+            [x.mid() for x in linear.entries()[: n * linear.ncols()]] + start.linear.entries()[n * linear.ncols() :],
         )
         centre = [image.mid() for image in images]
         hull = [
-            x + arb(0, sum(map(abs, row), e.rad()))
-            for x, e, row in zip(centre, box, linear.tolist(), strict=False)
+            x + arb(0, sum(map(abs, row), e.rad())) for x, e, row in zip(centre, box, linear.tolist(), strict=False)
         ]
         bend = [
             sum(float(row[j] / x.rad()) for row, x in zip(smear, hull, strict=True) if x.rad() > 0)

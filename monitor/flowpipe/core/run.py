@@ -78,9 +78,7 @@ class _Run:
         while ending == control.RUNNING:
             work += max(1.0, (self.stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
             enclosure, steps = self._step(enclosure), steps + 1
-            if self.now == horizon or (
-                steps == check and self.schedule.stops_early and self._truth() != OPEN
-            ):
+            if self.now == horizon or (steps == check and self.schedule.stops_early and self._truth() != OPEN):
                 ending = control.FINISHED
             elif self._is_too_wide(enclosure):
                 ending = control.TOO_WIDE
@@ -109,9 +107,7 @@ class _Run:
     def _is_too_wide(self, enclosure: Doubleton) -> bool:
         """Whether the error outgrew all that the solution has been so far."""
         errors = [error.rad() for error in enclosure.box]
-        self.peak = max(
-            self.peak, *((x.abs_upper() - e).mid() for x, e in zip(enclosure.hull, errors, strict=False))
-        )
+        self.peak = max(self.peak, *((x.abs_upper() - e).mid() for x, e in zip(enclosure.hull, errors, strict=False)))
         return max(errors) > 4 * self.peak and max(errors) > 1e-30
 
     def _step(self, enclosure: Doubleton) -> Doubleton:

@@ -63,9 +63,7 @@ def run_in_filter(
     return [
         attempt
         for chunk in chunks
-        for attempt in _run(
-            problem, workspace, schedule, initial_sets(layout, low[chunk], high[chunk]), budgets[chunk]
-        )
+        for attempt in _run(problem, workspace, schedule, initial_sets(layout, low[chunk], high[chunk]), budgets[chunk])
     ]
 
 
@@ -76,17 +74,11 @@ def _workspace(layout: Layout, accuracy: Accuracy, _thread: int) -> Workspace:
 
 @lru_cache(maxsize=256)
 def _formula_records(problem: Problem, schedule: Schedule) -> tuple[Records, Records]:
-    watches = [
-        (*facts, *times) for facts, times in zip(problem.facts, watched_times(problem, schedule), strict=True)
-    ]
-    return records(timed_clauses(problem.formula, float_below, float_above), TimedClause), records(
-        watches, Watch
-    )
+    watches = [(*facts, *times) for facts, times in zip(problem.facts, watched_times(problem, schedule), strict=True)]
+    return records(timed_clauses(problem.formula, float_below, float_above), TimedClause), records(watches, Watch)
 
 
-def _run(
-    problem: Problem, workspace: Workspace, schedule: Schedule, starts: Floats, budgets: Floats
-) -> list[Attempt]:
+def _run(problem: Problem, workspace: Workspace, schedule: Schedule, starts: Floats, budgets: Floats) -> list[Attempt]:
     count, wide = len(starts), len(workspace.current.bend)
     progress = np.zeros(count, records([], Progress).dtype)
     progress["budget"], progress["length"] = budgets, control.first_length(schedule.horizon)
@@ -108,9 +100,7 @@ def _run(
         tracks[box][atom].append((rational(cut_time), side, label))
     finished = (progress["ending"] == control.FINISHED)[:, None].astype(float)
     blame = leverage(batch.bend, batch.pull[:, 1:], batch.pull[:, :1], finished)
-    columns = [
-        progress[name] for name in ("truth", "ending", "trouble", "crossings", "steps", "steps", "now")
-    ]
+    columns = [progress[name] for name in ("truth", "ending", "trouble", "crossings", "steps", "steps", "now")]
     return list(map(Attempt, *(column.tolist() for column in (*columns, *seconds, blame)), tracks))
 
 

@@ -39,22 +39,16 @@ class _PackModel(models.PrimitiveModel):
 
 
 def _assemble(kind: type, vectors: Iterator[ir.Value]) -> Any:
-    return (
-        Lanes(next(vectors)) if kind is Lanes else kind(*(_assemble(f.type, vectors) for f in fields(kind)))
-    )
+    return Lanes(next(vectors)) if kind is Lanes else kind(*(_assemble(f.type, vectors) for f in fields(kind)))
 
 
 def _flatten(pack: Any) -> list[ir.Value]:
     return (
-        [pack.value]
-        if isinstance(pack, Lanes)
-        else [v for f in fields(pack) for v in _flatten(getattr(pack, f.name))]
+        [pack.value] if isinstance(pack, Lanes) else [v for f in fields(pack) for v in _flatten(getattr(pack, f.name))]
     )
 
 
-def _trace(
-    function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, values: Any
-) -> tuple[PackType, ir.Value]:
+def _trace(function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, values: Any) -> tuple[PackType, ir.Value]:
     """Runs the function on packs that wrap these values. Plain numbers are spread over all lanes."""
     width = next((kind.width for kind in kinds if isinstance(kind, PackType)), LANES)
     with emitting(builder, width):
@@ -135,9 +129,7 @@ def cycles(_typing: Any) -> Any:
     """The processor's cycle counter, to share out the time of a batch. Zero where there is none."""
 
     def emit(_context: Any, builder: ir.IRBuilder, _call: Any, _values: Any) -> ir.Value:
-        counter = builder.module.declare_intrinsic(
-            "llvm.readcyclecounter", fnty=ir.FunctionType(ir.IntType(64), [])
-        )
+        counter = builder.module.declare_intrinsic("llvm.readcyclecounter", fnty=ir.FunctionType(ir.IntType(64), []))
         return builder.call(counter, [])
 
     return types.int64(), emit

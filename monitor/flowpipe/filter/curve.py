@@ -49,9 +49,7 @@ def fit_curves(w: Workspace) -> None:
             target += curve[0, k].rad * 0.0625
         label = _label(tube[slot, 0], values)
         w.atoms[atom, LABEL] = label
-        w.atoms[atom, EXCESS] = _excess(
-            label, curve[0, order].magnitude / target, poison + tube[slot, 0].magnitude
-        )
+        w.atoms[atom, EXCESS] = _excess(label, curve[0, order].magnitude / target, poison + tube[slot, 0].magnitude)
 
 
 @traced

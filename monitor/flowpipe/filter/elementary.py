@@ -57,7 +57,24 @@ _CONSTANT_ERROR = Fraction(1, 2**250)
     _RAMP,
 ) = (
     int(Function[name])
-    for name in ["SIN", "COS", "TAN", "ASIN", "ACOS", "ATAN", "SINH", "COSH", "TANH", "EXP", "LOG", "SQRT", "ABS", "RECIPROCAL", "NORM", "RAMP"]
+    for name in [
+        "SIN",
+        "COS",
+        "TAN",
+        "ASIN",
+        "ACOS",
+        "ATAN",
+        "SINH",
+        "COSH",
+        "TANH",
+        "EXP",
+        "LOG",
+        "SQRT",
+        "ABS",
+        "RECIPROCAL",
+        "NORM",
+        "RAMP",
+    ]
 )
 
 
@@ -77,9 +94,7 @@ def apply(function: int, x: Ball) -> Ball:
     else:
         # All the others are monotone, cosh in |x|.
         argument = _absolute(x) if function == _COSH else x
-        y = _hull(
-            _at_point(function, _lowest(argument, function == _COSH)), _at_point(function, argument.high)
-        )
+        y = _hull(_at_point(function, _lowest(argument, function == _COSH)), _at_point(function, argument.high))
     return _defined_like(y, x)
 
 

@@ -185,9 +185,7 @@ def _judge(
         if excess > worst and watches[atom].first <= now + length and now <= watches[atom].last:
             if not control.gives_up_on_atom(tracks[atom], now, length, schedule.horizon, len(curves[0]) > 1):
                 worst = excess
-    factor = min(
-        control.resize(remainder, order), control.resize(tail, linear_terms), control.resize(worst, order - 1)
-    )
+    factor = min(control.resize(remainder, order), control.resize(tail, linear_terms), control.resize(worst, order - 1))
     progress.length = length * factor
     progress.steps += 1
     return sound and worst <= control.MAX_EXCESS
@@ -217,11 +215,7 @@ def _follow_atoms(
             pull[0] += label == TANGENT
             continue
         started, curve = cycles(), Curve(curves[atom], lane)
-        first = (
-            leave_boundary(track, now, curve, watch, len(curves[0, 0]) - 1, schedule.epsilon)
-            if now == 0
-            else 0.0
-        )
+        first = leave_boundary(track, now, curve, watch, len(curves[0, 0]) - 1, schedule.epsilon) if now == 0 else 0.0
         undecided = False
         for share, label in sign_pieces(curve, first, schedule.epsilon, schedule.theta):
             record(track, now, length, share, label, watch)

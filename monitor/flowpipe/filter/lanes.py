@@ -124,9 +124,7 @@ def nearest_integer(x: Lanes) -> Lanes:
 def select(mask: Mask, yes: Pack, no: Pack) -> Pack:
     if isinstance(yes, Lanes):
         return Lanes(_builder().select(mask.value, yes.value, no.value))  # type: ignore[return-value]
-    return replace(
-        yes, **{f.name: select(mask, getattr(yes, f.name), getattr(no, f.name)) for f in fields(yes)}
-    )
+    return replace(yes, **{f.name: select(mask, getattr(yes, f.name), getattr(no, f.name)) for f in fields(yes)})
 
 
 def larger(a: Lanes, b: Lanes | float) -> Lanes:
@@ -151,7 +149,5 @@ def power_of_two(exponent: Lanes) -> Lanes:
 def binary_exponent(x: Lanes) -> Lanes:
     """floor(log2(x)) for a positive normal x."""
     integers = _vector(ir.IntType(64))
-    field = _builder().lshr(
-        _builder().bitcast(x.value, integers), ir.Constant(integers, [52] * integers.count)
-    )
+    field = _builder().lshr(_builder().bitcast(x.value, integers), ir.Constant(integers, [52] * integers.count))
     return Lanes(_builder().sitofp(field, _vector(ir.DoubleType()))) - 1023

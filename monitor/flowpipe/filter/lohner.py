@@ -229,6 +229,4 @@ def _multiply(out: Table, left: Table, right: Table) -> None:
 def commit(w: Workspace) -> None:
     """Moves on in the lanes whose step was accepted."""
     for row in range(len(w.current.whole)):
-        w.current.whole[row] = _if_positive(
-            w.exchange[ACCEPTED], w.following.whole[row], w.current.whole[row]
-        )
+        w.current.whole[row] = _if_positive(w.exchange[ACCEPTED], w.following.whole[row], w.current.whole[row])

@@ -87,9 +87,7 @@ def _unbox(table: _TableType, instance: Any, context: Any) -> NativeValue:
     return NativeValue(make_anonymous_struct(context.builder, parts), is_error=native.is_error)
 
 
-def _locate(
-    context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]
-) -> tuple[ir.Value, list[ir.Value]]:
+def _locate(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> tuple[ir.Value, list[ir.Value]]:
     """The address that an index points to, and the shape of what lies there."""
     table, index = call.args[:2]
     address, *shape = (builder.extract_value(values[0], i) for i in range(1 + table.axes))
@@ -101,12 +99,8 @@ def _locate(
     indices = [context.cast(builder, part, kind, types.int64) for part, kind in parts]
     offset = indices[0]
     for axis in range(1, table.axes):
-        offset = builder.add(
-            builder.mul(offset, shape[axis]), indices[axis] if axis < len(indices) else _INTEGER(0)
-        )
-    return builder.gep(address, [builder.mul(offset, _INTEGER(LANES * vectors_in(table.kind)))]), shape[
-        len(indices) :
-    ]
+        offset = builder.add(builder.mul(offset, shape[axis]), indices[axis] if axis < len(indices) else _INTEGER(0))
+    return builder.gep(address, [builder.mul(offset, _INTEGER(LANES * vectors_in(table.kind)))]), shape[len(indices) :]
 
 
 def _pointers(builder: ir.IRBuilder, address: ir.Value, pack: PackType) -> list[ir.Value]:

@@ -45,11 +45,7 @@ def expand(c: Table, instructions: Records, velocities: NDArray[np.int64], terms
             else:
                 # A product, half of a square, or the chain rule: y_k = (sum of j u_j f'(u)_(k-j)) / k.
                 count = (
-                    min(k, instruction.right_degree) + 1
-                    if op == _MULTIPLY
-                    else (k + 1) // 2
-                    if op == _SQUARE
-                    else k
+                    min(k, instruction.right_degree) + 1 if op == _MULTIPLY else (k + 1) // 2 if op == _SQUARE else k
                 )
                 result = zero
                 for j in range(count):

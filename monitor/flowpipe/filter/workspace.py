@@ -214,9 +214,7 @@ def initial_sets(layout: Layout, low: Floats, high: Floats) -> Floats:
     error = np.stack([np.zeros((count, n)), centre[:, :n, 2]], axis=-1)
     centre[:, :n, 2] = 0
     tallies = np.zeros((count, len(layout.wide) + 1))
-    return np.hstack(
-        [part.reshape(count, -1) for part in (centre, hull, linear, basis, error, error, tallies)]
-    )
+    return np.hstack([part.reshape(count, -1) for part in (centre, hull, linear, basis, error, error, tallies)])
 
 
 def _sum_above(a: Any, b: Any) -> Any:
