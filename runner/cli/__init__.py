@@ -73,6 +73,7 @@ def _prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads would spin on the workers' cores.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name such as σ on a legacy console.
+    logging.getLogger("distributed.client").disabled = True  # It logs a lost scheduler even after closing.
     logger = logging.getLogger("runner")
     logger.setLevel(logging.INFO)
     logger.handlers = [_Messages()]

@@ -22,9 +22,7 @@ class Batch:
         return len(self.jobs)
 
     def __getitem__(self, rows: slice) -> "Batch":
-        return Batch(
-            self.cell, self.settings, self.jobs[rows], Boxes(self.boxes.lo[rows], self.boxes.hi[rows])
-        )
+        return Batch(self.cell, self.settings, self.jobs[rows], Boxes(self.boxes.lo[rows], self.boxes.hi[rows]))
 
 
 class Finished(NamedTuple):

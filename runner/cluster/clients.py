@@ -9,7 +9,9 @@ from pathlib import Path
 
 import dask.config
 from dask.utils import parse_timedelta
-from distributed import Client, LocalCluster, Scheduler, SchedulerPlugin
+from distributed import Client, LocalCluster, Scheduler, SchedulerPlugin, Security
+from distributed.comm import connect
+from distributed.utils import LoopRunner
 
 from monitor import InputError
 from runner.cluster.local import LocalWorkers
@@ -57,22 +59,21 @@ def local_client(workers: LocalWorkers) -> Iterator[Client]:
 
 
 @contextmanager
-def remote_client(address: str | None, scheduler_file: Path | None) -> Iterator[Client]:
+def remote_client(address: str, scheduler_file: Path | None) -> Iterator[Client]:
     """TLS settings come from dask's own configuration."""
     if scheduler_file is not None:
         address = _address_in(scheduler_file)
     log.info("Connecting to the scheduler at %s", address)
     with _quiet_dask():
         try:
-            client = Client(address, set_as_default=False, timeout=patience())
+            _knock(address)
+            client = Client(address, set_as_default=False)
         except ValueError as error:
-            raise InputError(
-                "--scheduler", f"{address!r} is not an address like tcp://host:8786: {error}"
-            ) from None
+            cause = f"{address!r} is not an address like tcp://host:8786: {error}"
+            raise InputError("--scheduler", cause) from None
         except (OSError, RuntimeError, TypeError) as error:
-            cause = f"{error} ({error.__cause__})" if error.__cause__ else error
             raise RunError(
-                f"cannot reach the scheduler at {address}: {cause}\n"
+                f"cannot reach the scheduler at {address}: {error}\n"
                 "Check that it is running, and that the address and dask's TLS settings match it."
             ) from None
         try:
@@ -80,6 +81,17 @@ def remote_client(address: str | None, scheduler_file: Path | None) -> Iterator[
         finally:
             with suppress(OSError):  # A lost scheduler does not answer a goodbye.
                 client.close(timeout=_CLOSE_SECONDS)
+
+
+def _knock(address: str) -> None:
+    """A Client that fails to connect can hang when it is collected, so a bare connection goes first."""
+
+    async def open_and_close() -> None:
+        connection = await connect(address, **Security().get_connection_args("client"))
+        await connection.close()
+
+    # It has a thread of its own, since in a notebook this one's event loop is taken.
+    LoopRunner().run_sync(open_and_close)
 
 
 def _address_in(scheduler_file: Path) -> str:

@@ -56,7 +56,8 @@ class Link:
     def submit(self, request: Request) -> Ticket:
         if self._client.status != "running":
             raise self._lost()
-        future = self._client.submit(self._entry, prover_version(), pickle.dumps(request), pure=False)
+        arguments = (prover_version(), pickle.dumps(request))
+        future = self._client.submit(self._entry, *arguments, pure=False, fifo_timeout="0ms")
         ticket = self._in_loop(_outcome(future))
         self._futures[ticket] = future
         return ticket

@@ -1,0 +1,74 @@
+import logging
+import signal
+import sys
+from typing import NamedTuple
+
+import pytest
+from distributed import Client
+
+import runner
+from runner.cli import main
+from tests.runner.harness import RAMP, Processes
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs the `runner` command in this process, in the test's folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(logging.getLogger("runner"), "handlers", [])
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["runner", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit:
+            main()
+        return Outcome(exit.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def processes(tmp_path):
+    started = Processes(tmp_path)
+    yield started
+    started.close()
+
+
+@pytest.fixture(scope="session")
+def address(tmp_path_factory):
+    """Of a healthy cluster: `dask scheduler` and two `dask worker` processes."""
+    started = Processes(tmp_path_factory.mktemp("cluster"))
+    _, _, address = started.scheduler()
+    for _ in range(2):
+        started.worker(address)
+    yield address
+    started.close()
+
+
+@pytest.fixture(scope="session")
+def client(address):
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+@pytest.fixture
+def ramp_file(tmp_path):
+    path = tmp_path / "ramp.toml"
+    path.write_text(RAMP)
+    return path
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """The folder of RAMP's sweep on one local worker."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    (folder / "ramp.toml").write_text(RAMP)
+    runner.sweep(folder / "ramp.toml", out=folder / "out", workers=1)
+    return folder / "out"

@@ -1,0 +1,31 @@
+"""A dask preload script that makes a worker misbehave on cue.
+
+gate    jobs of the property `second` wait until this file exists; a waiting worker leaves GATE.<pid>
+poison  a box that starts at this value kills the worker
+bug     every job raises an exception
+"""
+
+import json
+import os
+import time
+from pathlib import Path
+
+import monitor
+
+
+def dask_setup(worker):
+    faults = json.loads(os.environ["STL_TEST_FAULTS"])
+    verify_boxes = monitor.verify_boxes
+
+    def faulty(problem, lo, hi, settings):
+        if "bug" in faults:
+            raise ZeroDivisionError(faults["bug"])
+        if "poison" in faults and (lo == faults["poison"]).any():
+            os._exit(1)
+        if "gate" in faults and problem.name == "second":
+            Path(f"{faults['gate']}.{os.getpid()}").touch()
+            while not Path(faults["gate"]).exists():
+                time.sleep(0.05)
+        return verify_boxes(problem, lo, hi, settings)
+
+    monitor.verify_boxes = faulty

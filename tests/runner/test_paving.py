@@ -1,0 +1,94 @@
+import io
+import math
+import re
+import signal
+from fractions import Fraction
+
+import mpmath
+import pandas as pd
+import pytest
+
+import runner
+from tests.runner.harness import EXPERIMENTS, assert_same_rows, faults, finish, ramp, wait_for
+
+
+def table_of(cli, folder):
+    csv = cli("table", folder, "--format", "csv").out
+    return next(pd.read_csv(io.StringIO(csv)).itertuples())
+
+
+def test_rotation_is_enclosed_to_one_in_a_million(cli, address):
+    file = EXPERIMENTS / "rotation.toml"
+    status, out, _ = cli("pave", file, "--property", "phi1", "--undecided", 1e-6, "--scheduler", address)
+    assert status == 0
+    lo, hi = map(Fraction, re.search(r"phi1 +100 .*\[(\S+), (\S+)\].*target reached", out).groups())
+    assert lo <= Fraction(1, 2) <= hi <= lo + Fraction("1e-6")
+    assert "u1 in [-0.1, -0.05]" in out
+    boxes = pd.read_parquet("results/rotation-paving").query("T == 100").sort_values("u1_lo")
+    assert list(boxes.u1_lo[1:]) == list(boxes.u1_hi[:-1])
+    assert (boxes[boxes.verdict == "Valid"].u1_lo >= 0).all()
+    assert (boxes[boxes.verdict == "Unsat"].u1_hi <= 0).all()
+    assert 1 - 1e-14 < sum(map(Fraction, boxes.probability)) <= 1
+
+
+def test_a_quarter_disc_is_enclosed_to_one_percent(cli, client, tmp_path):
+    tables = ramp(
+        parameters={"u": {"uniform": [0, 1]}, "v": {"uniform": [0, 1]}},
+        dynamics={"x": "u^2 + v^2"},
+        properties={"disc": "G[0,1] x < 1"},
+        solver={},
+    )
+    boxes = runner.pave(tables, client, out=tmp_path / "out")
+    table = table_of(cli, "out")
+    assert table.p_lo <= math.pi / 4 <= table.p_hi <= table.p_lo + 0.01
+    assert (boxes.query("verdict == 'Valid'").eval("u_hi**2 + v_hi**2") <= 1).all()
+    assert (boxes.query("verdict == 'Unsat'").eval("u_lo**2 + v_lo**2") >= 1).all()
+
+
+@pytest.mark.parametrize(
+    ("value", "probability"),
+    [
+        ({"normal": [0.1, 0.3]}, 1 - mpmath.ncdf(0.5, 0.1, 0.3)),
+        ({"loguniform": [0.001, 3]}, math.log(6) / math.log(3000)),
+        ({"interval": [0.2, 0.9]}, 4 / 7),
+    ],
+)
+def test_each_distribution_is_weighed_correctly(value, probability, cli, client, tmp_path):
+    runner.pave(ramp(parameters={"u": value}), client, out=tmp_path / "out", undecided=1e-5)
+    table = table_of(cli, "out")
+    assert table.p_lo <= probability <= table.p_hi <= table.p_lo + 1e-5
+
+
+def test_the_tails_of_a_normal_stay_undecided(cli, client, tmp_path):
+    runner.pave(ramp(parameters={"u": {"normal": [9, 1]}}), client, out=tmp_path / "out", undecided=1e-20)
+    table = table_of(cli, "out")
+    assert (table.unknown, table.stop, table.p_hi) == (0, "cannot be cut finer", 1)
+    assert 1 - 1e-14 < table.p_lo <= 1 - 2 * mpmath.ncdf(-8)
+
+
+def test_an_interval_beside_drawn_values_is_covered_whole(cli, client, tmp_path):
+    # Valid for every x(0) needs u > 0.5, and Unsat for every x(0) needs u <= 0.25.
+    tables = ramp(initial={"x": {"interval": [0, 0.25]}})
+    boxes = runner.pave(tables, client, out=tmp_path / "out", max_boxes=40)
+    table = table_of(cli, "out")
+    assert (set(boxes.x_lo), set(boxes.x_hi)) == ({0}, {0.25})
+    assert (table.boxes, table.stop) == (40, "box budget spent")
+    assert 0.48 < table.p_lo <= 0.5
+    assert 0.75 <= table.p_hi < 0.77
+
+
+def test_a_killed_paving_resumes_and_refines(processes, client, ramp_file, tmp_path):
+    gate, out = tmp_path / "gate", tmp_path / "out"
+    pave = processes.runner("pave", ramp_file, "--out", out, "--workers", 1, env=faults(gate=gate))
+    wait_for(lambda: any(tmp_path.glob("gate.*")), "the second cell")
+    pave.kill()
+    finish(pave, -signal.SIGKILL)
+    decided = pd.read_parquet(out).query("verdict != 'Unknown'")
+    refined = runner.pave(ramp_file, client, out=out, undecided=1e-3)
+    assert_same_rows(refined, runner.pave(ramp_file, client, undecided=1e-3))
+    assert len(decided.merge(refined)) == len(decided) > 0
+
+
+def test_a_model_without_ranges_is_refused():
+    with pytest.raises(runner.InputError, match="nothing to pave"):
+        runner.pave(ramp(parameters={"u": 1}))
