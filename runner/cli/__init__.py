@@ -3,6 +3,8 @@
 Each command is a thin module. It imports the library inside its function, which keeps `--help` quick.
 """
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -70,6 +72,9 @@ def main() -> None:
 def _prepare_process() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    # The collector would spend most of a second on imported modules: while they load, and again at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads would spin on the workers' cores.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name such as σ on a legacy console.

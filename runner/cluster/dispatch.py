@@ -17,7 +17,8 @@ _BATCHES_PER_THREAD = 2
 _SUSPECT_PARTS = 16
 # A task costs the client and the scheduler a few milliseconds, so batches grow with the cluster; but
 # only so far, since a kill loses the batches in flight.
-_SECONDS_PER_THREAD, _MIN_SECONDS, _MAX_SECONDS = 0.02, 0.4, 1.0
+_SECONDS_PER_THREAD = 0.02
+MIN_BATCH_SECONDS, MAX_BATCH_SECONDS = 0.4, 1.0
 
 
 class Dispatcher:
@@ -69,7 +70,7 @@ class Dispatcher:
 
     @property
     def _batch_seconds(self) -> float:
-        return min(max(_SECONDS_PER_THREAD * self._link.threads, _MIN_SECONDS), _MAX_SECONDS)
+        return min(max(_SECONDS_PER_THREAD * self._link.threads, MIN_BATCH_SECONDS), MAX_BATCH_SECONDS)
 
     def _submit(self, batch: Batch) -> Ticket:
         pace = self._paces[batch.cell]

@@ -152,7 +152,7 @@ def test_a_script_needs_no_main_guard(tmp_path, ramp_file):
     ("module", "unwanted"),
     [
         ("runner.cli", ["numpy", "monitor", "dask", "pydantic", "pyarrow", "matplotlib"]),
-        ("runner.cluster.local_worker", ["pandas", "pyarrow", "scipy", "pydantic"]),
+        ("runner.cluster.task", ["pandas", "pyarrow", "scipy", "pydantic"]),
     ],
 )
 def test_help_and_workers_import_little(module, unwanted):
