@@ -12,6 +12,8 @@ MAX_EXCESS = 16.0
 """A step is kept if its errors are at most this many times their targets."""
 SCALE_FLOOR = 2.0**-40
 """A state's error is measured against its own size, or this share of the largest state's."""
+WIDTH_SHARE = 2.0**-11
+"""A wide set may pick up truncation errors of this share of its width."""
 ATOM_SLACK = 64.0
 """An atom's remainder does not add up over steps, so its target is this much looser."""
 
@@ -57,6 +59,6 @@ def gives_up_on_atom(track: Track, now: float, length: float, horizon: float, wi
     return length <= floor
 
 
-def next_check(steps: int) -> int:
+def next_check(steps: int, clauses: int) -> int:
     """When to ask again whether the verdict is settled. Growing gaps keep the total cost linear."""
-    return steps + max(4, steps // 5)
+    return steps + max(4, clauses // 2, steps // 4)

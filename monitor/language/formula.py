@@ -26,6 +26,7 @@ class Connective(IntEnum):
     TRUE = auto()
     ATOM = auto()
     NOT = auto()
+    AND = auto()
     OR = auto()
     UNTIL = auto()
 
@@ -42,7 +43,7 @@ class Clause(NamedTuple):
 
     @property
     def operands(self) -> tuple[int, ...]:
-        count = {Connective.NOT: 1, Connective.OR: 2, Connective.UNTIL: 2}.get(self.connective, 0)
+        count = {Connective.TRUE: 0, Connective.ATOM: 0, Connective.NOT: 1}.get(self.connective, 2)
         return (self.left, self.right)[:count]
 
 
@@ -111,7 +112,7 @@ class Formula:
         return self._add(Clause(Connective.OR, a, b))
 
     def _and(self, a: int, b: int) -> int:
-        return self._not(self._or(self._not(a), self._not(b)))
+        return self._add(Clause(Connective.AND, a, b))
 
     def _true(self) -> int:
         return self._add(Clause(Connective.TRUE))

@@ -45,6 +45,8 @@ def propagate(clauses: Sequence[TimedClause], atoms: dict[int, Canonical]) -> Ca
                 sets.append(atoms[index])
             case Connective.NOT:
                 sets.append(invert(sets[clause.left]))
+            case Connective.AND:
+                sets.append(intersect(sets[clause.left], sets[clause.right]))
             case Connective.OR:
                 sets.append(join([sets[clause.left], sets[clause.right]]))
             case Connective.UNTIL:

@@ -64,6 +64,7 @@ def propagate(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, ho
             elif clause.connective == _OR:
                 result = union(sets[2 * clause.left + side], sets[2 * clause.right + side], first)
             else:
+                # A conjunction is an until with the window [0, 0].
                 opens = clause.opens_low if outer else clause.opens_high
                 closes = clause.closes_high if outer else clause.closes_low
                 result = until(sets[2 * clause.left + side], sets[2 * clause.right + side], opens, closes, outer, first)

@@ -105,7 +105,7 @@ def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Atte
         before, before_piece = attempt, piece
         piece = piece._replace(level=_next_level(piece.level, attempt, job.schedule.horizon, job.settings))
         (attempt,) = yield from job.run([piece])
-        if attempt.truth != OPEN or attempt.ending == control.OUT_OF_TIME or before_piece.level <= CAREFUL:
+        if attempt.truth != OPEN or attempt.ending == control.OUT_OF_TIME or piece.level == CAREFUL:
             continue
         if attempt.ending == control.OUT_OF_STEPS and before.ending == control.FINISHED:
             # More bits were a long shot; the tie is what the user needs to hear about.

@@ -1,4 +1,4 @@
-"""Expressions as one graph of primitives with common parts shared, and their derivatives.
+"""Expressions as one graph of primitives with common parts shared, and their slopes.
 
 An expression is the index of its node. Operands come before their users, so no walk needs recursion.
 Simplification never drops an operand: 0 * log(x) stays undefined where log(x) is.
@@ -35,6 +35,8 @@ class Op(IntEnum):
     """A function of the first operand. The second, if the first is not constant, is its RATE."""
     RATE = auto()
     """The series whose k-th coefficient is k times the operand's: what the chain rule multiplies."""
+    MEAN = auto()
+    """The operand's mean on two solutions: any one of the set, and the one through its centre."""
 
 
 class Node(NamedTuple):
@@ -186,12 +188,17 @@ class Graph:
             case Function.SIGN:
                 return self.zero
 
-    def gradient(self, root: int) -> dict[int, int]:
-        """The partial derivatives of an expression by the variables in it, in one reverse sweep."""
+    def slopes(self, root: int) -> dict[int, int]:
+        """Expressions S with f(x) - f(c) = sum of S[v] * (x_v - c_v), by variable, in one reverse sweep.
+
+        They are the partial derivatives, except that a product's factors are taken at their means, as in
+        ab - a'b' = (a - a')(b + b')/2 + (b - b')(a + a')/2. That halves the width of their enclosures.
+        A function's derivative is enclosed over all that lies between, as the mean value theorem needs.
+        """
         adjoints = {root: self.one}
         for index in reversed(self.needed_by([root])):
             if index in adjoints:
-                for operand, factor in self._local_derivatives(index):
+                for operand, factor in self._local_slopes(index):
                     if not self.is_constant(operand):
                         term = self.multiply(adjoints[index], factor)
                         adjoints[operand] = self.add(adjoints.get(operand, self.zero), term)
@@ -201,18 +208,21 @@ class Graph:
             if self.nodes[index].op is Op.VARIABLE and partial != self.zero
         }
 
-    def _local_derivatives(self, index: int) -> Iterable[tuple[int, int]]:
+    def _local_slopes(self, index: int) -> Iterable[tuple[int, int]]:
         op, operands = self.nodes[index][:2]
         match op:
             case Op.ADD | Op.SUBTRACT:
                 return zip(operands, (self.one, self.number(1 if op is Op.ADD else -1)), strict=True)
             case Op.MULTIPLY:
-                return zip(operands, reversed(operands), strict=True)
+                return zip(operands, map(self._mean, reversed(operands)), strict=True)
             case Op.SQUARE:
-                return [(operands[0], self.multiply(self.number(2), operands[0]))]
+                return [(operands[0], self.multiply(self.number(2), self._mean(operands[0])))]
             case Op.APPLY:
                 return [(operands[0], self.outer_derivative(index))]
         return []
+
+    def _mean(self, a: int) -> int:
+        return a if self.is_constant(a) else self._intern(Node(Op.MEAN, (a,)))
 
     def needed_by(self, roots: Iterable[int]) -> list[int]:
         """The roots and all below them, operands first."""

@@ -26,7 +26,7 @@ class Instruction(NamedTuple):
 
 
 class Partial(NamedTuple):
-    """The slot that holds the derivative of output `row` by variable `column`."""
+    """The slot that holds the slope of output `row` by variable `column`."""
 
     row: int
     column: int
@@ -36,11 +36,13 @@ class Partial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """Some expressions, the instructions that expand them, and the same for their partial derivatives."""
+    """Some expressions, the instructions that expand them, and the same for their slopes."""
 
     slots: list[int]
     instructions: list[Instruction]
     partials: list[Partial]
+    means: list[Instruction]
+    """They come between the two lists, and each arithmetic fills them from two expansions."""
     partial_instructions: list[Instruction]
 
 
@@ -78,14 +80,16 @@ class Tape:
         entries = sorted(
             (row, self._slots[variable], partial)
             for row, root in enumerate(roots)
-            for variable, partial in self.graph.gradient(root).items()
+            for variable, partial in self.graph.slopes(root).items()
             if self._slots[variable] < self.directions
         )
         partial_instructions = self._instructions(
             [partial for _, _, partial in entries], done | {i.out for i in instructions}
         )
         partials = [Partial(row, column, self._slots[node], self._degrees[node]) for row, column, node in entries]
-        return Outputs([self._slots[root] for root in roots], instructions, partials, partial_instructions)
+        means = [i for i in partial_instructions if i.op is Op.MEAN]
+        others = [i for i in partial_instructions if i.op is not Op.MEAN]
+        return Outputs([self._slots[root] for root in roots], instructions, partials, means, others)
 
     def _instructions(self, roots: Iterable[int], done: set[int]) -> list[Instruction]:
         """All that the roots need, less the slots that an earlier part of the tape fills."""

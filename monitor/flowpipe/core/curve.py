@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
-from flint import arb, arb_mat, arb_poly, fmpq
+from flint import arb, arb_mat, arb_poly
 
 from monitor.exact import float_bounds
 from monitor.flowpipe.control import ATOM_SLACK
@@ -14,41 +13,54 @@ from monitor.tape.functions import Function, is_outside_domain
 from monitor.tape.graph import Op
 from monitor.tape.tape import Outputs
 
+_SLOPE_ACCURACY = arb(2) ** -110
+
 
 class Curve:
-    """f(s) lies in main(s) + the sum of linear[j](s) * [-1, 1], and its slope in the same of the derivatives.
+    """f(s) lies in values[0](s) + the sum of values[j](s) * [-1, 1], and its slope in the same of `slopes`."""
 
-    A curve can show just a part of the step, to tell apart times that doubles cannot.
-    """
+    def __init__(self, values: list[arb_poly], slopes: list[arb_poly] | None = None) -> None:
+        self._values = values
+        self._slopes = slopes or [polynomial.derivative() for polynomial in values]
+        self._short_slopes = [_shortened(polynomial) for polynomial in self._slopes]
 
-    def __init__(
-        self, main: arb_poly, linear: Sequence[arb_poly], offset: fmpq = fmpq(0), span: fmpq = fmpq(1)
-    ) -> None:
-        self._main, self._linear = main, linear
-        self._offset, self._span = arb(offset), arb(span)
-        self._part = offset, span
-
-    def zoom(self, offset: fmpq, span: fmpq) -> "Curve":
-        return Curve(self._main, self._linear, self._part[0] + self._part[1] * offset, self._part[1] * span)
-
-    @cached_property
-    def _derivatives(self) -> list[arb_poly]:
-        return [polynomial.derivative() for polynomial in (self._main, *self._linear)]
+    def zoom(self, a: float, b: float) -> "Curve":
+        """The curve on [a, b], stretched to [0, 1], to tell apart times that doubles cannot."""
+        span = arb(b) - a
+        window = arb_poly([a, span])
+        values = [polynomial(window) for polynomial in self._values]
+        scale = _scale(values[0].coeffs())
+        return Curve([p * scale for p in values], [p(window) * (span * scale) for p in self._slopes])
 
     def value(self, skip: int, s: float) -> tuple[float, float]:
-        point = self._offset + self._span * s
-        main, *linear = (p.right_shift(skip)(point) if skip else p(point) for p in (self._main, *self._linear))
-        return _float_range(main, linear)
+        point = arb(s)
+        return _float_range([(p.right_shift(skip) if skip else p)(point) for p in self._values])
 
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
-        low, high = self._offset + self._span * a, self._offset + self._span * b
+        slopes = [p.right_shift(skip).derivative() for p in self._values] if skip else self._short_slopes
+        low, high = arb(a), arb(b)
+        if a == b:
+            return _float_range([p(low) for p in slopes])
         # About the middle, the polynomial's terms no longer cancel.
         window = arb_poly([(low + high) / 2, (high - low) / 2])
-        derivatives = (
-            [p.right_shift(skip).derivative() for p in (self._main, *self._linear)] if skip else self._derivatives
-        )
-        main, *linear = ((p(low) if a == b else p(window)(UNIT)) * self._span for p in derivatives)
-        return _float_range(main, linear)
+        return _float_range([p(window)(UNIT) for p in slopes])
+
+
+def _shortened(polynomial: arb_poly) -> arb_poly:
+    """Encloses the polynomial on [0, 1] with fewer terms. Shifting costs the square of their number."""
+    if len(polynomial) <= 32:
+        return polynomial
+    terms = polynomial.coeffs()
+    negligible, dropped = sum(map(abs, terms), ZERO) * _SLOPE_ACCURACY, ZERO
+    while len(terms) > 1 and abs(terms[-1]) < negligible:
+        dropped += abs(terms.pop())
+    return arb_poly([terms[0] + arb(0, dropped), *terms[1:]])
+
+
+def _scale(terms: Sequence[arb]) -> arb:
+    """A positive factor that brings the polynomial into the range of doubles, which the search works in."""
+    size = sum(map(abs, terms), ZERO).abs_upper()
+    return (1 / size).mid() if size > 0 else arb(1)
 
 
 class AtomStep:
@@ -85,14 +97,13 @@ class AtomStep:
         elif sign := _sign_of(values):
             self.label = sign
         elif values.is_zero():
-            self.curve = Curve(arb_poly(), [])
+            self.curve = Curve([arb_poly()])
         else:
             size = values.abs_upper()
             noise = sum(terms[:-1], ZERO).rad()
             self.excess = float(terms[-1].abs_upper() / (size * stepper.tolerance * ATOM_SLACK + noise / 16))
-            # The search gets doubles, so tiny solutions are scaled into their range.
-            scale = (1 / size).mid()
-            self.curve = Curve(arb_poly(terms) * scale, [arb_poly(series) * scale for series in linear])
+            scale = _scale([size])
+            self.curve = Curve([arb_poly(series) * scale for series in (terms, *linear)])
             widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
             self.noise, *self.pull = (width / (sum(widths) + 1e-300) for width in widths)
 
@@ -101,8 +112,7 @@ def _separate_inputs(stepper: Stepper, step: Step, atom: Outputs, terms: list[ar
     """Puts the low `terms` in mean-value form, and returns the part that is linear in each wide input."""
     q, start, tape = step.linear_terms, step.start, stepper.tape
     stepper.centre.expand(atom.instructions, q)
-    stepper.hull.expand(atom.partial_instructions, q)
-    gradients = stepper.matrices(atom.partials, 1, q)
+    gradients = stepper.slopes(atom, 1, q)
     box = arb_mat(tape.directions, 1, start.box + [ZERO] * (tape.directions - tape.states))
     rows = []
     for k in range(q):
@@ -124,7 +134,8 @@ def _sign_of(ball: arb) -> int:
     return POSITIVE if ball > 0 else NEGATIVE if ball < 0 else 0
 
 
-def _float_range(main: arb, linear: list[arb]) -> tuple[float, float]:
+def _float_range(parts: list[arb]) -> tuple[float, float]:
+    main, *linear = parts
     if not linear:
         return float_bounds(main)
     # A ball's radius has 30 bits, too few for the ends of a wide range.

@@ -9,15 +9,16 @@ from operator import add, mul
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, growth_share
+from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE, growth_share
 from monitor.tape.functions import apply, square
 from monitor.tape.series import Series
-from monitor.tape.tape import Partial, Tape
+from monitor.tape.tape import Outputs, Tape
 
 ZERO = arb(0)
 UNIT = arb(0, 1)
+_HALF = arb(0.5)
 _HALF_UNIT = arb(0.5, 0.5)
-_MIN_ORDER = 10
+_MIN_ORDER = 7
 _GUARD_BITS = 10
 
 
@@ -88,8 +89,9 @@ class Stepper:
         return max(_MIN_ORDER, round(0.33 * bits) + 2)
 
     def attempt(self, start: Doubleton, now: float, length: float) -> Step:
+        self._adapt_order(start)
         n, p = self.tape.states, self.order
-        q = 9 if start.linear.ncols() else 6
+        q = min(p - 1, 9) if start.linear.ncols() else 6
         t, h = arb(now), arb(length)
         self.hull.solve(start.hull, t, h, p)
         polynomials = [terms[:p] for terms in self.hull.coefficients[:n]]
@@ -107,13 +109,20 @@ class Stepper:
             return Step(start, p, q, math.inf, 0.0, [])
         excess = max(float(remainder / target) for remainder, target in zip(remainders, targets, strict=True))
         tail = max(
-            float(sum(terms[q:], ZERO).rad() / target)
-            for terms, target in zip(polynomials, self._tail_targets(start, targets, length), strict=True)
+            float(sum(terms[q:], ZERO).rad() / target) for terms, target in zip(polynomials, targets, strict=True)
         )
         if not contained or max(excess, tail) > MAX_EXCESS:
             return Step(start, p, q, excess if contained or excess > MAX_EXCESS else math.inf, tail, [])
         self.centre.solve(start.centre, t, h, q)
         return Step(start, p, q, excess, tail, self._sensitivities(h, q))
+
+    def _adapt_order(self, start: Doubleton) -> None:
+        """A set that is wide already gets a lower order: cheaper steps, and shorter ones that overestimate less."""
+        size = max(x.abs_upper() for x in start.hull[: self.tape.states])
+        width = max(x.rad() for x in start.hull[: self.tape.states])
+        if size > 0 and width > 0:
+            lost = float((size / width).log()) / math.log(2)
+            self.order = min(self._max_order, self._order_for(min(1.8 * lost, lost + 2 * _GUARD_BITS)))
 
     def _targets(self, start: Doubleton, swept: list[arb], length: float) -> list[arb]:
         sizes = [x.abs_upper() for x in swept]
@@ -121,30 +130,29 @@ class Stepper:
         floor = largest * SCALE_FLOOR if largest > 0 else self.tolerance**4
         share = growth_share(length, self._horizon)
         return [
-            (self.tolerance * max(size, floor) + error.rad() * share).mid()
-            for size, error in zip(sizes, start.box, strict=True)
+            (self.tolerance * max(size, floor) + (error.rad() + x.rad() * WIDTH_SHARE) * share).mid()
+            for size, error, x in zip(sizes, start.box, start.hull, strict=False)
         ]
 
-    def _tail_targets(self, start: Doubleton, targets: list[arb], length: float) -> list[arb]:
-        share = growth_share(length, self._horizon) * 2.0**-10
-        return [target + x.rad() * share for target, x in zip(targets, start.hull, strict=False)]
-
     def _sensitivities(self, length: arb, terms: int) -> list[arb_mat]:
-        """The series of V in V' = (df/dx) V, V(0) = 1."""
-        dynamics = self.tape.dynamics
-        self.hull.expand(dynamics.partial_instructions, terms)
-        jacobians = self.matrices(dynamics.partials, self.tape.directions, terms - 1)
+        """The series of V in V' = S V, V(0) = 1, for the field's slopes S."""
+        jacobians = self.slopes(self.tape.dynamics, self.tape.directions, terms - 1)
         series = [self._identity]
         for k in range(1, terms):
             series.append(convolve(jacobians, series) * (length / k))
         return series
 
-    def matrices(self, partials: Sequence[Partial], rows: int, terms: int) -> list[arb_mat]:
-        """The series of a matrix of partial derivatives over the hull, up to its last term that is not zero."""
+    def slopes(self, outputs: Outputs, rows: int, terms: int) -> list[arb_mat]:
+        """The series of the outputs' matrix of slopes over the hull, up to its last term that is not zero."""
+        hull, centre, partials = self.hull.coefficients, self.centre.coefficients, outputs.partials
+        for mean in outputs.means:
+            for k in range(min(terms, mean.degree + 1)):
+                hull[mean.out][k] = (hull[mean.left][k] + centre[mean.left][k]) * _HALF
+        self.hull.expand(outputs.partial_instructions, terms)
         degree = max((partial.degree for partial in partials), default=0)
         series = [arb_mat(rows, self.tape.directions) for _ in range(min(terms, degree + 1))]
         for row, column, slot, degree in partials:
-            for matrix, coefficient in zip(series, self.hull.coefficients[slot][: degree + 1], strict=False):
+            for matrix, coefficient in zip(series, hull[slot][: degree + 1], strict=False):
                 matrix[row, column] = coefficient
         return series
 
@@ -186,15 +194,7 @@ class Stepper:
             sum(float(row[j] / x.rad()) for row, x in zip(smear, hull, strict=True) if x.rad() > 0)
             for j in range(linear.ncols())
         ]
-        self._adapt_order(hull, box)
         return Doubleton(centre + start.centre[n:], linear, basis, error, box, hull + start.hull[n:]), bend
-
-    def _adapt_order(self, hull: list[arb], box: list[arb]) -> None:
-        """Once errors have grown, a lower order is as good and cheaper."""
-        size, error = max(x.abs_upper() for x in hull), max(e.rad() for e in box)
-        if size > 0 and error > 0:
-            wanted = self._order_for(float((size / error).log()) / math.log(2) + 2 * _GUARD_BITS)
-            self.order = min(self._max_order, self.order + (wanted > self.order) - (wanted < self.order))
 
 
 def identity(size: int) -> arb_mat:

@@ -74,7 +74,7 @@ class _Run:
 
     def integrate(self, enclosure: Doubleton, budget: float, seconds: float) -> Attempt:
         started, horizon = time.thread_time(), self.schedule.horizon
-        ending, steps, work, check = control.RUNNING, 0, 0.0, control.next_check(0)
+        ending, steps, work, check = control.RUNNING, 0, 0.0, control.next_check(0, len(self.clauses))
         while ending == control.RUNNING:
             work += max(1.0, (self.stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
             enclosure, steps = self._step(enclosure), steps + 1
@@ -88,7 +88,7 @@ class _Run:
                 ending = control.OUT_OF_STEPS
             elif time.thread_time() - started > seconds:
                 ending = control.OUT_OF_TIME
-            check = control.next_check(steps) if steps == check else check
+            check = control.next_check(steps, len(self.clauses)) if steps == check else check
         truth = self._truth() if self.schedule.stops_early else OPEN
         blame = leverage(self.bend, self.pull, self.noise, np.array(float(ending == control.FINISHED)))
         others = self.search_seconds + self.propagate_seconds
@@ -175,15 +175,8 @@ class _Run:
         pieces = sign_pieces(curve, share, self.schedule.epsilon, self.schedule.theta)
         for (a, label), (b, _) in zip(pieces, [*pieces[1:], (1.0, 0)], strict=True):
             if label > ANY_SIGN and zooms > 0 and 0 < b - a < _ZOOM_BELOW and len(pieces) < 16:
-                offset, span = rational(a), rational(b) - rational(a)
-                self._search(
-                    index,
-                    curve.zoom(offset, span),
-                    instant(start, length, a, False),
-                    length * span,
-                    0.0,
-                    zooms - 1,
-                )
+                first, last = (instant(start, length, end, upward=False) for end in (a, b))
+                self._search(index, curve.zoom(a, b), first, last - first, 0.0, zooms - 1)
             else:
                 record(self.tracks[index], start, length, a, label, self.facts[index])
         return any(label > ANY_SIGN for _, label in pieces)

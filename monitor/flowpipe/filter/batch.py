@@ -12,8 +12,9 @@ import numpy as np
 import monitor
 from monitor.exact import float_above, float_below, rational
 from monitor.flowpipe import control
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Schedule, leverage, watched_times
+from monitor.flowpipe.attempt import CAREFUL, Attempt, Schedule, leverage, watched_times
 from monitor.flowpipe.filter.kernel import Batch, Progress, Watch, make_kernel
+from monitor.flowpipe.filter.lanes import LANES
 from monitor.flowpipe.filter.workspace import (
     Accuracy,
     Records,
@@ -26,13 +27,12 @@ from monitor.logic.propagate import TimedClause, timed_clauses
 from monitor.problem import Floats, Layout, Problem
 from monitor.signs.track import Track
 
-ACCURACY = {
-    (QUICK, False): Accuracy(order=18, linear_terms=6, tolerance=2.0**-58),
-    (QUICK, True): Accuracy(order=14, linear_terms=10, tolerance=2.0**-50),
-    (CAREFUL, False): Accuracy(order=26, linear_terms=12, tolerance=2.0**-82),
-    (CAREFUL, True): Accuracy(order=26, linear_terms=12, tolerance=2.0**-82),
-}
-"""By level, and by whether the boxes are wide."""
+POINTS = Accuracy(order=18, linear_terms=6, tolerance=2.0**-58)
+NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54)
+BROAD_BOXES = Accuracy(order=7, linear_terms=6, tolerance=2.0**-44)
+"""A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
+HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82)
+_BROAD = 2.0**-12
 _NUMBERS_AT_ONCE = 2**22
 
 
@@ -57,14 +57,18 @@ def run_in_filter(
     budgets: Floats,
 ) -> list[Attempt]:
     """One flowpipe for each box. All must be wide in the layout's inputs, and in no others."""
-    workspace = _workspace(layout, ACCURACY[level, bool(layout.wide)], threading.get_ident())
-    size = max(16, _NUMBERS_AT_ONCE // len(workspace.current.whole))
-    chunks = (slice(start, start + size) for start in range(0, len(low), size))
-    return [
-        attempt
-        for chunk in chunks
-        for attempt in _run(problem, workspace, schedule, initial_sets(layout, low[chunk], high[chunk]), budgets[chunk])
-    ]
+    broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1)
+    otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else POINTS
+    attempts: dict[int, Attempt] = {}
+    for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
+        while len(rows):
+            workspace = _workspace(layout, accuracy, threading.get_ident())
+            chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.current.whole))])
+            starts = initial_sets(layout, low[chunk], high[chunk])
+            attempts.update(
+                zip(chunk.tolist(), _run(problem, workspace, schedule, starts, budgets[chunk]), strict=True)
+            )
+    return [attempts[row] for row in range(len(low))]
 
 
 @lru_cache(maxsize=32)
@@ -82,14 +86,16 @@ def _run(problem: Problem, workspace: Workspace, schedule: Schedule, starts: Flo
     count, wide = len(starts), len(workspace.current.bend)
     progress = np.zeros(count, records([], Progress).dtype)
     progress["budget"], progress["length"] = budgets, control.first_length(schedule.horizon)
-    progress["check"] = control.next_check(0)
+    clauses, watches = _formula_records(problem, schedule)
+    progress["check"] = control.next_check(0, len(clauses))
     lanes = (table.array.reshape(len(table), -1) for table in (workspace.current.whole, workspace.exchange))
     batch = Batch(
         starts,
         progress,
         np.zeros((count, wide)),
         np.zeros((count, 1 + wide)),
-        *_formula_records(problem, schedule),
+        clauses,
+        watches,
         *lanes,
     )
     started = time.thread_time()

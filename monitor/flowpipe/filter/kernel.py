@@ -255,7 +255,7 @@ def _ends(progress: Any, too_wide: bool, clauses: Records, tracks: list[Track], 
     if schedule.stops_early and (progress.ending != control.RUNNING or progress.steps >= progress.check):
         started = cycles()
         progress.truth = truth_at_start(clauses, tracks, progress.now, schedule.horizon)
-        progress.check = control.next_check(progress.steps)
+        progress.check = control.next_check(progress.steps, len(clauses))
         progress.propagate_cycles += cycles() - started
         if progress.truth != OPEN:
             progress.ending = control.FINISHED

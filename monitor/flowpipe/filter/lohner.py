@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR
+from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
 from monitor.flowpipe.filter.balls import Ball, above, around_zero, exact, like, plus_product, widened
 from monitor.flowpipe.filter.bridge import traced
 from monitor.flowpipe.filter.compiling import compiled
@@ -24,7 +24,6 @@ from monitor.flowpipe.filter.workspace import (
 
 _LEAST_TARGET = 2.0**-450
 """Above the noise that TINY adds to a state at rest."""
-_TAIL_SHARE = 2.0**-10
 _larger, _smaller, _sqrt, _lanes = traced(larger), traced(smaller), traced(sqrt), traced(lanes)
 
 
@@ -50,7 +49,8 @@ def expand_step(w: Workspace) -> None:
         largest = _larger(tube[i, 0].magnitude, largest)
     for i in range(n):
         size = _larger(tube[i, 0].magnitude, largest * SCALE_FLOOR)
-        targets[i] = size * program.tolerance + start.box[i, 0].rad * share + _LEAST_TARGET
+        error_so_far = start.box[i, 0].rad + start.hull[i].rad * WIDTH_SHARE
+        targets[i] = size * program.tolerance + error_so_far * share + _LEAST_TARGET
         tube[i, 0] = widened(tube[i, 0], targets[i] * (2 * MAX_EXCESS))
     set_clock(tube, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)
     expand(tube, program.instructions, program.velocities, p)
@@ -61,11 +61,15 @@ def expand_step(w: Workspace) -> None:
         tail = _lanes(0.0)
         for k in range(q, p):
             tail += hull[i, k].rad
-        tail_excess += tail / (targets[i] + start.hull[i].rad * share * _TAIL_SHARE)
+        tail_excess += tail / targets[i]
     w.exchange[REMAINDER_EXCESS] = remainder_excess
     w.exchange[TAIL_EXCESS] = tail_excess
     set_clock(centre, program.time, exact(now), length)
     expand(centre, program.centre_instructions, program.velocities, q)
+    for index in range(len(program.means)):
+        mean = program.means[index]
+        for k in range(min(q, mean.degree + 1)):
+            hull[mean.out, k] = (hull[mean.left, k] + centre[mean.left, k].ball) * 0.5
     expand(hull, program.partial_instructions, program.velocities[:0], q)
 
 
@@ -80,7 +84,7 @@ def swept_range(terms: Table, count: int) -> Ball:
 
 @compiled
 def differentiate(w: Workspace) -> None:
-    """The series of V in V' = (df/dx) V, V(0) = 1, over the hull; and of (dg/dx) V for each atom g."""
+    """The series of V in V' = S V, V(0) = 1, for the field's slopes S; and of each atom's slopes times V."""
     v, partials, hull = w.scratch.sensitivities, w.program.partials, w.series.hull
     n, directions, q = len(w.program.velocities), len(v[0, 0]), w.program.linear_terms
     wide = len(w.current.bend) > 0

@@ -42,13 +42,13 @@ _replace(search.slope, curve.slope)
 for _function in (
     *(control.first_length, control.step_end, control.growth_share, control.resize, control.next_check),
     *(control.is_stalled, control.is_out_of_steps),
-    *(search.search_zero, search.reduce_bound, search.extended_division, search.safe_stride),
 ):
     compiled(_function)
 for _function in (
     *(timesets.empty_like, timesets.extend, timesets.complement, timesets.union, timesets.until),
     *(propagate.propagate, propagate.atom_times, propagate.truth_at_start),
     *(track.new_track, track.open_step, track.record, track.mark, track.trouble_and_crossings),
+    *(search.search_zero, search.reduce_bound, search.extended_division, search.safe_stride),
     *(search.sign_pieces, search.leave_boundary, control.gives_up_on_atom),
 ):
     compiled_with_lists(_function)

@@ -33,6 +33,7 @@ class Program(NamedTuple):
     instructions: Records
     """The dynamics, then the atoms."""
     centre_instructions: Records
+    means: Records
     partial_instructions: Records
     partials: Records
     """Rows past the states' belong to atoms, which need them only where boxes are wide."""
@@ -142,13 +143,15 @@ def _program(layout: Layout, accuracy: Accuracy) -> Program:
     tape = layout.tape
     dynamics, atoms = tape.dynamics, tape.atoms
     instructions = dynamics.instructions + atoms.instructions
-    partial_instructions, partials = dynamics.partial_instructions, dynamics.partials
+    means, partial_instructions, partials = dynamics.means, dynamics.partial_instructions, dynamics.partials
     if layout.wide:
+        means = means + atoms.means
         partial_instructions = list(dict.fromkeys(partial_instructions + atoms.partial_instructions))
         partials = partials + [partial._replace(row=tape.states + partial.row) for partial in atoms.partials]
     return Program(
         records(instructions, Instruction),
         records(instructions if layout.wide else dynamics.instructions, Instruction),
+        records(means, Instruction),
         records(partial_instructions, Instruction),
         records(partials, Partial),
         np.array(dynamics.slots, dtype=np.int64),
