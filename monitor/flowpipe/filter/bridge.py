@@ -48,6 +48,14 @@ def _flatten(pack: Any) -> list[ir.Value]:
     )
 
 
+def _as_double(builder: ir.IRBuilder, kind: Any, value: ir.Value) -> ir.Value:
+    if isinstance(kind, types.Float):
+        return value
+    # Read as a signed bit, True would be -1.
+    convert = builder.sitofp if getattr(kind, "signed", False) else builder.uitofp
+    return convert(value, ir.DoubleType())
+
+
 def _trace(function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, values: Any) -> tuple[PackType, ir.Value]:
     """Runs the function on packs that wrap these values. Plain numbers are spread over all lanes."""
     width = next((kind.width for kind in kinds if isinstance(kind, PackType)), LANES)
@@ -55,7 +63,7 @@ def _trace(function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, valu
         arguments = [
             _assemble(kind.kind, iter(unpack_tuple(builder, value)))
             if isinstance(kind, PackType)
-            else broadcast(value if isinstance(kind, types.Float) else builder.sitofp(value, ir.DoubleType()))
+            else broadcast(_as_double(builder, kind, value))
             for kind, value in zip(kinds, values, strict=True)
         ]
         result = function(*arguments)
