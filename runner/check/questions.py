@@ -1,0 +1,134 @@
+"""The boxes to check: from an experiment file and the user's values, or from stored rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow.compute as pc
+
+from monitor import InputError, Settings, constant_bounds
+from runner.experiment.distributions import Floats
+from runner.experiment.document import unknown_name
+from runner.experiment.experiment import MAX_JOBS, Cell, Experiment, read_experiment
+from runner.experiment.grid import bounds_of
+from runner.experiment.sampler import draw_boxes
+from runner.experiment.selection import Selection
+from runner.storage.folder import open_results
+from runner.storage.schema import boxes_of, rows_by_cell
+
+Ends = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Question:
+    """Does the cell's property hold on this box?"""
+
+    cell: Cell
+    settings: Settings
+    lo: Floats
+    hi: Floats
+    values: Mapping[str, Ends]
+    """What the box is, for people: each set, drawn or `interval` value that is not a grid constant."""
+    stored_verdict: str | None = None
+
+
+def questions_from_file(path: Path, selection: Selection, sample: int, solver: Mapping[str, Any]) -> list[Question]:
+    """A set value is exact. The other drawn values are those of a sweep's sample, in the grid's widths."""
+    if not 0 <= sample < MAX_JOBS:
+        raise InputError("--sample", f"must be from 0 to {MAX_JOBS - 1:,}, not {sample}")
+    experiment = _with_values(read_experiment(path).replace(solver=solver), selection)
+    questions = []
+    for cell in experiment.select(selection.properties):
+        (lo,), (hi,) = draw_boxes(cell, experiment.seed, range(sample, sample + 1))
+        values = _values(experiment, cell, lo, hi, selection)
+        questions.append(Question(cell, experiment.settings, lo, hi, values))
+    return questions
+
+
+def questions_from_results(
+    folder: Path, selection: Selection, sample: int | None, solver: Mapping[str, Any]
+) -> list[Question]:
+    """The stored boxes of one sample, bit for bit."""
+    manifest, parts = open_results(folder)
+    experiment = manifest.experiment
+    if manifest.kind != "sweep":
+        cause = "a paving has no samples. Check a box of it with its experiment file and --set NAME=LO:HI"
+        raise InputError(str(folder), cause)
+    if sample is None:
+        raise InputError("--sample", f"{folder} holds results: say which sample to replay, such as --sample 0")
+    if not 0 <= sample < experiment.samples:
+        raise InputError("--sample", f"the samples are numbered 0 to {experiment.samples - 1}, so none is {sample}")
+    cells, settings = selection.stored_cells(experiment), experiment.replace(solver=solver).settings
+    stored = dict(rows_by_cell(experiment.cells, (rows.filter(pc.field("sample") == sample) for rows in parts)))
+    questions = []
+    for cell in filter(stored.__contains__, cells):
+        (lo,), (hi,) = boxes_of(stored[cell], experiment.inputs)
+        values = _values(experiment, cell, lo, hi, selection)
+        questions.append(Question(cell, settings, lo, hi, values, stored[cell]["verdict"][0].as_py()))
+    if not questions:
+        raise InputError("--sample", f"{folder} has no row of sample {sample}: the sweep did not get that far")
+    return questions
+
+
+def _with_values(experiment: Experiment, selection: Selection) -> Experiment:
+    """The values go into the model as if the file had them, which is what keeps them exact."""
+    _check_values(experiment, selection)
+    document, width = experiment.document, selection.width
+    tables = {name: dict(getattr(document, name)) for name in ("constants", "parameters", "initial")}
+    fixed: dict[str, str] = {} if width is None else {"width": width}
+    for name, ends in selection.values.items():
+        section = next((section for section in ("parameters", "initial") if name in tables[section]), None)
+        if len(ends) == 2:
+            tables["constants"].pop(name, None)  # Only a parameter can have a range.
+            tables[section or "parameters"][name] = {"interval": list(ends)}
+        elif section is None:
+            tables["constants"][name] = ends[0]
+            fixed |= {name: ends[0]} if name in experiment.grid_constants else {}
+        elif width is not None and bounds_of(width, document.constants, "--width")[1] > 0:
+            tables[section][name] = {"interval": [f"({ends[0]}) {sign} ({width})/2" for sign in "-+"]}
+        else:
+            tables[section][name] = ends[0]
+    # Once nothing is left to draw, the grid's widths would only repeat one box.
+    replaced = {*selection.values, *(["width"] if set(experiment.drawn) <= set(selection.values) else [])}
+    grid = [
+        {key: axis for key, axis in block.items() if key not in replaced} | fixed for block in document.grid or [{}]
+    ]
+    try:
+        return experiment.replace(grid=grid, **tables)
+    except InputError as error:
+        raise InputError("--set", f"these values do not fit the experiment:\n{error}") from None
+
+
+def _check_values(experiment: Experiment, selection: Selection) -> None:
+    document, constants = experiment.document, experiment.cells[0].point.constants
+    known = [*document.parameters, *document.initial, *constants]
+    for name, ends in selection.values.items():
+        if name not in known:
+            cause = "write --width instead" if name == "width" else unknown_name(name, known, "name")
+            raise InputError(f"--set {name}", cause)
+        bounds = [bounds_of(end, constants, f"--set {name}") for end in ends]
+        if bounds[0][0] > bounds[-1][1]:
+            raise InputError(f"--set {name}", f"the range is reversed: write {name}={ends[1]}:{ends[0]}")
+    if selection.width is None:
+        return
+    least, most = bounds_of(selection.width, document.constants, "--width")
+    if least < 0:
+        raise InputError("--width", f"a width cannot be negative, and this one is {selection.width}")
+    points = {*experiment.drawn, *selection.values} - set(constants)
+    if most > 0 and all(len(selection.values.get(name, ())) == 2 for name in points):
+        raise InputError("--width", "there is no point to widen: nothing is drawn, and nothing is set to one value")
+
+
+def _values(experiment: Experiment, cell: Cell, lo: Floats, hi: Floats, selection: Selection) -> dict[str, Ends]:
+    """Exact values are shown as their nearest doubles, which read as they were written."""
+    model, values = cell.problem.model, {}
+    for name, value in {**model.constants, **model.parameters, **model.initial}.items():
+        if value is None:
+            side = cell.problem.inputs.index(name)
+            values[name] = float(lo[side]), float(hi[side])
+        elif isinstance(value, tuple) or (name in selection.values and name not in experiment.grid_constants):
+            first, last = value if isinstance(value, tuple) else (value, value)
+            low, high = (float(constant_bounds(end, cell.point.constants)[0]) for end in (first, last))
+            values[name] = low, high
+    return values

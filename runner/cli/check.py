@@ -1,0 +1,64 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from runner.cli import options
+
+
+def check(
+    source: Annotated[
+        Path, Argument(metavar="FILE|DIR", help="An experiment file, or the results of a sweep.", show_default=False)
+    ],
+    assignments: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A parameter, initial value or constant, exactly. NAME=LO:HI covers a range. May be repeated.",
+        ),
+    ] = None,
+    properties: options.Properties = None,
+    width: Annotated[
+        str | None, Option(metavar="W", help="The full width of a box around each drawn or set point.")
+    ] = None,
+    sample: Annotated[
+        int | None, Option(metavar="I", help="The sample to replay, or to take unset drawn values from.")
+    ] = None,
+    method: options.Method = None,
+    arithmetic: options.Arithmetic = None,
+    robustness: Annotated[bool, Option("--robustness", help="Also prove bounds on the robustness.")] = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the enclosure and the timelines.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print a list with one object for each cell.")] = False,
+) -> None:
+    """Verify one box, or replay a sample, and explain the verdict.
+
+    Drawn values that are not set are those of sample 0. With a results folder, --set and --width choose among the
+    stored cells.
+    """
+    from runner.check.answers import answer_all
+    from runner.check.questions import questions_from_file, questions_from_results
+    from runner.experiment.selection import Selection
+    from runner.plots.picture import check_picture_path
+    from runner.report.check_report import MAX_EXPLAINED, check_json, check_text
+
+    log = logging.getLogger(__name__)
+    if plot:
+        check_picture_path(plot, "--plot")
+    selection, solver = Selection.parse(properties, assignments, width), {"method": method, "arithmetic": arithmetic}
+    if source.is_dir():
+        questions = questions_from_results(source, selection, sample, solver)
+    else:
+        questions = questions_from_file(source, selection, sample or 0, solver)
+        if sample is None and (drawn := questions[0].cell.drawn):
+            log.info("Drawn as in sample 0: %s. Choose values with --set NAME=VALUE.", ", ".join(drawn))
+    shows_explanations = plot is not None or (not as_json and len(questions) <= MAX_EXPLAINED)
+    answers = answer_all(questions, MAX_EXPLAINED if shows_explanations else 0, robustness)
+    print(check_json(answers) if as_json else check_text(answers), flush=True)
+    if plot:
+        from runner.plots.trace import draw_answers
+
+        draw_answers(answers[:MAX_EXPLAINED], plot)
+        part = f" of the first {MAX_EXPLAINED} cells" * (len(answers) > MAX_EXPLAINED)
+        log.info("The picture%s is in %s", part, plot)

@@ -1,0 +1,52 @@
+import logging
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from runner.cli import options
+
+
+class Part(StrEnum):
+    SPACE = "space"
+    SHARES = "shares"
+    BOUNDS = "bounds"
+
+
+def plot(
+    folder: options.Folder,
+    out: Annotated[Path | None, Option(metavar="FILE", help="A png, svg or pdf file.  [default: DIR.png]")] = None,
+    show: Annotated[list[Part] | None, Option(help="Only this part of the picture. May be repeated.")] = None,
+    axes: Annotated[
+        list[str] | None, Option("--axis", metavar="NAME", help="Plot over this value. May be repeated.")
+    ] = None,
+    properties: options.Properties = None,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Only cells with this grid constant.")
+    ] = None,
+    width: Annotated[str | None, Option(metavar="W", help="Only cells of this width.")] = None,
+    confidence: options.Confidence = None,
+) -> None:
+    """Draw a sweep or a paving.
+
+    The picture shows the verdicts over the parameter space, the shares of the outcomes, and the bounds on the
+    probability.
+    """
+    from runner.experiment.selection import Selection
+    from runner.plots.overview import draw_overview
+    from runner.plots.picture import check_picture_path
+    from runner.plots.scene import read_scene
+    from runner.statistics.bounds import check_share
+
+    log = logging.getLogger(__name__)
+    check_share(confidence, "--confidence")
+    if out:
+        check_picture_path(out, "--out")
+    scene = read_scene(folder, Selection.parse(properties, assignments, width), axes or [], confidence)
+    # Beside the folder, since pandas takes every file in it for Parquet.
+    path = out or Path(f"{folder.resolve() if folder.name in ('', '..') else folder}.png")
+    draw_overview(scene, set(show or Part), path)
+    log.info("The picture is in %s", path)
+    if folder.resolve() in path.resolve().parents and path.name[0] not in "._":
+        log.warning("Move it out of %s, or pandas.read_parquet will trip over it.", folder)

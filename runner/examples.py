@@ -1,0 +1,26 @@
+"""The bundled example experiments."""
+
+from pathlib import Path
+
+from monitor import InputError
+from runner.experiment.document import unknown_name
+
+_PACKAGE = Path(__file__).parent
+
+
+def example_paths() -> dict[str, Path]:
+    """A wheel holds the examples inside this package, and a checkout holds them beside it."""
+    folder = _PACKAGE / "experiments" if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent / "experiments"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def example_text(name: str) -> str:
+    paths = example_paths()
+    if name not in paths:
+        raise InputError("NAME", unknown_name(name, paths, "example"))
+    return paths[name].read_text(encoding="utf-8")
+
+
+def example_title(name: str) -> str:
+    """The comment on its first line."""
+    return example_text(name).partition("\n")[0].removeprefix("# ")

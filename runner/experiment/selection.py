@@ -1,0 +1,57 @@
+"""Reads `--set`, and picks the cells of stored results that `--property`, `--set` and `--width` name."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from monitor import InputError
+from runner.experiment.document import unknown_name
+from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.grid import bounds_of
+from runner.report.words import number_text
+
+
+@dataclass(frozen=True)
+class Selection:
+    properties: list[str]
+    """None named means all."""
+    values: Mapping[str, tuple[str, ...]]
+    """For each name, a value or the two ends of a range. They stay text, so that decimals stay exact."""
+    width: str | None
+
+    @classmethod
+    def parse(
+        cls, properties: Iterable[str] | None, assignments: Iterable[str] | None, width: str | None
+    ) -> "Selection":
+        values: dict[str, tuple[str, ...]] = {}
+        for assignment in assignments or ():
+            name, _, value = map(str.strip, assignment.partition("="))
+            ends = tuple(map(str.strip, value.split(":")))
+            if not name or not all(ends) or len(ends) > 2 or "=" in value or value.startswith("["):
+                raise InputError("--set", f"write NAME=VALUE or NAME=LO:HI, one for each --set, not {assignment!r}")
+            if name in values:
+                raise InputError(f"--set {name}", "it is set twice")
+            values[name] = ends
+        return cls(list(properties or ()), values, width)
+
+    def stored_cells(self, experiment: Experiment) -> list[Cell]:
+        """Stored results cannot change, so a value only chooses among the points of their grid."""
+        cells = experiment.select(self.properties)
+        for name, ends in self.values.items():
+            if name not in experiment.grid_constants:
+                known = experiment.grid_constants
+                cause = unknown_name(name, known, "grid constant") if known else "these results have no grid constant"
+                raise InputError(
+                    f"--set {name}", f"{cause}\nWith stored results, --set only chooses cells of the grid."
+                )
+            if len(ends) > 1:
+                raise InputError(f"--set {name}", "choose one value of the grid, not a range")
+            cells = _having(cells, name, ends[0], f"--set {name}")
+        return cells if self.width is None else _having(cells, "width", self.width, "--width")
+
+
+def _having(cells: list[Cell], column: str, value: str, key: str) -> list[Cell]:
+    wanted = float(bounds_of(value, {}, key)[1])
+    if chosen := [cell for cell in cells if cell.columns[column] == wanted]:
+        return chosen
+    present = ", ".join(dict.fromkeys(number_text(cell.columns[column]) for cell in cells))
+    raise InputError(key, f"no cell has {column} = {value}. Choose from: {present}")

@@ -1,0 +1,142 @@
+"""Lays out the picture of a sweep or a paving: planes of verdicts above, and a row for each cell below."""
+
+import logging
+import math
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from monitor import Cause, InputError, Verdict
+from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
+from runner.plots.scene import MAX_POINTS, CellView, Scene, slice_at
+from runner.plots.space import ROW_HEIGHT, draw_plane, draw_strips, point_key
+from runner.report.words import cell_text
+
+_MAX_PLANES = 12
+_ROW_INCHES, _MARGIN_INCHES, _LEGEND_INCHES = 0.2, 0.6, 0.3
+# Unknown lies between the two verdicts, since it could belong to either.
+_OUTCOMES: dict[str, dict[str, Any]] = {
+    Verdict.VALID: {"facecolor": BLUE},
+    Cause.SEARCH_ZERO: {"facecolor": GREY},
+    Cause.PROPAGATE: {"facecolor": GREY, "hatch": "//////", "edgecolor": INK},
+    Cause.ABORTED: {"facecolor": INK},
+    Verdict.UNSAT: {"facecolor": ORANGE},
+}
+
+Plane = tuple[CellView, tuple[str, ...]]
+Panel = Callable[[Axes, Scene], None]
+
+log = logging.getLogger(__name__)
+
+
+def draw_overview(scene: Scene, parts: Collection[str], path: Path) -> None:
+    """`parts` are some of space, shares and bounds."""
+    views = scene.views if "space" in parts else []
+    planes = _first_planes([(each, view) for each in scene.cells for view in views if len(view) == 2], len(views))
+    panels: list[Panel] = [draw_strips] if views and not planes else []
+    panels += [panel for part, panel in (("shares", _draw_shares), ("bounds", _draw_bounds)) if part in parts]
+    if not planes and not panels:
+        raise InputError("--show", "this experiment draws no value, so it has no parameter space")
+    columns = len(planes) if len(planes) <= 3 else 2 if len(planes) == 4 else 3
+    width = 4.5 if len(planes) + len(panels) == 1 else PAGE_INCHES
+    side = min(4.0, width / max(columns, 1))
+    heights = [0.95 * side * math.ceil(len(planes) / columns) + _LEGEND_INCHES] if planes else []
+    heights += [_ROW_INCHES * len(scene.cells) + _MARGIN_INCHES + _LEGEND_INCHES] if panels else []
+    with picture(path, width, sum(heights)) as figure:
+        areas = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        if planes:
+            _draw_planes(areas[0], scene, planes, columns, side)
+        if panels:
+            _draw_rows(areas[-1], scene, panels)
+
+
+def _first_planes(planes: list[Plane], per_cell: int) -> list[Plane]:
+    if len(planes) <= _MAX_PLANES:
+        return planes
+    shown = _MAX_PLANES // per_cell * per_cell or _MAX_PLANES
+    log.info("Showing %d of %d planes. Choose with --property, --set, --width and --axis.", shown, len(planes))
+    return planes[:shown]
+
+
+def _label(scene: Scene, each: CellView) -> str:
+    has_widths = not scene.is_paving and any(other.cell.half_width for other in scene.cells)
+    return shortened(cell_text(each.cell, with_width=has_widths), 42)
+
+
+def _draw_planes(figure: SubFigure, scene: Scene, planes: list[Plane], columns: int, side: float) -> None:
+    grid = figure.add_gridspec(math.ceil(len(planes) / columns), columns)
+    for index, (each, view) in enumerate(planes):
+        axes = figure.add_subplot(grid[index])
+        draw_plane(axes, scene, each, view, side)
+        axes.set_title("\n".join([_label(scene, each), *_slice_note(scene, each, view)]), loc="left")
+        if columns == 1:
+            axes.set_box_aspect(0.8)
+    _add_legend(figure, _space_keys(scene, in_planes=True))
+
+
+def _slice_note(scene: Scene, each: CellView, view: tuple[str, ...]) -> list[str]:
+    fixed = slice_at(each.cell, view) if scene.is_paving else {}
+    text = ", ".join(f"{name} = {value:.4g}" for name, value in fixed.items())
+    return [shortened(f"slice at {text}", 42)] if fixed else []
+
+
+def _space_keys(scene: Scene, in_planes: bool) -> list[Artist]:
+    colours = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE, Verdict.UNKNOWN: GREY if scene.is_paving else INK}
+    as_points = in_planes and not scene.is_paving
+    keys = [point_key(verdict) if as_points else Patch(color=colours[verdict], label=verdict) for verdict in Verdict]
+    return [*keys, *([Patch(visible=False, label=f"(the first {MAX_POINTS:,} samples)")] if scene.is_thinned else [])]
+
+
+def _draw_rows(figure: SubFigure, scene: Scene, panels: list[Panel]) -> None:
+    widths = [1.6 if panel is draw_strips else 1 for panel in panels]
+    row_of_axes = figure.subplots(1, len(panels), sharey=True, width_ratios=widths, squeeze=False)[0]
+    for axes, panel in zip(row_of_axes, panels, strict=True):
+        panel(axes, scene)
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(axis="y", length=0)
+    first, count = row_of_axes[0], len(scene.cells)
+    first.set_yticks(range(count), [_label(scene, each) for each in scene.cells])
+    first.set_ylim(count - 0.4, -0.6)
+    keys: dict[str, Artist] = {}
+    if draw_strips in panels:
+        first.set_title("".join(_slice_note(scene, scene.cells[0], scene.views[0])), loc="left")
+        keys |= {str(key.get_label()): key for key in _space_keys(scene, in_planes=False)}
+    if _draw_shares in panels:
+        keys |= {str(key.get_label()): key for key in _share_keys(scene)}
+    _add_legend(figure, list(keys.values()))
+
+
+def _share_keys(scene: Scene) -> list[Artist]:
+    causes = [cause for cause in Cause if any(each.shares[cause] for each in scene.cells)]
+    labels = {Verdict.VALID: "Valid", Verdict.UNSAT: "Unsat"} | {cause: f"Unknown: {cause}" for cause in causes}
+    return [Patch(label=label, linewidth=0, **_OUTCOMES[outcome]) for outcome, label in labels.items()]
+
+
+def _add_legend(figure: SubFigure, keys: list[Artist]) -> None:
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+
+
+def _draw_shares(axes: Axes, scene: Scene) -> None:
+    starts = [0.0] * len(scene.cells)
+    for outcome, style in _OUTCOMES.items():
+        shares = [each.shares[outcome] for each in scene.cells]
+        axes.barh(range(len(shares)), shares, ROW_HEIGHT, starts, linewidth=0, **style)
+        starts = [start + share for start, share in zip(starts, shares, strict=True)]
+    axes.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel=f"share of the {'domain' if scene.is_paving else 'samples'}")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _draw_bounds(axes: Axes, scene: Scene) -> None:
+    for row, each in enumerate(scene.cells):
+        axes.plot(each.bounds, [row, row], color=INK, linewidth=1.2, marker="|", markersize=6, clip_on=False)
+    kind = "certain" if scene.confidence is None else f"{100 * scene.confidence:.10g}%"
+    axes.set(xlim=(0, 1), xlabel=f"probability ({kind} bounds)")
+    axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+    axes.grid(color=GREY, linewidth=0.5)

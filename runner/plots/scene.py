@@ -1,0 +1,184 @@
+"""What there is to draw of stored results. Parts are read one at a time, and each cell keeps few marks."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from monitor import Cause, InputError, Verdict
+from runner.experiment.distributions import Distribution, Floats, LogUniform, Normal
+from runner.experiment.document import unknown_name
+from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.selection import Selection
+from runner.paving.stored import paving_cells
+from runner.statistics.stopping import confidence_of
+from runner.statistics.summary import tally_parts
+from runner.storage.folder import open_results
+from runner.storage.parts import Parts
+from runner.storage.schema import boxes_of, rows_by_cell
+
+MAX_CELLS = 60
+MAX_POINTS = 2000
+MAX_BOXES = 20_000
+_DEFAULT_AXES = 4
+_NORMAL_TAIL = 1e-4
+_SUMMARY_COLUMNS = {
+    Verdict.VALID: "valid",
+    Verdict.UNSAT: "unsat",
+    Cause.SEARCH_ZERO: "unknown_search_zero",
+    Cause.PROPAGATE: "unknown_propagate",
+    Cause.ABORTED: "unknown_aborted",
+}
+
+log = logging.getLogger(__name__)
+
+
+class Marks(NamedTuple):
+    """Boxes, with a column for each of their axes. A sweep's are points, so their ends are equal."""
+
+    lo: Floats
+    hi: Floats
+    verdicts: NDArray[np.str_]
+
+
+@dataclass(frozen=True)
+class CellView:
+    cell: Cell
+    shares: dict[str, float]
+    """Of Valid, Unsat and each cause of Unknown."""
+    bounds: tuple[float, float]
+    marks: dict[tuple[str, ...], Marks]
+    """For each of the scene's views."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    is_paving: bool
+    cells: list[CellView]
+    views: list[tuple[str, ...]]
+    """The names on the axes: one name, or pairs of names."""
+    confidence: float | None
+    """None where the bounds are certain."""
+    is_thinned: bool
+    """Whether a sweep has more samples than marks."""
+
+
+def laws_of(cell: Cell, is_paving: bool) -> dict[str, Distribution]:
+    """The values that differ from row to row."""
+    return dict(cell.drawn or (cell.intervals if is_paving else {}))
+
+
+def extent(law: Distribution) -> tuple[float, float]:
+    """The range that an axis shows."""
+    if isinstance(law, Normal):
+        first, last = law.quantiles(np.array([_NORMAL_TAIL, 1 - _NORMAL_TAIL])).tolist()
+        return first, last
+    return law.domain()
+
+
+def scale_of(law: Distribution) -> str:
+    return "log" if isinstance(law, LogUniform) else "linear"
+
+
+def slice_at(cell: Cell, view: tuple[str, ...]) -> dict[str, float]:
+    """Boxes would hide each other in a projection, so a paving is cut at the medians of the other values."""
+    laws = laws_of(cell, is_paving=True)
+    return {name: float(law.quantiles(np.array([0.5]))[0]) for name, law in laws.items() if name not in view}
+
+
+def read_scene(folder: Path, selection: Selection, axes: list[str], confidence: float | None) -> Scene:
+    manifest, parts = open_results(folder)
+    experiment, is_paving = manifest.experiment, manifest.kind == "paving"
+    cells = selection.stored_cells(experiment)
+    views = _views(list(laws_of(cells[0], is_paving)), axes)
+    if is_paving:
+        found = _paving_views(experiment, parts, cells, views)
+        scene = Scene(is_paving, found, views, confidence=None, is_thinned=False)
+    else:
+        scene = _sweep_scene(experiment, parts, cells, views, confidence)
+    if not scene.cells:
+        raise InputError(str(folder), "there are no rows to draw yet")
+    return scene
+
+
+def _views(names: list[str], asked: list[str]) -> list[tuple[str, ...]]:
+    for name in asked:
+        if name not in names:
+            cause = unknown_name(name, names, "drawn value") if names else "this experiment draws no value"
+            raise InputError("--axis", cause)
+    chosen = list(dict.fromkeys(asked)) or names[:_DEFAULT_AXES]
+    if not asked and chosen != names:
+        log.info("Showing %d of the %d drawn values. Choose others with --axis.", len(chosen), len(names))
+    if len(chosen) == 1:
+        return [(chosen[0],)]
+    return [(first, second) for index, first in enumerate(chosen) for second in chosen[index + 1 :]]
+
+
+def _first_cells(cells: list[Cell]) -> list[Cell]:
+    if len(cells) > MAX_CELLS:
+        log.info("Showing %d of %d cells. Choose with --property, --set and --width.", MAX_CELLS, len(cells))
+    return cells[:MAX_CELLS]
+
+
+def _sweep_scene(
+    experiment: Experiment, parts: Parts, cells: list[Cell], views: list[tuple[str, ...]], confidence: float | None
+) -> Scene:
+    tallies = tally_parts(experiment, parts)
+    kept: dict[Cell, list[pa.Table]] = {cell: [] for cell in _first_cells([c for c in cells if tallies[c].samples])}
+    # Samples are independent, so the first ones are a fair picture of all.
+    for cell, rows in rows_by_cell(experiment.cells, (rows.filter(pc.field("sample") < MAX_POINTS) for rows in parts)):
+        if cell in kept:
+            kept[cell].append(rows.select(["verdict", *experiment.drawn]))
+    found = []
+    for cell, tables in kept.items():
+        summary = tallies[cell].summary(experiment.samples, confidence)
+        shares = {str(outcome): summary[column] / summary["samples"] for outcome, column in _SUMMARY_COLUMNS.items()}
+        rows = pa.concat_tables(tables or [parts.schema.empty_table()])
+        marks = {view: _points(rows, view) for view in views}
+        found.append(CellView(cell, shares, (summary["p_lo"], summary["p_hi"]), marks))
+    is_thinned = any(tallies[cell].rows > MAX_POINTS for cell in kept)
+    return Scene(False, found, views, confidence_of(experiment.stop, confidence), is_thinned)
+
+
+def _points(rows: pa.Table, view: tuple[str, ...]) -> Marks:
+    points = np.column_stack([rows[name].to_numpy() for name in view])
+    return Marks(points, points, _verdicts(rows))
+
+
+def _paving_views(
+    experiment: Experiment, parts: Parts, cells: Iterable[Cell], views: list[tuple[str, ...]]
+) -> list[CellView]:
+    wanted = {cell.key[:-1] for cell in cells}  # A paving has no width.
+    paved = paving_cells(experiment)
+    found = []
+    for cell in _first_cells([cell for cell in paved if cell.key[:-1] in wanted]):
+        if len(rows := parts.read(paved.index(cell))):
+            outcomes = pc.coalesce(rows["cause"], rows["verdict"])
+            shares = {
+                str(outcome): pc.sum(rows["probability"].filter(pc.equal(outcomes, outcome)), min_count=0).as_py()
+                for outcome in _SUMMARY_COLUMNS
+            }
+            bounds = shares[Verdict.VALID], 1 - shares[Verdict.UNSAT]
+            found.append(CellView(cell, shares, bounds, {view: _boxes(rows, cell, view) for view in views}))
+    return found
+
+
+def _boxes(rows: pa.Table, cell: Cell, view: tuple[str, ...]) -> Marks:
+    """The most probable decided boxes in the slice. Whatever is left out shows as Unknown, which is never wrong."""
+    wanted = pc.field("verdict") != str(Verdict.UNKNOWN)
+    for name, value in slice_at(cell, view).items():
+        wanted &= (pc.field(f"{name}_lo") <= value) & (value <= pc.field(f"{name}_hi"))
+    rows = rows.select(["verdict", "probability", *(f"{n}_{end}" for n in cell.problem.inputs for end in ("lo", "hi"))])
+    rows = rows.filter(wanted)
+    rows = rows.take(np.argsort(-rows["probability"].to_numpy(), kind="stable")[:MAX_BOXES])
+    return Marks(*boxes_of(rows, view), _verdicts(rows))
+
+
+def _verdicts(rows: pa.Table) -> NDArray[np.str_]:
+    return np.array(rows["verdict"].to_pylist(), dtype=str)

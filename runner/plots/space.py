@@ -1,0 +1,97 @@
+"""Verdicts over the parameters: a strip for one, a plane for each pair."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from monitor import Verdict
+from runner.experiment.distributions import Distribution
+from runner.plots.picture import BLUE, GREY, INK, ORANGE, shortened
+from runner.plots.scene import CellView, Marks, Scene, extent, laws_of, scale_of
+
+ROW_HEIGHT = 0.72
+"""Of a cell's row, whose middle is at the cell's index."""
+
+_FILLS = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE}
+# Shape and lane repeat what colour says.
+_POINTS: dict[Verdict, dict[str, Any]] = {
+    Verdict.VALID: {"marker": "o", "color": BLUE, "markeredgewidth": 0},
+    Verdict.UNSAT: {"marker": "^", "color": ORANGE, "markeredgewidth": 0},
+    Verdict.UNKNOWN: {"marker": "x", "color": INK, "markeredgewidth": 0.7},
+}
+_LANES = {Verdict.VALID: (-0.5, 0.0), Verdict.UNSAT: (0.0, 0.5), Verdict.UNKNOWN: (-0.25, 0.25)}
+_MAX_VECTOR_MARKS = 2000
+
+
+def point_key(verdict: Verdict) -> Line2D:
+    return Line2D([], [], linestyle="", markersize=5, label=verdict, **_POINTS[verdict])
+
+
+def draw_strips(axes: Axes, scene: Scene) -> None:
+    """A row for each cell."""
+    ((name,),) = scene.views
+    laws = [laws_of(each.cell, scene.is_paving)[name] for each in scene.cells]
+    _prepare_axis(axes, "x", name, laws)
+    for row, (each, law) in enumerate(zip(scene.cells, laws, strict=True)):
+        marks, band = each.marks[(name,)], (row - ROW_HEIGHT / 2, row + ROW_HEIGHT / 2)
+        if scene.is_paving:
+            lo, hi = (np.insert(ends, 1, edge, axis=1) for ends, edge in zip(marks[:2], band, strict=True))
+            axes.fill_between(law.domain(), *band, color=GREY, linewidth=0)
+            _draw_boxes(axes, Marks(lo, hi, marks.verdicts))
+            continue
+        for verdict, lane in _LANES.items():
+            points, (top, bottom) = marks.lo[marks.verdicts == verdict, 0], row + ROW_HEIGHT * np.array(lane)
+            is_dense = len(marks.lo) * len(scene.cells) > _MAX_VECTOR_MARKS
+            axes.vlines(points, top, bottom, color=_POINTS[verdict]["color"], linewidth=0.6, rasterized=is_dense)
+
+
+def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], inches: float) -> None:
+    laws, marks = laws_of(each.cell, scene.is_paving), each.marks[view]
+    for direction, name in zip("xy", view, strict=True):
+        _prepare_axis(axes, direction, name, [laws[name]])
+    axes.spines[:].set_visible(True)
+    if scene.is_paving:
+        axes.set_facecolor(GREY)
+        _draw_boxes(axes, marks)
+        return
+    size = float(np.clip(32 * inches / np.sqrt(len(marks.lo) + 1), 1.8, 4.5))
+    for verdict, style in _POINTS.items():
+        axes.plot(*marks.lo[marks.verdicts == verdict].T, linestyle="", markersize=size, **style)
+
+
+def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Distribution]) -> None:
+    firsts, lasts = zip(*map(extent, laws), strict=True)
+    axis: Axis = getattr(axes, f"{direction}axis")
+    axes.set(**{f"{direction}scale": scale_of(laws[0]), f"{direction}label": shortened(name, 30)})
+    ends = axis.get_major_locator().nonsingular(min(firsts), max(lasts))
+    axes.set(**{f"{direction}lim": ends})
+    if scale_of(laws[0]) == "linear":
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        return
+    # Matplotlib's own labels on a log axis are mathtext, which is switched off.
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+    if ends[1] < 100 * ends[0]:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+
+
+def _draw_boxes(axes: Axes, marks: Marks) -> None:
+    (left, bottom), (right, top) = marks.lo.T, marks.hi.T
+    corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]]).transpose(2, 0, 1)
+    # Outlines thin out with their boxes, or the smallest boxes would be all outline.
+    to_unit_square = axes.transScale + axes.transLimits
+    sides = np.abs(to_unit_square.transform(marks.hi) - to_unit_square.transform(marks.lo))
+    outlines = np.minimum(0.4, 14 * np.prod(sides, axis=1) / np.maximum(sides.sum(axis=1), 1e-300))
+    for verdict, colour in _FILLS.items():
+        chosen, is_dense = marks.verdicts == verdict, len(corners) > _MAX_VECTOR_MARKS
+        fills = PolyCollection(list(corners[chosen]), facecolors=colour, linewidths=0, antialiaseds=False)
+        lines = PolyCollection(
+            list(corners[chosen]), facecolors="none", edgecolors="white", linewidths=outlines[chosen]
+        )
+        for layer in (fills, lines):
+            axes.add_collection(layer, autolim=False).set_rasterized(is_dense)

@@ -1,0 +1,84 @@
+"""One box over time: the enclosure of its states, and a timeline for each subformula."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Patch
+
+from monitor import Explanation
+from monitor.explanation import Timeline
+from runner.check.answers import Answer
+from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
+from runner.report.check_report import TRUTH_WORDS, headline
+from runner.report.words import box_text
+
+_MAX_STATES = 8
+_MAX_TIMELINES = 30
+_STATE_INCHES, _TIMELINE_INCHES, _MARGIN_INCHES = 0.85, 0.3, 0.85
+_COLOURS = {True: BLUE, False: ORANGE, None: GREY}
+
+
+def draw_answers(answers: list[Answer], path: Path) -> None:
+    """One below the other."""
+    heights = [sum(_row_heights(answer.explanation)) + _MARGIN_INCHES for answer in answers if answer.explanation]
+    with picture(path, PAGE_INCHES, sum(heights) + 0.25) as figure:
+        parts = figure.subfigures(len(answers), height_ratios=heights, squeeze=False)
+        for answer, part in zip(answers, parts.flat, strict=True):
+            _draw_answer(part, answer)
+        keys = [Patch(color=_COLOURS[truth], label=word) for truth, word in TRUTH_WORDS.items()]
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+
+
+def _row_heights(explanation: Explanation) -> list[float]:
+    states = min(len(explanation.states), _MAX_STATES)
+    return [_STATE_INCHES] * states + [_TIMELINE_INCHES * min(len(explanation.timelines), _MAX_TIMELINES)]
+
+
+def _draw_answer(figure: SubFigure, answer: Answer) -> None:
+    explanation, horizon = answer.explanation, answer.question.cell.problem.horizon
+    assert explanation is not None
+    heights = _row_heights(explanation)
+    *tubes, timelines = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for state, axes in enumerate(tubes):
+        _draw_tube(axes, explanation, state)
+    _draw_timelines(timelines, explanation.timelines[-_MAX_TIMELINES:])
+    timelines.set(xlabel="t", xlim=(0, horizon or 1))
+    title = [headline(answer), box_text(answer.question.values)]
+    if len(tubes) < len(explanation.states):
+        title[0] += f" (the first {len(tubes)} of {len(explanation.states)} states)"
+    tubes[0].set_title("\n".join(shortened(line, 110) for line in title if line), loc="left")
+    figure.align_ylabels()
+
+
+def _draw_tube(axes: Axes, explanation: Explanation, state: int) -> None:
+    # Each slice of time has its own bounds, so the band is a staircase.
+    times = np.repeat(explanation.times, 2)[1:-1]
+    low, high = (np.repeat(bounds[:, state], 2) for bounds in (explanation.low, explanation.high))
+    axes.fill_between(times, low, high, facecolor="#999999", edgecolor=INK, linewidth=0.5)
+    axes.set_ylabel(shortened(explanation.states[state], 14))
+    finite = np.isfinite(low) & np.isfinite(high)
+    if finite.any() and explanation.reached < explanation.times[-1]:
+        # An enclosure explodes just before it gives out, which would flatten all that came before.
+        least, most = np.quantile(low[finite], 0.03), np.quantile(high[finite], 0.97)
+        if least < most:
+            axes.set_ylim(np.clip(axes.get_ylim(), least - (most - least) / 2, most + (most - least) / 2).tolist())
+    if explanation.reached < explanation.times[-1]:
+        axes.axvspan(explanation.reached, explanation.times[-1], color=GREY, linewidth=0)
+    if explanation.witness and explanation.witness[2] is not None:
+        start, end, truth = explanation.witness
+        axes.axvspan(start, end, color=_COLOURS[truth], alpha=0.25, linewidth=0.6, zorder=0)
+
+
+def _draw_timelines(axes: Axes, timelines: list[Timeline]) -> None:
+    for row, timeline in enumerate(timelines):
+        for truth in (None, False, True):
+            spans = [(start, end - start) for start, end, found in timeline.stretches if found is truth]
+            # The outline keeps the shortest decided stretch in sight.
+            axes.broken_barh(spans, (row + 0.55, 0.36), color=_COLOURS[truth], linewidth=0.4 * (truth is not None))
+        axes.text(
+            0, row + 0.47, shortened(timeline.text, 100), transform=axes.get_yaxis_transform(), fontsize=7.5
+        ).set_in_layout(False)
+    axes.set(ylim=(len(timelines) + 0.05, 0), yticks=[])
+    axes.spines["left"].set_visible(False)
