@@ -1,0 +1,80 @@
+"""A formula's truth on one trajectory, or None if it hangs on a tie or on times that were not reached.
+
+Every comparison gets a margin far above the trajectory's error and far below a double's last digit. An answer
+counts only if the margin, turned either way, does not change it. So open and closed ends make no difference.
+"""
+
+import decimal
+from decimal import Decimal
+
+from tests.monitor.generated.syntax import RELATIONS
+from tests.monitor.generated.trajectory import DIGITS, ZERO
+
+_MARGIN = Decimal("1e-20")
+_FOR_EVER = Decimal(1000)
+
+
+def truth(formula, trajectory):
+    with decimal.localcontext(DIGITS):
+        for answer in (True, False):
+            times = _surely(formula, answer, trajectory)
+            if times and times[0][0] == 0:
+                return answer
+    return None
+
+
+def _surely(formula, wanted, trajectory):
+    """The closed intervals on which the formula has the wanted truth value, margins against it."""
+
+    def of(part, value=wanted):
+        return _surely(part, value, trajectory)
+
+    match formula:
+        case (relation, ("abs", u), level) if relation in RELATIONS:
+            above = ("or", (">", u, level), ("<", u, -level))
+            return of(above, wanted == (">" in relation))
+        case (relation, ("min" | "max" as kink, u, v), level) if relation in RELATIONS:
+            above = ("or" if kink == "max" else "and", (">", u, level), (">", v, level))
+            return of(above, wanted == (">" in relation))
+        case (relation, u, level) if relation in RELATIONS:
+            if wanted == (">" in relation):
+                return _merged(trajectory.times_above(u, level + _MARGIN))
+            return _gaps(_merged(trajectory.times_above(u, level - _MARGIN)), trajectory.reached)
+        case ("not", p):
+            return of(p, not wanted)
+        case ("or" | "and" as connective, p, q):
+            return _merged(of(p) + of(q)) if wanted == (connective == "or") else _common(of(p), of(q))
+        case ("->", p, q):
+            return of(("or", ("not", p), q))
+        case ("<->", p, q):
+            return _merged(_common(of(p, True), of(q)) + _common(of(p, False), of(q, not wanted)))
+        case ("G", a, b, p):
+            return of(("F", a, b, ("not", p)), not wanted)
+        case (_, a, b, *operands):
+            sets = [of(part) if wanted else _gaps(of(part), _FOR_EVER) for part in operands]
+            times = _until(*[[(ZERO, _FOR_EVER)], *sets][-2:], a, b)
+            return times if wanted else _gaps(times, _FOR_EVER)
+
+
+def _until(p, q, a, b):
+    shifted = [(max(first, start - b), end - a) for first, last in p for start, end in _common([(first, last)], q)]
+    return _merged([(start, end) for start, end in shifted if start <= end])
+
+
+def _common(p, q):
+    return [(max(a, c), min(b, d)) for a, b in p for c, d in q if max(a, c) <= min(b, d)]
+
+
+def _merged(intervals):
+    merged = []
+    for start, end in sorted(intervals):
+        if merged and start <= merged[-1][1]:
+            start, earlier_end = merged.pop()
+            end = max(end, earlier_end)
+        merged.append((start, end))
+    return merged
+
+
+def _gaps(intervals, last):
+    ends = [ZERO, *(end for interval in intervals for end in interval), last]
+    return [(start, end) for start, end in zip(ends[::2], ends[1::2], strict=True) if start < end]
