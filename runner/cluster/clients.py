@@ -15,6 +15,7 @@ from distributed.utils import LoopRunner
 
 from monitor import InputError
 from runner.cluster.local import LocalWorkers
+from runner.cluster.signals import HeldInterrupt
 from runner.errors import RunError
 
 _CLOSE_SECONDS = 3
@@ -59,14 +60,16 @@ def local_client(workers: LocalWorkers) -> Iterator[Client]:
 
 
 @contextmanager
-def remote_client(address: str, scheduler_file: Path | None) -> Iterator[Client]:
+def remote_client(address: str, scheduler_file: Path | None, interrupt: HeldInterrupt) -> Iterator[Client]:
     """TLS settings come from dask's own configuration."""
     if scheduler_file is not None:
-        address = _address_in(scheduler_file)
+        with interrupt.let_through():
+            address = _address_in(scheduler_file)
     log.info("Connecting to the scheduler at %s", address)
     with _quiet_dask():
         try:
-            _knock(address)
+            with interrupt.let_through():
+                _knock(address)
             client = Client(address, set_as_default=False)
         except ValueError as error:
             cause = f"{address!r} is not an address like tcp://host:8786: {error}"

@@ -12,6 +12,7 @@ from distributed import Client, Future
 
 from runner.cluster.clients import patience
 from runner.cluster.local import LocalWorkers
+from runner.cluster.signals import HeldInterrupt
 from runner.cluster.task import COMPILING_TOPIC, Reply, Request
 from runner.errors import RunError
 from runner.versions import prover_version
@@ -27,13 +28,14 @@ log = logging.getLogger(__name__)
 
 
 class Link:
-    def __init__(self, client: Client, local: LocalWorkers | None) -> None:
+    def __init__(self, client: Client, local: LocalWorkers | None, interrupt: HeldInterrupt) -> None:
         if client.status != "running":
             raise RunError("the dask client is closed, or has lost its scheduler")
         self.threads = 0
         """Of all workers, as last counted."""
         self._client = client
         self._local = local
+        self._interrupt = interrupt
         self._address = client.scheduler.address
         self._entry = _make_entry()
         self._futures: dict[Ticket, Future] = {}
@@ -68,6 +70,7 @@ class Link:
 
     def wait(self, tickets: Iterable[Ticket]) -> set[Ticket]:
         """Those that are done within a short time. Raises RunError once the cluster is gone."""
+        self._interrupt.raise_if_pending()
         done, _ = concurrent.futures.wait(tickets, _TICK_SECONDS, concurrent.futures.FIRST_COMPLETED)
         if self._local:
             self._local.replace_dead()

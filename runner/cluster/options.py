@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from monitor import InputError
 from runner.cluster.local import LocalWorkers
+from runner.cluster.signals import HeldInterrupt
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,13 +40,13 @@ class ClusterOptions:
     @contextmanager
     def connect(self) -> Iterator["Dispatcher"]:
         """Closes whatever it opened, and so never a client that was passed in."""
-        # dask is imported here so that a run with nothing to do never pays for it, and so that local
-        # workers are already starting while `distributed` loads.
-        import dask.config
-        import dask.system
+        with HeldInterrupt() as interrupt, ExitStack() as stack:
+            # dask is imported here so that a run with nothing to do never pays for it, and so that local
+            # workers are already starting while `distributed` loads.
+            import dask.config
+            import dask.system
 
-        address = self.scheduler or dask.config.get("scheduler-address", None)
-        with ExitStack() as stack:
+            address = self.scheduler or dask.config.get("scheduler-address", None)
             local = None
             if self.workers or not (self.client or address or self.scheduler_file):
                 local = LocalWorkers(self.workers or dask.system.CPU_COUNT)
@@ -55,6 +56,6 @@ class ClusterOptions:
             from runner.cluster.link import Link
 
             client = self.client or stack.enter_context(
-                local_client(local) if local else remote_client(address, self.scheduler_file)
+                local_client(local) if local else remote_client(address, self.scheduler_file, interrupt)
             )
-            yield Dispatcher(stack.enter_context(Link(client, local)))
+            yield Dispatcher(stack.enter_context(Link(client, local, interrupt)))

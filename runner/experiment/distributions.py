@@ -72,9 +72,7 @@ class Uniform(Distribution):
     def cdf(self, x: float) -> Bounds:
         # A draw grows with either end of the range, so the upper ends give the lower bound.
         exact = Fraction(x)
-        return self._share(exact, self.low[1], self.high[1])[0], self._share(
-            exact, self.low[0], self.high[0]
-        )[1]
+        return self._share(exact, self.low[1], self.high[1])[0], self._share(exact, self.low[0], self.high[0])[1]
 
     def _share(self, x: Fraction, low: Fraction, high: Fraction) -> Bounds:
         if low < x < high:

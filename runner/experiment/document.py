@@ -5,6 +5,7 @@ import difflib
 import math
 from collections.abc import Collection, Mapping
 from decimal import Decimal
+from numbers import Integral, Rational
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
@@ -26,6 +27,8 @@ def unknown_name(name: str, known: Collection[str], what: str = "key") -> str:
 
 
 def _number(value: object) -> Number:
+    if isinstance(value, Rational) and not isinstance(value, int):  # A Fraction, or a NumPy integer.
+        value = str(value)
     if isinstance(value, float):
         value = Decimal(str(value))
     if isinstance(value, bool) or not isinstance(value, Number):
@@ -72,9 +75,9 @@ def _whole(value: object) -> int:
     """Also takes 1e6, which TOML calls a float."""
     if isinstance(value, Decimal | float) and math.isfinite(value) and value == int(value):
         return int(value)
-    if isinstance(value, bool) or not isinstance(value, int):
-        raise ValueError("expected a whole number")
-    return value
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError("expected a whole number" + ", without quotes" * isinstance(value, str))
+    return int(value)
 
 
 def _at_least(least: int) -> AfterValidator:

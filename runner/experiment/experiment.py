@@ -103,9 +103,7 @@ def _check_names(document: Document) -> None:
             raise InputError("properties", f"the name {name!r} is not printable text")
 
 
-def _model_at(
-    point: GridPoint, document: Document
-) -> tuple[Model, dict[str, Distribution], dict[str, Distribution]]:
+def _model_at(point: GridPoint, document: Document) -> tuple[Model, dict[str, Distribution], dict[str, Distribution]]:
     drawn, intervals = {}, {}
     values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for section, table in values.items():
@@ -118,9 +116,7 @@ def _model_at(
             else:
                 table[name] = None
                 drawn[name] = _distribution(value, point, f"{section}.{name}")
-    model = Model(
-        dynamics=document.dynamics, constants=point.constants, definitions=document.definitions, **values
-    )
+    model = Model(dynamics=document.dynamics, constants=point.constants, definitions=document.definitions, **values)
     return model, drawn, intervals
 
 

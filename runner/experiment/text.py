@@ -26,9 +26,7 @@ _PLAIN_SIGNS = str.maketrans(
 # TOML wants quotes around a key such as σ, but any identifier may be a name.
 _BARE_NAME = re.compile(r"^([ \t]*+)(\w++)(?=[ \t]*=(?![=>]))", re.MULTILINE)
 # tomllib needs memory quadratic in the length of a dotted key.
-_LONG_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
-)
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
 _SYNTAX_HINTS = (
     (r"=\s*[-+]?\d+,\d|[\[,\s]\d+,0\d", "Write decimals with a point, not a decimal comma: 0.5."),
     (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "TOML needs a digit on both sides of a point: 0.5, 2.0."),

@@ -46,9 +46,7 @@ class Domain:
     def side_to_cut(self, box: Box, advised: int) -> int | None:
         """The monitor's advice if it can be followed, or else the most probable side that can be cut."""
         sides = [side for side in self._laws if box.lo[side] < self._middle(box, side) < box.hi[side]]
-        return (
-            advised if advised in sides else max(sides, key=lambda side: self._side(box, side), default=None)
-        )
+        return advised if advised in sides else max(sides, key=lambda side: self._side(box, side), default=None)
 
     def halves(self, box: Box, side: int) -> tuple[Box, Box]:
         lo, hi = list(box.lo), list(box.hi)

@@ -62,11 +62,9 @@ class Paving:
         return self.domain.halves(leaf.box, leaf.next_split)
 
     def replace(self, parent: Box, halves: Iterable[Leaf]) -> None:
-        added = {leaf.box: leaf for leaf in halves}
-        # No call stands between these two statements, so Python cannot deliver an interrupt there.
-        if parent in self.leaves:
-            del self.leaves[parent]
-        self.leaves |= added
+        # In this order even a forced interrupt leaves at worst a hole, which counts as undecided.
+        self.leaves.pop(parent, None)
+        self.leaves |= {leaf.box: leaf for leaf in halves}
 
     def with_verdict(self, verdict: Verdict) -> list[Leaf]:
         return [leaf for leaf in self.leaves.values() if leaf.result.verdict == verdict]
@@ -95,9 +93,7 @@ class Paving:
 
     def _divisible(self) -> list[Leaf]:
         """A box too light for a double to show cannot move the bounds."""
-        return [
-            leaf for leaf in self.leaves.values() if leaf.next_split is not None and leaf.probability > 2**-60
-        ]
+        return [leaf for leaf in self.leaves.values() if leaf.next_split is not None and leaf.probability > 2**-60]
 
 
 def _sum_below(leaves: list[Leaf]) -> Fraction:

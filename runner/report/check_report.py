@@ -90,7 +90,8 @@ def _account(answer: Answer) -> Iterator[str]:
     if reason := answer.result.reason:
         yield _field("why", reason.advice)
     if question.stored_verdict:
-        yield _field("stored", question.stored_verdict)
+        contradicts = {question.stored_verdict, answer.result.verdict} == {Verdict.VALID, Verdict.UNSAT}
+        yield _field("stored", question.stored_verdict + ", which contradicts this. Run `runner audit`." * contradicts)
     if answer.robustness:
         yield _field("robustness", f"proved to lie in {_glued(_robustness_text(*answer.robustness))}")
     horizon = question.cell.problem.horizon

@@ -56,12 +56,8 @@ def _text(table: Table) -> str:
     gap = "  " if cell_len("  ".join(cells[0])) <= _PAGE_WIDTH else " "
     header, *lines = map(gap.join, cells)
     # No-break spaces keep a range on one line.
-    glued = (
-        re.sub(r"\[\S+ \S+\]", lambda match: match[0].replace(" ", "\u00a0"), note) for note in table.notes
-    )
-    notes = [
-        textwrap.fill(note, _PAGE_WIDTH, break_on_hyphens=False).replace("\u00a0", " ") for note in glued
-    ]
+    glued = (re.sub(r"\[\S+ \S+\]", lambda match: match[0].replace(" ", "\u00a0"), note) for note in table.notes)
+    notes = [textwrap.fill(note, _PAGE_WIDTH, break_on_hyphens=False).replace("\u00a0", " ") for note in glued]
     return "\n".join([header, "-" * cell_len(header), *lines, "", *notes])
 
 

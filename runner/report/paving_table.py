@@ -74,6 +74,4 @@ def _counterexample_note(paving: Paving) -> str:
         return f"No counterexample box is proved for {name}."
     largest = max(unsat, key=lambda leaf: (leaf.probability, leaf.box))
     ends = dict(zip(paving.cell.problem.inputs, zip(*largest.box, strict=True), strict=True))
-    return (
-        f"Largest counterexample box for {name}: {box_text(ends)}, of probability {largest.probability:.3g}."
-    )
+    return f"Largest counterexample box for {name}: {box_text(ends)}, of probability {largest.probability:.3g}."

@@ -17,6 +17,7 @@ def sweep_table(experiment: Experiment, tallies: Mapping[Cell, Tally], confidenc
     records = summary_rows(experiment, tallies, confidence)
     grid = [*experiment.grid_constants, "width"]
     stop = ["stop"] if experiment.stop else []
+    counts = ["Valid", "Unsat"] if stop else ["atoms", "Valid", "Unsat"]  # A page has no room for both.
     causes = ["unknown_search_zero", "unknown_propagate"]
     causes += ["unknown_aborted"] if any(record["unknown_aborted"] for record in records) else []
 
@@ -24,7 +25,7 @@ def sweep_table(experiment: Experiment, tallies: Mapping[Cell, Tally], confidenc
         return [
             record["property"],
             *(number_text(record[name]) for name in grid),
-            *(str(record[name]) for name in ("atoms", "valid", "unsat")),
+            *(str(record[name.lower()]) for name in counts),
             "+".join(str(record[cause]) for cause in causes),
             _duration_text(record["mean_valid_seconds"]),
             bounds_text(record["p_lo"], record["p_hi"]),
@@ -38,14 +39,12 @@ def sweep_table(experiment: Experiment, tallies: Mapping[Cell, Tally], confidenc
     ]
     if not records:
         notes = ["There are no rows yet."]
-    elif not stop and any(
-        tally.rows and not tally.is_finished(experiment.samples) for tally in tallies.values()
-    ):
+    elif not stop and any(tally.rows and not tally.is_finished(experiment.samples) for tally in tallies.values()):
         notes.append("The sweep is unfinished. Quick jobs arrive first, so these bounds are provisional.")
     return Table(
         columns=["property", *grid, *SUMMARY_COLUMNS, *stop],
         records=records,
-        header=["property", *grid, "atoms", "Valid", "Unsat", "Unknown", "time", "probability", *stop],
+        header=["property", *grid, *counts, "Unknown", "time", "probability", *stop],
         lines=list(map(line, records)),
         notes=notes,
     )

@@ -2,9 +2,12 @@
 
 gate    jobs of the property `second` wait until this file exists; a waiting worker leaves GATE.<pid>
 poison  a box that starts at this value kills the worker
+cache   the kernel counts as compiled once this file exists; each compilation adds a line to it
+delay   each job takes this many seconds longer
 bug     every job raises an exception
 """
 
+import dataclasses
 import json
 import os
 import time
@@ -20,12 +23,23 @@ def dask_setup(worker):
     def faulty(problem, lo, hi, settings):
         if "bug" in faults:
             raise ZeroDivisionError(faults["bug"])
+        time.sleep(faults.get("delay", 0) * len(lo))
         if "poison" in faults and (lo == faults["poison"]).any():
             os._exit(1)
         if "gate" in faults and problem.name == "second":
             Path(f"{faults['gate']}.{os.getpid()}").touch()
             while not Path(faults["gate"]).exists():
                 time.sleep(0.05)
-        return verify_boxes(problem, lo, hi, settings)
+        return verify_boxes(problem, lo, hi, dataclasses.replace(settings, arithmetic="flint"))
+
+    def prepare_filter(on_compile):
+        if not Path(faults["cache"]).exists():
+            on_compile()
+            time.sleep(2)
+            with Path(faults["cache"]).open("a") as cache:
+                cache.write("compiled\n")
 
     monitor.verify_boxes = faulty
+    if "cache" in faults:
+        monitor.filter_is_ready = Path(faults["cache"]).exists
+        monitor.prepare_filter = prepare_filter

@@ -201,3 +201,16 @@ def test_a_clean_run_prints_the_table_and_no_noise(processes, out):
     table, err = finish(processes.runner("sweep", "ramp.toml", "--samples", 5))
     assert table.startswith("property")
     assert [line for line in err.splitlines() if "Valid" not in line] == ["The rows are in results/ramp"]
+
+
+def test_one_worker_compiles_and_the_user_is_told(processes, out, tmp_path):
+    arguments = ["sweep", "ramp.toml", "--arithmetic", "auto", "--workers", 2]
+    _, err = finish(processes.runner(*arguments, env=faults(cache=tmp_path / "cache")))
+    assert err.count("Compiling") == 1
+    assert (tmp_path / "cache").read_text() == "compiled\n"
+
+
+def test_a_batch_of_slow_jobs_is_saved_as_it_goes(processes, out):
+    processes.runner("sweep", "ramp.toml", "--samples", 5000, "--workers", 1, env=faults(delay=1))
+    wait_for_rows(out)
+    assert 0 < len(pd.read_parquet(out)) < 100  # The first batch asks for 2,500 jobs.
