@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 
 def init(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="An example.", show_default=False)] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="An example.", show_default=False)] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="[default: NAME.toml]")] = None,
 ) -> None:
     """Write a commented example to start from, or list them."""

@@ -17,7 +17,9 @@ class Part(StrEnum):
 def plot(
     folder: options.Folder,
     out: Annotated[Path | None, Option(metavar="FILE", help="A png, svg or pdf file.  [default: DIR.png]")] = None,
-    show: Annotated[list[Part] | None, Option(help="Only this part of the picture. May be repeated.")] = None,
+    show: Annotated[
+        list[Part] | None, Option(metavar="PART", help="Only space, shares or bounds. May be repeated.")
+    ] = None,
     axes: Annotated[
         list[str] | None, Option("--axis", metavar="NAME", help="Plot over this value. May be repeated.")
     ] = None,

@@ -15,17 +15,17 @@ from matplotlib.ticker import PercentFormatter
 from monitor import Cause, InputError, Verdict
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
 from runner.plots.scene import MAX_POINTS, CellView, Scene, slice_at
-from runner.plots.space import ROW_HEIGHT, draw_plane, draw_strips, point_key
+from runner.plots.space import COLOURS, ROW_HEIGHT, draw_plane, draw_strips, point_key
 from runner.report.words import cell_text
 
 _MAX_PLANES = 12
-_ROW_INCHES, _MARGIN_INCHES, _LEGEND_INCHES = 0.2, 0.6, 0.3
+_NARROW_INCHES, _ROW_INCHES, _MARGIN_INCHES, _LEGEND_INCHES = 4.8, 0.2, 0.6, 0.35
 # Unknown lies between the two verdicts, since it could belong to either.
 _OUTCOMES: dict[str, dict[str, Any]] = {
     Verdict.VALID: {"facecolor": BLUE},
-    Cause.SEARCH_ZERO: {"facecolor": GREY},
-    Cause.PROPAGATE: {"facecolor": GREY, "hatch": "//////", "edgecolor": INK},
-    Cause.ABORTED: {"facecolor": INK},
+    Cause.SEARCH_ZERO: {"facecolor": INK},
+    Cause.PROPAGATE: {"facecolor": GREY, "hatch": "////////", "edgecolor": INK},
+    Cause.ABORTED: {"facecolor": GREY},
     Verdict.UNSAT: {"facecolor": ORANGE},
 }
 
@@ -44,9 +44,9 @@ def draw_overview(scene: Scene, parts: Collection[str], path: Path) -> None:
     if not planes and not panels:
         raise InputError("--show", "this experiment draws no value, so it has no parameter space")
     columns = len(planes) if len(planes) <= 3 else 2 if len(planes) == 4 else 3
-    width = 4.5 if len(planes) + len(panels) == 1 else PAGE_INCHES
-    side = min(4.0, width / max(columns, 1))
-    heights = [0.95 * side * math.ceil(len(planes) / columns) + _LEGEND_INCHES] if planes else []
+    width = _NARROW_INCHES if len(planes or panels) == 1 else PAGE_INCHES
+    side = width / max(columns, 1)
+    heights = [(0.7 * side + _MARGIN_INCHES) * math.ceil(len(planes) / columns) + _LEGEND_INCHES] if planes else []
     heights += [_ROW_INCHES * len(scene.cells) + _MARGIN_INCHES + _LEGEND_INCHES] if panels else []
     with picture(path, width, sum(heights)) as figure:
         areas = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
@@ -74,23 +74,22 @@ def _draw_planes(figure: SubFigure, scene: Scene, planes: list[Plane], columns: 
     for index, (each, view) in enumerate(planes):
         axes = figure.add_subplot(grid[index])
         draw_plane(axes, scene, each, view, side)
-        axes.set_title("\n".join([_label(scene, each), *_slice_note(scene, each, view)]), loc="left")
-        if columns == 1:
-            axes.set_box_aspect(0.8)
+        axes.set_title("\n".join([_label(scene, each), *_space_note(scene, each, view)]), loc="left")
     _add_legend(figure, _space_keys(scene, in_planes=True))
 
 
-def _slice_note(scene: Scene, each: CellView, view: tuple[str, ...]) -> list[str]:
+def _space_note(scene: Scene, each: CellView, view: tuple[str, ...]) -> list[str]:
+    """Says so if only a part of the results is shown."""
+    if scene.is_thinned:
+        return [f"the first {MAX_POINTS:,} samples"]
     fixed = slice_at(each.cell, view) if scene.is_paving else {}
     text = ", ".join(f"{name} = {value:.4g}" for name, value in fixed.items())
     return [shortened(f"slice at {text}", 42)] if fixed else []
 
 
 def _space_keys(scene: Scene, in_planes: bool) -> list[Artist]:
-    colours = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE, Verdict.UNKNOWN: GREY if scene.is_paving else INK}
     as_points = in_planes and not scene.is_paving
-    keys = [point_key(verdict) if as_points else Patch(color=colours[verdict], label=verdict) for verdict in Verdict]
-    return [*keys, *([Patch(visible=False, label=f"(the first {MAX_POINTS:,} samples)")] if scene.is_thinned else [])]
+    return [point_key(verdict) if as_points else Patch(color=COLOURS[verdict], label=verdict) for verdict in Verdict]
 
 
 def _draw_rows(figure: SubFigure, scene: Scene, panels: list[Panel]) -> None:
@@ -103,13 +102,12 @@ def _draw_rows(figure: SubFigure, scene: Scene, panels: list[Panel]) -> None:
     first, count = row_of_axes[0], len(scene.cells)
     first.set_yticks(range(count), [_label(scene, each) for each in scene.cells])
     first.set_ylim(count - 0.4, -0.6)
-    keys: dict[str, Artist] = {}
     if draw_strips in panels:
-        first.set_title("".join(_slice_note(scene, scene.cells[0], scene.views[0])), loc="left")
-        keys |= {str(key.get_label()): key for key in _space_keys(scene, in_planes=False)}
+        first.set_title("".join(_space_note(scene, scene.cells[0], scene.views[0])), loc="left")
     if _draw_shares in panels:
-        keys |= {str(key.get_label()): key for key in _share_keys(scene)}
-    _add_legend(figure, list(keys.values()))
+        _add_legend(figure, _share_keys(scene))
+    elif draw_strips in panels:
+        _add_legend(figure, _space_keys(scene, in_planes=False))
 
 
 def _share_keys(scene: Scene) -> list[Artist]:
@@ -119,8 +117,7 @@ def _share_keys(scene: Scene) -> list[Artist]:
 
 
 def _add_legend(figure: SubFigure, keys: list[Artist]) -> None:
-    if keys:
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
 
 
 def _draw_shares(axes: Axes, scene: Scene) -> None:
@@ -129,7 +126,7 @@ def _draw_shares(axes: Axes, scene: Scene) -> None:
         shares = [each.shares[outcome] for each in scene.cells]
         axes.barh(range(len(shares)), shares, ROW_HEIGHT, starts, linewidth=0, **style)
         starts = [start + share for start, share in zip(starts, shares, strict=True)]
-    axes.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel=f"share of the {'domain' if scene.is_paving else 'samples'}")
+    axes.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel=f"share of\nthe {'domain' if scene.is_paving else 'samples'}")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 
@@ -137,6 +134,6 @@ def _draw_bounds(axes: Axes, scene: Scene) -> None:
     for row, each in enumerate(scene.cells):
         axes.plot(each.bounds, [row, row], color=INK, linewidth=1.2, marker="|", markersize=6, clip_on=False)
     kind = "certain" if scene.confidence is None else f"{100 * scene.confidence:.10g}%"
-    axes.set(xlim=(0, 1), xlabel=f"probability ({kind} bounds)")
+    axes.set(xlim=(0, 1), xlabel=f"probability\n({kind} bounds)")
     axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
     axes.grid(color=GREY, linewidth=0.5)

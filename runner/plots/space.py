@@ -11,25 +11,25 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from monitor import Verdict
 from runner.experiment.distributions import Distribution
-from runner.plots.picture import BLUE, GREY, INK, ORANGE, shortened
+from runner.plots.picture import BLUE, INK, ORANGE, shortened
 from runner.plots.scene import CellView, Marks, Scene, extent, laws_of, scale_of
 
+COLOURS = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE, Verdict.UNKNOWN: INK}
 ROW_HEIGHT = 0.72
 """Of a cell's row, whose middle is at the cell's index."""
 
-_FILLS = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE}
 # Shape and lane repeat what colour says.
 _POINTS: dict[Verdict, dict[str, Any]] = {
-    Verdict.VALID: {"marker": "o", "color": BLUE, "markeredgewidth": 0},
-    Verdict.UNSAT: {"marker": "^", "color": ORANGE, "markeredgewidth": 0},
-    Verdict.UNKNOWN: {"marker": "x", "color": INK, "markeredgewidth": 0.7},
+    Verdict.VALID: {"marker": "o", "markeredgewidth": 0},
+    Verdict.UNSAT: {"marker": "^", "markeredgewidth": 0},
+    Verdict.UNKNOWN: {"marker": "x", "markeredgewidth": 0.7},
 }
 _LANES = {Verdict.VALID: (-0.5, 0.0), Verdict.UNSAT: (0.0, 0.5), Verdict.UNKNOWN: (-0.25, 0.25)}
 _MAX_VECTOR_MARKS = 2000
 
 
 def point_key(verdict: Verdict) -> Line2D:
-    return Line2D([], [], linestyle="", markersize=5, label=verdict, **_POINTS[verdict])
+    return Line2D([], [], linestyle="", markersize=5, label=verdict, color=COLOURS[verdict], **_POINTS[verdict])
 
 
 def draw_strips(axes: Axes, scene: Scene) -> None:
@@ -41,13 +41,13 @@ def draw_strips(axes: Axes, scene: Scene) -> None:
         marks, band = each.marks[(name,)], (row - ROW_HEIGHT / 2, row + ROW_HEIGHT / 2)
         if scene.is_paving:
             lo, hi = (np.insert(ends, 1, edge, axis=1) for ends, edge in zip(marks[:2], band, strict=True))
-            axes.fill_between(law.domain(), *band, color=GREY, linewidth=0)
+            axes.fill_between(law.domain(), *band, color=COLOURS[Verdict.UNKNOWN], linewidth=0)
             _draw_boxes(axes, Marks(lo, hi, marks.verdicts))
             continue
         for verdict, lane in _LANES.items():
             points, (top, bottom) = marks.lo[marks.verdicts == verdict, 0], row + ROW_HEIGHT * np.array(lane)
             is_dense = len(marks.lo) * len(scene.cells) > _MAX_VECTOR_MARKS
-            axes.vlines(points, top, bottom, color=_POINTS[verdict]["color"], linewidth=0.6, rasterized=is_dense)
+            axes.vlines(points, top, bottom, color=COLOURS[verdict], linewidth=0.6, rasterized=is_dense)
 
 
 def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], inches: float) -> None:
@@ -56,12 +56,14 @@ def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], 
         _prepare_axis(axes, direction, name, [laws[name]])
     axes.spines[:].set_visible(True)
     if scene.is_paving:
-        axes.set_facecolor(GREY)
+        axes.set_facecolor(COLOURS[Verdict.UNKNOWN])
         _draw_boxes(axes, marks)
         return
     size = float(np.clip(32 * inches / np.sqrt(len(marks.lo) + 1), 1.8, 4.5))
     for verdict, style in _POINTS.items():
-        axes.plot(*marks.lo[marks.verdicts == verdict].T, linestyle="", markersize=size, **style)
+        axes.plot(
+            *marks.lo[marks.verdicts == verdict].T, linestyle="", markersize=size, color=COLOURS[verdict], **style
+        )
 
 
 def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Distribution]) -> None:
@@ -71,7 +73,7 @@ def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Distribution
     ends = axis.get_major_locator().nonsingular(min(firsts), max(lasts))
     axes.set(**{f"{direction}lim": ends})
     if scale_of(laws[0]) == "linear":
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         return
     # Matplotlib's own labels on a log axis are mathtext, which is switched off.
     axis.set_major_formatter("{x:g}")
@@ -87,9 +89,9 @@ def _draw_boxes(axes: Axes, marks: Marks) -> None:
     to_unit_square = axes.transScale + axes.transLimits
     sides = np.abs(to_unit_square.transform(marks.hi) - to_unit_square.transform(marks.lo))
     outlines = np.minimum(0.4, 14 * np.prod(sides, axis=1) / np.maximum(sides.sum(axis=1), 1e-300))
-    for verdict, colour in _FILLS.items():
+    for verdict in (Verdict.VALID, Verdict.UNSAT):
         chosen, is_dense = marks.verdicts == verdict, len(corners) > _MAX_VECTOR_MARKS
-        fills = PolyCollection(list(corners[chosen]), facecolors=colour, linewidths=0, antialiaseds=False)
+        fills = PolyCollection(list(corners[chosen]), facecolors=COLOURS[verdict], linewidths=0, antialiaseds=False)
         lines = PolyCollection(
             list(corners[chosen]), facecolors="none", edgecolors="white", linewidths=outlines[chosen]
         )

@@ -1,0 +1,97 @@
+"""The bundled examples once more, on SciPy and NumPy alone.
+
+Each function takes a point of a result row, and gives each property's robustness on a fine grid of times.
+"""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.ndimage import maximum_filter1d
+
+STEP = 0.001
+
+
+def simulate(derivative, start, horizon):
+    times = np.arange(round(horizon / STEP) + 1) * STEP
+    return solve_ivp(derivative, (0, times[-1]), start, "DOP853", t_eval=times, rtol=1e-12, atol=1e-14).y
+
+
+def eventually(a, b, signal):
+    first, last = round(a / STEP), round(b / STEP)
+    size = last - first + 1
+    return maximum_filter1d(signal, size)[first + size // 2 :][: len(signal) - last]
+
+
+def always(a, b, signal):
+    return -eventually(a, b, -signal)
+
+
+def both(left, right):
+    return np.minimum(left[: len(right)], right[: len(left)])
+
+
+def implies(left, right):
+    return -both(left, -right)
+
+
+def cruise(mass, drag, Kp):
+    v, _ = simulate(lambda _, s: [(Kp * (25 - s[0]) + 100 * s[1] - drag * s[0] ** 2) / mass, 25 - s[0]], [20, 0], 60)
+    return {"settles": always(20, 60, 0.1 - abs(25 - v))[0], "no_overshoot": 25.3 - v.max()}
+
+
+def dose(ka, ke):
+    _, blood = simulate(lambda _, s: [-ka * s[0], ka * s[0] - ke * s[1]], [10, 0], 12)
+    return {"safe": 7.5 - blood.max(), "effective": eventually(0, 2, always(0, 4, blood - 4))[0]}
+
+
+def epidemic(beta, gamma):
+    _, infected = simulate(lambda _, s: [-beta * s[0] * s[1], (beta * s[0] - gamma) * s[1]], [0.99, 0.01], 60)
+    return {"contained": 100 * min(0.15 - infected.max(), 0.02 - infected[-1])}
+
+
+def lorenz(u1, u2, u3):
+    def derivative(_, s):
+        return [u1 * (s[1] - s[0]), s[0] * (u2 - s[2]) - s[1], s[0] * s[1] - u3 * s[2]]
+
+    x1, x2, _ = simulate(derivative, [15, 15, 36], 21)
+    stays = always(0, 1, 150 - (x1 - 10) ** 2 - (x2 - 10) ** 2)
+    return {"returns": implies(-15 - x1, eventually(0.5, 5, stays)).min()}
+
+
+def pendulum(torque):
+    angle, _ = simulate(lambda t, s: [s[1], torque * np.cos(2 * t / 3) - 0.2 * s[1] - np.sin(s[0])], [0, 0], 20)
+    return {"stays_low": np.pi / 2 - abs(angle).max()}
+
+
+def predators(birth, death, hares):
+    prey, lynxes = simulate(lambda _, s: [s[0] * (birth - 0.028 * s[1]), s[1] * (0.026 * s[0] - death)], [hares, 4], 25)
+    return {
+        "recovers": implies(15 - prey, eventually(0, 5, prey - 30)).min(),
+        "hares_first": eventually(0, 10, both(np.minimum.accumulate(15 - lynxes), prey - 75))[0],
+    }
+
+
+def reactor(k1, k2):
+    _, product = simulate(lambda _, s: [-2 * k1 * s[0] ** 2, k1 * s[0] ** 2 - k2 * s[1]], [1, 0], 10)
+    return {"fair_yield": 100 * (product.max() - 0.33), "high_yield": 100 * (product.max() - 0.36)}
+
+
+def rotation(u1, T):
+    _, x2 = simulate(lambda _, s: [u1 * s[0] - s[1], s[0] + u1 * s[1]], [1, 0], T + 12)
+
+    def in_turn(window, *stages):
+        rest = stages[-1]
+        for stage in reversed(stages[:-1]):
+            rest = both(stage, eventually(0, window, rest))
+        return always(0, T, eventually(0, 6.284, rest))[0]
+
+    return {
+        "phi1": in_turn(0, x2 - 1),
+        "phi2": in_turn(3.142, x2 - 1, -1 - x2),
+        "phi3": in_turn(1.571, x2 - 1, -x2, -1 - x2, x2),
+        "phi4": in_turn(0.786, x2 - 1, 0.707 - x2, -x2, -0.707 - x2, -1 - x2, x2 + 0.707, x2, x2 - 0.707),
+    }
+
+
+def vanderpol(v, w):
+    voltage, rate = simulate(lambda _, s: [s[1], (1 - s[0] ** 2) * s[1] - s[0]], [v, w], 7)
+    return {"bounded": 2.8 - rate.max(), "gentle": rate.min() + 2, "low_peak": always(0, 2, 2.05 - voltage)[0]}
