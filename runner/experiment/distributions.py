@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -131,7 +132,11 @@ class Normal(Distribution):
         return _standard_normal_cdf(min(scores))[0], _standard_normal_cdf(max(scores))[1]
 
 
-DISTRIBUTIONS = {"uniform": Uniform, "loguniform": LogUniform, "normal": Normal}
+DISTRIBUTIONS: dict[str, Callable[[Bounds, Bounds], Distribution]] = {
+    "uniform": Uniform,
+    "loguniform": LogUniform,
+    "normal": Normal,
+}
 
 
 def _standard_normal_cdf(score: Fraction) -> Bounds:

@@ -43,8 +43,8 @@ class Domain:
         """Rounded down, so that a sum over proved boxes never overstates."""
         return float_below(math.prod((self._side(box, side) for side in self._laws), start=Fraction(1)))
 
-    def side_to_cut(self, box: Box, advised: int) -> int | None:
-        """The monitor's advice if it can be followed, or else the most probable side that can be cut."""
+    def side_to_cut(self, box: Box, advised: int | None) -> int | None:
+        """The advised side if it can be cut, or else the most probable side that can."""
         sides = [side for side in self._laws if box.lo[side] < self._middle(box, side) < box.hi[side]]
         return advised if advised in sides else max(sides, key=lambda side: self._side(box, side), default=None)
 

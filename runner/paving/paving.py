@@ -1,7 +1,6 @@
 """The boxes of one cell's paving, the bounds that they prove, and which of them to cut next."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
@@ -13,6 +12,7 @@ from runner.paving.domain import Box, Domain
 from runner.statistics.bounds import check_share
 
 BOX_LIMIT = 2_000_000
+_MAX_REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class End(StrEnum):
     UNFINISHED = "unfinished"
 
 
+class Checked(NamedTuple):
+    box: Box
+    result: Result
+    worker: str
+
+
 class Leaf(NamedTuple):
     box: Box
     probability: float
@@ -43,6 +49,8 @@ class Leaf(NamedTuple):
     next_split: int | None
     """None if the box is decided or cannot be cut."""
     worker: str
+    repeats: int = 0
+    """The fruitless cuts in a row along the side that the monitor still advises."""
 
 
 class Paving:
@@ -53,18 +61,20 @@ class Paving:
         self.domain = Domain(cell)
         self.leaves: dict[Box, Leaf] = {}
 
-    def leaf(self, box: Box, result: Result, worker: str) -> Leaf:
-        side = self.domain.side_to_cut(box, result.split) if result.verdict == Verdict.UNKNOWN else None
-        return Leaf(box, self.domain.probability(box), result, side, worker)
-
-    def halves(self, leaf: Leaf) -> tuple[Box, Box]:
+    def pieces(self, leaf: Leaf | None) -> tuple[Box, ...]:
+        """The halves of a leaf. The first piece of all, the whole domain, comes from no leaf."""
+        if leaf is None:
+            return (self.domain.whole(),)
         assert leaf.next_split is not None
         return self.domain.halves(leaf.box, leaf.next_split)
 
-    def replace(self, parent: Box, halves: Iterable[Leaf]) -> None:
+    def replace(self, parent: Leaf | None, pieces: list[Checked]) -> None:
+        fruitless = all(piece.result.verdict == Verdict.UNKNOWN for piece in pieces)
+        leaves = [self._leaf(piece, parent if fruitless else None) for piece in pieces]
         # In this order even a forced interrupt leaves at worst a hole, which counts as undecided.
-        self.leaves.pop(parent, None)
-        self.leaves |= {leaf.box: leaf for leaf in halves}
+        if parent is not None:
+            del self.leaves[parent.box]
+        self.leaves |= {leaf.box: leaf for leaf in leaves}
 
     def with_verdict(self, verdict: Verdict) -> list[Leaf]:
         return [leaf for leaf in self.leaves.values() if leaf.result.verdict == verdict]
@@ -90,6 +100,14 @@ class Paving:
         ranked = sorted(self._divisible(), key=lambda leaf: (-leaf.probability, leaf.box))
         peers = [leaf for leaf in ranked if leaf.probability > 0.6 * ranked[0].probability]
         return peers[: goal.max_boxes - len(self.leaves)]
+
+    def _leaf(self, piece: Checked, cut_in_vain: Leaf | None) -> Leaf:
+        """Follows the monitor's advice, until it keeps naming a side whose cuts decide nothing."""
+        box, result, worker = piece
+        repeats = cut_in_vain.repeats + 1 if cut_in_vain and cut_in_vain.next_split == result.split else 0
+        advised = result.split if repeats < _MAX_REPEATS else None
+        side = self.domain.side_to_cut(box, advised) if result.verdict == Verdict.UNKNOWN else None
+        return Leaf(box, self.domain.probability(box), result, side, worker, repeats)
 
     def _divisible(self) -> list[Leaf]:
         """A box too light for a double to show cannot move the bounds."""

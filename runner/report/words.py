@@ -6,6 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from runner.experiment.experiment import Cell
 
+_MAX_DECIMALS = 13
+
 
 def number_text(value: float) -> str:
     """The shortest text that reads back as this double."""
@@ -14,7 +16,7 @@ def number_text(value: float) -> str:
 
 def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:
     """Rounded outward, with enough decimals to show the distance between the two."""
-    places = min(17, max(3, digits_of_width - 1 - math.floor(math.log10(hi - lo)))) if hi > lo else 3
+    places = min(_MAX_DECIMALS, max(3, digits_of_width - 1 - math.floor(math.log10(hi - lo)))) if hi > lo else 3
     unit = Decimal(1).scaleb(-places)
     return f"[{Decimal(lo).quantize(unit, ROUND_FLOOR):f}, {Decimal(hi).quantize(unit, ROUND_CEILING):f}]"
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,8 +10,7 @@ from monitor import InputError, Settings
 from runner.cluster.batch import Batch
 from runner.cluster.options import ClusterOptions
 from runner.experiment.experiment import Experiment
-from runner.paving.domain import Box
-from runner.paving.paving import End, Goal, Leaf, Paving
+from runner.paving.paving import Checked, End, Goal, Leaf, Paving
 from runner.paving.stored import load_pavings, save_paving, stack
 from runner.report.progress import Progress
 from runner.storage.folder import claim
@@ -68,17 +67,14 @@ class _Run:
         self._number = number
         self._saved = len(paving.leaves)
         # The paving does the cutting, except along `interval` values, which it leaves to the monitor.
-        self._settings = (
-            settings if paving.domain.covers_intervals else dataclasses.replace(settings, max_pieces=1)
-        )
+        self._settings = settings if paving.domain.covers_intervals else dataclasses.replace(settings, max_pieces=1)
 
     def steps(self, dispatcher: "Dispatcher") -> Iterator[None]:
         paving = self._paving
         if not paving.leaves:
-            yield from self._refine(dispatcher, {paving.domain.whole(): (paving.domain.whole(),)})
+            yield from self._refine(dispatcher, [None])
         while paving.end(self._goal) == End.UNFINISHED:
-            cuts = {leaf.box: paving.halves(leaf) for leaf in paving.next_round(self._goal)}
-            yield from self._refine(dispatcher, cuts)
+            yield from self._refine(dispatcher, paving.next_round(self._goal))
 
     def save(self) -> None:
         if len(self._paving.leaves) != self._saved:
@@ -89,18 +85,17 @@ class _Run:
         undecided = f"{self._paving.undecided():.2g} undecided, target {self._goal.undecided:g}"
         return len(self._paving.leaves), None, f"boxes of {self._paving.cell.property}: {undecided}"
 
-    def _refine(self, dispatcher: "Dispatcher", cuts: Mapping[Box, tuple[Box, ...]]) -> Iterator[None]:
+    def _refine(self, dispatcher: "Dispatcher", parents: Sequence[Leaf | None]) -> Iterator[None]:
         """Checks the pieces of each box, and puts them in its place."""
-        jobs = [(parent, piece) for parent, pieces in cuts.items() for piece in pieces]
-        batch = Batch(
-            self._paving.cell, self._settings, range(len(jobs)), stack([piece for _, piece in jobs])
-        )
-        checked: dict[Box, list[Leaf]] = {parent: [] for parent in cuts}
+        pieces = list(map(self._paving.pieces, parents))
+        jobs = [(parent, box) for parent, boxes in enumerate(pieces) for box in boxes]
+        batch = Batch(self._paving.cell, self._settings, range(len(jobs)), stack([box for _, box in jobs]))
+        checked: list[list[Checked]] = [[] for _ in parents]
         for finished in dispatcher.run([batch]):
             if finished is not None:
                 for job, result in zip(finished.batch.jobs, finished.results, strict=True):
-                    parent, piece = jobs[job]
-                    checked[parent].append(self._paving.leaf(piece, result, finished.worker))
-                    if len(checked[parent]) == len(cuts[parent]):
-                        self._paving.replace(parent, checked[parent])
+                    parent, box = jobs[job]
+                    checked[parent].append(Checked(box, result, finished.worker))
+                    if len(checked[parent]) == len(pieces[parent]):
+                        self._paving.replace(parents[parent], checked[parent])
             yield

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import runner
+from monitor import Result, Verdict
+from runner.paving.paving import Checked, Paving
 from tests.runner.harness import EXPERIMENTS, assert_same_rows, faults, finish, ramp, wait_for
 
 
@@ -92,3 +94,14 @@ def test_a_killed_paving_resumes_and_refines(processes, client, ramp_file, tmp_p
 def test_a_model_without_ranges_is_refused():
     with pytest.raises(runner.InputError, match="nothing to pave"):
         runner.pave(ramp(parameters={"u": 1}))
+
+
+def test_no_side_is_starved_by_advice_that_decides_nothing():
+    tables = ramp(parameters={"v": {"uniform": [0, 1]}, "u": {"uniform": [0, 1]}})
+    paving = Paving(runner.Experiment(tables).cells[0])
+    always_v = Result(Verdict.UNKNOWN, *[0] * (len(Result._fields) - 1))
+    leaf = None
+    for _ in range(12):
+        paving.replace(leaf, [Checked(box, always_v, "") for box in paving.pieces(leaf)])
+        leaf = paving.leaves[min(paving.leaves)]
+    assert leaf.box.hi[1] <= 1 / 4
