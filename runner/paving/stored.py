@@ -36,7 +36,7 @@ def load_pavings(experiment: Experiment, parts: Parts) -> list[Paving]:
 def save_paving(paving: Paving, parts: Parts, number: int) -> None:
     if not paving.leaves:
         return
-    boxes, probabilities, results, sides, workers = zip(*paving.leaves.values(), strict=True)
+    boxes, probabilities, results, sides, workers, _ = zip(*paving.leaves.values(), strict=True)
     names = [None if side is None else paving.cell.problem.inputs[side] for side in sides]
     more = {"probability": probabilities, "next_split": names, "worker": workers}
     parts.write(number, make_rows(parts.schema, paving.cell, stack(list(boxes)), results, more))
