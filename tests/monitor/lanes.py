@@ -1,0 +1,49 @@
+"""Runs the filter's compiled arithmetic on lists of numbers."""
+
+import numba
+import numpy as np
+
+from monitor.flowpipe.filter.balls import Ball
+from monitor.flowpipe.filter.bridge import traced
+from monitor.flowpipe.filter.elementary import apply
+from monitor.flowpipe.filter.lanes import LANES
+from monitor.flowpipe.filter.tables import Table
+
+
+def _table(kind, rows):
+    """Each row holds the doubles of one number: midpoint and radius, after the head if it has one."""
+    table = Table.zeros(kind, -(-len(rows) // LANES))
+    padded = np.resize(np.array(rows, dtype=float), (len(table) * LANES, len(rows[0])))
+    table.array[:] = padded.reshape(len(table), LANES, -1).transpose(0, 2, 1)
+    return table
+
+
+def _rows(table, count):
+    return table.array.transpose(0, 2, 1).reshape(len(table) * LANES, -1)[:count].tolist()
+
+
+def run_operation(operation, kind, result_kind, triples):
+    """The rows of operation(a, b, c), for each triple of rows."""
+    expanded = traced(lambda a, b, c: operation(a, b, c))
+
+    @numba.njit
+    def run(out, a, b, c):
+        for i in range(len(out)):
+            out[i] = expanded(a[i], b[i], c[i])
+
+    operands = [_table(kind, rows) for rows in zip(*triples, strict=True)]
+    out = Table.zeros(result_kind, len(operands[0]))
+    run(out, *operands)
+    return _rows(out, len(triples))
+
+
+@numba.njit
+def _apply_all(function, balls):
+    for i in range(len(balls)):
+        balls[i] = apply(function, balls[i])
+
+
+def run_function(function, balls):
+    table = _table(Ball, balls)
+    _apply_all(int(function), table)
+    return _rows(table, len(balls))
