@@ -105,19 +105,21 @@ def _draw_rows(figure: SubFigure, scene: Scene, panels: list[Panel]) -> None:
     if draw_strips in panels:
         first.set_title("".join(_space_note(scene, scene.cells[0], scene.views[0])), loc="left")
     if _draw_shares in panels:
-        _add_legend(figure, _share_keys(scene))
+        _add_legend(figure, _share_keys(scene, with_strips=draw_strips in panels))
     elif draw_strips in panels:
         _add_legend(figure, _space_keys(scene, in_planes=False))
 
 
-def _share_keys(scene: Scene) -> list[Artist]:
+def _share_keys(scene: Scene, with_strips: bool) -> list[Artist]:
     causes = [cause for cause in Cause if any(each.shares[cause] for each in scene.cells)]
     labels = {Verdict.VALID: "Valid", Verdict.UNSAT: "Unsat"} | {cause: f"Unknown: {cause}" for cause in causes}
+    if with_strips and causes:
+        labels.setdefault(Cause.SEARCH_ZERO, "Unknown")  # Strips have this ink for every cause.
     return [Patch(label=label, linewidth=0, **_OUTCOMES[outcome]) for outcome, label in labels.items()]
 
 
 def _add_legend(figure: SubFigure, keys: list[Artist]) -> None:
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys) if len(keys) <= 4 else 3)
 
 
 def _draw_shares(axes: Axes, scene: Scene) -> None:
