@@ -30,7 +30,7 @@ dynamics = { x = "u" }
 properties = { reaches = "F[0,1] x > 0.5" }
 """
 FEW_JOBS, MANY_JOBS = 200_000, 2_000_000
-LORENZ_JOBS = 60_000
+LORENZ_JOBS = 40_000
 TINY_BATCHES = 2000
 
 # The `runner` command, which then reports on its own process: the client and the local scheduler.
