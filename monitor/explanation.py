@@ -13,7 +13,7 @@ from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Schedule
 from monitor.flowpipe.core.lohner import UNIT, Step, Stepper
 from monitor.flowpipe.core.run import run_on_flint
-from monitor.language.formula import Connective
+from monitor.language.formula import Connective, Formula
 from monitor.logic.propagate import OPEN, propagate, timed_clauses, truth_at_start
 from monitor.logic.timesets import AFTER, BEFORE, TimeSet, complement, union
 from monitor.methods.driver import DEFAULTS, verify_boxes
@@ -38,6 +38,8 @@ class Timeline:
     is_atom: bool
     stretches: list[Stretch]
     """They cover the horizon in order. A single instant has equal ends."""
+    needed: tuple[float, float]
+    """The times at which this subformula can matter to the verdict."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ class Explanation:
     timelines: list[Timeline]
     """Inner subformulas come first, and the whole formula last."""
     witness: Stretch | None
-    """If the formula is G[a,b] p: the first stretch in the window on which p is false, or else undecided.
-    If it is F[a,b] p or q U[a,b] p: likewise with p true."""
+    """The stretch that settles the verdict or leaves it open, with the formula's truth value: where the p of an
+    outermost G[a,b] p first fails, or that of F[a,b] p or q U[a,b] p first holds."""
 
 
 def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
@@ -73,8 +75,10 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         _stretches([each[2 * clause] for each in sets], [each[2 * clause + 1] for each in sets], horizon)
         for clause in range(formula.root + 1)
     ]
+    needed = {clause: (float(first), float(last)) for clause, (first, last) in formula.clause_times().items()}
+    # Some subformulas enter the formula only merged with others.
+    needed = dict.fromkeys(formula.texts, (0.0, problem.horizon)) | needed
     shown = [clause for clause in formula.texts if clause < formula.root] + [formula.root]
-    negated = [c.left if c.connective is Connective.NOT else index for index, c in enumerate(formula.clauses)]
     return Explanation(
         result,
         list(problem.system.states),
@@ -82,11 +86,8 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         np.min([tube.bounds()[0] for tube in tubes], axis=0),
         np.max([tube.bounds()[1] for tube in tubes], axis=0),
         min(tube.reached for tube in tubes),
-        [
-            Timeline(formula.texts[c], formula.clauses[negated[c]].connective is Connective.ATOM, stretches[c])
-            for c in shown
-        ],
-        _witness(problem, negated[formula.root], stretches),
+        [Timeline(formula.texts[c], c in formula.comparisons, stretches[c], needed[c]) for c in shown],
+        _witness(formula, stretches),
     )
 
 
@@ -122,7 +123,8 @@ def _follow(
 ) -> list[tuple[_Tube, list[TimeSet]]]:
     """The tube and the time sets of each piece. Pieces are halved while they fall short of what was proved."""
     clauses, horizon = timed_clauses(problem.formula, rational, rational), rational(schedule.horizon)
-    pending, followed, work = deque([box]), [], 0.0
+    pending, work = deque([box]), 0.0
+    followed: list[tuple[_Tube, list[TimeSet]]] = []
     while pending:
         piece, tube = pending.popleft(), _Tube(len(problem.system.states), schedule.horizon)
         ends = np.array(piece.low), np.array(piece.high)
@@ -160,15 +162,20 @@ def _stretches(surely: list[TimeSet], possibly: list[TimeSet], horizon: fmpq) ->
     return [(float(start[0]), float(end[0]), truth) for start, end, truth in sorted(labelled)]
 
 
-def _witness(problem: Problem, outermost: int, stretches: list[list[Stretch]]) -> Stretch | None:
-    clause = problem.formula.clauses[outermost]
-    if clause.connective is not Connective.UNTIL:
-        return None
-    opens, closes = float(clause.opens[0]), float(clause.closes[1])
-    # The formula's truth value is what a witness settles: false for G, true for F and U.
-    for wanted, shown in ((True, outermost == problem.formula.root), (None, None)):
-        if stretches[outermost][0][2] is wanted:
+def _witness(formula: Formula, stretches: list[list[Stretch]]) -> Stretch | None:
+    """Descends through the parts that share the formula's truth at time 0, to an until that holds or may hold."""
+    at_start = [each[0][2] for each in stretches]
+    culprits = {formula.root}
+    for index in reversed(range(formula.root + 1)):
+        clause = formula.clauses[index]
+        if index not in culprits or clause.connective is Connective.ATOM:
+            continue
+        if clause.connective is not Connective.UNTIL:
+            negates = clause.connective is Connective.NOT
+            culprits.update(part for part in clause.operands if negates or at_start[part] is at_start[index])
+        elif at_start[index] is not False:
+            opens, closes = float(clause.opens[0]), float(clause.closes[1])
             for start, end, truth in stretches[clause.right]:
-                if truth is wanted and start <= closes and end >= opens:
-                    return max(start, opens), min(end, closes), shown
+                if truth is at_start[index] and start <= closes and end >= opens:
+                    return max(start, opens), min(end, closes), at_start[formula.root]
     return None

@@ -1,6 +1,7 @@
 """A model and a formula, prepared once for any number of boxes."""
 
 import math
+import threading
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,6 +15,7 @@ from monitor.language.expressions import MAX_MAGNITUDE, TOO_MANY_NODES
 from monitor.language.formula import Formula
 from monitor.language.model import Model, System
 from monitor.signs.facts import AtomFacts, atom_facts
+from monitor.signs.region import invariant_region, with_safe_roots
 from monitor.signs.spans import EVERYTHING, Span
 from monitor.tape.graph import GraphTooLarge, Op
 from monitor.tape.tape import Tape
@@ -48,10 +50,12 @@ class Problem:
         self.system = System(model)
         self.inputs = model.inputs
         self._layouts: dict[tuple[int, ...], Layout] = {}
+        # Layouts add nodes to the graph, and a worker's threads share one problem.
+        self._graph_lock = threading.Lock()
         key = f"properties.{name}"
         try:
             self.formula = self._read_formula(key)
-            self._widest = self.layout(tuple(range(len(self.inputs))))
+            self._use_exact_facts()
         except GraphTooLarge:
             raise InputError(key, TOO_MANY_NODES) from None
         self.horizon = float_above(self.formula.horizon())
@@ -60,6 +64,25 @@ class Problem:
 
     def _read_formula(self, key: str) -> Formula:
         return Formula(self.system.scope, key, self.text)
+
+    def _use_exact_facts(self) -> None:
+        """Simplifies the expressions by what holds on all solutions, and then finds the atoms' facts."""
+        system, graph, formula = self.system, self.system.graph, self.formula
+        self._variables = {name: graph.variable(name) for name in system.states + system.parameters}
+        self._velocities = dict(zip(self._variables.values(), system.dynamics, strict=False))
+        region = invariant_region(graph, self._velocities, self._start(list(self._variables), self.input_spans))
+        formula.atoms = [with_safe_roots(graph, atom, region) for atom in formula.atoms]
+        # Rounding would push a resting state off an unstable equilibrium. The factor keeps any singularity.
+        system.dynamics = [
+            graph.multiply(graph.zero, velocity) if region[state].low == region[state].high else velocity
+            for state, velocity in self._velocities.items()
+        ]
+        # Symbols cancel where numbers cannot, as in x <= pi/4 with x(0) = pi/4.
+        fixed = {self._variables[name]: system.values[name][0] for name in system.states if name not in self.inputs}
+        at_start = [graph.nodes[graph.substitute(atom, fixed | {graph.time: graph.zero})] for atom in formula.atoms]
+        self._cancelling = [node.op is Op.MULTIPLY and graph.zero in node.operands for node in at_start]
+        self._widest = self.layout(tuple(range(len(self.inputs))))
+        self.facts = self.facts_on(self.input_spans)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _shared_problem, (repr(self.model), self.model, self.text, self.name)
@@ -77,8 +100,8 @@ class Problem:
     @cached_property
     def domain(self) -> tuple[Floats, Floats]:
         """The inputs' ranges, rounded outward; infinite for a free input."""
-        low = [float_below(span.low) if span != EVERYTHING else -math.inf for span in self.input_spans]
-        high = [float_above(span.high) if span != EVERYTHING else math.inf for span in self.input_spans]
+        low = [float_below(Fraction(span.low)) if span != EVERYTHING else -math.inf for span in self.input_spans]
+        high = [float_above(Fraction(span.high)) if span != EVERYTHING else math.inf for span in self.input_spans]
         return np.array(low), np.array(high)
 
     @cached_property
@@ -94,21 +117,27 @@ class Problem:
     def input_spans(self) -> list[Span]:
         return [self._span(name) for name in self.inputs]
 
-    @cached_property
-    def facts(self) -> list[AtomFacts]:
-        graph, values = self.system.graph, self.system.values
-        start = {graph.variable(name): values[name][0] for name in self.system.states if name not in self.inputs}
-        # Symbols cancel where numbers cannot, as in x <= pi/4 with x(0) = pi/4.
-        at_start = [
-            graph.nodes[graph.substitute(atom, start | {graph.time: graph.zero})] for atom in self.formula.atoms
-        ]
-        cancels = [node.op is Op.MULTIPLY and graph.zero in node.operands for node in at_start]
-        return atom_facts(self._widest.tape, [self._span(name) for name in self._widest.names], cancels)
+    def spans_in(self, low: Floats, high: Floats) -> list[Span]:
+        """The inputs' exact ranges within a box, whose doubles may overhang them."""
+        boxed = zip(self.input_spans, map(Fraction, low.tolist()), map(Fraction, high.tolist()), strict=True)
+        return [Span(max(span.low, a), min(span.high, b)) for span, a, b in boxed]
+
+    def facts_on(self, inputs: list[Span]) -> list[AtomFacts]:
+        """The atoms' facts for inputs in these ranges."""
+        start = self._start(self._widest.names, inputs)
+        region = invariant_region(self.system.graph, self._velocities, start)
+        return atom_facts(self._widest.tape, self.formula, start, region, self._cancelling)
 
     def layout(self, wide: tuple[int, ...]) -> Layout:
-        if wide not in self._layouts:
-            self._layouts[wide] = Layout(self, wide)
+        with self._graph_lock:
+            if wide not in self._layouts:
+                self._layouts[wide] = Layout(self, wide)
         return self._layouts[wide]
+
+    def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:
+        """Each variable's range at time 0."""
+        given = dict(zip(self.inputs, inputs, strict=True))
+        return {self._variables[name]: given.get(name) or self._span(name) for name in names}
 
     def _span(self, name: str) -> Span:
         ends: list[Fraction] = [end for node in self.system.values[name] for end in self.system.graph.bounds(node)]

@@ -70,4 +70,4 @@ class Result(NamedTuple):
     search_zero_seconds: float
     propagate_seconds: float
     split: int
-    """The input to halve next if the box is undecided, else -1."""
+    """The input to halve next if the box is undecided and one is to blame, else -1."""

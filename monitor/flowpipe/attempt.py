@@ -44,7 +44,7 @@ class Schedule(NamedTuple):
     @staticmethod
     def of(problem: Problem, settings: Settings, stops_early: bool) -> "Schedule":
         # A formula about time 0 alone still takes its enclosures from a step.
-        horizon = problem.horizon or _SHORTEST_HORIZON
+        horizon = problem.horizon if problem.horizon > 1e-250 else _SHORTEST_HORIZON
         min_step = settings.min_step * min(1.0, horizon)
         return Schedule(horizon, min_step, float(settings.epsilon), float(settings.theta), stops_early)
 
@@ -53,7 +53,7 @@ def watched_times(problem: Problem, schedule: Schedule) -> list[tuple[float, flo
     """For each atom, the range of time on which its signs are wanted."""
     if not schedule.stops_early:
         return [(0.0, schedule.horizon)] * problem.atoms
-    return [(float_below(first), float_above(last)) for first, last in problem.formula.relevant_times()]
+    return [(float_below(first), float_above(last)) for first, last in problem.formula.atom_times()]
 
 
 def leverage(bend: Floats, pull: Floats, noise: Floats, finished: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 import math
 
-from monitor.signs.labels import SINGULAR, TANGENT
+from monitor.flowpipe.attempt import Schedule
+from monitor.signs.labels import ANY_SIGN, SINGULAR, TANGENT
 from monitor.signs.track import Track
 
 FINISHED, TOO_WIDE, STALLED, OUT_OF_STEPS, OUT_OF_TIME, RUNNING = range(6)
@@ -11,7 +12,7 @@ FINISHED, TOO_WIDE, STALLED, OUT_OF_STEPS, OUT_OF_TIME, RUNNING = range(6)
 MAX_EXCESS = 16.0
 """A step is kept if its errors are at most this many times their targets."""
 SCALE_FLOOR = 2.0**-40
-"""A state's error is measured against its own size, or this share of the largest state's."""
+"""A state's error is measured against its own size. If that may be zero, this share of the largest state's counts."""
 WIDTH_SHARE = 2.0**-11
 """A wide set may pick up truncation errors of this share of its width."""
 ATOM_SLACK = 64.0
@@ -39,24 +40,30 @@ def resize(excess: float, order: int) -> float:
     return min(2.0, max(0.125, 0.95 * math.pow(excess + 1e-300, -1.0 / order)))
 
 
-def is_stalled(now: float, length: float, min_step: float) -> bool:
-    return length < min_step or length < now * 2.0**-50
+def ending(now: float, length: float, too_wide: bool, work: float, budget: float, schedule: Schedule) -> int:
+    """Why a flowpipe that is to take a step of this length next must end, or else RUNNING."""
+    if now == schedule.horizon:
+        return FINISHED
+    if too_wide:
+        return TOO_WIDE
+    if length < now * 2.0**-50 or length < schedule.min_step * (1.0 if now > 0 else 2.0**-60):
+        # Steps shrink toward a singularity. If they were this short from the start, the model is stiff.
+        return OUT_OF_STEPS if length > now * 2.0**-10 > 0 else STALLED
+    # A stiff model ends soon: once the pace so far would need several times the budget, the sooner the more.
+    hopeless = 32 * work >= budget and work * schedule.horizon > max(2, budget / (4 * work)) * budget * now
+    return OUT_OF_STEPS if work >= budget or hopeless else RUNNING
 
 
-def is_out_of_steps(now: float, horizon: float, work: float, budget: float) -> bool:
-    """Also true once the pace so far would need twice the budget, so that a stiff model ends soon."""
-    return work >= budget or (8 * work >= budget and work * horizon > 2 * budget * now)
+def atom_floor(track: Track, now: float, schedule: Schedule, wide: bool) -> float:
+    """The length at which steps stop shrinking for the sake of an atom at a kink or a singularity.
 
-
-def gives_up_on_atom(track: Track, now: float, length: float, horizon: float, wide: bool) -> bool:
-    """Whether the step is too short to shrink further for the sake of an atom at a kink or a singularity.
-
-    Within a stretch of such steps the floor rises, which bounds their number.
+    Within an undecided stretch the floor rises, which bounds the number of steps in it.
     """
-    floor = horizon * (2.0**-14 if wide else 2.0**-38)
-    if track[-1][2] & (TANGENT | SINGULAR) & ~(TANGENT & SINGULAR):
-        floor = max(floor, (now - float(track[-1][0])) / (64 if track[-1][2] < SINGULAR else 4))
-    return length <= floor
+    floor = max(schedule.horizon * (2.0**-14 if wide else 2.0**-46), 8 * schedule.min_step)
+    since, _, label = track[-1]
+    if label & (TANGENT | SINGULAR) & ~ANY_SIGN:
+        floor = max(floor, (now - float(since)) / (16 if label < SINGULAR else 4))
+    return floor
 
 
 def next_check(steps: int, clauses: int) -> int:

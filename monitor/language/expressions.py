@@ -160,7 +160,7 @@ def value_reader(scope: Scope, key: str, value: Value, smooth: bool = False) -> 
     if isinstance(value, bool) or not isinstance(value, Value):
         raise InputError(key, f"must be a number or an expression in a string, not {type(value).__name__}")
     if isinstance(value, int | Fraction):
-        if abs(value) > MAX_MAGNITUDE:
+        if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
             raise InputError(key, _TOO_LARGE)
         if value.denominator > 10**MAX_DIGITS:
             raise InputError(key, f"this number is too long: the limit is {MAX_DIGITS} digits")

@@ -10,10 +10,13 @@ from monitor.errors import InputError
 from monitor.language.expressions import Reader, Scope
 from monitor.language.meaning import abridge, describe
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window
-from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO, mirrored
+from monitor.signs.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, mirrored
+from monitor.tape.functions import Function, is_total
+from monitor.tape.graph import Graph, Op
 
 MAX_CLAUSES = 5000
 MAX_ATOMS = 500
+_MAX_BRANCHES = 64
 _RELATIONS = {"<": NEGATIVE, ">": POSITIVE} | {
     symbol: ZERO | sign for sign, symbols in ((NEGATIVE, "<= ≤ ⩽"), (POSITIVE, ">= ≥ ⩾")) for symbol in symbols.split()
 }
@@ -65,25 +68,32 @@ class Formula:
         """The expression of each atom's function."""
         self.texts: dict[int, str] = {}
         """The user's words for the clauses that have some, inner ones first."""
+        self.comparisons: set[int] = set()
+        """The clauses that the user wrote as comparisons."""
+        self._branches_left = _MAX_BRANCHES
         self.root = self._lower(self._reader.tree, True)
 
     def horizon(self) -> Fraction:
         """An upper bound on the last instant that the verdict can depend on."""
-        return max((last for _, last in self.relevant_times()), default=Fraction(0))
+        return max((last for _, last in self.atom_times()), default=Fraction(0))
 
-    def relevant_times(self) -> list[Bounds]:
-        """For each atom, a range that holds all instants at which it can matter."""
+    def clause_times(self) -> dict[int, Bounds]:
+        """For each clause under the root, a range that holds all instants at which it can matter."""
         times = {self.root: _NO_TIME}
-        atom_times: dict[int, Bounds] = {}
-        for index in sorted(range(self.root + 1), reverse=True):
-            if index not in times:
-                continue
-            clause, (first, last) = self.clauses[index], times[index]
-            if clause.connective is Connective.ATOM:
-                _widen(atom_times, clause.left, first, last)
-            for operand, delay in zip(clause.operands, (0, clause.opens[0]), strict=False):
-                _widen(times, operand, first + delay, last + clause.closes[1])
-        return [atom_times[atom] for atom in range(len(self.atoms))]
+        for index in reversed(range(self.root + 1)):
+            if index in times:
+                clause, (first, last) = self.clauses[index], times[index]
+                for operand, delay in zip(clause.operands, (Fraction(0), clause.opens[0]), strict=False):
+                    _widen(times, operand, first + delay, last + clause.closes[1])
+        return times
+
+    def atom_times(self) -> list[Bounds]:
+        """The same for each atom."""
+        times: dict[int, Bounds] = {}
+        for index, (first, last) in self.clause_times().items():
+            if self.clauses[index].connective is Connective.ATOM:
+                _widen(times, self.clauses[index].left, first, last)
+        return [times[atom] for atom in range(len(self.atoms))]
 
     def meaning(self) -> str:
         texts: list[str] = []
@@ -106,13 +116,22 @@ class Formula:
 
     def _not(self, a: int) -> int:
         clause = self.clauses[a]
+        if clause.connective is Connective.ATOM:
+            return self._add(clause._replace(right=clause.right ^ ANY_SIGN))
         return clause.left if clause.connective is Connective.NOT else self._add(Clause(Connective.NOT, a))
 
     def _or(self, a: int, b: int) -> int:
-        return self._add(Clause(Connective.OR, a, b))
+        return self._join(Connective.OR, a, b)
 
     def _and(self, a: int, b: int) -> int:
-        return self._add(Clause(Connective.AND, a, b))
+        return self._join(Connective.AND, a, b)
+
+    def _join(self, connective: Connective, a: int, b: int) -> int:
+        """Comparisons on one atom merge, so that x < 1 or x >= 1 holds across the crossing too."""
+        p, q = self.clauses[a], self.clauses[b]
+        if p.connective is q.connective is Connective.ATOM and p.left == q.left:
+            return self._add(p._replace(right=p.right | q.right if connective is Connective.OR else p.right & q.right))
+        return self._add(Clause(connective, a, b))
 
     def _true(self) -> int:
         return self._add(Clause(Connective.TRUE))
@@ -134,7 +153,9 @@ class Formula:
                 return self._true() if tree.tokens[0] == "true" else self._not(self._true())
             case "comparison":
                 links = zip(pairwise(children), tree.tokens, strict=True)
-                return reduce(self._and, [self._atom(*sides, relation, positive) for sides, relation in links])
+                clause = reduce(self._and, [self._comparison(*sides, relation, positive) for sides, relation in links])
+                self.comparisons.add(clause)
+                return clause
             case "negation":
                 return self._not(self._lower(children[0], not positive))
             case "conjunction" | "disjunction":
@@ -167,17 +188,33 @@ class Formula:
             )
         return same
 
-    def _atom(self, left: Syntax, right: Syntax, relation: str, positive: bool) -> int:
+    def _comparison(self, left: Syntax, right: Syntax, relation: str, positive: bool) -> int:
         graph, signs = self._graph, _RELATIONS[relation]
         a, b = self._reader.expression(left), self._reader.expression(right)
-        if self._margin is not None:
-            b = (graph.add if bool(signs & POSITIVE) == positive else graph.subtract)(b, self._margin)
+        margin = self._margin
+        if margin is not None and bool(signs & POSITIVE) != positive:
+            margin = graph.negate(margin)
+        return self._compare(a, b, signs, margin, left)
+
+    def _compare(self, a: int, b: int, signs: int, margin: int | None, at: Syntax) -> int:
+        """The clause for: a - b - margin has one of these signs."""
+        graph = self._graph
+        if self._branches_left > 0:
+            # Smooth atoms are decided sooner and more sharply: max(p, q) < b is p < b and q < b.
+            for side, other, upper in ((a, b, POSITIVE), (b, a, NEGATIVE)):
+                if branches := _branches(graph, side, other):
+                    self._branches_left -= 1
+                    is_maximum, *operands = branches
+                    pairs = [(operand, b) if upper == POSITIVE else (a, operand) for operand in operands]
+                    join = self._or if bool(signs & upper) == is_maximum else self._and
+                    return join(*(self._compare(*pair, signs, margin, at) for pair in pairs))
+        b = b if margin is None else graph.add(b, margin)
         # x > 1 and 1 < x, and their negations, all watch one function.
         if graph.is_constant(a) or (not graph.is_constant(b) and describe(graph, a) > describe(graph, b)):
             a, b, signs = b, a, mirrored(signs)
         if (function := graph.subtract(a, b)) not in self.atoms:
             if len(self.atoms) == MAX_ATOMS:
-                raise self._reader.error(f"too many comparisons: the limit is {MAX_ATOMS}", left)
+                raise self._reader.error(f"too many comparisons: the limit is {MAX_ATOMS}", at)
             self.atoms.append(function)
         return self._add(Clause(Connective.ATOM, self.atoms.index(function), signs))
 
@@ -189,10 +226,25 @@ class Formula:
         opens, closes = map(self._graph.bounds, ends)
         if opens[0] < 0:
             raise self._reader.error("a window cannot start before 0: operators look forward in time", window)
-        if opens[1] > closes[0] and ends[0] != ends[1]:
+        if opens[0] > closes[1]:
             first, second = (self._reader.text[end.start : end.end] for end in window.children)
             raise self._reader.error(f"the window is reversed: write [{second},{first}]", window)
         return self._add(Clause(Connective.UNTIL, left, right, opens, closes))
+
+
+def _branches(graph: Graph, side: int, other: int) -> tuple[bool, int, int] | None:
+    """Whether one side of a comparison is a maximum or a minimum, and of what, if it may be taken apart."""
+    node = graph.nodes[side]
+    if graph.is_constant(side):
+        return None
+    # Against 0, the whole of abs(x) shows that it is never negative.
+    if node.op is Op.APPLY and node.function is Function.ABS and other != graph.zero:
+        return True, node.operands[0], graph.negate(node.operands[0])
+    if side not in graph.extrema:
+        return None
+    # One operand alone must not decide an instant at which the other is undefined.
+    parts = (graph.nodes[index] for index in graph.needed_by([side]))
+    return graph.extrema[side] if all(is_total(part.function) for part in parts if part.op is Op.APPLY) else None
 
 
 def _widen(ranges: dict[int, Bounds], index: int, first: Fraction, last: Fraction) -> None:

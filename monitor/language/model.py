@@ -97,7 +97,7 @@ class System:
         self._nodes[key] = ()
         ends = tuple(self._read(value_reader(self.scope, key, end)) for end in given)
         if len(ends) == 2 and self.graph.bounds(ends[0])[0] > self.graph.bounds(ends[1])[1]:
-            raise InputError(key, f"the range is reversed: {given[0]} is above {given[1]}")
+            raise InputError(key, f"the range is reversed: {' is above '.join(map(str, given))}")
         return ends
 
 

@@ -17,7 +17,7 @@ from monitor.logic.timesets import (
     union,
     until,
 )
-from monitor.signs.labels import ANY_SIGN
+from monitor.signs.labels import ANY_SIGN, SINGULAR
 from monitor.signs.track import Track
 
 OPEN, HOLDS, FAILS = range(3)
@@ -76,8 +76,8 @@ def atom_times(track: Track, accepted: int, outer: bool, seen: Cut, last: Cut) -
     """Where some (`outer`) or all of the function's possible signs are accepted. Past `seen`, any is possible."""
     cuts = empty_like(last)
     for i in range(len(track)):
-        signs = track[i][2] & ANY_SIGN
-        if (signs & accepted != 0) if outer else (signs & accepted == signs):
+        signs, defined = track[i][2] & ANY_SIGN, track[i][2] < SINGULAR
+        if (not defined or signs & accepted != 0) if outer else (defined and signs & accepted == signs):
             end = (track[i + 1][0], track[i + 1][1]) if i + 1 < len(track) else seen
             extend(cuts, (track[i][0], track[i][1]), end if end < seen else seen)
     if outer:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from monitor.errors import InputError
 from monitor.flowpipe.attempt import QUICK, Attempt, Schedule
 from monitor.flowpipe.filter import prepare_filter
+from monitor.language.expressions import MAX_MAGNITUDE
 from monitor.language.model import Model
 from monitor.methods.job import Job, Piece, Plan, Request
 from monitor.methods.paper import monitor_stl
@@ -52,7 +53,7 @@ def checked_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike) -> tuple[Float
     least, most = problem.domain
     inner_least, inner_most = problem.inner_domain
     faults = {
-        "needs finite ends": ~(np.isfinite(low) & np.isfinite(high)),
+        f"needs finite ends, up to {4 * MAX_MAGNITUDE:g}": ~(np.maximum(abs(low), abs(high)) <= 4 * MAX_MAGNITUDE),
         "is reversed": low > high,
         "leaves the range that the model gives it": (low < least)
         | (high > most)

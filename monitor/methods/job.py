@@ -84,7 +84,7 @@ class Job:
         """Unknown, for the cause that this attempt shows, and its reason unless a better one is known."""
         cause, own_reason = diagnose(attempt, piece)
         reason = own_reason if cause is Cause.ABORTED else reason or own_reason
-        return self._result(Verdict.UNKNOWN, cause, reason, split)
+        return self._result(Verdict.UNKNOWN, cause, reason, split if any(attempt.leverage) else -1)
 
     def _result(self, verdict: Verdict, cause: Cause | None, reason: Reason | None, split: int) -> Result:
         arithmetic, bits = ("float64", 53) if self._level <= CAREFUL else ("flint", self._level)

@@ -41,7 +41,7 @@ def monitor_ap(track: Track, accepted: int, horizon: Time) -> Canonical:
     truths = [_truth(label & ANY_SIGN, accepted) for _, _, label in track]
     times = [cut_time for cut_time, _, _ in track] + [horizon]
     holds = initially = bool(truths[0])
-    bounds = []
+    bounds: list[Bound] = []
     open_since = None
     for index, truth in enumerate(truths):
         if truth is None:

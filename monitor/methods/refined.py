@@ -10,11 +10,12 @@ from monitor.flowpipe import control
 from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt
 from monitor.logic.propagate import OPEN
 from monitor.methods.job import Job, Piece, Plan, Request, diagnose
-from monitor.methods.splitting import best_split, centre, extremes, halves
+from monitor.methods.splitting import best_split, centre, extremes, halves, is_sliver
 from monitor.settings import Settings
 from monitor.verdicts import Reason
 
-_CAREFUL_BITS = 72
+_CAREFUL_BITS = 92
+"""The precision at which Flint is about as accurate as the filter at its most careful."""
 _ROUNDS_BETWEEN_PROBES = 3
 _EXHAUSTED = (control.OUT_OF_STEPS, control.OUT_OF_TIME)
 
@@ -54,8 +55,9 @@ def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, li
             points = [centre(job.problem, outcome.piece) for outcome in chosen]
             corners = [] if rounds else extremes(job.problem, root.piece, root.attempt)
             probes = yield from _probe(job, points + corners, seen)
-            if len(seen) == 2 or probes[-1].attempt.truth == OPEN:
-                return probes[-1]
+            undecided = [probe for probe in probes if probe.attempt.truth == OPEN]
+            if len(seen) == 2 or undecided:
+                return next(iter(undecided), None)
             levels = {outcome.piece: probe.piece.level for outcome, probe in zip(chosen, probes, strict=False)}
         pieces = []
         for piece, attempt, _ in pending:
@@ -70,7 +72,7 @@ def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, li
             elif job.pieces == job.settings.max_pieces:
                 return Outcome(piece, attempt, Reason.BUDGET)
             else:
-                pieces += halves(piece, split)
+                pieces += halves(_sharpened(piece, job.settings) if is_sliver(piece, root.piece) else piece, split)
                 job.pieces += 1
         outcomes = list(map(Outcome, pieces, (yield from job.run(pieces))))
         seen.update(outcome.attempt.truth for outcome in outcomes if outcome.attempt.truth != OPEN)
@@ -82,20 +84,19 @@ def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, li
 
 
 def _probe(job: Job, points: list[Piece], seen: set[int]) -> Generator[Request, list[Attempt], list[Outcome]]:
-    """Decides points, up to the first that nothing decides: no box around that one can be decided either.
+    """Decides points. If nothing decides one, no box around it can be decided either.
 
     Points can show that a box is mixed. Their agreement proves nothing.
     """
     attempts = yield from job.run(points)
     seen.update(attempt.truth for attempt in attempts if attempt.truth != OPEN)
-    outcomes = []
+    outcomes: list[Outcome] = []
     for outcome in map(Outcome, points, attempts):
-        if outcome.attempt.truth == OPEN and len(seen) < 2:
+        failures = sum(earlier.attempt.truth == OPEN for earlier in outcomes)
+        if outcome.attempt.truth == OPEN and len(seen) < 2 and failures < 2:
             outcome = yield from _raise_precision(job, outcome)
         outcomes.append(outcome)
-        if outcome.attempt.truth == OPEN:
-            break
-        seen.add(outcome.attempt.truth)
+        seen |= {outcome.attempt.truth} - {OPEN}
     return outcomes
 
 
@@ -126,11 +127,17 @@ def _next_level(level: int, attempt: Attempt, horizon: float, settings: Settings
     if level == QUICK:
         return CAREFUL
     bits = _CAREFUL_BITS if level == CAREFUL else level
-    factor = 1.5 if level == CAREFUL else 2.0
+    factor = 1.4 if level == CAREFUL else 2.0
     if attempt.ending == control.TOO_WIDE and attempt.reached > 0:
         # Chaos uses up bits at a steady rate.
         factor = min(3.5, max(1.5, 1.1 * horizon / attempt.reached))
-    return min(settings.max_bits, max(settings.min_bits, round(bits * factor)))
+    return min(settings.max_bits, max(settings.min_bits, 16 * round(bits * factor / 16)))
+
+
+def _sharpened(piece: Piece, settings: Settings) -> Piece:
+    """The piece at the more accurate of its arithmetic's first two levels."""
+    level = CAREFUL if piece.level <= CAREFUL else min(2 * settings.min_bits, settings.max_bits)
+    return piece._replace(level=max(piece.level, level))
 
 
 def _spread(outcomes: list[Outcome], count: int) -> list[Outcome]:

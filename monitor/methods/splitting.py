@@ -7,6 +7,7 @@ from monitor.methods.job import Piece
 from monitor.problem import Problem
 
 _MAX_CORNER_INPUTS = 3
+_SLIVER = 2.0**-20
 _MAX_IMBALANCE = 2.0**-16
 
 
@@ -15,11 +16,16 @@ def best_split(piece: Piece, attempt: Attempt, root: Piece) -> int:
     blame = {i: share for i, share in zip(piece.wide, attempt.leverage, strict=True) if _can_halve(piece, i)}
     if not blame:
         return -1
-    left = {i: (piece.high[i] / 2 - piece.low[i] / 2) / (root.high[i] / 2 - root.low[i] / 2) for i in blame}
+    left = {i: _share_left(piece, root, i) for i in blame}
     widest = max(left, key=lambda i: left[i])
     culprit = max(blame, key=lambda i: blame[i])
     # Blame can mislead, and an input that it never names must still get its turn.
     return culprit if blame[culprit] > 0 and left[culprit] > _MAX_IMBALANCE * left[widest] else widest
+
+
+def is_sliver(piece: Piece, root: Piece) -> bool:
+    """Whether the piece is so thin that a quick run's truncation errors may hide what splitting gains."""
+    return min(_share_left(piece, root, i) for i in piece.wide) < _SLIVER
 
 
 def halves(piece: Piece, index: int) -> list[Piece]:
@@ -50,6 +56,10 @@ def _probe(problem: Problem, piece: Piece, coordinates: dict[int, float]) -> Pie
         if first <= last:
             low[i] = high[i] = min(max(coordinates.get(i, _middle(piece, i)), first), last)
     return Piece(tuple(low), tuple(high), piece.level)
+
+
+def _share_left(piece: Piece, root: Piece, index: int) -> float:
+    return (piece.high[index] - piece.low[index]) / (root.high[index] - root.low[index])
 
 
 def _middle(piece: Piece, index: int) -> float:

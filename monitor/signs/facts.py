@@ -3,19 +3,19 @@
 An enclosure cannot tell an atom that starts exactly on its boundary, or rests there, from one that is near it.
 """
 
-import math
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
-from itertools import takewhile
 from typing import NamedTuple
 
-from monitor.exact import precision
-from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO
-from monitor.signs.spans import EVERYTHING, Span, apply_to_span, square_span
+from monitor.language.formula import Connective, Formula
+from monitor.signs.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO
+from monitor.signs.spans import Span, apply_to_span, enclose_spans, square_span
+from monitor.tape.graph import Graph, Op
 from monitor.tape.series import Series
 from monitor.tape.tape import Tape
 
-_START_TERMS = 7
+_START_TERMS = 10
+_NEAR = 2.0**-30
+"""An atom that starts further from zero needs no help."""
 _NOTHING = Span.of(0)
 
 
@@ -24,6 +24,8 @@ class AtomFacts(NamedTuple):
 
     signs: int
     """The signs that it can ever take."""
+    conclusive: bool
+    """Whether those signs decide every comparison on it, so that there is nothing to search for."""
     start_signs: int
     defined_at_start: bool
     nonnegative_terms: int
@@ -31,53 +33,41 @@ class AtomFacts(NamedTuple):
     """How many leading Taylor coefficients at time 0 are proved not negative, and not positive."""
 
 
-def atom_facts(tape: Tape, start: Sequence[Span], zero_at_start: Sequence[bool]) -> list[AtomFacts]:
-    """`start` encloses the tape's variables at time 0; `zero_at_start` marks atoms that cancel there."""
-    series = Series(tape, _START_TERMS, _constants(tape), _NOTHING, square_span, apply_to_span)
-    ranges = _ranges_for_all_time(tape, series, start)
+def atom_facts(
+    tape: Tape, formula: Formula, start: Mapping[int, Span], region: Mapping[int, Span], cancelling: Sequence[bool]
+) -> list[AtomFacts]:
+    """`start` and `region` enclose the tape's variables, in order, at time 0 and for all time.
+
+    `cancelling` marks the atoms that are zero at time 0 by their symbols.
+    """
+    graph, atoms = tape.graph, formula.atoms
+    starts = [[enclose_spans(graph, atom, {**start, graph.time: _NOTHING})[atom]] for atom in atoms]
+    if any(cancelling) or any(abs(first).low < _NEAR and first.signs != ANY_SIGN for (first,) in starts):
+        constants = {slot: enclose_spans(graph, node, {})[node] for slot, node in tape.constants.items()}
+        series = Series(tape, _START_TERMS, constants, _NOTHING, square_span, apply_to_span)
+        series.solve(list(start.values()), _NOTHING, Span.of(1), _START_TERMS)
+        series.expand(tape.atoms.instructions, _START_TERMS)
+        starts = [series.coefficients[slot][:_START_TERMS] for slot in tape.atoms.slots]
     facts = []
-    for terms in (1, _START_TERMS):
-        series.solve(start, _NOTHING, Span.of(1), terms)
-        series.expand(tape.atoms.instructions, terms)
-        starts = [series.coefficients[slot][:terms] for slot in tape.atoms.slots]
-        facts = [_summarize(*each) for each in zip(ranges, starts, zero_at_start, strict=True)]
-        if not any(fact.nonnegative_terms or fact.nonpositive_terms for fact in facts):
-            break
+    for index, (atom, terms, cancels) in enumerate(zip(atoms, starts, cancelling, strict=True)):
+        signs = [ZERO if cancels else terms[0].signs, *(term.signs for term in terms[1:])]
+        ever = enclose_spans(graph, atom, region)[atom].signs
+        if ever != ANY_SIGN and not signs[0] & ZERO and _is_shifted_variable(graph, atom):
+            # The threshold is a face of the region. Where the field is Lipschitz, no solution reaches one.
+            ever &= ~ZERO
+        asked = [c.right for c in formula.clauses if c.connective is Connective.ATOM and c.left == index]
+        conclusive = all(ever & accepted in (0, ever) for accepted in asked)
+        leading = _free_of(NEGATIVE, signs), _free_of(POSITIVE, signs)
+        facts.append(AtomFacts(ever, conclusive, signs[0], terms[0].defined, *leading))
     return facts
 
 
-def _summarize(whole_range: Span, terms: list[Span], cancels: bool) -> AtomFacts:
-    signs = [ZERO if cancels else terms[0].signs, *(term.signs for term in terms[1:])]
-    nonnegative, nonpositive = (len(list(takewhile(lambda s, no=no: not s & no, signs))) for no in (NEGATIVE, POSITIVE))
-    return AtomFacts(whole_range.signs, signs[0], terms[0].defined, nonnegative, nonpositive)
+def _is_shifted_variable(graph: Graph, atom: int) -> bool:
+    node = graph.nodes[atom]
+    shifted = node.op is Op.SUBTRACT and graph.exact(node.operands[1]) is not None
+    return graph.nodes[node.operands[0] if shifted else atom].op is Op.VARIABLE
 
 
-def _ranges_for_all_time(tape: Tape, series: Series[Span], start: Sequence[Span]) -> list[Span]:
-    """Encloses each atom with the resting states at their initial values, and the others anywhere.
-
-    States rest if their right-hand sides vanish at those values whatever the others do: they then stay
-    put in one solution, and the integrator proves that there is no other.
-    """
-    values = list(start)
-    while True:
-        series.solve(values, Span(Fraction(0), math.inf), Span.of(1), 1)
-        moving = [
-            state
-            for state, slot in enumerate(tape.dynamics.slots)
-            if values[state] != EVERYTHING and series.coefficients[slot][0].signs != ZERO
-        ]
-        if not moving:
-            series.expand(tape.atoms.instructions, 1)
-            return [series.coefficients[slot][0] for slot in tape.atoms.slots]
-        for state in moving:
-            values[state] = EVERYTHING
-
-
-def _constants(tape: Tape) -> Mapping[int, Span]:
-    graph = tape.graph
-    with precision(256):
-        balls = graph.enclose(tape.constants.values(), {})
-    return {
-        slot: Span.around(balls[node]) if (value := graph.exact(node)) is None else Span.of(value)
-        for slot, node in tape.constants.items()
-    }
+def _free_of(sign: int, terms: list[int]) -> int:
+    """The number of leading terms that cannot have this sign."""
+    return next((count for count, signs in enumerate(terms) if signs & sign), len(terms))

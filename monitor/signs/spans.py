@@ -1,6 +1,7 @@
 """Intervals with exact rational ends, for the facts that no rounded arithmetic can show."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -8,7 +9,8 @@ from flint import arb
 
 from monitor.exact import float_above, float_below, fraction_bounds, precision, rational
 from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO
-from monitor.tape.functions import FACTS, Function, apply
+from monitor.tape.functions import FACTS, Function, apply, is_total
+from monitor.tape.graph import Graph, Op
 
 End = Fraction | float
 """A rational, or an infinity."""
@@ -63,6 +65,32 @@ class Span:
 EVERYTHING = Span(-math.inf, math.inf)
 
 
+def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dict[int, Span]:
+    """The span of an expression and of all below it, given those of its variables."""
+    spans: dict[int, Span] = {}
+    for index in graph.needed_by([root]):
+        node = graph.nodes[index]
+        operands = [spans[operand] for operand in node.operands]
+        match node.op:
+            case Op.NUMBER:
+                spans[index] = Span.of(node.number)
+            case Op.PI:
+                spans[index] = Span(*graph.bounds(index))
+            case Op.VARIABLE:
+                spans[index] = variables[index]
+            case Op.ADD | Op.SUBTRACT:
+                spans[index] = operands[0] + (operands[1] if node.op is Op.ADD else -operands[1])
+            case Op.MULTIPLY:
+                spans[index] = operands[0] * operands[1]
+            case Op.SQUARE:
+                spans[index] = square_span(operands[0])
+            case Op.APPLY:
+                spans[index] = apply_to_span(node.function, operands[0])
+            case Op.RATE:
+                spans[index] = EVERYTHING
+    return spans
+
+
 def square_span(x: Span) -> Span:
     return abs(x) * abs(x)
 
@@ -74,19 +102,14 @@ def apply_to_span(function: Function, x: Span) -> Span:
         return Span(max(x.low, Fraction(0)), max(x.high, Fraction(0)), x.defined)
     if function is Function.RECIPROCAL and not x.signs & ZERO:
         return _hull([Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined)
-    _, direction, image, domain = FACTS[function]
+    _, direction, image, _ = FACTS[function]
     with precision(256):
         at_low, at_high = (_at(function, end) for end in (x.low, x.high))
     if x.low == x.high:
         low, high, defined = at_low.low, at_low.high, at_low.defined
     else:
         low, high = (at_low.low, at_high.high) if direction > 0 else (-math.inf, math.inf)
-        total = domain == (-math.inf, math.inf) and function not in (
-            Function.TAN,
-            Function.RECIPROCAL,
-            Function.SIGN,
-        )
-        defined = total or (direction != 0 and at_low.defined and at_high.defined)
+        defined = is_total(function) or (direction != 0 and at_low.defined and at_high.defined)
     least, most = (end if math.isinf(end) else Fraction(end) for end in image)
     return Span(max(low, least), min(high, most), defined and x.defined)
 

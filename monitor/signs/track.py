@@ -25,7 +25,7 @@ def open_step(track: Track, start: Time, label: int, facts: AtomFacts) -> int:
         return label
     if start == 0:
         mark(track, start, BEFORE, facts.start_signs)
-    return facts.signs if facts.signs & (facts.signs - 1) == 0 else label
+    return facts.signs if facts.conclusive else label
 
 
 def record(track: Track, start: Time, length: Time, share: float, label: int, facts: AtomFacts) -> None:

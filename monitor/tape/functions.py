@@ -74,6 +74,12 @@ FACTS = {
 }
 
 
+def is_total(function: Function) -> bool:
+    """Whether the function is defined on all reals."""
+    has_poles = function in (Function.TAN, Function.RECIPROCAL, Function.SIGN)
+    return not has_poles and FACTS[function].domain == (-math.inf, math.inf)
+
+
 def apply(function: Function, x: arb) -> arb:
     """Encloses the function's values on the ball. Not finite if it may be undefined anywhere on it.
 

@@ -52,7 +52,10 @@ class Graph:
         self.nodes: list[Node] = []
         self._index: dict[Node, int] = {}
         self._constant: set[int] = set()
-        self._nonnegative: set[int] = set()
+        self.nonnegative: set[int] = set()
+        """Expressions that are not negative on any solution."""
+        self.extrema: dict[int, tuple[bool, int, int]] = {}
+        """For each maximum (True) and minimum (False), its two operands."""
         self.zero = self.number(0)
         self.one = self.number(1)
         self.pi = self._intern(Node(Op.PI), nonnegative=True)
@@ -67,7 +70,7 @@ class Graph:
             if node.op is not Op.VARIABLE and self._constant.issuperset(node.operands):
                 self._constant.add(index)
             if nonnegative:
-                self._nonnegative.add(index)
+                self.nonnegative.add(index)
         return self._index[node]
 
     def is_constant(self, a: int) -> bool:
@@ -91,7 +94,7 @@ class Graph:
             return self.number(x + y)
         if self.zero in (a, b):
             return b if a == self.zero else a
-        return self._intern(Node(Op.ADD, (min(a, b), max(a, b))), self._nonnegative.issuperset((a, b)))
+        return self._intern(Node(Op.ADD, (min(a, b), max(a, b))), self.nonnegative.issuperset((a, b)))
 
     def subtract(self, a: int, b: int) -> int:
         x, y = self.exact(a), self.exact(b)
@@ -112,7 +115,7 @@ class Graph:
             return b if a == self.one else a
         if a == b:
             return self._intern(Node(Op.SQUARE, (a,)), nonnegative=True)
-        return self._intern(Node(Op.MULTIPLY, (min(a, b), max(a, b))), self._nonnegative.issuperset((a, b)))
+        return self._intern(Node(Op.MULTIPLY, (min(a, b), max(a, b))), self.nonnegative.issuperset((a, b)))
 
     def divide(self, a: int, b: int) -> int:
         return self.multiply(a, self.apply(Function.RECIPROCAL, b))
@@ -135,11 +138,15 @@ class Graph:
     def maximum(self, a: int, b: int) -> int:
         # A constant as the base keeps the result exact wherever that constant wins.
         a, b = (b, a) if self.is_constant(a) else (a, b)
-        return self.add(b, self.apply(Function.RAMP, self.subtract(a, b)))
+        result = self.add(b, self.apply(Function.RAMP, self.subtract(a, b)))
+        self.extrema[result] = True, a, b
+        return result
 
     def minimum(self, a: int, b: int) -> int:
         a, b = (b, a) if self.is_constant(a) else (a, b)
-        return self.subtract(b, self.apply(Function.RAMP, self.subtract(b, a)))
+        result = self.subtract(b, self.apply(Function.RAMP, self.subtract(b, a)))
+        self.extrema[result] = False, a, b
+        return result
 
     def apply(self, function: Function, a: int) -> int:
         if (x := self.exact(a)) is not None:
@@ -147,7 +154,7 @@ class Graph:
                 return self.number(1 / x)
             if function in (Function.ABS, Function.RAMP):
                 return self.number(abs(x) if function is Function.ABS else max(x, Fraction(0)))
-        if function is Function.SQRT and a in self._nonnegative:
+        if function is Function.SQRT and a in self.nonnegative:
             function = Function.NORM
         operands = (a,) if self.is_constant(a) else (a, self._intern(Node(Op.RATE, (a,))))
         return self._intern(Node(Op.APPLY, operands, function=function), FACTS[function].image[0] >= 0)

@@ -70,7 +70,7 @@ class AtomStep:
     remainder over its target, infinite if there is no polynomial.
     """
 
-    def __init__(self, stepper: Stepper, step: Step, atom: Outputs) -> None:
+    def __init__(self, stepper: Stepper, step: Step, atom: Outputs, conclusive: bool) -> None:
         self.curve: Curve | None = None
         self.excess = 0.0
         self.pull: list[float] = []
@@ -83,7 +83,7 @@ class AtomStep:
             self.label = UNDEFINED
         if self.label == SINGULAR:
             self.excess = math.inf
-        if self.label == TANGENT:
+        if self.label == TANGENT and not conclusive:
             stepper.hull.expand(atom.instructions, order)
             stepper.tube.expand(atom.instructions, order + 1)
             terms = [*stepper.hull.coefficients[slot][:order], stepper.tube.coefficients[slot][order]]

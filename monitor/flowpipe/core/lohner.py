@@ -129,10 +129,11 @@ class Stepper:
         largest = max(sizes)
         floor = largest * SCALE_FLOOR if largest > 0 else self.tolerance**4
         share = growth_share(length, self._horizon)
-        return [
-            (self.tolerance * max(size, floor) + (error.rad() + x.rad() * WIDTH_SHARE) * share).mid()
-            for size, error, x in zip(sizes, start.box, start.hull, strict=False)
-        ]
+        targets = []
+        for size, error, x in zip(sizes, start.box, start.hull, strict=False):
+            scale = max(size, floor) if x.contains(ZERO) else size
+            targets.append((self.tolerance * scale + (error.rad() + x.rad() * WIDTH_SHARE) * share).mid())
+        return targets
 
     def _sensitivities(self, length: arb, terms: int) -> list[arb_mat]:
         """The series of V in V' = S V, V(0) = 1, for the field's slopes S."""

@@ -15,10 +15,13 @@ from monitor.flowpipe.core.curve import AtomStep, Curve
 from monitor.flowpipe.core.lohner import Doubleton, Step, Stepper
 from monitor.logic.propagate import OPEN, timed_clauses, truth_at_start
 from monitor.problem import Floats, Layout, Problem
+from monitor.signs.facts import AtomFacts
 from monitor.signs.labels import ANY_SIGN, TANGENT, UNSEEN
 from monitor.signs.search import leave_boundary, sign_pieces
+from monitor.signs.spans import Span
 from monitor.signs.track import instant, new_track, open_step, record, trouble_and_crossings
 
+_FEW_BITS = 64
 _BITS_PER_ZOOM = 40
 _ZOOM_BELOW = 2.0**-20
 _ORDER_OF_UNIT_WORK = 24
@@ -39,19 +42,20 @@ def run_on_flint(
 ) -> Attempt:
     """One flowpipe at this precision, within a budget of work and a limit of CPU time."""
     layout = problem.layout(tuple(np.flatnonzero(low < high).tolist()))
+    spans = problem.spans_in(low, high)
+    # Where few bits were not enough, the box may have a point on an atom's boundary.
+    facts = problem.facts_on(spans) if bits > _FEW_BITS and spans else problem.facts
     with precision(bits):
-        run = _Run(problem, layout, schedule, zooms=(bits - 64) // _BITS_PER_ZOOM, observer=observer)
-        return run.integrate(_initial_set(problem, layout, low, high), budget, seconds)
+        run = _Run(problem, layout, schedule, facts, (bits - _FEW_BITS) // _BITS_PER_ZOOM, observer)
+        return run.integrate(_initial_set(layout, spans), budget, seconds)
 
 
-def _initial_set(problem: Problem, layout: Layout, low: Floats, high: Floats) -> Doubleton:
+def _initial_set(layout: Layout, spans: list[Span]) -> Doubleton:
     balls = layout.tape.graph.enclose(layout.fixed.values(), {})
     centre = {variable: balls[node] for variable, node in layout.fixed.items()}
     half_widths = dict.fromkeys(layout.wide_variables, arb(0))
     for variable, index in layout.inputs.items():
-        # The doubles of a box may overhang an exact range.
-        span = problem.input_spans[index]
-        a, b = Fraction(max(Fraction(low[index]), span.low)), Fraction(min(Fraction(high[index]), span.high))
+        a, b = Fraction(spans[index].low), Fraction(spans[index].high)
         centre[variable] = arb(rational((a + b) / 2))
         if variable in half_widths:
             half_widths[variable] = arb(rational((b - a) / 2))
@@ -60,9 +64,15 @@ def _initial_set(problem: Problem, layout: Layout, low: Floats, high: Floats) ->
 
 class _Run:
     def __init__(
-        self, problem: Problem, layout: Layout, schedule: Schedule, zooms: int, observer: Observer | None
+        self,
+        problem: Problem,
+        layout: Layout,
+        schedule: Schedule,
+        facts: list[AtomFacts],
+        zooms: int,
+        observer: Observer | None,
     ) -> None:
-        self.schedule, self.facts, self.zooms, self.observer = schedule, problem.facts, zooms, observer
+        self.schedule, self.facts, self.zooms, self.observer = schedule, facts, zooms, observer
         self.stepper = Stepper(layout.tape, schedule.horizon)
         self.clauses = timed_clauses(problem.formula, rational, rational)
         self.watched = watched_times(problem, schedule)
@@ -73,23 +83,18 @@ class _Run:
         self.peak = arb(0)
 
     def integrate(self, enclosure: Doubleton, budget: float, seconds: float) -> Attempt:
-        started, horizon = time.thread_time(), self.schedule.horizon
-        ending, steps, work, check = control.RUNNING, 0, 0.0, control.next_check(0, len(self.clauses))
+        started = time.thread_time()
+        ending, truth, steps, work = control.RUNNING, OPEN, 0, 0.0
+        check = control.next_check(steps, len(self.clauses))
         while ending == control.RUNNING:
             work += max(1.0, (self.stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
             enclosure, steps = self._step(enclosure), steps + 1
-            if self.now == horizon or (steps == check and self.schedule.stops_early and self._truth() != OPEN):
-                ending = control.FINISHED
-            elif self._is_too_wide(enclosure):
-                ending = control.TOO_WIDE
-            elif control.is_stalled(self.now, self.length, self.schedule.min_step):
-                ending = control.STALLED
-            elif control.is_out_of_steps(self.now, horizon, work, budget):
-                ending = control.OUT_OF_STEPS
-            elif time.thread_time() - started > seconds:
+            ending = control.ending(self.now, self.length, self._is_too_wide(enclosure), work, budget, self.schedule)
+            if time.thread_time() - started > seconds:
                 ending = control.OUT_OF_TIME
-            check = control.next_check(steps, len(self.clauses)) if steps == check else check
-        truth = self._truth() if self.schedule.stops_early else OPEN
+            if self.schedule.stops_early and (ending != control.RUNNING or steps >= check):
+                truth, check = self._truth(), control.next_check(steps, len(self.clauses))
+                ending = ending if truth == OPEN else control.FINISHED
         blame = leverage(self.bend, self.pull, self.noise, np.array(float(ending == control.FINISHED)))
         others = self.search_seconds + self.propagate_seconds
         return Attempt(
@@ -116,15 +121,14 @@ class _Run:
         length = end - self.now
         step = self.stepper.attempt(enclosure, self.now, length)
         factor = min(
-            control.resize(step.remainder_excess, step.order),
-            control.resize(step.tail_excess, step.linear_terms),
+            control.resize(step.remainder_excess, step.order), control.resize(step.tail_excess, step.linear_terms)
         )
         self.length = length * factor
         if not step.accepted:
             return enclosure
         atoms = [
-            AtomStep(self.stepper, step, atom) if first <= end and self.now <= last else None
-            for atom, (first, last) in zip(self.stepper.tape.each_atom, self.watched, strict=True)
+            AtomStep(self.stepper, step, atom, facts.conclusive) if first <= end and self.now <= last else None
+            for atom, facts, (first, last) in zip(self.stepper.tape.each_atom, self.facts, self.watched, strict=True)
         ]
         excess = self._atom_excess(atoms, length)
         self.length = length * min(factor, control.resize(excess, step.order - 1))
@@ -147,28 +151,23 @@ class _Run:
     def _atom_excess(self, atoms: list[AtomStep | None], length: float) -> float:
         wide, worst = len(self.bend) > 0, 0.0
         for atom, track in zip(atoms, self.tracks, strict=True):
-            if atom and atom.excess > worst:
-                if not control.gives_up_on_atom(track, self.now, length, self.schedule.horizon, wide):
-                    worst = atom.excess
+            if atom and atom.excess > worst and length > control.atom_floor(track, self.now, self.schedule, wide):
+                worst = atom.excess
         return worst
 
     def _record(self, index: int, atom: AtomStep | None, step: Step, start: fmpq, length: fmpq) -> None:
         track, facts = self.tracks[index], self.facts[index]
         label = open_step(track, start, atom.label if atom else UNSEEN, facts)
-        if atom is None or label != TANGENT:
+        if atom is None or atom.curve is None or label != TANGENT:
             record(track, start, length, 0.0, label, facts)
-        elif atom.curve is None:
-            record(track, start, length, 0.0, label, facts)
-            self.noise += 1
-        else:
-            share = (
-                leave_boundary(track, start, atom.curve, facts, step.order - 1, self.schedule.epsilon)
-                if start == 0
-                else 0.0
-            )
-            if self._search(index, atom.curve, start, length, share, self.zooms) and atom.pull:
-                self.pull += atom.pull
-                self.noise += atom.noise
+            self.noise += label == TANGENT
+            return
+        first = 0.0
+        if start == 0:
+            first = leave_boundary(track, start, atom.curve, facts, step.order - 1, self.schedule.epsilon)
+        if self._search(index, atom.curve, start, length, first, self.zooms) and atom.pull:
+            self.pull += atom.pull
+            self.noise += atom.noise
 
     def _search(self, index: int, curve: Curve, start: fmpq, length: fmpq, share: float, zooms: int) -> bool:
         """Records the signs from this share of the curve on. Returns whether a stretch stayed undecided."""

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from monitor.exact import float_above
 from monitor.flowpipe.filter.bridge import traced
-from monitor.flowpipe.filter.lanes import Lanes, Mask, fma, lanes, larger, select
+from monitor.flowpipe.filter.lanes import Lanes, Mask, Pack, fma, lanes, larger, select
 
 UNIT = 2.0**-53
 TINY = 2.0**-500
@@ -64,8 +64,9 @@ class Ball:
     def __sub__(self, other: "Ball") -> "Ball":
         return self + -other
 
-    def __mul__(self, other: "Ball | Lanes") -> "Ball":
-        return self._product(other, self.mid * (other if isinstance(other, Lanes) else other.mid))
+    def __mul__(self, other: "Ball | Lanes | float") -> "Ball":
+        factor = other if isinstance(other, Ball) else lanes(other)
+        return self._product(factor, self.mid * (factor if isinstance(factor, Lanes) else factor.mid))
 
     def plus_product(self, a: "Ball", b: "Ball | Lanes") -> "Ball":
         product = a._product(b, fma(a.mid, b if isinstance(b, Lanes) else b.mid, self.mid), inflate=False)
@@ -104,7 +105,7 @@ def around_zero(radius: Lanes) -> Ball:
 
 
 @traced
-def widened(x: Ball, extra: Lanes) -> Ball:
+def widened(x: Ball, extra: Lanes | float) -> Ball:
     return Ball(x.mid, above(x.rad + extra))
 
 
@@ -179,21 +180,18 @@ class Precise:
         return Precise(ball.mid, around_zero(ball.rad))
 
 
-Number = Ball | Precise
-
-
 @traced
-def plus_product(total: Ball, a: Ball, b: Ball | Lanes) -> Ball:
+def plus_product(total: Pack, a: Pack, b: Pack | Lanes | float) -> Pack:
     """total + a * b."""
     return total.plus_product(a, b)
 
 
 @traced
-def squared(x: Ball) -> Ball:
+def squared(x: Pack) -> Pack:
     return x.squared()
 
 
 @traced
-def like(example: Ball, ball: Ball) -> Ball:
+def like(example: Pack, ball: Ball) -> Pack:
     """The ball, as a number of the example's kind."""
     return example.like(ball)

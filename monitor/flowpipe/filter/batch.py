@@ -13,7 +13,8 @@ import monitor
 from monitor.exact import float_above, float_below, rational
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import CAREFUL, Attempt, Schedule, leverage, watched_times
-from monitor.flowpipe.filter.kernel import Batch, Progress, Watch, make_kernel
+from monitor.flowpipe.filter.kernel import Batch, make_kernel
+from monitor.flowpipe.filter.lane import Progress, Watch
 from monitor.flowpipe.filter.lanes import LANES
 from monitor.flowpipe.filter.workspace import (
     Accuracy,
@@ -39,7 +40,7 @@ _NUMBERS_AT_ONCE = 2**22
 @cache
 def kernel() -> Any:
     sources = sorted(Path(monitor.__file__).parent.rglob("*.py"))
-    fingerprint = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    fingerprint = int.from_bytes(hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()[:7])
     try:
         return make_kernel(fingerprint, cache=True)
     except RuntimeError:
@@ -57,7 +58,7 @@ def run_in_filter(
     budgets: Floats,
 ) -> list[Attempt]:
     """One flowpipe for each box. All must be wide in the layout's inputs, and in no others."""
-    broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1)
+    broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
     otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else POINTS
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
@@ -65,9 +66,8 @@ def run_in_filter(
             workspace = _workspace(layout, accuracy, threading.get_ident())
             chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.current.whole))])
             starts = initial_sets(layout, low[chunk], high[chunk])
-            attempts.update(
-                zip(chunk.tolist(), _run(problem, workspace, schedule, starts, budgets[chunk]), strict=True)
-            )
+            done = _run(problem, workspace, schedule, starts, budgets[chunk])
+            attempts.update(zip(chunk.tolist(), done, strict=True))
     return [attempts[row] for row in range(len(low))]
 
 
@@ -88,16 +88,8 @@ def _run(problem: Problem, workspace: Workspace, schedule: Schedule, starts: Flo
     progress["budget"], progress["length"] = budgets, control.first_length(schedule.horizon)
     clauses, watches = _formula_records(problem, schedule)
     progress["check"] = control.next_check(0, len(clauses))
-    lanes = (table.array.reshape(len(table), -1) for table in (workspace.current.whole, workspace.exchange))
-    batch = Batch(
-        starts,
-        progress,
-        np.zeros((count, wide)),
-        np.zeros((count, 1 + wide)),
-        clauses,
-        watches,
-        *lanes,
-    )
+    lanes = (table.array.reshape(len(table), -1) for table in (workspace.current.whole, workspace.report.step))
+    batch = Batch(starts, progress, np.zeros((count, wide)), np.zeros((count, 1 + wide)), clauses, watches, *lanes)
     started = time.thread_time()
     saved = kernel()(workspace, batch, schedule)
     seconds = _share_out(time.thread_time() - started, progress)

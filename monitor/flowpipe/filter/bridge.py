@@ -7,20 +7,22 @@ from functools import cache
 from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core.cgutils import pack_array, unpack_tuple
 from numba.core.imputils import lower_builtin, lower_getattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from monitor.flowpipe.filter.lanes import LANES, Lanes, broadcast, emitting
 
+intrinsic: Any = extending.intrinsic
+"""Untyped, as an intrinsic is called with other arguments than it is defined with."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def vectors_in(kind: type) -> int:
-    return 1 if kind is Lanes else sum(vectors_in(field.type) for field in fields(kind))
+def vectors_in(kind: Any) -> int:
+    return 1 if kind is Lanes else sum(map(vectors_in, kind.__annotations__.values()))
 
 
 class PackType(types.Type):
@@ -38,7 +40,7 @@ class _PackModel(models.PrimitiveModel):
         super().__init__(manager, pack, pack.in_llvm())
 
 
-def _assemble(kind: type, vectors: Iterator[ir.Value]) -> Any:
+def _assemble(kind: Any, vectors: Iterator[ir.Value]) -> Any:
     return Lanes(next(vectors)) if kind is Lanes else kind(*(_assemble(f.type, vectors) for f in fields(kind)))
 
 
@@ -113,7 +115,7 @@ _getter = cache(operator.attrgetter)
 class _Attributes(AttributeTemplate):
     key = PackType
 
-    def generic_resolve(self, pack: PackType, name: str) -> PackType:
+    def generic_resolve(self, pack: Any, name: str) -> Any:  # type: ignore[override]
         return _result_type(_getter(name), (pack,))
 
 

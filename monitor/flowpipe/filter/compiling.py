@@ -6,7 +6,7 @@ from numba.extending import register_jitable
 
 from monitor.flowpipe.filter.bridge import Function
 
-LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+LEAN: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:

@@ -26,7 +26,7 @@ def fit_curves(w: Workspace) -> None:
     (centre, hull, tube), start, gradients = w.series, w.current, w.scratch.sensitivities
     n, wide, order = len(start.box), len(start.bend), w.program.order - 1
     for atom in range(len(w.program.atoms)):
-        slot, curve = w.program.atoms[atom], w.curves[atom]
+        slot, curve = w.program.atoms[atom], w.report.curves[atom]
         for k in range(order):
             curve[0, k] = hull[slot, k]
         curve[0, order] = tube[slot, order]
@@ -48,8 +48,9 @@ def fit_curves(w: Workspace) -> None:
         for k in range(order):
             target += curve[0, k].rad * 0.0625
         label = _label(tube[slot, 0], values)
-        w.atoms[atom, LABEL] = label
-        w.atoms[atom, EXCESS] = _excess(label, curve[0, order].magnitude / target, poison + tube[slot, 0].magnitude)
+        w.report.atoms[atom, LABEL] = label
+        poison += tube[slot, 0].magnitude
+        w.report.atoms[atom, EXCESS] = _excess(label, curve[0, order].magnitude / target, poison)
 
 
 @traced
@@ -101,6 +102,6 @@ def slope(curve: Curve, skip: int, a: float, b: float) -> tuple[float, float]:
 
 
 @traced
-def _at(_example: Ball, mid: Lanes, rad: Lanes) -> Ball:
+def _at(_example: Ball, mid: Lanes | float, rad: Lanes | float) -> Ball:
     """A ball with as many lanes as the example."""
-    return Ball(mid, rad)
+    return Ball(lanes(mid), lanes(rad))

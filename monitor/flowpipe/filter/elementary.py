@@ -81,7 +81,7 @@ _CONSTANT_ERROR = Fraction(1, 2**250)
 @compiled
 def apply(function: int, x: Ball) -> Ball:
     """Encloses the function's values on the ball. Not finite if it may be undefined anywhere on it."""
-    if function == _SIN or function == _COS:
+    if function in (_SIN, _COS):
         y = _sine(x, function == _COS)
     elif function == _TAN:
         y = _sine(x, False) * reciprocal(_sine(x, True))
@@ -104,11 +104,11 @@ def _at_point(function: int, x: Lanes) -> Ball:
         return _log(x)
     if function == _SQRT:
         return _root(exact(x))
-    if function == _NORM or function == _RAMP:
+    if function in (_NORM, _RAMP):
         ramp = _ramp(x)
         return ramp if function == _RAMP else _root(ramp)
     one = exact(1.0)
-    if function == _ATAN or function == _ASIN or function == _ACOS:
+    if function in (_ATAN, _ASIN, _ACOS):
         if function == _ATAN:
             return _atan(exact(x))
         half_tangent = reciprocal(one + _root((one - exact(x)) * (one + exact(x)))) * x
@@ -134,8 +134,8 @@ def _saturated(x: Lanes) -> Lanes:
 
 
 @traced
-def _lowest(x: Ball, nonnegative: Lanes) -> Lanes:
-    return select(nonnegative > 0, larger(x.low, 0), x.low)
+def _lowest(x: Ball, nonnegative: Lanes | bool) -> Lanes:
+    return select(lanes(nonnegative) > 0, larger(x.low, 0), x.low)
 
 
 @traced
@@ -238,7 +238,7 @@ def _sine(x: Ball, cosine: bool) -> Ball:
 
 
 @traced
-def _shifted_sine(x: Ball, quarter_turns: Lanes) -> Ball:
+def _shifted_sine(x: Ball, quarter_turns: Lanes | bool) -> Ball:
     """sin(x + quarter_turns * pi / 2)."""
     count = nearest_integer(x.mid / float(_HALF_PI))
     rest = _less_multiple(exact(x.mid), count, _HALF_PI)

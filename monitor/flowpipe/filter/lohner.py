@@ -36,7 +36,7 @@ def expand_step(w: Workspace) -> None:
     """
     program, (centre, hull, tube), start, targets = w.program, w.series, w.current, w.scratch.targets
     n, p, q = len(program.velocities), program.order, program.linear_terms
-    now, length, share = w.exchange[NOW], w.exchange[LENGTH], w.exchange[SHARE]
+    now, length, share = w.report.step[NOW], w.report.step[LENGTH], w.report.step[SHARE]
     for variable in range(len(start.hull)):
         centre[variable, 0] = start.centre[variable]
         hull[variable, 0] = tube[variable, 0] = start.hull[variable]
@@ -48,7 +48,8 @@ def expand_step(w: Workspace) -> None:
         tube[i, 0] = swept_range(hull[i], p)
         largest = _larger(tube[i, 0].magnitude, largest)
     for i in range(n):
-        size = _larger(tube[i, 0].magnitude, largest * SCALE_FLOOR)
+        floor = _if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
+        size = _larger(tube[i, 0].magnitude, floor)
         error_so_far = start.box[i, 0].rad + start.hull[i].rad * WIDTH_SHARE
         targets[i] = size * program.tolerance + error_so_far * share + _LEAST_TARGET
         tube[i, 0] = widened(tube[i, 0], targets[i] * (2 * MAX_EXCESS))
@@ -62,8 +63,8 @@ def expand_step(w: Workspace) -> None:
         for k in range(q, p):
             tail += hull[i, k].rad
         tail_excess += tail / targets[i]
-    w.exchange[REMAINDER_EXCESS] = remainder_excess
-    w.exchange[TAIL_EXCESS] = tail_excess
+    w.report.step[REMAINDER_EXCESS] = remainder_excess
+    w.report.step[TAIL_EXCESS] = tail_excess
     set_clock(centre, program.time, exact(now), length)
     expand(centre, program.centre_instructions, program.velocities, q)
     for index in range(len(program.means)):
@@ -146,8 +147,8 @@ def advance(w: Workspace) -> None:
             end.bend[j] += scratch.linear[i, j].rad / end.hull[i].rad
         end.peak[0] = _larger(end.peak[0], abs(image.head) + spread)
         widest, poison = _larger(widest, error), poison + end.hull[i].magnitude * 0.0
-    w.exchange[WIDTH_EXCESS] = widest / (end.peak[0] * 4.0 + 1e-30)
-    w.exchange[REMAINDER_EXCESS] += poison + _rebase(scratch, start, end) * 0.0
+    w.report.step[WIDTH_EXCESS] = widest / (end.peak[0] * 4.0 + 1e-30)
+    w.report.step[REMAINDER_EXCESS] += poison + _rebase(scratch, start, end) * 0.0
 
 
 @compiled
@@ -233,4 +234,4 @@ def _multiply(out: Table, left: Table, right: Table) -> None:
 def commit(w: Workspace) -> None:
     """Moves on in the lanes whose step was accepted."""
     for row in range(len(w.current.whole)):
-        w.current.whole[row] = _if_positive(w.exchange[ACCEPTED], w.following.whole[row], w.current.whole[row])
+        w.current.whole[row] = _if_positive(w.report.step[ACCEPTED], w.following.whole[row], w.current.whole[row])

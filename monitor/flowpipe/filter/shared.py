@@ -7,7 +7,7 @@ from numba.extending import overload
 
 from monitor.flowpipe import control
 from monitor.flowpipe.filter import curve
-from monitor.flowpipe.filter.compiling import LEAN, compiled, compiled_with_lists
+from monitor.flowpipe.filter.compiling import LEAN, compiled_with_lists
 from monitor.logic import propagate, timesets
 from monitor.signs import search, track
 
@@ -39,16 +39,13 @@ _replace(timesets.earlier, earlier)
 _replace(track.instant, instant)
 _replace(search.value, curve.value)
 _replace(search.slope, curve.slope)
-for _function in (
-    *(control.first_length, control.step_end, control.growth_share, control.resize, control.next_check),
-    *(control.is_stalled, control.is_out_of_steps),
-):
-    compiled(_function)
-for _function in (
+_SHARED: list[Any] = [
+    *(control.step_end, control.growth_share, control.resize, control.ending, control.atom_floor, control.next_check),
+    *(search.sign_pieces, search.search_zero, search.reduce_bound, search.extended_division),
+    *(search.safe_stride, search.leave_boundary),
+    *(track.new_track, track.open_step, track.record, track.mark, track.trouble_and_crossings),
     *(timesets.empty_like, timesets.extend, timesets.complement, timesets.union, timesets.until),
     *(propagate.propagate, propagate.atom_times, propagate.truth_at_start),
-    *(track.new_track, track.open_step, track.record, track.mark, track.trouble_and_crossings),
-    *(search.search_zero, search.reduce_bound, search.extended_division, search.safe_stride),
-    *(search.sign_pieces, search.leave_boundary, control.gives_up_on_atom),
-):
+]
+for _function in _SHARED:
     compiled_with_lists(_function)

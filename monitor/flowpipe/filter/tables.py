@@ -11,9 +11,9 @@ from numba import types
 from numba.core.cgutils import make_anonymous_struct, pack_array, unpack_tuple
 from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
+from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
-from monitor.flowpipe.filter.bridge import PackType, vectors_in
+from monitor.flowpipe.filter.bridge import PackType, intrinsic, vectors_in
 from monitor.flowpipe.filter.lanes import LANES
 from monitor.problem import Floats
 
@@ -92,7 +92,7 @@ def _locate(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Valu
     table, index = call.args[:2]
     address, *shape = (builder.extract_value(values[0], i) for i in range(1 + table.axes))
     parts = (
-        zip(unpack_tuple(builder, values[1]), index, strict=True)
+        zip(unpack_tuple(builder, values[1]), call.args[1], strict=True)
         if isinstance(index, types.BaseTuple)
         else [(values[1], index)]
     )

@@ -18,9 +18,9 @@ from monitor.tape.tape import Instruction, Partial
 Records = NDArray[Any]
 
 NOW, LENGTH, SHARE, ACCEPTED, REMAINDER_EXCESS, TAIL_EXCESS, WIDTH_EXCESS = range(7)
-"""Rows of `Workspace.exchange`. The driver writes the first four, and a step the others."""
+"""Rows of `Report.step`. The driver writes the first four, and a step the others."""
 LABEL, EXCESS = range(2)
-"""Columns of `Workspace.atoms`."""
+"""Columns of `Report.atoms`."""
 
 
 class Accuracy(NamedTuple):
@@ -83,16 +83,22 @@ class Scratch(NamedTuple):
     carried: Table
 
 
+class Report(NamedTuple):
+    """What passes between the step, which works on all lanes, and the code that looks at one."""
+
+    step: Table
+    atoms: Table
+    curves: Table
+    """By atom; then the main polynomial and one for each wide input; then order."""
+
+
 class Workspace(NamedTuple):
     program: Program
     series: Expansions
     scratch: Scratch
     current: Doubleton
     following: Doubleton
-    exchange: Table
-    atoms: Table
-    curves: Table
-    """By atom; then the main polynomial and one for each wide input; then order."""
+    report: Report
 
 
 def records(rows: Sequence[Any], kind: Any) -> Records:
@@ -133,9 +139,11 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
         scratch,
         _doubleton(layout),
         _doubleton(layout),
-        exchange=Table.zeros(Lanes, WIDTH_EXCESS + 1),
-        atoms=Table.zeros(Lanes, atoms, EXCESS + 1),
-        curves=Table.zeros(Ball, atoms, 1 + wide, accuracy.order),
+        Report(
+            step=Table.zeros(Lanes, WIDTH_EXCESS + 1),
+            atoms=Table.zeros(Lanes, atoms, EXCESS + 1),
+            curves=Table.zeros(Ball, atoms, 1 + wide, accuracy.order),
+        ),
     )
 
 
