@@ -58,12 +58,14 @@ def assert_encloses_point(model, time, value, settings, growth=1):
         ({"x": "y/20 - y*0.05 - y", "y": "x"}, [1, 0], 60, mpmath.cos, 10),
         # At time 0 every term of the Taylor polynomial vanishes, and the remainder is all there is.
         ({"x": "41*t^40"}, [1], 1, lambda t: 1 + t**41, 1),
+        # Cancellation leaves the start less well known than a step's own rounding.
+        ({"x": "-x"}, ["1e10 + pi - 1e10"], 1, lambda t: mpmath.pi * mpmath.exp(-t), 1e5),
         # These solutions repel their neighbours, so an error that is left out grows until it shows.
         ({"x": "4*(x*(1 + t) - 1) - x^2"}, [1], "2.5", lambda t: 1 / (1 + t), 1e10),
         ({"x": "10*(x - 0.1 - t/3) + 1/3"}, [0.1], 2, lambda t: mpf("0.1") + t / 3, 1e9),
         ({"x": "x + 2*y", "y": "2*x + y"}, ["1/3", "-1/3"], 7, lambda t: mpmath.exp(-t) / 3, 1e9),
     ],
-    ids=lambda value: value["x"] if isinstance(value, dict) else "",
+    ids=lambda value: value["x"].replace(" ", "") if isinstance(value, dict) else "",
 )
 def test_closed_forms(dynamics, initial, time, solution, growth, settings):
     model = Model(dynamics, dict(zip(dynamics, initial, strict=True)))

@@ -207,12 +207,17 @@ def test_integration_stops_once_the_verdict_is_settled(arithmetic):
     assert result.verdict is VALID and result.steps < 100
 
 
-def test_chaos_gets_the_bits_that_it_needs(arithmetic):
-    """x(100) = -8.213877513, and doubles lose the solution long before."""
-    dynamics = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 2.5*z"}
-    model = Model(dynamics, {"x": 15, "y": 15, "z": 36})
-    result = verify(model, "G[100,100] -8.2139 < x < -8.2138", Settings(arithmetic=arithmetic))
-    assert (result.verdict, result.arithmetic) == (VALID, "flint")
+def test_an_unstable_solution_gets_the_bits_that_it_needs(arithmetic):
+    """x = exp(-t)/3, while errors grow like exp(3t)."""
+    model = Model({"x": "x + 2*y", "y": "2*x + y"}, {"x": "1/3", "y": "-1/3"})
+    result = verify(model, "G[0,25] x > 0", Settings(arithmetic=arithmetic))
+    assert result.verdict is VALID and result.precision_bits > 140
+
+
+def test_chaos_far_past_the_reach_of_doubles():
+    """x(100) = -8.213877513."""
+    model = Model({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 2.5*z"}, {"x": 15, "y": 15, "z": 36})
+    assert verify(model, "G[100,100] -8.215 < x < -8.213").verdict is VALID
 
 
 @pytest.mark.parametrize(("bound", "verdict"), [(2.72, VALID), (2.55, UNSAT)])

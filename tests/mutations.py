@@ -1,0 +1,112 @@
+"""Shows that the monitor's tests bite: each mutation breaks a proof in a copy of the package, and must fail a test.
+
+    python tests/mutations.py [WORD]    runs the mutations whose names contain WORD; all by default
+
+It is no part of the test run, because the kernel recompiles for each mutation that reaches it.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+CORE, FILTER = "flowpipe/core/", "flowpipe/filter/"
+FLINT_PIPES, FILTER_PIPES = ("test_flowpipes.py", "flint"), ("test_flowpipes.py", "filter")
+OPERATIONS, FUNCTIONS = ("test_operations.py", ""), ("test_functions.py", "")
+
+
+class Mutation(NamedTuple):
+    file: str
+    old: str
+    new: str
+    tests: tuple[str, str]
+    """The file that must notice, and a word to select its tests."""
+
+
+MUTATIONS = {
+    "flint: no Taylor remainder": Mutation(
+        CORE + "lohner.py", "sum(hull[q:p], tube[p])", "sum(hull[q:p], ZERO)", FLINT_PIPES
+    ),
+    "flint: no remainder of an atom": Mutation(
+        CORE + "curve.py", "stepper.tube.coefficients[slot][order]]", "ZERO]", FLINT_PIPES
+    ),
+    "flint: no rounding error of a step": Mutation(
+        CORE + "lohner.py", "sum(row, image.rad())", "sum(row, ZERO)", FLINT_PIPES
+    ),
+    "flint: no rounding error of the start": Mutation(
+        CORE + "lohner.py", "arb(0, x.rad()) for x in centre", "ZERO for x in centre", FLINT_PIPES
+    ),
+    "flint: no nonlinear error of a box": Mutation(
+        CORE + "lohner.py", "sum(row, image.rad())", "image.rad()", FLINT_PIPES
+    ),
+    "flint: no outward rounding of a ball": Mutation(
+        "exact.py", "math.nextafter(float(ball.lower()), -math.inf)", "float(ball.lower())", OPERATIONS
+    ),
+    "both: no outward rounding of a rational": Mutation("exact.py", "if nearest <= value", "if True", OPERATIONS),
+    "both: no outward rounding of a Newton step": Mutation("signs/search.py", " * _ROUND_DOWN", "", OPERATIONS),
+    "filter: no Taylor remainder": Mutation(
+        FILTER + "lohner.py", "tail = tube[i, p]", "tail = exact(0.0)", FILTER_PIPES
+    ),
+    "filter: no remainder of an atom": Mutation(
+        FILTER + "curve.py", "= tube[slot, order]", "= exact(0.0)", FILTER_PIPES
+    ),
+    "filter: no rounding error of a step": Mutation(
+        FILTER + "lohner.py", "image.tail.rad,", "_lanes(0.0),", FILTER_PIPES
+    ),
+    "filter: no nonlinear error of a box": Mutation(FILTER + "lohner.py", "fresh + entry.rad", "fresh", FILTER_PIPES),
+    "filter: no rounding error of a sum": Mutation(
+        FILTER + "balls.py", "fma(abs(mid), UNIT, self.rad + other.rad)", "self.rad + other.rad", OPERATIONS
+    ),
+    "filter: no rounding error of a product": Mutation(
+        FILTER + "balls.py", "rounding = abs(mid) * UNIT", "rounding = lanes(0)", OPERATIONS
+    ),
+    "filter: no rounding error of a quotient or root": Mutation(
+        FILTER + "elementary.py", "above(abs(result) * UNIT)", "lanes(0)", FUNCTIONS
+    ),
+    "filter: no underflow error": Mutation(FILTER + "balls.py", "16 * UNIT, TINY)", "16 * UNIT, 0)", OPERATIONS),
+    "filter: no outward rounding of a radius": Mutation(
+        FILTER + "balls.py", "fma(x, 1 + 16 * UNIT,", "fma(x, 1,", OPERATIONS
+    ),
+    "filter: no outward rounding of a ball's ends": Mutation(
+        FILTER + "balls.py", "above(fma(abs(self.mid), UNIT, self.rad))", "above(self.rad)", OPERATIONS
+    ),
+    "filter: no outward rounding of a shifted time": Mutation(
+        FILTER + "shared.py", "if error > 0 if upward else error < 0:", "if False:", ("test_logic.py", "no_doubles")
+    ),
+}
+
+
+def first_failure(mutation):
+    """The name of a test whose assertion fails, or None. A mutant that crashes would prove nothing."""
+    source = (ROOT / "monitor" / mutation.file).read_text()
+    if source.count(mutation.old) != 1:
+        sys.exit(f"{mutation.file} must hold {mutation.old!r} exactly once: bring this script up to date")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for part in ("monitor", "tests/monitor"):
+            shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        (copy / "monitor" / mutation.file).write_text(source.replace(mutation.old, mutation.new))
+        file, word = mutation.tests
+        command = [sys.executable, "-m", "pytest", "-xq", "--tb=line", f"tests/monitor/{file}", "-k", word]
+        lines = subprocess.run(command, cwd=copy, capture_output=True, text=True).stdout.splitlines()
+    asserted = any(line.startswith("E ") and "assert" in line.lower() for line in lines)
+    failed = [line.partition("::")[2].partition(" - ")[0] for line in lines if line.startswith("FAILED")]
+    return failed[0] if failed and asserted else None
+
+
+def main(word=""):
+    survivors = 0
+    for name, mutation in MUTATIONS.items():
+        if word in name:
+            failure = first_failure(mutation)
+            survivors += failure is None
+            print(f"{name}: {f'caught by {failure}' if failure else 'NOT CAUGHT'}", flush=True)
+    return survivors
+
+
+if __name__ == "__main__":
+    sys.exit(1 if main(*sys.argv[1:]) else 0)
