@@ -3,15 +3,17 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from monitor import Explanation
-from monitor.explanation import Timeline
+from monitor.explanation import Stretch, Timeline
 from runner.check.answers import Answer
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
-from runner.report.check_report import TRUTH_WORDS, headline
+from runner.report.check_report import TRUTH_WORDS, headline, needed_stretches
 from runner.report.words import box_text
 
 _MAX_STATES = 8
@@ -27,7 +29,8 @@ def draw_answers(answers: list[Answer], path: Path) -> None:
         parts = figure.subfigures(len(answers), height_ratios=heights, squeeze=False)
         for answer, part in zip(answers, parts.flat, strict=True):
             _draw_answer(part, answer)
-        keys = [Patch(color=_COLOURS[truth], label=word) for truth, word in TRUTH_WORDS.items()]
+        keys: list[Artist] = [Patch(color=_COLOURS[truth], label=word) for truth, word in TRUTH_WORDS.items()]
+        keys.append(Line2D([], [], color=INK, label="thin: no bearing on the verdict"))
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
 
 
@@ -73,13 +76,23 @@ def _draw_tube(axes: Axes, explanation: Explanation, state: int) -> None:
 
 
 def _draw_timelines(axes: Axes, timelines: list[Timeline]) -> None:
+    """Each is a thick bar at the times that bear on the verdict, and a thin one elsewhere."""
     for row, timeline in enumerate(timelines):
-        for truth in (None, False, True):
-            spans = [(start, end - start) for start, end, found in timeline.stretches if found is truth]
-            # The outline keeps the shortest decided stretch in sight.
-            axes.broken_barh(spans, (row + 0.55, 0.36), color=_COLOURS[truth], linewidth=0.4 * (truth is not None))
-        axes.text(
-            0, row + 0.47, shortened(timeline.text, 100), transform=axes.get_yaxis_transform(), fontsize=7.5
-        ).set_in_layout(False)
-    axes.set(ylim=(len(timelines) + 0.05, 0), yticks=[])
+        needed, middle = needed_stretches(timeline), row + 0.73
+        _draw_bar(axes, [stretch for stretch in timeline.stretches if stretch[2] is not None], middle, 0.07)
+        _draw_bar(axes, needed, middle, 0.36)
+        if timeline.needed[0] == timeline.needed[1]:
+            ((instant, _, truth),) = needed
+            axes.plot(instant, middle, "o", color=_COLOURS[truth], markersize=7, clip_on=False)
+        label = shortened(timeline.text, 100)
+        axes.text(0, row + 0.45, label, transform=axes.get_yaxis_transform(), fontsize=7.5, in_layout=False)
+    axes.set(ylim=(len(timelines) + 0.1, 0), yticks=[])
     axes.spines["left"].set_visible(False)
+
+
+def _draw_bar(axes: Axes, stretches: list[Stretch], middle: float, height: float) -> None:
+    for truth in (None, False, True):
+        spans = [(start, end - start) for start, end, found in stretches if found is truth]
+        # The outline keeps the shortest decided stretch in sight.
+        outline = 0.0 if truth is None else 0.4
+        axes.broken_barh(spans, (middle - height / 2, height), color=_COLOURS[truth], linewidth=outline)

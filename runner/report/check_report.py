@@ -9,7 +9,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from monitor import Explanation, Reason, Verdict
-from monitor.explanation import Stretch
+from monitor.explanation import Stretch, Timeline
 from runner.check.answers import Answer
 from runner.report.formats import Format, Table
 from runner.report.words import box_text, cell_text, number_text
@@ -19,6 +19,7 @@ MAX_EXPLAINED = 6
 TRUTH_WORDS = {True: "true", False: "false", None: "undecided"}
 
 _MAX_STRETCHES = 8
+_MAX_PARTS = 3
 _GLUE = "\u00a0"
 
 
@@ -36,6 +37,20 @@ def headline(answer: Answer) -> str:
     """The cell and its verdict."""
     cell = answer.question.cell
     return f"{cell_text(cell, with_width=cell.half_width > 0)}: {_verdict_text(answer)}"
+
+
+def needed_stretches(timeline: Timeline) -> list[Stretch]:
+    """Cut to the times that bear on the verdict. Later ones are often undecided only because the horizon is near."""
+    first, last = timeline.needed
+    if first == last:
+        truths = [truth for start, end, truth in timeline.stretches if start <= first <= end]
+        # Rounded ends do not say which of two neighbours owns an instant, except at 0.
+        return [(first, last, truths[0] if first == 0 or len(truths) == 1 else None)]
+    return [
+        (max(start, first), min(end, last), truth)
+        for start, end, truth in timeline.stretches
+        if (start < last and end > first) or first <= start == end <= last
+    ]
 
 
 def _record(answer: Answer) -> dict[str, Any]:
@@ -99,6 +114,9 @@ def _account(answer: Answer) -> Iterator[str]:
         if timeline.is_atom:
             yield _field("atom", timeline.text)
             yield from _truth_lines(timeline.stretches, horizon)
+    for timeline in [timeline for timeline in explanation.timelines[:-1] if not timeline.is_atom][-_MAX_PARTS:]:
+        yield _field("part", timeline.text)
+        yield from _truth_lines(needed_stretches(timeline), horizon)
 
 
 def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
@@ -112,7 +130,7 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
         yield "Proved neither to hold nor to fail."
     if explanation.witness:
         start, end, truth = explanation.witness
-        if truth is not None or verdict is Verdict.UNKNOWN:
+        if (truth is None) == (verdict is Verdict.UNKNOWN):
             finding = {True: "It is met", False: "It is violated", None: "It is first undecided"}[truth]
             times = _times_text(start, end, horizon)
             yield f"{finding} {_glued(f'for t in {times}' if times.startswith('[') else f'at t = {times}')}."
@@ -128,8 +146,10 @@ def _truth_lines(stretches: list[Stretch], horizon: float) -> Iterator[str]:
     for index, (start, end, truth) in enumerate(stretches):
         text = _times_text(start, end, horizon)
         is_crossing = index > 0 and {*truths[index - 1 : index + 2]} == set(TRUTH_WORDS)
-        if truth is not None or text.startswith("[") or not is_crossing:
+        if text.startswith("["):
             found[truth].append(_glued(text))
+        elif truth is not None or not is_crossing:
+            found[truth].append(_glued(f"at {text}"))
     for truth, texts in found.items():
         if texts:
             more = f" and {len(texts) - _MAX_STRETCHES}{_GLUE}more" * (len(texts) > _MAX_STRETCHES)

@@ -72,7 +72,7 @@ def predators(birth, death, hares):
 
 def reactor(k1, k2):
     _, product = simulate(lambda _, s: [-2 * k1 * s[0] ** 2, k1 * s[0] ** 2 - k2 * s[1]], [1, 0], 10)
-    return {"fair_yield": 100 * (product.max() - 0.33), "high_yield": 100 * (product.max() - 0.36)}
+    return {"fair_yield": 100 * (product.max() - 0.33), "high_yield": 100 * (product.max() - 0.37)}
 
 
 def rotation(u1, T):

@@ -115,6 +115,14 @@ def test_the_text_says_when_atoms_hold_and_the_property_fails(cli, write):
     assert text.endswith(f"atom x < 0.5 true [0, {rises}], [{falls}, {again}] false [{rises}, {falls}], [{again}, 7]")
 
 
+def test_the_text_says_which_part_fails_and_leaves_out_times_without_bearing(cli, write):
+    text = explained(cli, write(*SINE, 'p = "G[0,1] -1 < x < 0.9 and F[0,2] y < -0.5"'))
+    assert "atom -1 < x < 0.9 true" in text
+    assert text.endswith("part G[0,1] -1 < x < 0.9 true at 0 part F[0,2] y < -0.5 false at 0")
+    text = explained(cli, write(*SINE, 'p = "F[0,1] G[0,3] x > 0.5"'))
+    assert text.endswith("part G[0,3] x > 0.5 false [0, 1]")
+
+
 def test_the_text_says_where_and_why_it_is_undecided(cli, write):
     touch = explained(cli, write(*SINE, 'p = "G[0,3] x < 1"'))
     assert all(words in touch for words in ("tangency", "undecided at t = 1.5708", "Move the threshold"))
