@@ -1,0 +1,110 @@
+"""Time per sample of both arithmetics, beside SciPy and heyoka; then the paper's Table 1 and the first compile.
+
+python benchmarks/speed.py    (heyoka comes with the `benchmark` extra, and is left out if it is missing)
+"""
+
+import importlib.util
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+
+from models import CASES, EXPERIMENTS, ROTATION, baseline_seconds
+
+import monitor
+import runner
+
+_REPEATS = 3
+_SECONDS = 4
+"""About how long the added samples of one sweep should take."""
+
+
+@contextmanager
+def one_core():
+    """Workers inherit the core, so the client's and the scheduler's share of the work counts too."""
+    if not hasattr(os, "sched_getaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def timed_sweep(case, samples, arithmetic):
+    started = time.perf_counter()
+    frame = runner.sweep(case.experiment, samples=samples, arithmetic=arithmetic, workers=1, progress=False)
+    return time.perf_counter() - started, frame
+
+
+def seconds_per_added_sample(case, arithmetic, few):
+    """Sampling, dask and Parquet are included; start-up cancels out."""
+    short, frame = timed_sweep(case, few, arithmetic)
+    added = max(few, round(_SECONDS / frame["seconds"].mean()))
+    return (timed_sweep(case, few + added, arithmetic)[0] - short) / added
+
+
+def heyoka_seconds(case, points):
+    """Scalar integration to the horizon, at machine precision, with no events."""
+    if not importlib.util.find_spec("heyoka"):
+        return math.nan
+    import heyoka
+
+    start, parameters = points[0]
+    states = heyoka.make_vars(*(f"x{i}" for i in range(len(start))))
+    field = case.field(heyoka.time, states, [heyoka.par[i] for i in range(len(parameters))], heyoka)
+    integrator = heyoka.taylor_adaptive(list(zip(states, field, strict=True)), start, pars=parameters)
+    started = time.perf_counter()
+    for start, parameters in points:
+        integrator.time, integrator.state[:], integrator.pars[:] = 0.0, start, parameters
+        integrator.propagate_until(case.horizon)
+    return (time.perf_counter() - started) / len(points)
+
+
+def command_seconds(*arguments, **environment):
+    started = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], env=os.environ | environment, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def median(rounds):
+    return [sorted(column)[len(column) // 2] for column in zip(*rounds, strict=True)]
+
+
+def main():
+    monitor.prepare_filter()
+    print("| model | SciPy | default path | Flint path | heyoka | default / SciPy | Flint / SciPy | heyoka / default |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    points = {case.name: case.points(timed_sweep(case, 400, "auto")[1]) for case in CASES}
+    for case in CASES:
+        with one_core():
+            scipy, default, flint, heyoka = median(
+                (
+                    baseline_seconds(case, points[case.name][:16]),
+                    seconds_per_added_sample(case, "auto", 400),
+                    seconds_per_added_sample(case, "flint", 6),
+                    heyoka_seconds(case, points[case.name]),
+                )
+                for _ in range(_REPEATS)
+            )
+        times = " | ".join(f"{1000 * seconds:.3g} ms" for seconds in (scipy, default, flint, heyoka))
+        speeds = " | ".join(f"{ratio:.3g}" for ratio in (scipy / default, scipy / flint, default / heyoka))
+        print(f"| {case.name} | {times} | {speeds} |", flush=True)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        sweep = ["-m", "runner", "sweep", EXPERIMENTS / "rotation.toml", "--workers", "2", "--out", f"{scratch}/out"]
+        before = baseline_seconds(ROTATION, points[ROTATION.name][:40])
+        table = command_seconds(*sweep)
+        compiling = command_seconds("-c", "import monitor; monitor.prepare_filter()", NUMBA_CACHE_DIR=scratch)
+        baseline = (before + baseline_seconds(ROTATION, points[ROTATION.name][:40])) / 2
+    for name, seconds in (("Table 1, two workers", table), ("first compile", compiling)):
+        print(f"{name}: {seconds:.1f} s, or {seconds / baseline:.0f} runs of the rotation baseline")
+
+
+if __name__ == "__main__":
+    main()
