@@ -37,6 +37,9 @@ MODELS = {
     "centred": scalar("-x - x^3", (-0.2, 0.2)),
     "from zero": scalar("1", (0, 1)),
     "rates": scalar("-k*x", (1, 2), k=(0.5, 1.5)),
+    "draining": scalar("-sqrt(x)", 0.25),  # reaches 0 at t = 1
+    "epidemic": Model({"s": "-s*i", "i": "s*i - i/4"}, {"s": 1, "i": (0, 0.01)}),
+    "late leak": Model({"x": "y - x", "y": "-1"}, {"x": 0, "y": 1}),  # x = 2 - t - 2 exp(-t)
     "poles": scalar("x^2", (0.9, 1.1)),
 }
 
@@ -88,6 +91,11 @@ ANSWERS = {
     ],
     "clock": [
         ("G[0,2] x^3 >= 0", VALID),
+        ("G[0,2] sqrt(x) < 1.5", VALID),
+        ("G[0,2] (x < 1 or x >= 1)", VALID),
+        ("G[0,2] (log(1 - x) < 0 or log(1 - x) >= 0)", Reason.UNDEFINED),
+        ("G[0,2] max(log(1 - x), 1) > 0", Reason.UNDEFINED),
+        ("G[0,2] abs(x - t) < 1e-9", VALID),
         ("G[0,1] sin(x) <= x", VALID),
         ("G[0,1] exp(x) > 1 + x", UNSAT),
         ("F[0,1e-30] x > 0", VALID),
@@ -134,6 +142,9 @@ ANSWERS = {
     ],
     "from zero": [("G[0,1] x >= 0", VALID), ("G[0,1] x > 0", Reason.MIXED)],
     "rates": [("G[0,3] x > 0", VALID), ("G[0,3] x <= 2", VALID), ("F[0,1] x < 0.5", Reason.MIXED)],
+    "draining": [("G[0,0.9] x > 0", VALID), ("G[0,2] x > 0", Reason.UNDEFINED)],
+    "epidemic": [("G[0,9] (i >= 0 and 0 < s <= 1)", VALID), ("G[0,9] i > 0", Reason.MIXED)],
+    "late leak": [("G[0,1.5] x >= 0", VALID), ("G[0,2] x >= 0", UNSAT), ("G[0,2] sqrt(x) > -1", Reason.UNDEFINED)],
     "poles": [("F[0,2] x > 4", VALID), ("G[0,1] x > 0", UNKNOWN)],
 }
 
@@ -200,6 +211,13 @@ def test_a_range_ends_at_its_decimal_and_not_at_a_double(arithmetic):
     """The doubles around this range hold points that violate both formulas."""
     for formula in ("x > 0.09999999999999999999", "x < 0.30000000000000000001"):
         assert verify(scalar("0", (0.1, 0.3)), formula, Settings(arithmetic=arithmetic)).verdict is VALID
+
+
+@pytest.mark.parametrize("formula", ["G[0,1.1] G[0,0.2] x > -2", "F[1.1,1.1] (x > 0 U[0.2,0.2] x < 5)"])
+def test_decimal_windows_do_not_leave_the_filter(formula):
+    """Each shift by such a window is rounded, which must not leave time 0 an ulp short of what was proved."""
+    result = verify(MODELS["ramp"], formula)
+    assert (result.verdict, result.arithmetic) == (VALID, "float64")
 
 
 def test_integration_stops_once_the_verdict_is_settled(arithmetic):

@@ -22,6 +22,8 @@ class Scenario:
         states = ["x", "y", "z"][: rng.choice([1, 2, 2, 2, 3])]
         self._names = [*states, *states, "k"] + ["t"] * (rng.random() < 0.3)
         self._transcendental = rng.random() < 0.5
+        # Such scenarios have equilibria, and walls that solutions start on or cannot cross, or only seem not to.
+        self._has_walls = rng.random() < 0.25
         self._dynamics = {state: self._velocity(states[i - 1], state, i) for i, state in enumerate(states)}
         self._observables = list(dict.fromkeys([*states[:2], ("+", rng.choice(states), self._term())]))
         self._start = {name: self._number() for name in ("k", *states)}
@@ -30,7 +32,7 @@ class Scenario:
         chosen = rng.sample(list(self._start), rng.choice([1, 1, 1, 2]))
         self.inputs = [name for name in self._start if name in chosen]
         radius = rng.choice([0, 0, 0, 1e-12, 1e-6, 1e-3, 0.02, 0.2])
-        self.low = [float(self._start[name]) - radius for name in self.inputs]
+        self.low = [float(self._start[name]) - radius * (not self._has_walls) for name in self.inputs]
         self.high = [float(self._start[name]) + radius for name in self.inputs]
         inside = tuple(rng.uniform(a, b) if a < b else a for a, b in zip(self.low, self.high, strict=True))
         self.points = list(dict.fromkeys([inside, *product(*zip(self.low, self.high, strict=True))]))
@@ -54,12 +56,17 @@ class Scenario:
         return random_formula(self._rng, depth, self._atom, lambda: self._window(_LONGEST_WINDOW // depth))
 
     def _number(self):
+        if self._has_walls:
+            return Decimal(self._rng.choice(["0", "0.5", "0.5", "1", "1", "-1"]))
         return Decimal(self._rng.randint(-150, 150)) / 100
 
     def _velocity(self, previous, state, index):
         """A spring between neighbours keeps most solutions turning; the rest is arbitrary, and may blow up."""
         spring = ("*", (-1) ** index * (1 + abs(self._number())), previous if previous != state else ("sin", "t"))
         velocity = ("+", spring, ("*", self._number() / 2, self._term()))
+        if self._has_walls:
+            wall = ("*", ("-", state, self._number()), velocity)
+            velocity = self._rng.choice([wall, ("+", wall, self._term()), ("-", self._term(), state)])
         return ("+", velocity, ("*", "k", state)) if index == 0 else velocity
 
     def _term(self):
@@ -87,8 +94,10 @@ class Scenario:
         rng = self._rng
         observable = rng.choice(self._observables)
         values = [value for _, value in self._turning_points(observable)]
-        level = Decimal(f"{rng.choice(values):.3g}")
-        if rng.random() < 0.08:
+        level = Decimal(f"{float(rng.choice(values)):.3g}")
+        if self._has_walls and rng.random() < 0.5:
+            level = self._number()
+        elif rng.random() < 0.08:
             level = self._within_ulps(rng.choice([min(values), max(values), values[0]]))
         if rng.random() < 0.15:
             kink = rng.choice(KINKS)
