@@ -82,7 +82,7 @@ class Problem:
         at_start = [graph.nodes[graph.substitute(atom, fixed | {graph.time: graph.zero})] for atom in formula.atoms]
         self._cancelling = [node.op is Op.MULTIPLY and graph.zero in node.operands for node in at_start]
         self._widest = self.layout(tuple(range(len(self.inputs))))
-        self.facts = self.facts_on(self.input_spans)
+        self.facts = self.facts_on(self.input_spans, region)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _shared_problem, (repr(self.model), self.model, self.text, self.name)
@@ -122,10 +122,10 @@ class Problem:
         boxed = zip(self.input_spans, map(Fraction, low.tolist()), map(Fraction, high.tolist()), strict=True)
         return [Span(max(span.low, a), min(span.high, b)) for span, a, b in boxed]
 
-    def facts_on(self, inputs: list[Span]) -> list[AtomFacts]:
+    def facts_on(self, inputs: list[Span], region: dict[int, Span] | None = None) -> list[AtomFacts]:
         """The atoms' facts for inputs in these ranges."""
         start = self._start(self._widest.names, inputs)
-        region = invariant_region(self.system.graph, self._velocities, start)
+        region = region or invariant_region(self.system.graph, self._velocities, start)
         return atom_facts(self._widest.tape, self.formula, start, region, self._cancelling)
 
     def layout(self, wide: tuple[int, ...]) -> Layout:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from monitor.exact import float_above, float_below
 from monitor.problem import Floats, Problem
 from monitor.settings import Settings
 from monitor.signs.track import Track
@@ -10,6 +9,8 @@ from monitor.signs.track import Track
 QUICK, CAREFUL = 0, 1
 """The filter's two levels of accuracy. Any higher level is a number of bits for Flint."""
 _SHORTEST_HORIZON = 2.0**-30
+_OVERLAP = 2.0**-36
+"""Signs are followed this much further than needed, since the filter loses an ulp of time to each window."""
 
 
 class Attempt(NamedTuple):
@@ -45,6 +46,7 @@ class Schedule(NamedTuple):
     def of(problem: Problem, settings: Settings, stops_early: bool) -> "Schedule":
         # A formula about time 0 alone still takes its enclosures from a step.
         horizon = problem.horizon if problem.horizon > 1e-250 else _SHORTEST_HORIZON
+        horizon *= 1 + _OVERLAP if stops_early else 1
         min_step = settings.min_step * min(1.0, horizon)
         return Schedule(horizon, min_step, float(settings.epsilon), float(settings.theta), stops_early)
 
@@ -53,7 +55,9 @@ def watched_times(problem: Problem, schedule: Schedule) -> list[tuple[float, flo
     """For each atom, the range of time on which its signs are wanted."""
     if not schedule.stops_early:
         return [(0.0, schedule.horizon)] * problem.atoms
-    return [(float_below(first), float_above(last)) for first, last in problem.formula.atom_times()]
+    return [
+        (float(first) * (1 - _OVERLAP), float(last) * (1 + _OVERLAP)) for first, last in problem.formula.atom_times()
+    ]
 
 
 def leverage(bend: Floats, pull: Floats, noise: Floats, finished: Floats) -> Floats:

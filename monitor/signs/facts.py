@@ -13,9 +13,9 @@ from monitor.tape.graph import Graph, Op
 from monitor.tape.series import Series
 from monitor.tape.tape import Tape
 
-_START_TERMS = 10
-_NEAR = 2.0**-30
-"""An atom that starts further from zero needs no help."""
+_START_TERMS = (3, 10)
+"""Exact terms are costly, so more are computed only while all may be zero."""
+_TOUCHING = (ZERO, ZERO | POSITIVE, ZERO | NEGATIVE)
 _NOTHING = Span.of(0)
 
 
@@ -42,12 +42,11 @@ def atom_facts(
     """
     graph, atoms = tape.graph, formula.atoms
     starts = [[enclose_spans(graph, atom, {**start, graph.time: _NOTHING})[atom]] for atom in atoms]
-    if any(cancelling) or any(abs(first).low < _NEAR and first.signs != ANY_SIGN for (first,) in starts):
-        constants = {slot: enclose_spans(graph, node, {})[node] for slot, node in tape.constants.items()}
-        series = Series(tape, _START_TERMS, constants, _NOTHING, square_span, apply_to_span)
-        series.solve(list(start.values()), _NOTHING, Span.of(1), _START_TERMS)
-        series.expand(tape.atoms.instructions, _START_TERMS)
-        starts = [series.coefficients[slot][:_START_TERMS] for slot in tape.atoms.slots]
+    on_boundary = [i for i, (first,) in enumerate(starts) if cancelling[i] or first.signs in _TOUCHING]
+    for count in _START_TERMS:
+        if on_boundary:
+            starts = _start_series(tape, list(start.values()), count)
+            on_boundary = [i for i in on_boundary if all(term.signs in _TOUCHING for term in starts[i][1:])]
     facts = []
     for index, (atom, terms, cancels) in enumerate(zip(atoms, starts, cancelling, strict=True)):
         signs = [ZERO if cancels else terms[0].signs, *(term.signs for term in terms[1:])]
@@ -60,6 +59,15 @@ def atom_facts(
         leading = _free_of(NEGATIVE, signs), _free_of(POSITIVE, signs)
         facts.append(AtomFacts(ever, conclusive, signs[0], terms[0].defined, *leading))
     return facts
+
+
+def _start_series(tape: Tape, variables: list[Span], terms: int) -> list[list[Span]]:
+    """The first Taylor coefficients of each atom at time 0."""
+    constants = {slot: enclose_spans(tape.graph, node, {})[node] for slot, node in tape.constants.items()}
+    series = Series(tape, terms, constants, _NOTHING, square_span, apply_to_span)
+    series.solve(variables, _NOTHING, Span.of(1), terms)
+    series.expand(tape.atoms.instructions, terms)
+    return [series.coefficients[slot][:terms] for slot in tape.atoms.slots]
 
 
 def _is_shifted_variable(graph: Graph, atom: int) -> bool:

@@ -14,7 +14,7 @@ from monitor.tape.graph import Graph, Op
 
 End = Fraction | float
 """A rational, or an infinity."""
-_MAX_BITS = 8192
+_MAX_BITS = 1200
 _HUGE = 2**2000
 
 

@@ -19,6 +19,7 @@ UNIT = arb(0, 1)
 _HALF = arb(0.5)
 _HALF_UNIT = arb(0.5, 0.5)
 _MIN_ORDER = 7
+_LINEAR_TERMS = 9
 _GUARD_BITS = 10
 
 
@@ -91,7 +92,7 @@ class Stepper:
     def attempt(self, start: Doubleton, now: float, length: float) -> Step:
         self._adapt_order(start)
         n, p = self.tape.states, self.order
-        q = min(p - 1, 9) if start.linear.ncols() else 6
+        q = min(p - 1, _LINEAR_TERMS)
         t, h = arb(now), arb(length)
         self.hull.solve(start.hull, t, h, p)
         polynomials = [terms[:p] for terms in self.hull.coefficients[:n]]

@@ -3,6 +3,7 @@
 The model is data, so one kernel serves all models. Numba is imported only when the filter is wanted.
 """
 
+import importlib
 import sys
 import threading
 import warnings
@@ -34,9 +35,12 @@ def prepare_filter(on_compile: Callable[[], None] | None = None) -> bool:
             "doubles do not round to nearest here, or subnormals are flushed: using Flint alone", stacklevel=2
         )
         return False
+    config: Any = importlib.import_module("numba.core.config")
+    if config.DISABLE_JIT:
+        return False
     with _LOADING:
         if not _loaded.is_set():
-            _load(on_compile or (lambda: None))
+            _load(config, on_compile or (lambda: None))
             _loaded.set()
     return True
 
@@ -53,7 +57,7 @@ def filter_is_ready() -> bool:
         return False
 
 
-def _load(on_compile: Callable[[], None]) -> None:
+def _load(config: Any, on_compile: Callable[[], None]) -> None:
     from numba.core import event
 
     from monitor.flowpipe.filter.batch import kernel, run_in_filter
@@ -68,8 +72,17 @@ def _load(on_compile: Callable[[], None]) -> None:
 
     problem = Problem(Model({"x": "1"}, {"x": 0}), "x < 1")
     schedule, no_inputs = Schedule.of(problem, Settings(), stops_early=True), np.zeros((1, 0))
-    with event.install_listener("numba:compile", Listener()):
-        run_in_filter(problem, problem.layout(()), schedule, QUICK, no_inputs, no_inputs, np.ones(1))
+    # The kernel's vectors are explicit, so LLVM's search for more only lengthens the wait.
+    vectorizes, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
+    try:
+        with event.install_listener("numba:compile", Listener()):
+            run_in_filter(problem, problem.layout(()), schedule, QUICK, no_inputs, no_inputs, np.ones(1))
+    except OSError as error:
+        if not kernel().signatures:
+            raise
+        warnings.warn(f"the compiled kernel could not be saved for later runs: {error}", stacklevel=3)
+    finally:
+        config.LOOP_VECTORIZE = vectorizes
 
 
 def _rounds_as_assumed() -> bool:

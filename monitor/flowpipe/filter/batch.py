@@ -30,7 +30,7 @@ from monitor.signs.track import Track
 
 POINTS = Accuracy(order=18, linear_terms=6, tolerance=2.0**-58)
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54)
-BROAD_BOXES = Accuracy(order=7, linear_terms=6, tolerance=2.0**-44)
+BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
 HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82)
 _BROAD = 2.0**-12
