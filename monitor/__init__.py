@@ -8,7 +8,7 @@ Valid
 
 from monitor.errors import InputError
 from monitor.exact import float_above, float_below
-from monitor.explanation import Explanation, explain
+from monitor.explanation import Explanation, Stretch, Timeline, explain
 from monitor.flowpipe.filter import filter_is_ready, prepare_filter
 from monitor.language.expressions import Value
 from monitor.language.model import Model, constant_bounds
@@ -27,6 +27,8 @@ __all__ = [
     "Reason",
     "Result",
     "Settings",
+    "Stretch",
+    "Timeline",
     "Value",
     "Verdict",
     "constant_bounds",

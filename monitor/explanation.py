@@ -67,7 +67,9 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     low, high = np.atleast_2d(lo), np.atleast_2d(hi)
     (result,) = verify_boxes(problem, low, high, settings)
     schedule = Schedule.of(problem, settings, stops_early=False)
-    bits = max(settings.min_bits, result.precision_bits if result.verdict is not Verdict.UNKNOWN else 128)
+    # Bits that decided nothing would only slow the picture down.
+    most_bits = settings.max_bits if result.verdict is not Verdict.UNKNOWN else 64 if (low < high).any() else 128
+    bits = max(settings.min_bits, min(result.precision_bits, most_bits))
     box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), bits)
     tubes, sets = zip(*_follow(problem, box, schedule, settings, result), strict=True)
     horizon, formula = rational(schedule.horizon), problem.formula
@@ -123,6 +125,7 @@ def _follow(
 ) -> list[tuple[_Tube, list[TimeSet]]]:
     """The tube and the time sets of each piece. Pieces are halved while they fall short of what was proved."""
     clauses, horizon = timed_clauses(problem.formula, rational, rational), rational(schedule.horizon)
+    allowance = settings.max_flint_steps / (16 if result.verdict is Verdict.UNKNOWN else 4)
     pending, work = deque([box]), 0.0
     followed: list[tuple[_Tube, list[TimeSet]]] = []
     while pending:
@@ -136,7 +139,7 @@ def _follow(
         falls_short = attempt.ending == control.TOO_WIDE or (
             result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == OPEN
         )
-        has_room = len(followed) + len(pending) + 2 <= _MAX_PIECES and 4 * work < settings.max_flint_steps
+        has_room = len(followed) + len(pending) + 2 <= _MAX_PIECES and work < allowance
         if falls_short and has_room and (split := best_split(piece, attempt, box)) >= 0:
             pending += halves(piece, split)
         else:

@@ -70,7 +70,9 @@ class Problem:
         system, graph, formula = self.system, self.system.graph, self.formula
         self._variables = {name: graph.variable(name) for name in system.states + system.parameters}
         self._velocities = dict(zip(self._variables.values(), system.dynamics, strict=False))
-        region = invariant_region(graph, self._velocities, self._start(list(self._variables), self.input_spans))
+        region = invariant_region(
+            graph, self._velocities, self._start(list(self._variables), self.input_spans), formula.atoms
+        )
         formula.atoms = [with_safe_roots(graph, atom, region) for atom in formula.atoms]
         # Rounding would push a resting state off an unstable equilibrium. The factor keeps any singularity.
         system.dynamics = [
@@ -89,8 +91,8 @@ class Problem:
 
     @property
     def atoms(self) -> int:
-        """The number of functions whose signs the formula watches."""
-        return len(self.formula.atoms)
+        """The number of different pairs of expressions that the formula compares."""
+        return len(self.formula.compared)
 
     @property
     def meaning(self) -> str:
@@ -125,7 +127,7 @@ class Problem:
     def facts_on(self, inputs: list[Span], region: dict[int, Span] | None = None) -> list[AtomFacts]:
         """The atoms' facts for inputs in these ranges."""
         start = self._start(self._widest.names, inputs)
-        region = region or invariant_region(self.system.graph, self._velocities, start)
+        region = region or invariant_region(self.system.graph, self._velocities, start, self.formula.atoms)
         return atom_facts(self._widest.tape, self.formula, start, region, self._cancelling)
 
     def layout(self, wide: tuple[int, ...]) -> Layout:

@@ -31,7 +31,7 @@ class Settings:
     max_steps: int = 2_000_000
     """Steps of the filter, over all pieces of one box."""
     max_flint_steps: int = 100_000
-    """Steps on Flint, over all pieces of one box. A step of high order counts as several."""
+    """Steps on Flint, over all pieces of one box. A step of high order, or of a wide box, counts as several."""
     max_pieces: int = 4096
     min_bits: int = 64
     max_bits: int = 512

@@ -54,7 +54,7 @@ class Schedule(NamedTuple):
 def watched_times(problem: Problem, schedule: Schedule) -> list[tuple[float, float]]:
     """For each atom, the range of time on which its signs are wanted."""
     if not schedule.stops_early:
-        return [(0.0, schedule.horizon)] * problem.atoms
+        return [(0.0, schedule.horizon)] * len(problem.facts)
     return [
         (float(first) * (1 - _OVERLAP), float(last) * (1 + _OVERLAP)) for first, last in problem.formula.atom_times()
     ]

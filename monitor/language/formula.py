@@ -70,6 +70,8 @@ class Formula:
         """The user's words for the clauses that have some, inner ones first."""
         self.comparisons: set[int] = set()
         """The clauses that the user wrote as comparisons."""
+        self.compared: set[frozenset[int]] = set()
+        """The pairs of expressions in them."""
         self._branches_left = _MAX_BRANCHES
         self.root = self._lower(self._reader.tree, True)
 
@@ -191,6 +193,7 @@ class Formula:
     def _comparison(self, left: Syntax, right: Syntax, relation: str, positive: bool) -> int:
         graph, signs = self._graph, _RELATIONS[relation]
         a, b = self._reader.expression(left), self._reader.expression(right)
+        self.compared.add(frozenset((a, b)))
         margin = self._margin
         if margin is not None and bool(signs & POSITIVE) != positive:
             margin = graph.negate(margin)

@@ -1,5 +1,6 @@
 """Text to syntax tree. One grammar reads expressions and formulas, so that misuse gets a precise message."""
 
+import re
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -145,6 +146,8 @@ def _explain_token(text: str, position: int, error: UnexpectedToken) -> str:
     for word in (previous, token):
         if word.type == "NAME" and word in TEMPORAL_WORDS and not (word is token and previous.end_pos == position):
             return missing_window(word)
+    if round_window := re.search(rf"\b({'|'.join(TEMPORAL_WORDS)})\s*\([^()]*,[^()]*\)\s*$", text[:position][-200:]):
+        return f"a window takes square brackets: write {round_window[1]}[a,b]"
     if token == "," and previous.type == "NUMBER" and text[position + 1 : position + 2].isdigit():
         return "unexpected ',': write a decimal point, not a decimal comma"
     if token.type in ("NAME", "NUMBER", "OPEN") and previous.type in ("NAME", "NUMBER", "CLOSE"):

@@ -39,7 +39,7 @@ def refine(job: Job, box: Piece) -> Plan:
     seen: set[int] = set()
     obstacle = yield from _subdivide(job, Outcome(box, first), seen)
     if len(seen) == 2:
-        return job.undecided(first._replace(ending=min(first.ending, control.STALLED)), box, Reason.MIXED, split)
+        return job.undecided(first, box, Reason.MIXED, split)
     if obstacle:
         return job.undecided(obstacle.attempt, obstacle.piece, obstacle.reason, split)
     return job.decided(seen.pop())

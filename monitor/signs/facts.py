@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from monitor.language.formula import Connective, Formula
 from monitor.signs.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO
+from monitor.signs.region import threshold
 from monitor.signs.spans import Span, apply_to_span, enclose_spans, square_span
-from monitor.tape.graph import Graph, Op
 from monitor.tape.series import Series
 from monitor.tape.tape import Tape
 
@@ -51,7 +51,7 @@ def atom_facts(
     for index, (atom, terms, cancels) in enumerate(zip(atoms, starts, cancelling, strict=True)):
         signs = [ZERO if cancels else terms[0].signs, *(term.signs for term in terms[1:])]
         ever = enclose_spans(graph, atom, region)[atom].signs
-        if ever != ANY_SIGN and not signs[0] & ZERO and _is_shifted_variable(graph, atom):
+        if ever != ANY_SIGN and not signs[0] & ZERO and threshold(graph, atom):
             # The threshold is a face of the region. Where the field is Lipschitz, no solution reaches one.
             ever &= ~ZERO
         asked = [c.right for c in formula.clauses if c.connective is Connective.ATOM and c.left == index]
@@ -68,12 +68,6 @@ def _start_series(tape: Tape, variables: list[Span], terms: int) -> list[list[Sp
     series.solve(variables, _NOTHING, Span.of(1), terms)
     series.expand(tape.atoms.instructions, terms)
     return [series.coefficients[slot][:terms] for slot in tape.atoms.slots]
-
-
-def _is_shifted_variable(graph: Graph, atom: int) -> bool:
-    node = graph.nodes[atom]
-    shifted = node.op is Op.SUBTRACT and graph.exact(node.operands[1]) is not None
-    return graph.nodes[node.operands[0] if shifted else atom].op is Op.VARIABLE
 
 
 def _free_of(sign: int, terms: list[int]) -> int:

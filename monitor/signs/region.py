@@ -4,7 +4,7 @@ It settles atoms that touch their threshold for good, such as x >= 0 for a popul
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from monitor.signs.labels import NEGATIVE, POSITIVE
@@ -15,28 +15,50 @@ from monitor.tape.graph import Graph, Op
 _MAX_NODES = 20_000
 
 
-def invariant_region(graph: Graph, velocities: Mapping[int, int], start: Mapping[int, Span]) -> dict[int, Span]:
-    """Ranges for all time, by variable: the initial box, less each face on which the field may point outward.
+def invariant_region(
+    graph: Graph, velocities: Mapping[int, int], start: Mapping[int, Span], atoms: Sequence[int]
+) -> dict[int, Span]:
+    """Ranges for all time, by variable: the initial box, with each face moved out until the field holds it.
 
-    If the field points outward nowhere on the faces that are left, solutions stay inside for as long as it is
+    If the field points outward nowhere on the faces, solutions stay inside for as long as it is
     Lipschitz around them (Nagumo), which the integrator proves at every step.
     """
     region = {**start, graph.time: Span(Fraction(0), math.inf)}
     if sum(len(graph.needed_by([velocity])) for velocity in velocities.values()) > _MAX_NODES:
         return region | dict.fromkeys(velocities, EVERYTHING)
+    levels = {state: {Fraction(0)} for state in velocities}
+    for variable, level in filter(None, (threshold(graph, atom) for atom in atoms)):
+        levels.get(variable, set()).add(level)
     before = None
     while region != before:
         before = dict(region)
         for state, velocity in velocities.items():
             low, high = region[state].low, region[state].high
-            low = _face(graph, region, state, velocity, [low, Fraction(0)] if low > 0 else [low], NEGATIVE)
-            high = _face(graph, region, state, velocity, [high, Fraction(0)] if high < 0 else [high], POSITIVE)
+            low = _face(
+                graph,
+                region,
+                state,
+                velocity,
+                [low, *sorted((x for x in levels[state] if x < low), reverse=True)],
+                NEGATIVE,
+            )
+            high = _face(
+                graph, region, state, velocity, [high, *sorted(x for x in levels[state] if x > high)], POSITIVE
+            )
             region[state] = Span(low, high)
     return region
 
 
+def threshold(graph: Graph, atom: int) -> tuple[int, Fraction] | None:
+    """The variable and the number, if the atom is the one less the other."""
+    node = graph.nodes[atom]
+    variable, number = node.operands if node.op is Op.SUBTRACT else (atom, graph.zero)
+    level = graph.exact(number)
+    return (variable, level) if graph.nodes[variable].op is Op.VARIABLE and level is not None else None
+
+
 def _face(graph: Graph, region: dict[int, Span], state: int, velocity: int, ends: list[End], outward: int) -> End:
-    """The first of these ends that the state cannot cross. One that can leave its start may still stop at zero."""
+    """The first of these ends that the state cannot cross. Zero and the atoms' thresholds are worth a try."""
     for end in ends:
         on_face = region | {state: Span(end, end)}
         if isinstance(end, Fraction) and not enclose_spans(graph, velocity, on_face)[velocity].signs & outward:

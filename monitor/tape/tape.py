@@ -4,10 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from monitor.tape.functions import Function
 from monitor.tape.graph import Graph, Op
 
 UNBOUNDED = 1 << 20
 """The degree of a series that is no polynomial."""
+
+
+_KINKED = (Function.ABS, Function.RAMP, Function.NORM)
 
 
 class Instruction(NamedTuple):
@@ -44,6 +48,10 @@ class Outputs:
     means: list[Instruction]
     """They come between the two lists, and each arithmetic fills them from two expansions."""
     partial_instructions: list[Instruction]
+
+    @property
+    def has_kinks(self) -> bool:
+        return any(i.op is Op.APPLY and i.function in _KINKED for i in self.instructions)
 
 
 class Tape:

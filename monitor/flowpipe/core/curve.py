@@ -88,6 +88,8 @@ class AtomStep:
             stepper.tube.expand(atom.instructions, order + 1)
             terms = [*stepper.hull.coefficients[slot][:order], stepper.tube.coefficients[slot][order]]
             self._fit(stepper, step, atom, terms)
+            if self.curve is None and atom.has_kinks and (sign := _sign_of(_range_at_kink(stepper, atom, order))):
+                self.label, self.excess = sign, 0.0
 
     def _fit(self, stepper: Stepper, step: Step, atom: Outputs, terms: list[arb]) -> None:
         values = swept_range(terms)
@@ -120,6 +122,18 @@ def _separate_inputs(stepper: Stepper, step: Step, atom: Outputs, terms: list[ar
         terms[k] = stepper.centre.coefficients[atom.slots[0]][k] + (gradient * box)[0, 0]
         rows.append((gradient * start.linear).entries())
     return [list(series) for series in zip(*rows, strict=True)]
+
+
+def _range_at_kink(stepper: Stepper, atom: Outputs, order: int) -> arb:
+    """The atom's range, using the polynomials of the parts inside the kink: in those, terms cancel."""
+    hull, tube = stepper.hull.coefficients, stepper.tube.coefficients
+    for instruction in atom.instructions:
+        stepper.tube.run([instruction], 0)
+        slot = instruction.out
+        swept = swept_range([*hull[slot][:order], tube[slot][order]])
+        if tube[slot][0].is_finite() and swept.is_finite() and swept.rad() < tube[slot][0].rad():
+            tube[slot][0] = swept
+    return tube[atom.slots[0]][0]
 
 
 def _is_undefined(stepper: Stepper, atom: Outputs) -> bool:

@@ -25,6 +25,7 @@ _FEW_BITS = 64
 _BITS_PER_ZOOM = 40
 _ZOOM_BELOW = 2.0**-20
 _ORDER_OF_UNIT_WORK = 24
+_WIDE_STEP_WORK = 2.5
 
 Observer = Callable[[Stepper, Step, float, float], None]
 """Is shown each accepted step, with its start and end in time."""
@@ -87,7 +88,7 @@ class _Run:
         ending, truth, steps, work = control.RUNNING, OPEN, 0, 0.0
         check = control.next_check(steps, len(self.clauses))
         while ending == control.RUNNING:
-            work += max(1.0, (self.stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
+            work += max(_WIDE_STEP_WORK if len(self.bend) else 1.0, (self.stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
             enclosure, steps = self._step(enclosure), steps + 1
             ending = control.ending(self.now, self.length, self._is_too_wide(enclosure), work, budget, self.schedule)
             if time.thread_time() - started > seconds:

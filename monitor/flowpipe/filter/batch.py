@@ -93,7 +93,7 @@ def _run(problem: Problem, workspace: Workspace, schedule: Schedule, starts: Flo
     started = time.thread_time()
     saved = kernel()(workspace, batch, schedule)
     seconds = _share_out(time.thread_time() - started, progress)
-    tracks: list[list[Track]] = [[[] for _ in range(problem.atoms if saved else 0)] for _ in range(count)]
+    tracks: list[list[Track]] = [[[] for _ in range(len(watches) if saved else 0)] for _ in range(count)]
     for box, atom, cut_time, side, label in saved:
         tracks[box][atom].append((rational(cut_time), side, label))
     finished = (progress["ending"] == control.FINISHED)[:, None].astype(float)

@@ -10,6 +10,7 @@ from monitor.flowpipe.filter.compiling import compiled
 from monitor.flowpipe.filter.lanes import Lanes, lanes, select
 from monitor.flowpipe.filter.lohner import swept_range
 from monitor.flowpipe.filter.tables import Table, one_lane
+from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.filter.workspace import EXCESS, LABEL, Workspace
 from monitor.signs.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT
 
@@ -25,6 +26,12 @@ def fit_curves(w: Workspace) -> None:
     """Gives each atom its label for the step, its polynomials, and the excess of their remainder."""
     (centre, hull, tube), start, gradients = w.series, w.current, w.scratch.sensitivities
     n, wide, order = len(start.box), len(start.bend), w.program.order - 1
+    for index in range(len(w.program.kinked_instructions)):
+        # A kink has no polynomial, but the parts inside it do, and in those terms cancel.
+        slot = w.program.kinked_instructions[index].out
+        expand(tube, w.program.kinked_instructions[index : index + 1], w.program.velocities[:0], 1)
+        remainder = tube[slot, order] * widened(exact(0.5), 0.5)
+        tube[slot, 0] = _narrower(tube[slot, 0], swept_range(hull[slot], order) + remainder)
     for atom in range(len(w.program.atoms)):
         slot, curve = w.program.atoms[atom], w.report.curves[atom]
         for k in range(order):
@@ -51,6 +58,12 @@ def fit_curves(w: Workspace) -> None:
         w.report.atoms[atom, LABEL] = label
         poison += tube[slot, 0].magnitude
         w.report.atoms[atom, EXCESS] = _excess(label, curve[0, order].magnitude / target, poison)
+
+
+@traced
+def _narrower(x: Ball, other: Ball) -> Ball:
+    """If `x` is not finite, the function may be undefined, and that must show."""
+    return select((x.magnitude < math.inf) & (other.rad < x.rad), other, x)
 
 
 @traced

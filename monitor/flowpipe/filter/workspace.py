@@ -33,6 +33,8 @@ class Program(NamedTuple):
     instructions: Records
     """The dynamics, then the atoms."""
     centre_instructions: Records
+    kinked_instructions: Records
+    """The atoms' again, if they have kinks."""
     means: Records
     partial_instructions: Records
     partials: Records
@@ -159,6 +161,7 @@ def _program(layout: Layout, accuracy: Accuracy) -> Program:
     return Program(
         records(instructions, Instruction),
         records(instructions if layout.wide else dynamics.instructions, Instruction),
+        records(atoms.instructions if atoms.has_kinks else [], Instruction),
         records(means, Instruction),
         records(partial_instructions, Instruction),
         records(partials, Partial),
