@@ -9,8 +9,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from monitor import Explanation
-from monitor.explanation import Stretch, Timeline
+from monitor import Explanation, Stretch, Timeline
 from runner.check.answers import Answer
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
 from runner.report.check_report import TRUTH_WORDS, headline, needed_stretches

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
-from monitor import Explanation, Reason, Verdict
-from monitor.explanation import Stretch, Timeline
+from monitor import Explanation, Reason, Stretch, Timeline, Verdict
 from runner.check.answers import Answer
 from runner.report.formats import Format, Table
 from runner.report.words import box_text, cell_text, number_text
