@@ -79,6 +79,12 @@ MUTATIONS = {
 }
 
 
+def run_tests(tests, folder):
+    file, word = tests
+    command = [sys.executable, "-m", "pytest", "-xq", "--tb=line", f"tests/monitor/{file}", "-k", word]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
 def first_failure(mutation):
     """The name of a test whose assertion fails, or None. A mutant that crashes would prove nothing."""
     source = (ROOT / "monitor" / mutation.file).read_text()
@@ -90,21 +96,24 @@ def first_failure(mutation):
             shutil.copytree(ROOT / part, copy / part, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
         (copy / "monitor" / mutation.file).write_text(source.replace(mutation.old, mutation.new))
-        file, word = mutation.tests
-        command = [sys.executable, "-m", "pytest", "-xq", "--tb=line", f"tests/monitor/{file}", "-k", word]
-        lines = subprocess.run(command, cwd=copy, capture_output=True, text=True).stdout.splitlines()
+        lines = run_tests(mutation.tests, copy).stdout.splitlines()
     asserted = any(line.startswith("E ") and "assert" in line.lower() for line in lines)
     failed = [line.partition("::")[2].partition(" - ")[0] for line in lines if line.startswith("FAILED")]
     return failed[0] if failed and asserted else None
 
 
 def main(word=""):
+    chosen = {name: mutation for name, mutation in MUTATIONS.items() if word in name}
+    if not chosen:
+        sys.exit(f"no mutation has {word!r} in its name")
+    for tests in {mutation.tests for mutation in chosen.values()}:
+        if (unmutated := run_tests(tests, ROOT)).returncode:
+            sys.exit(f"these tests fail with no mutation:\n{unmutated.stdout}")
     survivors = 0
-    for name, mutation in MUTATIONS.items():
-        if word in name:
-            failure = first_failure(mutation)
-            survivors += failure is None
-            print(f"{name}: {f'caught by {failure}' if failure else 'NOT CAUGHT'}", flush=True)
+    for name, mutation in chosen.items():
+        failure = first_failure(mutation)
+        survivors += failure is None
+        print(f"{name}: {f'caught by {failure}' if failure else 'NOT CAUGHT'}", flush=True)
     return survivors
 
 

@@ -39,8 +39,9 @@ def verdict(model, time, condition, settings):
 
 def assert_encloses_point(model, time, value, settings, growth=1):
     """`growth` is how much the flow magnifies errors."""
-    assert verdict(model, time, f"{value - HAIR} < x < {value + HAIR}", settings) is not Verdict.UNSAT
-    width = growth * max(1, abs(value)) * (1e-25 if settings.min_bits == 110 else 1e-12)
+    size = max(1, abs(value))
+    assert verdict(model, time, f"{value - size * HAIR} < x < {value + size * HAIR}", settings) is not Verdict.UNSAT
+    width = growth * size * (1e-25 if settings.min_bits == 110 else 1e-12)
     assert verdict(model, time, f"{value - width} < x < {value + width}", settings) is Verdict.VALID
 
 

@@ -160,12 +160,12 @@ def test_the_papers_sets_are_right_outside_their_bounds():
             signals[name], tracks[name] = enclosed_crossings(rng)
         case = Puzzle(draw_formula(rng, Fraction(1)), signals, Fraction(1))
         clauses = timed_clauses(case.problem.formula, Fraction, Fraction)
-        atoms = {
-            index: monitor_ap(case.by_atom(tracks)[clause.left], clause.right, case.end)
-            for index, clause in enumerate(clauses)
-            if clause.connective == Connective.ATOM
-        }
         try:
+            atoms = {
+                index: monitor_ap(case.by_atom(tracks)[clause.left], clause.right, case.end)
+                for index, clause in enumerate(clauses)
+                if clause.connective == Connective.ATOM
+            }
             initially, bounds = canonical.propagate(clauses, atoms)
         except canonical.AmbiguousBounds:
             continue

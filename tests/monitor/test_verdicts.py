@@ -37,6 +37,7 @@ MODELS = {
     "centred": scalar("-x - x^3", (-0.2, 0.2)),
     "from zero": scalar("1", (0, 1)),
     "rates": scalar("-k*x", (1, 2), k=(0.5, 1.5)),
+    "settling": scalar("1 - x", 2),
     "draining": scalar("-sqrt(x)", 0.25),  # reaches 0 at t = 1
     "epidemic": Model({"s": "-s*i", "i": "s*i - i/4"}, {"s": 1, "i": (0, 0.01)}),
     "late leak": Model({"x": "y - x", "y": "-1"}, {"x": 0, "y": 1}),  # x = 2 - t - 2 exp(-t)
@@ -107,6 +108,8 @@ ANSWERS = {
         ("G[0,60] x > 0", VALID),
         ("G[0,200] x > 0", VALID),
         ("G[0,5] x <= 3", VALID),
+        ("G[0,2] abs(x - 3*exp(-2*t))/x < 1e-9", VALID),
+        ("G[0,2] 2*abs(x - 3*exp(-2*t) - 1e-9*t) < 3e-9", UNSAT),
         ("G[0.1,4] x < 1/t", VALID),
         ("G[0,30] log(x) > -58", UNSAT),
     ],
@@ -142,6 +145,7 @@ ANSWERS = {
     ],
     "from zero": [("G[0,1] x >= 0", VALID), ("G[0,1] x > 0", Reason.MIXED)],
     "rates": [("G[0,3] x > 0", VALID), ("G[0,3] x <= 2", VALID), ("F[0,1] x < 0.5", Reason.MIXED)],
+    "settling": [("G[0,500] x > 1", VALID), ("G[0,500] x > 1.000001", UNSAT)],
     "draining": [("G[0,0.9] x > 0", VALID), ("G[0,2] x > 0", Reason.UNDEFINED)],
     "epidemic": [("G[0,9] (i >= 0 and 0 < s <= 1)", VALID), ("G[0,9] i > 0", Reason.MIXED)],
     "late leak": [("G[0,1.5] x >= 0", VALID), ("G[0,2] x >= 0", UNSAT), ("G[0,2] sqrt(x) > -1", Reason.UNDEFINED)],
