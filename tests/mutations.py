@@ -51,7 +51,7 @@ MUTATIONS = {
         FILTER + "lohner.py", "tail = tube[i, p]", "tail = exact(0.0)", FILTER_PIPES
     ),
     "filter: no remainder of an atom": Mutation(
-        FILTER + "curve.py", "= tube[slot, order]", "= exact(0.0)", FILTER_PIPES
+        FILTER + "curve.py", "order] = tube[slot, order]", "order] = exact(0.0)", FILTER_PIPES
     ),
     "filter: no rounding error of a step": Mutation(
         FILTER + "lohner.py", "image.tail.rad,", "_lanes(0.0),", FILTER_PIPES

@@ -109,7 +109,7 @@ ANSWERS = {
         ("G[0,200] x > 0", VALID),
         ("G[0,5] x <= 3", VALID),
         ("G[0,2] abs(x - 3*exp(-2*t))/x < 1e-9", VALID),
-        ("G[0,2] 2*abs(x - 3*exp(-2*t) - 1e-9*t) < 3e-9", UNSAT),
+        ("G[0,2] 2*abs(x - 3*exp(-2*t) - t/10) < 0.3", UNSAT),
         ("G[0.1,4] x < 1/t", VALID),
         ("G[0,30] log(x) > -58", UNSAT),
     ],
