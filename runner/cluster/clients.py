@@ -14,7 +14,7 @@ from distributed.comm import connect
 from distributed.utils import LoopRunner
 
 from monitor import InputError
-from runner.cluster.local import LocalWorkers
+from runner.cluster.local import DASK_SETTINGS, LocalWorkers
 from runner.cluster.signals import HeldInterrupt
 from runner.errors import RunError
 
@@ -42,7 +42,7 @@ class _Roll(SchedulerPlugin):
 def local_client(workers: LocalWorkers) -> Iterator[Client]:
     with (
         _quiet_dask(),
-        dask.config.set({"distributed.worker.profile.enabled": False}),
+        dask.config.set(DASK_SETTINGS),
         LocalCluster(
             n_workers=0,
             host="127.0.0.1",

@@ -13,12 +13,18 @@ from contextlib import suppress
 
 from runner.errors import RunError
 
+# dask watches itself for a dashboard that a local cluster lacks, on the cores that the workers need.
+DASK_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system_monitor.interval": "10s",
+}
 _MAX_FAILED_STARTS = 5
 _ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    **{"DASK_" + key.upper().replace(".", "__"): str(value) for key, value in DASK_SETTINGS.items()},
 }
 
 
