@@ -41,14 +41,16 @@ class Schedule(NamedTuple):
     theta: float
     stops_early: bool
     """Whether to stop once the verdict is settled, and to skip atoms where they cannot matter."""
+    stops_at_error: bool
+    """Whether to stop once a sign change could not be certified, as the paper's method does."""
 
     @staticmethod
-    def of(problem: Problem, settings: Settings, stops_early: bool) -> "Schedule":
+    def of(problem: Problem, settings: Settings, stops_early: bool, stops_at_error: bool = False) -> "Schedule":
         # A formula about time 0 alone still takes its enclosures from a step.
         horizon = problem.horizon if problem.horizon > 1e-250 else _SHORTEST_HORIZON
         horizon *= 1 + _OVERLAP if stops_early else 1
         min_step = settings.min_step * min(1.0, horizon)
-        return Schedule(horizon, min_step, float(settings.epsilon), float(settings.theta), stops_early)
+        return Schedule(horizon, min_step, float(settings.epsilon), float(settings.theta), stops_early, stops_at_error)
 
 
 def watched_times(problem: Problem, schedule: Schedule) -> list[tuple[float, float]]:

@@ -3,7 +3,7 @@
 import math
 
 from monitor.flowpipe.attempt import Schedule
-from monitor.signs.labels import ANY_SIGN, SINGULAR, TANGENT
+from monitor.signs.labels import ANY_SIGN, SINGULAR
 from monitor.signs.track import Track
 
 FINISHED, TOO_WIDE, STALLED, OUT_OF_STEPS, OUT_OF_TIME, RUNNING = range(6)
@@ -61,7 +61,7 @@ def atom_floor(track: Track, now: float, schedule: Schedule, wide: bool) -> floa
     """
     floor = max(schedule.horizon * (2.0**-14 if wide else 2.0**-46), 8 * schedule.min_step)
     since, _, label = track[-1]
-    if label & (TANGENT | SINGULAR) & ~ANY_SIGN:
+    if ANY_SIGN < label <= SINGULAR:
         floor = max(floor, (now - float(since)) / (16 if label < SINGULAR else 4))
     return floor
 

@@ -37,7 +37,7 @@ def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Setti
     low, high = checked_boxes(problem, lo, hi)
     level = QUICK if settings.arithmetic == "auto" and len(low) and prepare_filter() else settings.min_bits
     method = refine if settings.method == "refined" else monitor_stl
-    schedule = Schedule.of(problem, settings, stops_early=method is refine)
+    schedule = Schedule.of(problem, settings, stops_early=method is refine, stops_at_error=method is monitor_stl)
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
     results = []
     for start in range(0, len(boxes), _JOBS_AT_ONCE):

@@ -93,9 +93,12 @@ class _Run:
             ending = control.ending(self.now, self.length, self._is_too_wide(enclosure), work, budget, self.schedule)
             if time.thread_time() - started > seconds:
                 ending = control.OUT_OF_TIME
-            if self.schedule.stops_early and (ending != control.RUNNING or steps >= check):
-                truth, check = self._truth(), control.next_check(steps, len(self.clauses))
-                ending = ending if truth == OPEN else control.FINISHED
+            if ending != control.RUNNING or steps >= check:
+                truth = self._truth() if self.schedule.stops_early else OPEN
+                failed = self.schedule.stops_at_error and trouble_and_crossings(self.tracks)[0]
+                if truth != OPEN or (failed and ending == control.RUNNING):
+                    ending = control.FINISHED
+                check = control.next_check(steps, len(self.clauses))
         blame = leverage(self.bend, self.pull, self.noise, np.array(float(ending == control.FINISHED)))
         others = self.search_seconds + self.propagate_seconds
         return Attempt(

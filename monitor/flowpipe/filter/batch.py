@@ -28,7 +28,7 @@ from monitor.logic.propagate import TimedClause, timed_clauses
 from monitor.problem import Floats, Layout, Problem
 from monitor.signs.track import Track
 
-POINTS = Accuracy(order=18, linear_terms=6, tolerance=2.0**-58)
+POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56)
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54)
 BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""

@@ -134,12 +134,14 @@ def ends(lane: Lane, too_wide: bool, clauses: Any, schedule: Schedule) -> bool:
     """Whether the lane's flowpipe is over. If so, its record is complete."""
     progress = lane.progress
     ending = control.ending(progress.now, progress.length, too_wide, progress.steps, progress.budget, schedule)
-    if schedule.stops_early and (ending != control.RUNNING or progress.steps >= progress.check):
-        started = cycles()
+    if ending == control.RUNNING and progress.steps < progress.check:
+        return False
+    started = cycles()
+    if schedule.stops_early:
         progress.truth = truth_at_start(clauses, lane.tracks, progress.now, schedule.horizon)
-        progress.check = control.next_check(progress.steps, len(clauses))
-        progress.propagate_cycles += cycles() - started
-    progress.ending = ending if progress.truth == OPEN else control.FINISHED
-    if progress.ending != control.RUNNING:
-        progress.trouble, progress.crossings = trouble_and_crossings(lane.tracks)
+    progress.trouble, progress.crossings = trouble_and_crossings(lane.tracks)
+    progress.propagate_cycles += cycles() - started
+    progress.check = control.next_check(progress.steps, len(clauses))
+    failed = schedule.stops_at_error and progress.trouble != 0
+    progress.ending = control.FINISHED if progress.truth != OPEN or (failed and ending == control.RUNNING) else ending
     return progress.ending != control.RUNNING
