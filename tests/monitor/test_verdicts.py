@@ -257,3 +257,11 @@ def test_laub_loomis(radius, arithmetic):
     centre = zip(dynamics, (1.2, 1.05, 1.5, 2.4, 1, 0.1, 0.45), strict=True)
     model = Model(dynamics, {name: (f"{x} - {radius}", f"{x} + {radius}") for name, x in centre})
     assert verify(model, "G[0,20] d < 4.5", Settings(arithmetic=arithmetic)).verdict is VALID
+
+
+def test_a_slow_crossing_at_a_kink_ends_in_few_steps(arithmetic, method):
+    """The error under abs is 1e-9 t, far below what a step's tube can show to keep one sign."""
+    formula = "G[0,2] 2*abs(x - 3*exp(-2*t) - 1e-9*t) < 3e-9"
+    result = verify(Model({"x": "-2*x"}, {"x": 3}), formula, Settings(arithmetic=arithmetic, method=method))
+    assert result.verdict is UNSAT or (method, result.verdict) == ("paper", Verdict.UNKNOWN)
+    assert result.steps < 2000

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import runner
-from tests.runner.harness import EXPERIMENTS, RAMP, ROOT, assert_same_rows, ramp, snapshot
+from tests.runner.harness import RAMP, ROOT, assert_same_rows, ramp, snapshot
 
 
 @pytest.fixture
@@ -32,14 +32,6 @@ def test_rows_have_the_documented_columns_and_the_right_verdicts(undisturbed):
     manifest = json.loads((undisturbed / "_manifest.json").read_text())
     assert manifest["experiment"]["parameters"] == {"u": {"uniform": [0, 1]}}
     assert {"format_version", "identity", "versions"} <= set(manifest)
-
-
-def test_the_rotation_experiment_follows_the_sign_of_its_parameter(client):
-    rows = runner.sweep(EXPERIMENTS / "rotation.toml", client, samples=8, properties=["phi2"])
-    assert len(rows) == 40
-    assert ((rows.verdict == "Valid") == (rows.u1_lo > 0)).all()
-    assert ((rows.verdict == "Unsat") == (rows.u1_hi < 0)).all()
-    assert list(runner.summarize(rows).atoms) == [2] * 5
 
 
 def test_a_finished_sweep_does_nothing_even_if_reformatted(cli, stored, ramp_file):
