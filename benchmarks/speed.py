@@ -78,7 +78,7 @@ def median(rounds):
 
 def main():
     monitor.prepare_filter()
-    print("| model | SciPy | default path | Flint path | heyoka | default / SciPy | Flint / SciPy | heyoka / default |")
+    print("| model | SciPy | default path | Flint path | heyoka | SciPy / default | SciPy / Flint | default / heyoka |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     points = {case.name: case.points(timed_sweep(case, 400, "auto")[1]) for case in CASES}
     for case in CASES:

@@ -31,6 +31,4 @@ def audit(
     for title, rows in (("not confirmed", found.not_confirmed), ("contradicted", found.contradicted)):
         print(f"{title}: {len(rows):,}", *sorted(rows), sep="\n    ", flush=True)
     if found.contradicted:
-        raise RunError(
-            f"the audit failed: do not trust {folder}. Either its files were altered or this is a bug."
-        )
+        raise RunError(f"the audit failed: do not trust {folder}. Either its files were altered or this is a bug.")

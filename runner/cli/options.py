@@ -8,9 +8,7 @@ from typer import Argument, Option
 from runner import defaults
 
 File = Annotated[Path, Argument(metavar="FILE", help="An experiment file.", show_default=False)]
-Folder = Annotated[
-    Path, Argument(metavar="DIR", help="The results of a sweep or a paving.", show_default=False)
-]
+Folder = Annotated[Path, Argument(metavar="DIR", help="The results of a sweep or a paving.", show_default=False)]
 Properties = Annotated[
     list[str] | None, Option("--property", metavar="NAME", help="Only this property. May be repeated.")
 ]
@@ -23,6 +21,4 @@ Confidence = Annotated[
 Restart = Annotated[bool, Option("--restart", help="Discard the folder's results and start again.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Local worker processes.  [default: one per core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")]
-SchedulerFile = Annotated[
-    Path | None, Option(metavar="FILE", help="Use the dask scheduler that wrote this file.")
-]
+SchedulerFile = Annotated[Path | None, Option(metavar="FILE", help="Use the dask scheduler that wrote this file.")]

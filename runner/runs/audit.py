@@ -51,9 +51,7 @@ class Audit:
         findings.append(f"{', '.join(where)}: stored as {row['verdict']}, but Flint gives {found}")
 
 
-def run_audit(
-    folder: Path, cluster: ClusterOptions, share: float, seed: int, show_progress: bool = False
-) -> Audit:
+def run_audit(folder: Path, cluster: ClusterOptions, share: float, seed: int, show_progress: bool = False) -> Audit:
     if not 0 < share <= 1:
         raise InputError("--share", f"must be above 0 and at most 1, and it is {share:g}")
     manifest, parts = open_results(folder)
@@ -81,9 +79,7 @@ def _decided_rows(experiment: Experiment, parts: Parts) -> Iterator[tuple[Cell, 
         yield cell, rows.filter(np.asarray(rows["verdict"]) != Verdict.UNKNOWN.value)
 
 
-def _batches(
-    experiment: Experiment, parts: Parts, share: float, seed: int, claims: dict[int, dict]
-) -> Iterator[Batch]:
+def _batches(experiment: Experiment, parts: Parts, share: float, seed: int, claims: dict[int, dict]) -> Iterator[Batch]:
     """Notes each job's stored row in `claims`."""
     jobs = range(0)
     for cell, decided in _decided_rows(experiment, parts):

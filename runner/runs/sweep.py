@@ -61,9 +61,7 @@ def run_sweep(
 
 
 class _Sweep:
-    def __init__(
-        self, experiment: Experiment, parts: Parts, tallies: dict[Cell, Tally], samples: int
-    ) -> None:
+    def __init__(self, experiment: Experiment, parts: Parts, tallies: dict[Cell, Tally], samples: int) -> None:
         self._experiment = experiment
         self._parts = parts
         self._tallies = tallies

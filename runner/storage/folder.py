@@ -79,9 +79,7 @@ def _continued(folder: Path, wanted: Manifest) -> Manifest:
     # The stored layout goes on, since the order of a file's lines sets the order of the columns.
     time_limit = new.settings.time_limit if new.settings.time_limit != old.settings.time_limit else None
     samples = new.samples if new.samples > old.samples else None
-    return dataclasses.replace(
-        wanted, experiment=old.replace(samples=samples, solver={"time_limit": time_limit})
-    )
+    return dataclasses.replace(wanted, experiment=old.replace(samples=samples, solver={"time_limit": time_limit}))
 
 
 def _warn_of_other_files(folder: Path) -> None:

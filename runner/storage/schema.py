@@ -77,15 +77,9 @@ def rows_by_cell(cells: Sequence[Cell], parts: Iterable[pa.Table]) -> Iterator[t
         known = {cell.key[: len(columns)]: cell for cell in cells}
         for key, group in by_cell(rows, columns):
             if key not in known:
-                raise RunError(
-                    f"the results are damaged: they hold rows of {key}, which is not a cell of theirs"
-                )
+                raise RunError(f"the results are damaged: they hold rows of {key}, which is not a cell of theirs")
             yield known[key], group
 
 
 def _array(values: Any, kind: pa.DataType, size: int) -> pa.Array:
-    return (
-        pa.repeat(pa.scalar(values, kind), size)
-        if isinstance(values, str | float)
-        else pa.array(values, kind)
-    )
+    return pa.repeat(pa.scalar(values, kind), size) if isinstance(values, str | float) else pa.array(values, kind)
