@@ -7,7 +7,7 @@ from monitor import Verdict
 from runner.experiment.columns import PAVING_SUMMARY_COLUMNS
 from runner.paving.paving import End, Goal, Paving
 from runner.report.formats import Table
-from runner.report.words import bounds_text, box_text, cell_text, number_text
+from runner.report.words import bounds_text, box_text, cell_text, number_text, rounded_inward
 
 
 def paving_table(pavings: list[Paving], goal: Goal) -> Table:
@@ -73,5 +73,5 @@ def _counterexample_note(paving: Paving) -> str:
     if not unsat:
         return f"No counterexample box is proved for {name}."
     largest = max(unsat, key=lambda leaf: (leaf.probability, leaf.box))
-    ends = dict(zip(paving.cell.problem.inputs, zip(*largest.box, strict=True), strict=True))
+    ends = dict(zip(paving.cell.problem.inputs, map(rounded_inward, *largest.box), strict=True))
     return f"Largest counterexample box for {name}: {box_text(ends)}, of probability {largest.probability:.3g}."

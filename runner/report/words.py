@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from runner.experiment.experiment import Cell
 
@@ -19,6 +19,16 @@ def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:
     places = min(_MAX_DECIMALS, max(3, digits_of_width - 1 - math.floor(math.log10(hi - lo)))) if hi > lo else 3
     unit = Decimal(1).scaleb(-places)
     return f"[{Decimal(lo).quantize(unit, ROUND_FLOOR):f}, {Decimal(hi).quantize(unit, ROUND_CEILING):f}]"
+
+
+def rounded_inward(lo: float, hi: float) -> tuple[float, float]:
+    """Ends with as few digits as keep nearly all of the range. What holds on the range holds between them."""
+    for digits in range(4, 16):
+        a = Context(digits, ROUND_CEILING).create_decimal(repr(lo))
+        b = Context(digits, ROUND_FLOOR).create_decimal(repr(hi))
+        if float(b - a) >= 0.999 * (hi - lo):
+            return float(a), float(b)
+    return lo, hi
 
 
 def cell_text(cell: Cell, with_width: bool) -> str:

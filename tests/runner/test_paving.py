@@ -11,6 +11,7 @@ import pytest
 import runner
 from monitor import Result, Verdict
 from runner.paving.paving import Checked, Paving
+from runner.report.words import rounded_inward
 from tests.runner.harness import EXPERIMENTS, assert_same_rows, faults, finish, ramp, wait_for
 
 
@@ -105,3 +106,15 @@ def test_no_side_is_starved_by_advice_that_decides_nothing():
         paving.replace(leaf, [Checked(box, always_v, "") for box in paving.pieces(leaf)])
         leaf = paving.leaves[min(paving.leaves)]
     assert leaf.box.hi[1] <= 1 / 4
+
+
+@pytest.mark.parametrize(
+    ("ends", "shown"),
+    [
+        ((0.029999999999999995, 0.039999999999999994), (0.03, 0.03999)),
+        ((-0.1, -0.05), (-0.1, -0.05)),
+        ((1.00000001, 1.00000002), (1.00000001, 1.00000002)),
+    ],
+)
+def test_a_counterexample_box_is_shown_with_few_digits_and_never_larger(ends, shown):
+    assert rounded_inward(*ends) == shown

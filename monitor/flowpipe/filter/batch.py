@@ -26,6 +26,7 @@ from monitor.flowpipe.filter.workspace import (
 )
 from monitor.logic.propagate import TimedClause, timed_clauses
 from monitor.problem import Floats, Layout, Problem
+from monitor.signs.facts import AtomFacts
 from monitor.signs.track import Track
 
 POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56)
@@ -79,7 +80,9 @@ def _workspace(layout: Layout, accuracy: Accuracy, _thread: int) -> Workspace:
 @lru_cache(maxsize=256)
 def _formula_records(problem: Problem, schedule: Schedule) -> tuple[Records, Records]:
     watches = [(*facts, *times) for facts, times in zip(problem.facts, watched_times(problem, schedule), strict=True)]
-    return records(timed_clauses(problem.formula, float_below, float_above), TimedClause), records(watches, Watch)
+    return records(timed_clauses(problem.formula, float_below, float_above), TimedClause), records(
+        watches, AtomFacts, Watch
+    )
 
 
 def _run(problem: Problem, workspace: Workspace, schedule: Schedule, starts: Floats, budgets: Floats) -> list[Attempt]:

@@ -35,14 +35,8 @@ class Progress(NamedTuple):
 
 
 class Watch(NamedTuple):
-    """An atom's facts, and the times at which it matters."""
+    """The times at which an atom matters. In compiled code the same record holds the atom's facts."""
 
-    signs: int
-    conclusive: bool
-    start_signs: int
-    defined_at_start: bool
-    nonnegative_terms: int
-    nonpositive_terms: int
     first: float
     last: float
 

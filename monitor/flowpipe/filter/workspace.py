@@ -103,10 +103,10 @@ class Workspace(NamedTuple):
     report: Report
 
 
-def records(rows: Sequence[Any], kind: Any) -> Records:
-    """Named tuples as an array whose elements have the same attributes in compiled code."""
+def records(rows: Sequence[Any], *kinds: Any) -> Records:
+    """Tuples as an array whose elements, in compiled code, have the attributes of these named tuples."""
     formats = {int: np.int64, bool: np.bool_}
-    dtype = [(name, formats.get(annotation, np.float64)) for name, annotation in kind.__annotations__.items()]
+    dtype = [(name, formats.get(hint, np.float64)) for kind in kinds for name, hint in kind.__annotations__.items()]
     return np.array([tuple(row) for row in rows], dtype=np.dtype(dtype, align=True))
 
 
