@@ -5,18 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from monitor.language.formula import Connective, Formula
-from monitor.logic.timesets import (
-    AFTER,
-    BEFORE,
-    Cut,
-    Time,
-    TimeSet,
-    complement,
-    empty_like,
-    extend,
-    union,
-    until,
-)
+from monitor.logic.timesets import AFTER, BEFORE, Cut, Time, TimeSet, complement, empty_like, extend, union, until
 from monitor.signs.labels import ANY_SIGN, SINGULAR
 from monitor.signs.track import Track
 

@@ -51,7 +51,7 @@ class Series(Generic[Number]):
     def run(self, instructions: Sequence[Instruction], k: int) -> None:
         """Computes coefficient k of each instruction's slot from the coefficients up to k."""
         c, zero = self.coefficients, self._zero
-        for op, out, left, right, _, right_degree, degree, function, argument in instructions:
+        for op, out, left, right, right_degree, degree, function, argument in instructions:
             if k > degree:
                 continue
             a, b = c[left], c[right]

@@ -21,8 +21,8 @@ class Instruction(NamedTuple):
     out: int
     left: int
     right: int
-    left_degree: int
     right_degree: int
+    """It bounds the terms of a product, whose factor of lower degree stands on the right."""
     degree: int
     """Coefficients above this order are zero and are never computed."""
     function: int
@@ -61,12 +61,7 @@ class Tape:
     """
 
     def __init__(
-        self,
-        graph: Graph,
-        variables: Sequence[int],
-        directions: int,
-        dynamics: Sequence[int],
-        atoms: Sequence[int],
+        self, graph: Graph, variables: Sequence[int], directions: int, dynamics: Sequence[int], atoms: Sequence[int]
     ) -> None:
         self.graph = graph
         self.states = len(dynamics)
@@ -148,7 +143,6 @@ class Tape:
             out=slots[index],
             left=slots[left],
             right=slots[right],
-            left_degree=degrees[left],
             right_degree=degrees[right],
             degree=degrees[index],
             function=node.function,

@@ -19,8 +19,5 @@ def resumable(folder: Path) -> Iterator[None]:
         # Repeating these two would discard what has just been saved.
         words = [word for word in sys.argv[1:] if word not in ("--restart", "--retry-aborted")]
         command = shlex.join(["runner", *words])
-        print(
-            f"\nInterrupted. Finished work is saved in {folder}. To resume, run:\n    {command}",
-            file=sys.stderr,
-        )
+        print(f"\nInterrupted. Finished work is saved in {folder}. To resume, run:\n    {command}", file=sys.stderr)
         raise typer.Exit(EXIT_INTERRUPTED) from None

@@ -16,14 +16,7 @@ from monitor.flowpipe.attempt import CAREFUL, Attempt, Schedule, leverage, watch
 from monitor.flowpipe.filter.kernel import Batch, make_kernel
 from monitor.flowpipe.filter.lane import Progress, Watch
 from monitor.flowpipe.filter.lanes import LANES
-from monitor.flowpipe.filter.workspace import (
-    Accuracy,
-    Records,
-    Workspace,
-    build_workspace,
-    initial_sets,
-    records,
-)
+from monitor.flowpipe.filter.workspace import Accuracy, Records, Workspace, build_workspace, initial_sets, records
 from monitor.logic.propagate import TimedClause, timed_clauses
 from monitor.problem import Floats, Layout, Problem
 from monitor.signs.facts import AtomFacts
@@ -50,15 +43,10 @@ def kernel() -> Any:
 
 
 def run_in_filter(
-    problem: Problem,
-    layout: Layout,
-    schedule: Schedule,
-    level: int,
-    low: Floats,
-    high: Floats,
-    budgets: Floats,
+    problem: Problem, layout: Layout, schedule: Schedule, level: int, low: Floats, high: Floats, budgets: Floats
 ) -> list[Attempt]:
     """One flowpipe for each box. All must be wide in the layout's inputs, and in no others."""
+    # Each box picks its own accuracy, so that its result does not depend on the others.
     broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
     otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else POINTS
     attempts: dict[int, Attempt] = {}
@@ -80,9 +68,8 @@ def _workspace(layout: Layout, accuracy: Accuracy, _thread: int) -> Workspace:
 @lru_cache(maxsize=256)
 def _formula_records(problem: Problem, schedule: Schedule) -> tuple[Records, Records]:
     watches = [(*facts, *times) for facts, times in zip(problem.facts, watched_times(problem, schedule), strict=True)]
-    return records(timed_clauses(problem.formula, float_below, float_above), TimedClause), records(
-        watches, AtomFacts, Watch
-    )
+    clauses = timed_clauses(problem.formula, float_below, float_above)
+    return records(clauses, TimedClause), records(watches, AtomFacts, Watch)
 
 
 def _run(problem: Problem, workspace: Workspace, schedule: Schedule, starts: Floats, budgets: Floats) -> list[Attempt]:

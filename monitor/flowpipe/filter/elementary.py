@@ -7,18 +7,7 @@ from fractions import Fraction
 from flint import arb
 
 from monitor.exact import fraction_bounds, precision
-from monitor.flowpipe.filter.balls import (
-    TINY,
-    UNIT,
-    Ball,
-    above,
-    absolute,
-    constant,
-    exact,
-    hull,
-    only_if,
-    widened,
-)
+from monitor.flowpipe.filter.balls import TINY, UNIT, Ball, above, absolute, constant, exact, hull, only_if, widened
 from monitor.flowpipe.filter.bridge import traced
 from monitor.flowpipe.filter.compiling import compiled
 from monitor.flowpipe.filter.lanes import (
@@ -38,24 +27,7 @@ from monitor.tape.functions import Function
 with precision(256):
     _LOG_2, _HALF_PI = (fraction_bounds(x)[0] for x in (arb(2).log(), arb.pi() / 2))
 _CONSTANT_ERROR = Fraction(1, 2**250)
-(
-    _SIN,
-    _COS,
-    _TAN,
-    _ASIN,
-    _ACOS,
-    _ATAN,
-    _SINH,
-    _COSH,
-    _TANH,
-    _EXP,
-    _LOG,
-    _SQRT,
-    _ABS,
-    _RECIPROCAL,
-    _NORM,
-    _RAMP,
-) = (
+(_SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN, _SINH, _COSH, _TANH, _EXP, _LOG, _SQRT, _ABS, _RECIPROCAL, _NORM, _RAMP) = (
     int(Function[name])
     for name in [
         "SIN",

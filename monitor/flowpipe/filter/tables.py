@@ -158,8 +158,7 @@ def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
         address, _ = _locate(context, builder, call, values)
         return pack_array(
-            builder,
-            [builder.load(p, align=8) for p in _pointers(builder, builder.gep(address, [values[2]]), pack)],
+            builder, [builder.load(p, align=8) for p in _pointers(builder, builder.gep(address, [values[2]]), pack)]
         )
 
     return pack(table, index, types.int64), emit
