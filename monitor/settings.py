@@ -36,7 +36,7 @@ class Settings:
     min_bits: int = 64
     max_bits: int = 512
     time_limit: float = 600.0
-    """CPU seconds for one box. Flint looks at the clock after each step, and the filter after each flowpipe."""
+    """CPU seconds for one box."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

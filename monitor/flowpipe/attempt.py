@@ -39,6 +39,7 @@ class Schedule(NamedTuple):
     min_step: float
     epsilon: float
     theta: float
+    time_limit: float
     stops_early: bool
     """Whether to stop once the verdict is settled, and to skip atoms where they cannot matter."""
     stops_at_error: bool
@@ -50,7 +51,8 @@ class Schedule(NamedTuple):
         horizon = problem.horizon if problem.horizon > 1e-250 else _SHORTEST_HORIZON
         horizon *= 1 + _OVERLAP if stops_early else 1
         min_step = settings.min_step * min(1.0, horizon)
-        return Schedule(horizon, min_step, float(settings.epsilon), float(settings.theta), stops_early, stops_at_error)
+        epsilon, theta, time_limit = map(float, (settings.epsilon, settings.theta, settings.time_limit))
+        return Schedule(horizon, min_step, epsilon, theta, time_limit, stops_early, stops_at_error)
 
 
 def watched_times(problem: Problem, schedule: Schedule) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ import numba
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Schedule
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
-from monitor.flowpipe.filter.bridge import cycles
+from monitor.flowpipe.filter.bridge import cycles, process_seconds
 from monitor.flowpipe.filter.compiling import LEAN, compiled
 from monitor.flowpipe.filter.curve import fit_curves
 from monitor.flowpipe.filter.lane import Lane, ends, follow_atoms, judge, read
@@ -21,6 +21,7 @@ from monitor.signs.track import new_track
 Entry = tuple[int, int, float, int, int]
 """A box, an atom, and an entry of its track."""
 _IDLE = -1
+_ROUNDS_PER_CLOCK = 1024
 
 
 class Batch(NamedTuple):
@@ -44,7 +45,8 @@ def make_kernel(fingerprint: int, cache: bool) -> Callable[..., list[Entry]]:
         saved = [(fingerprint, 0, 0.0, 0, 0)][:0]
         boxes = [_IDLE for _ in range(LANES)]
         tracks = [[[(0.0, 0, 0)] for _ in range(len(batch.watches))] for _ in range(LANES)]
-        loaded = active = 0
+        loaded = active = rounds = 0
+        clock = process_seconds()
         while active > 0 or loaded < len(batch.progress):
             for position in range(LANES):
                 if boxes[position] == _IDLE and loaded < len(batch.progress):
@@ -61,7 +63,10 @@ def make_kernel(fingerprint: int, cache: bool) -> Callable[..., list[Entry]]:
             differentiate(w)
             fit_curves(w)
             advance(w)
-            cycles_each = (cycles() - started) / active
+            cycles_each, seconds_each, rounds = (cycles() - started) / active, 0.0, rounds + 1
+            if rounds % _ROUNDS_PER_CLOCK == 0:
+                before, clock = clock, process_seconds()
+                seconds_each = (clock - before) / active
 
             for position, box in enumerate(boxes):
                 batch.step[ACCEPTED, position] = False
@@ -69,6 +74,7 @@ def make_kernel(fingerprint: int, cache: bool) -> Callable[..., list[Entry]]:
                     continue
                 lane = Lane(position, batch.progress[box], tracks[position], batch.watches)
                 lane.progress.integrate_cycles += cycles_each
+                lane.progress.seconds += seconds_each
                 accepted = judge(lane, w.report, w.program.linear_terms, schedule)
                 if accepted:
                     batch.step[ACCEPTED, position] = True

@@ -29,6 +29,8 @@ class Progress(NamedTuple):
     trouble: int
     crossings: int
     steps: int
+    seconds: float
+    """A rough share of the batch's time, for the time limit alone."""
     integrate_cycles: float
     search_cycles: float
     propagate_cycles: float
@@ -128,6 +130,8 @@ def ends(lane: Lane, too_wide: bool, clauses: Any, schedule: Schedule) -> bool:
     """Whether the lane's flowpipe is over. If so, its record is complete."""
     progress = lane.progress
     ending = control.ending(progress.now, progress.length, too_wide, progress.steps, progress.budget, schedule)
+    if progress.seconds > schedule.time_limit:
+        ending = control.OUT_OF_TIME
     if ending == control.RUNNING and progress.steps < progress.check:
         return False
     started = cycles()
