@@ -1,4 +1,7 @@
-"""Step-size control for both arithmetics. All of it only guides: no proof rests on these numbers."""
+"""Step-size control for both arithmetics.
+
+It only guides, with one exception: the proofs need a step's length to be exact, which `step_end` ensures.
+"""
 
 import math
 

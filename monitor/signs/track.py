@@ -1,7 +1,6 @@
 """An atom's track: its label at every instant so far. The filter compiles these functions too."""
 
-from flint import fmpq
-
+from monitor.exact import rational
 from monitor.logic.timesets import AFTER, BEFORE, Time
 from monitor.signs.facts import AtomFacts
 from monitor.signs.labels import ANY_SIGN, CROSSING, SINGULAR, TANGENT, UNDEFINED
@@ -12,7 +11,7 @@ Track = list[tuple[Time, int, int]]
 
 def instant(start: Time, length: Time, share: float, upward: bool) -> Time:
     """start + share * length. Rationals are exact; the filter rounds as `upward` says."""
-    return start + length * fmpq(*share.as_integer_ratio())
+    return start + length * rational(share)
 
 
 def new_track(zero: Time, facts: AtomFacts) -> Track:
