@@ -77,7 +77,7 @@ class Formula:
 
     def horizon(self) -> Fraction:
         """An upper bound on the last instant that the verdict can depend on."""
-        return max((last for _, last in self.atom_times()), default=Fraction(0))
+        return max(last for _, last in self.clause_times().values())
 
     def clause_times(self) -> dict[int, Bounds]:
         """For each clause under the root, a range that holds all instants at which it can matter."""

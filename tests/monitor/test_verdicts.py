@@ -91,6 +91,12 @@ ANSWERS = {
         ("F[0,2] tan(x) < -50", VALID),
     ],
     "clock": [
+        ("F[5,6] true", VALID),
+        ("G[5,6] false", UNSAT),
+        ("G[0,1] (x > 0 -> F[5,10] true)", VALID),
+        ("x >= 0 and G[7,8] F[20,30] true", VALID),
+        ("true U[4,9] (not false)", VALID),
+        ("F[0,1] (x > 0.5 and G[40,40] false)", UNSAT),
         ("G[0,2] x^3 >= 0", VALID),
         ("G[0,2] sqrt(x) < 1.5", VALID),
         ("G[0,2] (x < 1 or x >= 1)", VALID),
