@@ -6,15 +6,15 @@
 Valid
 """
 
+from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
+from monitor.answers.robustness import robustness
+from monitor.arithmetic.exact import float_above, float_below
 from monitor.errors import InputError
-from monitor.exact import float_above, float_below
-from monitor.explanation import Explanation, Stretch, Timeline, explain
-from monitor.flowpipe.filter import filter_is_ready, prepare_filter
+from monitor.flowpipe.filter.loading import filter_is_ready, prepare_filter
 from monitor.language.expressions import Value
 from monitor.language.model import Model, constant_bounds
 from monitor.methods.driver import verify, verify_boxes
-from monitor.problem import Problem
-from monitor.robustness import robustness
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Cause, Reason, Result, Verdict
 

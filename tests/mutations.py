@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 CORE, FILTER = "flowpipe/core/", "flowpipe/filter/"
-FLINT_PIPES, FILTER_PIPES = ("test_flowpipes.py", "flint"), ("test_flowpipes.py", "filter")
-OPERATIONS, FUNCTIONS = ("test_operations.py", ""), ("test_functions.py", "")
+FLINT_PIPES, FILTER_PIPES = ("flowpipe/test_flowpipes.py", "flint"), ("flowpipe/test_flowpipes.py", "filter")
+OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
 
 class Mutation(NamedTuple):
@@ -43,9 +43,11 @@ MUTATIONS = {
         CORE + "lohner.py", "sum(row, image.rad())", "image.rad()", FLINT_PIPES
     ),
     "flint: no outward rounding of a ball": Mutation(
-        "exact.py", "math.nextafter(float(ball.lower()), -math.inf)", "float(ball.lower())", OPERATIONS
+        "arithmetic/exact.py", "math.nextafter(float(ball.lower()), -math.inf)", "float(ball.lower())", OPERATIONS
     ),
-    "both: no outward rounding of a rational": Mutation("exact.py", "if nearest <= value", "if True", OPERATIONS),
+    "both: no outward rounding of a rational": Mutation(
+        "arithmetic/exact.py", "if nearest <= value", "if True", OPERATIONS
+    ),
     "both: no outward rounding of a Newton step": Mutation("signs/search.py", " * _ROUND_DOWN", "", OPERATIONS),
     "filter: no Taylor remainder": Mutation(
         FILTER + "lohner.py", "tail = tube[i, p]", "tail = exact(0.0)", FILTER_PIPES
@@ -58,23 +60,26 @@ MUTATIONS = {
     ),
     "filter: no nonlinear error of a box": Mutation(FILTER + "lohner.py", "fresh + entry.rad", "fresh", FILTER_PIPES),
     "filter: no rounding error of a sum": Mutation(
-        FILTER + "balls.py", "fma(abs(mid), UNIT, self.rad + other.rad)", "self.rad + other.rad", OPERATIONS
+        "arithmetic/balls.py", "fma(abs(mid), UNIT, self.rad + other.rad)", "self.rad + other.rad", OPERATIONS
     ),
     "filter: no rounding error of a product": Mutation(
-        FILTER + "balls.py", "rounding = abs(mid) * UNIT", "rounding = lanes(0)", OPERATIONS
+        "arithmetic/balls.py", "rounding = abs(mid) * UNIT", "rounding = lanes(0)", OPERATIONS
     ),
     "filter: no rounding error of a quotient or root": Mutation(
-        FILTER + "elementary.py", "above(abs(result) * UNIT)", "lanes(0)", FUNCTIONS
+        "arithmetic/elementary.py", "above(abs(result) * UNIT)", "lanes(0)", FUNCTIONS
     ),
-    "filter: no underflow error": Mutation(FILTER + "balls.py", "16 * UNIT, TINY)", "16 * UNIT, 0)", OPERATIONS),
+    "filter: no underflow error": Mutation("arithmetic/balls.py", "16 * UNIT, TINY)", "16 * UNIT, 0)", OPERATIONS),
     "filter: no outward rounding of a radius": Mutation(
-        FILTER + "balls.py", "fma(x, 1 + 16 * UNIT,", "fma(x, 1,", OPERATIONS
+        "arithmetic/balls.py", "fma(x, 1 + 16 * UNIT,", "fma(x, 1,", OPERATIONS
     ),
     "filter: no outward rounding of a ball's ends": Mutation(
-        FILTER + "balls.py", "above(fma(abs(self.mid), UNIT, self.rad))", "above(self.rad)", OPERATIONS
+        "arithmetic/balls.py", "above(fma(abs(self.mid), UNIT, self.rad))", "above(self.rad)", OPERATIONS
     ),
     "filter: no outward rounding of a shifted time": Mutation(
-        FILTER + "shared.py", "if error > 0 if upward else error < 0:", "if False:", ("test_logic.py", "no_doubles")
+        FILTER + "shared.py",
+        "if error > 0 if upward else error < 0:",
+        "if False:",
+        ("logic/test_logic.py", "no_doubles"),
     ),
 }
 

@@ -1,22 +1,50 @@
 """One integration of one box: what both arithmetics are asked, and what they answer."""
 
+from enum import IntEnum, auto
 from typing import NamedTuple
 
-from monitor.problem import Floats, Problem
+from monitor.arithmetic.exact import Floats
+from monitor.logic.labels import Label
+from monitor.logic.propagate import Truth
+from monitor.logic.tracks import Track
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
-from monitor.signs.track import Track
 
-QUICK, CAREFUL = 0, 1
-"""The filter's two levels of accuracy. Any higher level is a number of bits for Flint."""
 _SHORTEST_HORIZON = 2.0**-30
 _OVERLAP = 2.0**-36
 """Signs are followed this much further than needed, since the filter loses an ulp of time to each window."""
 
 
+class Level(NamedTuple):
+    """How accurately to integrate. A greater level is a more costly one."""
+
+    on_flint: bool
+    bits: int
+    """For the filter, the precision at which Flint is about as accurate."""
+
+
+QUICK, CAREFUL = Level(False, 53), Level(False, 92)
+
+
+def flint_level(bits: int) -> Level:
+    return Level(True, bits)
+
+
+class Ending(IntEnum):
+    """How a flowpipe ended."""
+
+    RUNNING = 0
+    FINISHED = auto()
+    TOO_WIDE = auto()
+    STALLED = auto()
+    OUT_OF_STEPS = auto()
+    OUT_OF_TIME = auto()
+
+
 class Attempt(NamedTuple):
-    truth: int
-    ending: int
-    trouble: int
+    truth: Truth
+    ending: Ending
+    trouble: Label
     """The union of the labels of all stretches that have neither a proved sign nor a certified crossing."""
     crossings: int
     steps: int
@@ -55,13 +83,18 @@ class Schedule(NamedTuple):
         return Schedule(horizon, min_step, epsilon, theta, time_limit, stops_early, stops_at_error)
 
 
-def watched_times(problem: Problem, schedule: Schedule) -> list[tuple[float, float]]:
-    """For each atom, the range of time on which its signs are wanted."""
+class Watch(NamedTuple):
+    """The range of time on which an atom's signs are wanted."""
+
+    first: float
+    last: float
+
+
+def watches(problem: Problem, schedule: Schedule) -> list[Watch]:
     if not schedule.stops_early:
-        return [(0.0, schedule.horizon)] * len(problem.facts)
-    return [
-        (float(first) * (1 - _OVERLAP), float(last) * (1 + _OVERLAP)) for first, last in problem.formula.atom_times()
-    ]
+        return [Watch(0.0, schedule.horizon)] * len(problem.facts)
+    times = problem.formula.atom_times()
+    return [Watch(float(first) * (1 - _OVERLAP), float(last) * (1 + _OVERLAP)) for first, last in times]
 
 
 def leverage(bend: Floats, pull: Floats, noise: Floats, finished: Floats) -> Floats:

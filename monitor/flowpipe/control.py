@@ -5,12 +5,9 @@ It only guides, with one exception: the proofs need a step's length to be exact,
 
 import math
 
-from monitor.flowpipe.attempt import Schedule
-from monitor.signs.labels import ANY_SIGN, SINGULAR
-from monitor.signs.track import Track
-
-FINISHED, TOO_WIDE, STALLED, OUT_OF_STEPS, OUT_OF_TIME, RUNNING = range(6)
-"""How a flowpipe ended."""
+from monitor.flowpipe.attempt import Ending, Schedule
+from monitor.logic.labels import ANY_SIGN, SINGULAR
+from monitor.logic.tracks import Track
 
 MAX_EXCESS = 16.0
 """A step is kept if its errors are at most this many times their targets."""
@@ -43,18 +40,18 @@ def resize(excess: float, order: int) -> float:
     return min(2.0, max(0.125, 0.95 * math.pow(excess + 1e-300, -1.0 / order)))
 
 
-def ending(now: float, length: float, too_wide: bool, work: float, budget: float, schedule: Schedule) -> int:
+def ending(now: float, length: float, too_wide: bool, work: float, budget: float, schedule: Schedule) -> Ending:
     """Why a flowpipe that is to take a step of this length next must end, or else RUNNING."""
     if now == schedule.horizon:
-        return FINISHED
+        return Ending.FINISHED
     if too_wide:
-        return TOO_WIDE
+        return Ending.TOO_WIDE
     if length < now * 2.0**-50 or length < schedule.min_step * (1.0 if now > 0 else 2.0**-60):
         # Steps shrink toward a singularity. If they were this short from the start, the model is stiff.
-        return OUT_OF_STEPS if length > now * 2.0**-10 > 0 else STALLED
+        return Ending.OUT_OF_STEPS if length > now * 2.0**-10 > 0 else Ending.STALLED
     # A stiff model ends soon: once the pace so far would need several times the budget, the sooner the more.
     hopeless = 32 * work >= budget and work * schedule.horizon > max(2, budget / (4 * work)) * budget * now
-    return OUT_OF_STEPS if work >= budget or hopeless else RUNNING
+    return Ending.OUT_OF_STEPS if work >= budget or hopeless else Ending.RUNNING
 
 
 def atom_floor(track: Track, now: float, schedule: Schedule, wide: bool) -> float:
@@ -63,9 +60,9 @@ def atom_floor(track: Track, now: float, schedule: Schedule, wide: bool) -> floa
     Within an undecided stretch the floor rises, which bounds the number of steps in it.
     """
     floor = max(schedule.horizon * (2.0**-14 if wide else 2.0**-46), 8 * schedule.min_step)
-    since, _, label = track[-1]
+    since, label = track[-1]
     if ANY_SIGN < label <= SINGULAR:
-        floor = max(floor, (now - float(since)) / (16 if label < SINGULAR else 4))
+        floor = max(floor, (now - float(since.time)) / (16 if label < SINGULAR else 4))
     return floor
 
 

@@ -7,10 +7,10 @@ from functools import reduce
 
 from flint import arb
 
+from monitor.arithmetic.exact import precision
+from monitor.arithmetic.functions import Function
 from monitor.errors import InputError, error_at, suggestion
-from monitor.exact import precision
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window, parse
-from monitor.tape.functions import Function
 from monitor.tape.graph import MAX_NODES, Graph, GraphTooLarge
 
 Value = int | float | Decimal | Fraction | str

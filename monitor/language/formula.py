@@ -1,17 +1,17 @@
 """STL formulas as a list of clauses over the signs of a few functions, the atoms."""
 
-from enum import IntEnum, auto
 from fractions import Fraction
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
 
+from monitor.arithmetic.exact import Bounds
+from monitor.arithmetic.functions import Function, is_total
 from monitor.errors import InputError
 from monitor.language.expressions import Reader, Scope
 from monitor.language.meaning import abridge, describe
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window
-from monitor.signs.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, mirrored
-from monitor.tape.functions import Function, is_total
+from monitor.logic.clauses import NO_TIME, Clause, Connective
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, mirrored
 from monitor.tape.graph import Graph, Op
 
 MAX_CLAUSES = 5000
@@ -20,34 +20,6 @@ _MAX_BRANCHES = 64
 _RELATIONS = {"<": NEGATIVE, ">": POSITIVE} | {
     symbol: ZERO | sign for sign, symbols in ((NEGATIVE, "<= ≤ ⩽"), (POSITIVE, ">= ≥ ⩾")) for symbol in symbols.split()
 }
-
-Bounds = tuple[Fraction, Fraction]
-_NO_TIME = (Fraction(0), Fraction(0))
-
-
-class Connective(IntEnum):
-    TRUE = auto()
-    ATOM = auto()
-    NOT = auto()
-    AND = auto()
-    OR = auto()
-    UNTIL = auto()
-
-
-class Clause(NamedTuple):
-    """`left` and `right` are earlier clauses. An ATOM holds where atom `left` has one of the signs `right`."""
-
-    connective: Connective
-    left: int = 0
-    right: int = 0
-    opens: Bounds = _NO_TIME
-    closes: Bounds = _NO_TIME
-    """Rationals around the two ends of UNTIL's window."""
-
-    @property
-    def operands(self) -> tuple[int, ...]:
-        count = {Connective.TRUE: 0, Connective.ATOM: 0, Connective.NOT: 1}.get(self.connective, 2)
-        return (self.left, self.right)[:count]
 
 
 class Formula:
@@ -75,13 +47,18 @@ class Formula:
         self._branches_left = _MAX_BRANCHES
         self.root = self._lower(self._reader.tree, True)
 
+    @property
+    def up_to_root(self) -> list[Clause]:
+        """The clauses as the logic takes them: the whole formula comes last."""
+        return self.clauses[: self.root + 1]
+
     def horizon(self) -> Fraction:
         """An upper bound on the last instant that the verdict can depend on."""
         return max(last for _, last in self.clause_times().values())
 
     def clause_times(self) -> dict[int, Bounds]:
         """For each clause under the root, a range that holds all instants at which it can matter."""
-        times = {self.root: _NO_TIME}
+        times = {self.root: NO_TIME}
         for index in reversed(range(self.root + 1)):
             if index in times:
                 clause, (first, last) = self.clauses[index], times[index]
@@ -94,7 +71,7 @@ class Formula:
         times: dict[int, Bounds] = {}
         for index, (first, last) in self.clause_times().items():
             if self.clauses[index].connective is Connective.ATOM:
-                _widen(times, self.clauses[index].left, first, last)
+                _widen(times, self.clauses[index].atom, first, last)
         return [times[atom] for atom in range(len(self.atoms))]
 
     def meaning(self) -> str:
@@ -102,7 +79,7 @@ class Formula:
         for clause in self.clauses:
             parts = [texts[operand] for operand in clause.operands]
             if clause.connective is Connective.ATOM:
-                parts = [describe(self._graph, self.atoms[clause.left]), f"signs {clause.right:03b}"]
+                parts = [describe(self._graph, self.atoms[clause.atom]), f"signs {clause.signs:03b}"]
             if clause.connective is Connective.UNTIL:
                 parts += [describe(self._graph, self._graph.number(end[0])) for end in (clause.opens, clause.closes)]
             texts.append(abridge(f"{clause.connective.name.lower()}({', '.join(parts)})"))
@@ -119,8 +96,8 @@ class Formula:
     def _not(self, a: int) -> int:
         clause = self.clauses[a]
         if clause.connective is Connective.ATOM:
-            return self._add(clause._replace(right=clause.right ^ ANY_SIGN))
-        return clause.left if clause.connective is Connective.NOT else self._add(Clause(Connective.NOT, a))
+            return self._add(clause._replace(signs=clause.signs ^ ANY_SIGN))
+        return clause.operands[0] if clause.connective is Connective.NOT else self._add(Clause(Connective.NOT, (a,)))
 
     def _or(self, a: int, b: int) -> int:
         return self._join(Connective.OR, a, b)
@@ -131,9 +108,9 @@ class Formula:
     def _join(self, connective: Connective, a: int, b: int) -> int:
         """Comparisons on one atom merge, so that x < 1 or x >= 1 holds across the crossing too."""
         p, q = self.clauses[a], self.clauses[b]
-        if p.connective is q.connective is Connective.ATOM and p.left == q.left:
-            return self._add(p._replace(right=p.right | q.right if connective is Connective.OR else p.right & q.right))
-        return self._add(Clause(connective, a, b))
+        if p.connective is q.connective is Connective.ATOM and p.atom == q.atom:
+            return self._add(p._replace(signs=p.signs | q.signs if connective is Connective.OR else p.signs & q.signs))
+        return self._add(Clause(connective, (a, b)))
 
     def _true(self) -> int:
         return self._add(Clause(Connective.TRUE))
@@ -199,7 +176,7 @@ class Formula:
             margin = graph.negate(margin)
         return self._compare(a, b, signs, margin, left)
 
-    def _compare(self, a: int, b: int, signs: int, margin: int | None, at: Syntax) -> int:
+    def _compare(self, a: int, b: int, signs: Label, margin: int | None, at: Syntax) -> int:
         """The clause for: a - b - margin has one of these signs."""
         graph = self._graph
         if self._branches_left > 0:
@@ -219,7 +196,7 @@ class Formula:
             if len(self.atoms) == MAX_ATOMS:
                 raise self._reader.error(f"too many comparisons: the limit is {MAX_ATOMS}", at)
             self.atoms.append(function)
-        return self._add(Clause(Connective.ATOM, self.atoms.index(function), signs))
+        return self._add(Clause(Connective.ATOM, atom=self.atoms.index(function), signs=signs))
 
     def _until(self, left: int, window: Syntax, right: int) -> int:
         ends = [self._reader.expression(end) for end in window.children]
@@ -232,7 +209,7 @@ class Formula:
         if opens[0] > closes[1]:
             first, second = (self._reader.text[end.start : end.end] for end in window.children)
             raise self._reader.error(f"the window is reversed: write [{second},{first}]", window)
-        return self._add(Clause(Connective.UNTIL, left, right, opens, closes))
+        return self._add(Clause(Connective.UNTIL, (left, right), opens, closes))
 
 
 def _branches(graph: Graph, side: int, other: int) -> tuple[bool, int, int] | None:

@@ -7,8 +7,8 @@ unlike in the paper, no single instant can falsify a verdict.
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from monitor.language.formula import Connective
-from monitor.logic.propagate import FAILS, HOLDS, OPEN, TimedClause
+from monitor.logic.clauses import Connective, TimedClause
+from monitor.logic.propagate import Truth
 from monitor.logic.timesets import Time
 
 
@@ -44,21 +44,21 @@ def propagate(clauses: Sequence[TimedClause], atoms: dict[int, Canonical]) -> Ca
             case Connective.ATOM:
                 sets.append(atoms[index])
             case Connective.NOT:
-                sets.append(invert(sets[clause.left]))
+                sets.append(invert(sets[clause.first_operand]))
             case Connective.AND:
-                sets.append(intersect(sets[clause.left], sets[clause.right]))
+                sets.append(intersect(sets[clause.first_operand], sets[clause.last_operand]))
             case Connective.OR:
-                sets.append(join([sets[clause.left], sets[clause.right]]))
+                sets.append(join([sets[clause.first_operand], sets[clause.last_operand]]))
             case Connective.UNTIL:
-                sets.append(shift_all(sets[clause.left], sets[clause.right], clause))
+                sets.append(shift_all(sets[clause.first_operand], sets[clause.last_operand], clause))
     return sets[-1]
 
 
-def consistent_at_init_time(times: Canonical) -> int:
+def consistent_at_init_time(times: Canonical) -> Truth:
     """Algorithm 5."""
     if times.bounds and times.bounds[0].low <= 0:
-        return OPEN
-    return HOLDS if times.initially else FAILS
+        return Truth.OPEN
+    return Truth.HOLDS if times.initially else Truth.FAILS
 
 
 def invert(times: Canonical) -> Canonical:

@@ -5,13 +5,36 @@ and close a stretch, so [a, b) is [(a, BEFORE), (b, BEFORE)]. Times are exact ra
 the filter compiles these same functions.
 """
 
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
 
-BEFORE = 0
-AFTER = 1
 
-Time = Any
-Cut = tuple[Time, int]
+class Time(Protocol):
+    """A rational of Flint's, or a double. Neither is mixed with the other."""
+
+    def __add__(self, other: Any, /) -> "Time": ...
+    def __sub__(self, other: Any, /) -> "Time": ...
+    def __mul__(self, other: Any, /) -> "Time": ...
+    def __lt__(self, other: Any, /) -> bool: ...
+    def __le__(self, other: Any, /) -> bool: ...
+    def __gt__(self, other: Any, /) -> bool: ...
+    def __ge__(self, other: Any, /) -> bool: ...
+    def __float__(self) -> float: ...
+
+
+class Side(IntEnum):
+    BEFORE = 0
+    AFTER = 1
+
+
+BEFORE, AFTER = Side
+
+
+class Cut(NamedTuple):
+    time: Time
+    side: Side
+
+
 TimeSet = list[Cut]
 
 
@@ -73,8 +96,8 @@ def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first:
         p_ends_first = p[i + 1] < q[j + 1]
         end = p[i + 1] if p_ends_first else q[j + 1]
         if start < end:
-            start = (earlier(start[0], closes, not outer), start[1])
-            end = (earlier(end[0], opens, outer), end[1])
+            start = Cut(earlier(start.time, closes, not outer), start.side)
+            end = Cut(earlier(end.time, opens, outer), end.side)
             extend(result, start if p[i] < start else p[i], end)
         if p_ends_first:
             i += 2

@@ -1,20 +1,21 @@
 """Runs boxes through a method side by side, and gathers what they ask of the filter into batches."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.arithmetic.exact import Floats
 from monitor.errors import InputError
-from monitor.flowpipe.attempt import QUICK, Attempt, Schedule
-from monitor.flowpipe.filter import prepare_filter
+from monitor.flowpipe.attempt import QUICK, Attempt, Schedule, flint_level
+from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.expressions import MAX_MAGNITUDE
 from monitor.language.model import Model
 from monitor.methods.job import Job, Piece, Plan, Request
 from monitor.methods.paper import monitor_stl
 from monitor.methods.refined import refine
-from monitor.problem import Floats, Problem
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Result
 
@@ -35,7 +36,7 @@ def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Setti
     The doubles are taken as exact. A result does not depend on the other boxes.
     """
     low, high = checked_boxes(problem, lo, hi)
-    level = QUICK if settings.arithmetic == "auto" and len(low) and prepare_filter() else settings.min_bits
+    level = QUICK if settings.arithmetic == "auto" and len(low) and prepare_filter() else flint_level(settings.min_bits)
     method = refine if settings.method == "refined" else monitor_stl
     schedule = Schedule.of(problem, settings, stops_early=method is refine, stops_at_error=method is monitor_stl)
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
@@ -68,12 +69,12 @@ def checked_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike) -> tuple[Float
 
 def _complete(problem: Problem, schedule: Schedule, plans: list[Plan]) -> list[Result]:
     results: dict[int, Result] = {}
-    answers: dict[int, Any] = dict.fromkeys(range(len(plans)))
+    answers: Mapping[int, list[Attempt] | None] = dict.fromkeys(range(len(plans)))
     while answers:
         requests = {}
         for index, answer in answers.items():
             try:
-                requests[index] = plans[index].send(answer)
+                requests[index] = next(plans[index]) if answer is None else plans[index].send(answer)
             except StopIteration as finished:
                 results[index] = finished.value
         answers = _filter_all(problem, schedule, requests) if requests else {}
@@ -81,17 +82,16 @@ def _complete(problem: Problem, schedule: Schedule, plans: list[Plan]) -> list[R
 
 
 def _filter_all(problem: Problem, schedule: Schedule, requests: dict[int, Request]) -> dict[int, list[Attempt]]:
-    from monitor.flowpipe.filter.batch import run_in_filter
+    from monitor.flowpipe.filter.run import run_in_filter
 
     groups = defaultdict(list)
     for index, (pieces, budget) in requests.items():
         for position, piece in enumerate(pieces):
-            groups[piece.wide, piece.level].append((index, position, piece.low, piece.high, budget))
-    answers: dict[int, list[Any]] = {index: [None] * len(pieces) for index, (pieces, _) in requests.items()}
+            groups[piece.wide, piece.level].append(((index, position), piece.low, piece.high, budget))
+    done: dict[tuple[int, int], Attempt] = {}
     for (wide, level), members in groups.items():
-        indices, positions, *columns = zip(*members, strict=True)
+        places, *columns = zip(*members, strict=True)
         low, high, budgets = (np.array(column, dtype=float) for column in columns)
         attempts = run_in_filter(problem, problem.layout(wide), schedule, level, low, high, budgets)
-        for index, position, attempt in zip(indices, positions, attempts, strict=True):
-            answers[index][position] = attempt
-    return answers
+        done.update(zip(places, attempts, strict=True))
+    return {index: [done[index, i] for i in range(len(request.pieces))] for index, request in requests.items()}

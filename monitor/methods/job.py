@@ -5,30 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.flowpipe import control
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Schedule
+from monitor.flowpipe.attempt import QUICK, Attempt, Ending, Level, Schedule
 from monitor.flowpipe.core.run import run_on_flint
-from monitor.logic.propagate import HOLDS
-from monitor.problem import Problem
+from monitor.logic.labels import TANGENT, Label
+from monitor.logic.propagate import Truth
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
-from monitor.signs.labels import ANY_SIGN, SINGULAR, TANGENT, UNDEFINED
 from monitor.verdicts import Cause, Reason, Result, Verdict
 
 
 class Piece(NamedTuple):
-    """A box, and the level to run it at: QUICK or CAREFUL in the filter, or else Flint's bits."""
+    """A box, and the level to run it at."""
 
     low: tuple[float, ...]
     high: tuple[float, ...]
-    level: int
+    level: Level
 
     @property
     def wide(self) -> tuple[int, ...]:
         return tuple(i for i, (a, b) in enumerate(zip(self.low, self.high, strict=True)) if a < b)
 
 
-Request = tuple[list[Piece], float]
-"""Pieces for the filter, and the steps that each may take."""
+class Request(NamedTuple):
+    """Pieces for the filter, and the steps that each may take."""
+
+    pieces: list[Piece]
+    budget: float
+
+
 Plan = Generator[Request, list[Attempt], Result]
 """A method pauses for the filter, so that the pieces of many jobs share its lanes."""
 
@@ -47,29 +51,29 @@ class Job:
 
     def run(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         """One flowpipe for each piece."""
-        quick = [piece for piece in pieces if piece.level <= CAREFUL]
+        quick = [piece for piece in pieces if not piece.level.on_flint]
         steps_left = self.settings.max_steps - self._filter_work
-        filtered = iter((yield quick, steps_left * min(1, 4 / len(quick))) if quick else ())
+        filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)))) if quick else ())
         attempts = []
         for piece in pieces:
-            attempt = next(filtered) if piece.level <= CAREFUL else self._run_on_flint(piece)
+            attempt = self._run_on_flint(piece) if piece.level.on_flint else next(filtered)
             self._count(piece, attempt)
             if self.seconds > self.settings.time_limit:
-                attempt = attempt._replace(ending=control.OUT_OF_TIME)
+                attempt = attempt._replace(ending=Ending.OUT_OF_TIME)
             attempts.append(attempt)
         return attempts
 
     def _run_on_flint(self, piece: Piece) -> Attempt:
         budget = self.settings.max_flint_steps - self._flint_work
-        seconds = self.settings.time_limit - self.seconds
+        schedule = self.schedule._replace(time_limit=self.settings.time_limit - self.seconds)
         low, high = np.array(piece.low), np.array(piece.high)
-        return run_on_flint(self.problem, low, high, self.schedule, piece.level, budget, seconds)
+        return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget)
 
     def _count(self, piece: Piece, attempt: Attempt) -> None:
-        if piece.level <= CAREFUL:
-            self._filter_work += attempt.work
-        else:
+        if piece.level.on_flint:
             self._flint_work += attempt.work
+        else:
+            self._filter_work += attempt.work
         self._level = max(self._level, piece.level)
         self._steps += attempt.steps
         self._crossings += attempt.crossings
@@ -77,8 +81,8 @@ class Job:
         self._search += attempt.search_zero_seconds
         self.propagate_seconds += attempt.propagate_seconds
 
-    def decided(self, truth: int) -> Result:
-        return self._result(Verdict.VALID if truth == HOLDS else Verdict.UNSAT, None, None, -1)
+    def decided(self, truth: Truth) -> Result:
+        return self._result(Verdict.VALID if truth == Truth.HOLDS else Verdict.UNSAT, None, None, -1)
 
     def undecided(self, attempt: Attempt, piece: Piece, reason: Reason | None = None, split: int = -1) -> Result:
         """Unknown, for the cause that this attempt shows, and its reason unless a better one is known."""
@@ -87,7 +91,7 @@ class Job:
         return self._result(Verdict.UNKNOWN, cause, reason, split if any(attempt.leverage) else -1)
 
     def _result(self, verdict: Verdict, cause: Cause | None, reason: Reason | None, split: int) -> Result:
-        arithmetic, bits = ("float64", 53) if self._level <= CAREFUL else ("flint", self._level)
+        arithmetic, bits = ("flint", self._level.bits) if self._level.on_flint else ("float64", 53)
         work = (max(1, self.pieces), self._steps, self._crossings)
         times = (self.seconds, self._integrate, self._search, self.propagate_seconds)
         return Result(verdict, cause, reason, arithmetic, bits, *work, *times, split)
@@ -96,15 +100,15 @@ class Job:
 def diagnose(attempt: Attempt, piece: Piece) -> tuple[Cause, Reason]:
     """Why one flowpipe left the verdict open."""
     match attempt.ending:
-        case control.OUT_OF_TIME:
+        case Ending.OUT_OF_TIME:
             return Cause.ABORTED, Reason.TIME_LIMIT
-        case control.OUT_OF_STEPS:
+        case Ending.OUT_OF_STEPS:
             return Cause.SEARCH_ZERO, Reason.BUDGET
-        case control.STALLED if not piece.wide:
+        case Ending.STALLED if not piece.wide:
             return Cause.SEARCH_ZERO, Reason.UNDEFINED
-        case control.STALLED | control.TOO_WIDE:
+        case Ending.STALLED | Ending.TOO_WIDE:
             return Cause.SEARCH_ZERO, Reason.ENCLOSURE_TOO_WIDE
-    if attempt.trouble & (SINGULAR | UNDEFINED) & ~ANY_SIGN:
+    if attempt.trouble & (Label.MAYBE_UNDEFINED | Label.NOT_DEFINED):
         return Cause.SEARCH_ZERO, Reason.UNDEFINED
     if attempt.trouble & TANGENT:
         return Cause.SEARCH_ZERO, Reason.TANGENCY

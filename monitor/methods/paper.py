@@ -2,44 +2,45 @@
 
 import time
 
-from monitor.exact import rational
-from monitor.flowpipe import control
-from monitor.flowpipe.attempt import QUICK
-from monitor.language.formula import Connective
+from monitor.arithmetic.exact import rational
+from monitor.flowpipe.attempt import QUICK, Ending, flint_level
 from monitor.logic.canonical import AmbiguousBounds, Bound, Canonical, consistent_at_init_time, propagate
-from monitor.logic.propagate import OPEN, timed_clauses
+from monitor.logic.clauses import Connective, timed_clauses
+from monitor.logic.labels import ANY_SIGN, Label
+from monitor.logic.propagate import Truth
 from monitor.logic.timesets import Time
+from monitor.logic.tracks import Track
 from monitor.methods.job import Job, Piece, Plan
 from monitor.methods.splitting import best_split
-from monitor.signs.labels import ANY_SIGN
-from monitor.signs.track import Track
 
 
 def monitor_stl(job: Job, box: Piece) -> Plan:
     """Algorithm 1. The flowpipe has already run SearchZero on every atom, and left its errors in `trouble`."""
-    box = box if box.level == QUICK else box._replace(level=53)
+    box = box if box.level == QUICK else box._replace(level=flint_level(53))
     (attempt,) = yield from job.run([box])
-    truth = OPEN
-    if attempt.ending == control.FINISHED and not attempt.trouble:
+    truth = Truth.OPEN
+    if attempt.ending == Ending.FINISHED and not attempt.trouble:
         started = time.thread_time()
-        clauses = timed_clauses(job.problem.formula, rational, rational)
+        clauses = timed_clauses(job.problem.formula.up_to_root, rational, rational)
         try:
             atoms = {
-                index: monitor_ap(attempt.tracks[clause.left], clause.right, rational(attempt.reached))
+                index: monitor_ap(attempt.tracks[clause.atom], clause.signs, rational(attempt.reached))
                 for index, clause in enumerate(clauses)
                 if clause.connective == Connective.ATOM
             }
             truth = consistent_at_init_time(propagate(clauses, atoms))
         except AmbiguousBounds:
-            truth = OPEN
+            truth = Truth.OPEN
         job.propagate_seconds += time.thread_time() - started
-    return job.decided(truth) if truth != OPEN else job.undecided(attempt, box, split=best_split(box, attempt, box))
+    return (
+        job.decided(truth) if truth != Truth.OPEN else job.undecided(attempt, box, split=best_split(box, attempt, box))
+    )
 
 
-def monitor_ap(track: Track, accepted: int, horizon: Time) -> Canonical:
+def monitor_ap(track: Track, accepted: Label, horizon: Time) -> Canonical:
     """Algorithm 2, for a track of proved signs and certified crossings that reaches the horizon."""
-    truths = [_truth(label & ANY_SIGN, accepted) for _, _, label in track]
-    times = [cut_time for cut_time, _, _ in track] + [horizon]
+    truths = [_truth(entry.label & ANY_SIGN, accepted) for entry in track]
+    times = [entry.since.time for entry in track] + [horizon]
     holds = initially = bool(truths[0])
     bounds: list[Bound] = []
     open_since = None
@@ -60,5 +61,5 @@ def monitor_ap(track: Track, accepted: int, horizon: Time) -> Canonical:
     return Canonical(initially, bounds)
 
 
-def _truth(signs: int, accepted: int) -> bool | None:
+def _truth(signs: Label, accepted: Label) -> bool | None:
     return True if signs & accepted == signs else None if signs & accepted else False

@@ -6,18 +6,15 @@ A point has no width, so what it takes to decide a piece's centre tells the two 
 from collections.abc import Generator
 from typing import NamedTuple
 
-from monitor.flowpipe import control
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt
-from monitor.logic.propagate import OPEN
+from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Ending, Level, flint_level
+from monitor.logic.propagate import Truth
 from monitor.methods.job import Job, Piece, Plan, Request, diagnose
 from monitor.methods.splitting import best_split, centre, extremes, halves, is_sliver
 from monitor.settings import Settings
 from monitor.verdicts import Reason
 
-_CAREFUL_BITS = 92
-"""The precision at which Flint is about as accurate as the filter at its most careful."""
 _ROUNDS_BETWEEN_PROBES = 3
-_EXHAUSTED = (control.OUT_OF_STEPS, control.OUT_OF_TIME)
+_EXHAUSTED = (Ending.OUT_OF_STEPS, Ending.OUT_OF_TIME)
 
 
 class Outcome(NamedTuple):
@@ -28,15 +25,15 @@ class Outcome(NamedTuple):
 
 def refine(job: Job, box: Piece) -> Plan:
     (first,) = yield from job.run([box])
-    if first.truth != OPEN:
+    if first.truth != Truth.OPEN:
         return job.decided(first.truth)
     split = best_split(box, first, box)
     if split < 0:
         box, last, reason = yield from _raise_precision(job, Outcome(box, first))
-        return job.decided(last.truth) if last.truth != OPEN else job.undecided(last, box, reason)
+        return job.decided(last.truth) if last.truth != Truth.OPEN else job.undecided(last, box, reason)
     if first.ending in _EXHAUSTED or job.settings.max_pieces == 1:
         return job.undecided(first, box, split=split)
-    seen: set[int] = set()
+    seen: set[Truth] = set()
     obstacle = yield from _subdivide(job, Outcome(box, first), seen)
     if len(seen) == 2:
         return job.undecided(first, box, Reason.MIXED, split)
@@ -45,17 +42,17 @@ def refine(job: Job, box: Piece) -> Plan:
     return job.decided(seen.pop())
 
 
-def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, list[Attempt], Outcome | None]:
+def _subdivide(job: Job, root: Outcome, seen: set[Truth]) -> Generator[Request, list[Attempt], Outcome | None]:
     """Halves open pieces until all are decided, or returns what stops that. `seen` gathers the proved truths."""
     pending, job.pieces, rounds = [root], 1, 0
     while pending and len(seen) < 2:
-        levels: dict[Piece, int] = {}
+        levels: dict[Piece, Level] = {}
         if rounds % _ROUNDS_BETWEEN_PROBES == 0:
             chosen = _spread(pending, 8 if root.piece.level == QUICK else 1)
             points = [centre(job.problem, outcome.piece) for outcome in chosen]
             corners = [] if rounds else extremes(job.problem, root.piece, root.attempt)
             probes = yield from _probe(job, points + corners, seen)
-            undecided = [probe for probe in probes if probe.attempt.truth == OPEN]
+            undecided = [probe for probe in probes if probe.attempt.truth == Truth.OPEN]
             if len(seen) == 2 or undecided:
                 return next(iter(undecided), None)
             levels = {outcome.piece: probe.piece.level for outcome, probe in zip(chosen, probes, strict=False)}
@@ -66,7 +63,7 @@ def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, li
                 pieces.append(piece._replace(level=levels[piece]))
             elif split < 0:
                 last = yield from _raise_precision(job, Outcome(piece, attempt))
-                if last.attempt.truth == OPEN:
+                if last.attempt.truth == Truth.OPEN:
                     return last
                 seen.add(last.attempt.truth)
             elif job.pieces == job.settings.max_pieces:
@@ -75,40 +72,40 @@ def _subdivide(job: Job, root: Outcome, seen: set[int]) -> Generator[Request, li
                 pieces += halves(_sharpened(piece, job.settings) if is_sliver(piece, root.piece) else piece, split)
                 job.pieces += 1
         outcomes = list(map(Outcome, pieces, (yield from job.run(pieces))))
-        seen.update(outcome.attempt.truth for outcome in outcomes if outcome.attempt.truth != OPEN)
-        pending, rounds = [outcome for outcome in outcomes if outcome.attempt.truth == OPEN], rounds + 1
+        seen.update(outcome.attempt.truth for outcome in outcomes if outcome.attempt.truth != Truth.OPEN)
+        pending, rounds = [outcome for outcome in outcomes if outcome.attempt.truth == Truth.OPEN], rounds + 1
         for outcome in pending:
             if outcome.attempt.ending in _EXHAUSTED:
                 return outcome
     return None
 
 
-def _probe(job: Job, points: list[Piece], seen: set[int]) -> Generator[Request, list[Attempt], list[Outcome]]:
+def _probe(job: Job, points: list[Piece], seen: set[Truth]) -> Generator[Request, list[Attempt], list[Outcome]]:
     """Decides points. If nothing decides one, no box around it can be decided either.
 
     Points can show that a box is mixed. Their agreement proves nothing.
     """
     attempts = yield from job.run(points)
-    seen.update(attempt.truth for attempt in attempts if attempt.truth != OPEN)
+    seen.update(attempt.truth for attempt in attempts if attempt.truth != Truth.OPEN)
     outcomes: list[Outcome] = []
     for outcome in map(Outcome, points, attempts):
-        failures = sum(earlier.attempt.truth == OPEN for earlier in outcomes)
-        if outcome.attempt.truth == OPEN and len(seen) < 2 and failures < 2:
+        failures = sum(earlier.attempt.truth == Truth.OPEN for earlier in outcomes)
+        if outcome.attempt.truth == Truth.OPEN and len(seen) < 2 and failures < 2:
             outcome = yield from _raise_precision(job, outcome)
         outcomes.append(outcome)
-        seen |= {outcome.attempt.truth} - {OPEN}
+        seen |= {outcome.attempt.truth} - {Truth.OPEN}
     return outcomes
 
 
 def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Attempt], Outcome]:
-    piece, attempt, _ = outcome
-    while attempt.truth == OPEN and attempt.ending not in _EXHAUSTED and piece.level < job.settings.max_bits:
+    (piece, attempt, _), finest = outcome, flint_level(job.settings.max_bits)
+    while attempt.truth == Truth.OPEN and attempt.ending not in _EXHAUSTED and piece.level < finest:
         before, before_piece = attempt, piece
         piece = piece._replace(level=_next_level(piece.level, attempt, job.schedule.horizon, job.settings))
         (attempt,) = yield from job.run([piece])
-        if attempt.truth != OPEN or attempt.ending == control.OUT_OF_TIME or piece.level == CAREFUL:
+        if attempt.truth != Truth.OPEN or attempt.ending == Ending.OUT_OF_TIME or piece.level == CAREFUL:
             continue
-        if attempt.ending == control.OUT_OF_STEPS and before.ending == control.FINISHED:
+        if attempt.ending == Ending.OUT_OF_STEPS and before.ending == Ending.FINISHED:
             # More bits were a long shot; the tie is what the user needs to hear about.
             return Outcome(before_piece, before)
         if _is_singular(before, attempt, piece):
@@ -118,25 +115,24 @@ def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Atte
 
 def _is_singular(before: Attempt, after: Attempt, piece: Piece) -> bool:
     """Whether more bits met the same singularity. Had rounding been the obstacle, they would have got further."""
-    if after.ending in (control.STALLED, control.TOO_WIDE):
+    if after.ending in (Ending.STALLED, Ending.TOO_WIDE):
         return after.reached <= before.reached * (1 + 2.0**-20)
     return diagnose(before, piece)[1] == diagnose(after, piece)[1] == Reason.UNDEFINED
 
 
-def _next_level(level: int, attempt: Attempt, horizon: float, settings: Settings) -> int:
+def _next_level(level: Level, attempt: Attempt, horizon: float, settings: Settings) -> Level:
     if level == QUICK:
         return CAREFUL
-    bits = _CAREFUL_BITS if level == CAREFUL else level
     factor = 1.4 if level == CAREFUL else 2.0
-    if attempt.ending == control.TOO_WIDE and attempt.reached > 0:
+    if attempt.ending == Ending.TOO_WIDE and attempt.reached > 0:
         # Chaos uses up bits at a steady rate.
         factor = min(3.5, max(1.5, 1.1 * horizon / attempt.reached))
-    return min(settings.max_bits, max(settings.min_bits, 16 * round(bits * factor / 16)))
+    return flint_level(min(settings.max_bits, max(settings.min_bits, 16 * round(level.bits * factor / 16))))
 
 
 def _sharpened(piece: Piece, settings: Settings) -> Piece:
     """The piece at the more accurate of its arithmetic's first two levels."""
-    level = CAREFUL if piece.level <= CAREFUL else min(2 * settings.min_bits, settings.max_bits)
+    level = flint_level(min(2 * settings.min_bits, settings.max_bits)) if piece.level.on_flint else CAREFUL
     return piece._replace(level=max(piece.level, level))
 
 

@@ -4,7 +4,7 @@ from itertools import product
 
 from monitor.flowpipe.attempt import Attempt
 from monitor.methods.job import Piece
-from monitor.problem import Problem
+from monitor.problem.problem import Problem
 
 _MAX_CORNER_INPUTS = 3
 _SLIVER = 2.0**-20

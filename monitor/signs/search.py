@@ -5,46 +5,49 @@ A curve encloses the atom's function f, for every point of the box, at each shar
 """
 
 import math
-from typing import Any
+from typing import NamedTuple, Protocol
 
-from monitor.logic.timesets import AFTER, Time
-from monitor.signs.facts import AtomFacts
-from monitor.signs.labels import CROSSING, NEGATIVE, POSITIVE, TANGENT, ZERO
-from monitor.signs.track import Track, mark
-
-Curve = Any
-Pieces = list[tuple[float, int]]
-"""Entries (share, label): the label holds from there up to the next entry, or to the end of the step."""
+from monitor.logic.labels import CROSSING, NEGATIVE, POSITIVE, TANGENT, ZERO, Label
+from monitor.logic.timesets import AFTER, Cut
+from monitor.logic.tracks import Track, mark
+from monitor.signs.recording import AtomFacts, as_time
 
 _MAX_PIECES = 200
 _MAX_ITERATIONS = 100
 _ROUND_DOWN = 1 - 2.0**-50
 
 
-def value(curve: Curve, skip: int, s: float) -> tuple[float, float]:
-    """Encloses f(s), up to a positive factor that is the same for the whole curve."""
-    return curve.value(skip, s)
+class Curve(Protocol):
+    def value(self, skip: int, s: float) -> tuple[float, float]:
+        """Encloses f(s), up to a positive factor that is the same for the whole curve."""
+
+    def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
+        """Encloses df/ds on [a, b], up to the same factor."""
 
 
-def slope(curve: Curve, skip: int, a: float, b: float) -> tuple[float, float]:
-    """Encloses df/ds on [a, b], up to the same factor."""
-    return curve.slope(skip, a, b)
+class Piece(NamedTuple):
+    """The label holds from this share up to the next piece's, or to the end of the step."""
+
+    share: float
+    label: Label
 
 
-def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> Pieces:
+def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> list[Piece]:
     """Labels [s, 1]. Where SearchZero fails, a short stretch is left undecided and the search goes on."""
-    pieces = [(s, TANGENT)]
+    pieces = [Piece(s, TANGENT)]
     stride = 1.0
     for _ in range(_MAX_PIECES):
-        low, high = value(curve, 0, s)
+        low, high = curve.value(0, s)
         if low > 0 or high < 0:
             # The undecided stretch behind may have overshot.
-            if pieces[-1][0] < s:
-                pieces.append((reduce_bound(curve, 0, s, pieces[-1][0], epsilon), POSITIVE if low > 0 else NEGATIVE))
+            if pieces[-1].share < s:
+                pieces.append(
+                    Piece(reduce_bound(curve, 0, s, pieces[-1].share, epsilon), POSITIVE if low > 0 else NEGATIVE)
+                )
             else:
-                pieces[-1] = (s, POSITIVE if low > 0 else NEGATIVE)
-        elif low == high and slope(curve, 0, s, 1.0) == (0.0, 0.0):
-            pieces.append((s, ZERO))
+                pieces[-1] = Piece(s, POSITIVE if low > 0 else NEGATIVE)
+        elif low == high and curve.slope(0, s, 1.0) == (0.0, 0.0):
+            pieces.append(Piece(s, ZERO))
             return pieces
         if s == 1:
             return pieces
@@ -54,10 +57,10 @@ def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> Pieces:
         if not unique:
             stride = safe_stride(curve, start, 4 * stride, epsilon)
             s = min(1.0, start + stride)
-        if pieces[-1][0] == start and pieces[-1][1] == TANGENT:
+        if pieces[-1].share == start and pieces[-1].label == TANGENT:
             pieces.pop()
-        pieces.append((start, CROSSING if unique else TANGENT))
-    pieces.append((s, TANGENT))
+        pieces.append(Piece(start, CROSSING if unique else TANGENT))
+    pieces.append(Piece(s, TANGENT))
     return pieces
 
 
@@ -70,10 +73,10 @@ def search_zero(curve: Curve, s: float, signed: bool, epsilon: float, theta: flo
     start = reduce_bound(curve, 0, s, 1.0, epsilon) if signed else s
     if start == 1:
         return start, start, True
-    low, high = value(curve, 0, start)
+    low, high = curve.value(0, start)
     end, growth = start, math.inf
     for _ in range(_MAX_ITERATIONS):
-        least, most = slope(curve, 0, start, end)
+        least, most = curve.slope(0, start, end)
         if not (least > 0 or most < 0):
             break
         # Newton's image, about a point that does not move, and its inflation.
@@ -92,11 +95,11 @@ def reduce_bound(curve: Curve, skip: int, here: float, limit: float, epsilon: fl
     way = 1.0 if limit > here else -1.0
     window = abs(limit - here)
     for _ in range(_MAX_ITERATIONS):
-        low, high = value(curve, skip, here)
+        low, high = curve.value(skip, here)
         if not (low > 0 or high < 0):
             break
         there = min(here + window, limit) if way > 0 else max(here - window, limit)
-        least, most = slope(curve, skip, min(here, there), max(here, there))
+        least, most = curve.slope(skip, min(here, there), max(here, there))
         # The distance to zero, and the bounds of the speed toward it.
         clearance = low if low > 0 else -high
         slowest, fastest = (-most, -least) if (low > 0) == (way > 0) else (least, most)
@@ -128,29 +131,29 @@ def extended_division(clearance: float, fastest: float) -> float:
 
 def safe_stride(curve: Curve, s: float, stride: float, epsilon: float) -> float:
     """A stride over which the enclosure moves by a small part of its width, so that few signs are missed."""
-    low, high = value(curve, 0, s)
-    least, most = slope(curve, 0, s, s)
+    low, high = curve.value(0, s)
+    least, most = curve.slope(0, s, s)
     blur = (most - least) / 2
     stride = min(stride, 0.125)
     while stride > epsilon:
-        least, most = slope(curve, 0, s, min(1.0, s + stride))
+        least, most = curve.slope(0, s, min(1.0, s + stride))
         if 4 * stride * (max(-least, most) - blur) <= high - low:
             break
         stride /= 2
     return max(stride, epsilon, 2.0**-52)
 
 
-def leave_boundary(track: Track, zero: Time, curve: Curve, facts: AtomFacts, terms: int, epsilon: float) -> float:
+def leave_boundary(track: Track, curve: Curve, facts: AtomFacts, terms: int, epsilon: float) -> float:
     """Starts the track of an atom that may be zero at time 0. Returns the share up to which a sign is proved.
 
     If exact arithmetic shows that the first m Taylor coefficients are not negative, f is positive after
     time 0 for as long as the rest of the polynomial is; and likewise for the other sign.
     """
-    low, high = value(curve, 0, 0.0)
+    low, high = curve.value(0, 0.0)
     if not (low > 0 or high < 0):
         for skip in range(1, min(terms, max(facts.nonnegative_terms, facts.nonpositive_terms)) + 1):
-            low, high = value(curve, skip, 0.0)
+            low, high = curve.value(skip, 0.0)
             if (low > 0 and skip <= facts.nonnegative_terms) or (high < 0 and skip <= facts.nonpositive_terms):
-                mark(track, zero, AFTER, POSITIVE if low > 0 else NEGATIVE)
+                mark(track, Cut(as_time(0.0), AFTER), POSITIVE if low > 0 else NEGATIVE)
                 return reduce_bound(curve, skip, 0.0, 1.0, epsilon)
     return 0.0

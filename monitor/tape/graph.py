@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from flint import arb
 
-from monitor.exact import fraction_bounds, precision, rational
-from monitor.tape.functions import FACTS, Function, apply, square
+from monitor.arithmetic.exact import fraction_bounds, precision, rational
+from monitor.arithmetic.functions import FACTS, Function, apply, square
 
 MAX_NODES = 200_000
 _MAX_EXACT_BITS = 8192

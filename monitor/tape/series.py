@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from operator import mul
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeVar
 
-from monitor.tape.functions import Function
+from monitor.arithmetic.functions import Function
 from monitor.tape.graph import Op
 from monitor.tape.tape import Instruction, Tape
 
-Number = TypeVar("Number", bound=Any)
+
+class Enclosure(Protocol):
+    def __add__(self, other: Any, /) -> Self: ...
+    def __sub__(self, other: Any, /) -> Self: ...
+    def __mul__(self, other: Any, /) -> Self: ...
+    def __truediv__(self, other: Any, /) -> Self: ...
+
+
+Number = TypeVar("Number", bound=Enclosure)
 _ADD, _SUBTRACT, _MULTIPLY, _SQUARE, _RATE = Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE, Op.RATE
 
 
@@ -68,6 +76,6 @@ class Series(Generic[Number]):
             elif op is _RATE:
                 c[out][k] = a[k] * k
             elif k == 0:
-                c[out][0] = self._apply(Function(function), c[argument][0])
+                c[out][0] = self._apply(function, c[argument][0])
             else:
                 c[out][k] = sum(map(mul, b, a[k:0:-1]), zero) / k

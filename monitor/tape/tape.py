@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitor.tape.functions import Function
+from monitor.arithmetic.functions import Function
 from monitor.tape.graph import Graph, Op
 
 UNBOUNDED = 1 << 20
@@ -17,7 +17,7 @@ _KINKED = (Function.ABS, Function.RAMP, Function.NORM)
 class Instruction(NamedTuple):
     """`out = left op right`. For APPLY, `out = function(argument)` and `out' = left' * right`."""
 
-    op: int
+    op: Op
     out: int
     left: int
     right: int
@@ -25,7 +25,7 @@ class Instruction(NamedTuple):
     """It bounds the terms of a product, whose factor of lower degree stands on the right."""
     degree: int
     """Coefficients above this order are zero and are never computed."""
-    function: int
+    function: Function
     argument: int
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from flint import arb, arb_mat, arb_poly
 
-from monitor.exact import float_bounds
+from monitor.arithmetic.exact import float_bounds
+from monitor.arithmetic.functions import is_outside_domain
 from monitor.flowpipe.control import ATOM_SLACK
-from monitor.flowpipe.core.lohner import UNIT, ZERO, Step, Stepper, convolve, swept_range
-from monitor.signs.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT, UNDEFINED
-from monitor.tape.functions import Function, is_outside_domain
+from monitor.flowpipe.core.lohner import UNIT, ZERO, Expansion, Stepper, convolve, swept_range
+from monitor.logic.labels import NEGATIVE, NO_SIGN, POSITIVE, SINGULAR, TANGENT, UNDEFINED, Label
 from monitor.tape.graph import Op
 from monitor.tape.tape import Outputs
 
@@ -63,18 +63,17 @@ def _scale(terms: Sequence[arb]) -> arb:
     return (1 / size).mid() if size > 0 else arb(1)
 
 
-class AtomStep:
+class Fit:
     """What one step proves about one atom.
 
     `label` is a sign that holds throughout, or else says what is known without a search. `excess` is the
     remainder over its target, infinite if there is no polynomial.
     """
 
-    def __init__(self, stepper: Stepper, step: Step, atom: Outputs, conclusive: bool) -> None:
+    def __init__(self, stepper: Stepper, step: Expansion, atom: Outputs, conclusive: bool) -> None:
         self.curve: Curve | None = None
         self.excess = 0.0
-        self.pull: list[float] = []
-        self.noise = 1.0
+        self.widths = [0.0] * (1 + step.start.linear.ncols())
         slot, order = atom.slots[0], step.order - 1
         stepper.tube.expand(atom.instructions, 1)
         values = stepper.tube.coefficients[slot][0]
@@ -91,7 +90,7 @@ class AtomStep:
             if self.curve is None and atom.has_kinks and (sign := _sign_of(_range_at_kink(stepper, atom, order))):
                 self.label, self.excess = sign, 0.0
 
-    def _fit(self, stepper: Stepper, step: Step, atom: Outputs, terms: list[arb]) -> None:
+    def _fit(self, stepper: Stepper, step: Expansion, atom: Outputs, terms: list[arb]) -> None:
         values = swept_range(terms)
         linear = _separate_inputs(stepper, step, atom, terms) if step.start.linear.ncols() else []
         if not all(sum(series, values).is_finite() for series in (terms, *linear)):
@@ -106,11 +105,10 @@ class AtomStep:
             self.excess = float(terms[-1].abs_upper() / (size * stepper.tolerance * ATOM_SLACK + noise / 16))
             scale = _scale([size])
             self.curve = Curve([arb_poly(series) * scale for series in (terms, *linear)])
-            widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
-            self.noise, *self.pull = (width / (sum(widths) + 1e-300) for width in widths)
+            self.widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
 
 
-def _separate_inputs(stepper: Stepper, step: Step, atom: Outputs, terms: list[arb]) -> list[list[arb]]:
+def _separate_inputs(stepper: Stepper, step: Expansion, atom: Outputs, terms: list[arb]) -> list[list[arb]]:
     """Puts the low `terms` in mean-value form, and returns the part that is linear in each wide input."""
     q, start, tape = step.linear_terms, step.start, stepper.tape
     stepper.centre.expand(atom.instructions, q)
@@ -138,14 +136,14 @@ def _range_at_kink(stepper: Stepper, atom: Outputs, order: int) -> arb:
 
 def _is_undefined(stepper: Stepper, atom: Outputs) -> bool:
     return any(
-        is_outside_domain(Function(i.function), stepper.tube.coefficients[i.argument][0])
+        is_outside_domain(i.function, stepper.tube.coefficients[i.argument][0])
         for i in atom.instructions
         if i.op is Op.APPLY
     )
 
 
-def _sign_of(ball: arb) -> int:
-    return POSITIVE if ball > 0 else NEGATIVE if ball < 0 else 0
+def _sign_of(ball: arb) -> Label:
+    return POSITIVE if ball > 0 else NEGATIVE if ball < 0 else NO_SIGN
 
 
 def _float_range(parts: list[arb]) -> tuple[float, float]:

@@ -9,8 +9,8 @@ from operator import add, mul
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from monitor.arithmetic.functions import apply, square
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE, growth_share
-from monitor.tape.functions import apply, square
 from monitor.tape.series import Series
 from monitor.tape.tape import Outputs, Tape
 
@@ -51,8 +51,8 @@ class Doubleton:
 
 
 @dataclass(frozen=True)
-class Step:
-    """An attempt at a step. Its coefficients stay in the stepper's series until the next attempt."""
+class Expansion:
+    """The Taylor terms of a step. Its coefficients stay in the stepper's series until the next step is tried."""
 
     start: Doubleton
     order: int
@@ -89,7 +89,8 @@ class Stepper:
         """Work per unit of time is least near bits * ln(2) / 2."""
         return max(_MIN_ORDER, round(0.33 * bits) + 2)
 
-    def attempt(self, start: Doubleton, now: float, length: float) -> Step:
+    def expand_step(self, start: Doubleton, now: float, length: float) -> Expansion:
+        """Expands the solutions over the hull, over the tube that they sweep, and at the centre."""
         self._adapt_order(start)
         n, p = self.tape.states, self.order
         q = min(p - 1, _LINEAR_TERMS)
@@ -98,7 +99,7 @@ class Stepper:
         polynomials = [terms[:p] for terms in self.hull.coefficients[:n]]
         swept = [swept_range(terms) for terms in polynomials]
         if not all(x.is_finite() for x in swept):
-            return Step(start, p, q, math.inf, 0.0, [])
+            return Expansion(start, p, q, math.inf, 0.0, [])
         targets = self._targets(start, swept, length)
         slack = [target * (2 * MAX_EXCESS) for target in targets]
         tube = [x + UNIT * room for x, room in zip(swept, slack, strict=True)]
@@ -107,15 +108,15 @@ class Stepper:
         # While a solution is in the tube, Taylor's theorem keeps it strictly inside: so it never leaves.
         contained = all(remainder < room for remainder, room in zip(remainders, slack, strict=True))
         if not all(terms[1].is_finite() and terms[p].is_finite() for terms in self.tube.coefficients[:n]):
-            return Step(start, p, q, math.inf, 0.0, [])
+            return Expansion(start, p, q, math.inf, 0.0, [])
         excess = max(float(remainder / target) for remainder, target in zip(remainders, targets, strict=True))
         tail = max(
             float(sum(terms[q:], ZERO).rad() / target) for terms, target in zip(polynomials, targets, strict=True)
         )
         if not contained or max(excess, tail) > MAX_EXCESS:
-            return Step(start, p, q, excess if contained or excess > MAX_EXCESS else math.inf, tail, [])
+            return Expansion(start, p, q, excess if contained or excess > MAX_EXCESS else math.inf, tail, [])
         self.centre.solve(start.centre, t, h, q)
-        return Step(start, p, q, excess, tail, self._sensitivities(h, q))
+        return Expansion(start, p, q, excess, tail, self.differentiate(h, q))
 
     def _adapt_order(self, start: Doubleton) -> None:
         """A set that is wide already gets a lower order: cheaper steps, and shorter ones that overestimate less."""
@@ -136,7 +137,7 @@ class Stepper:
             targets.append((self.tolerance * scale + (error.rad() + x.rad() * WIDTH_SHARE) * share).mid())
         return targets
 
-    def _sensitivities(self, length: arb, terms: int) -> list[arb_mat]:
+    def differentiate(self, length: arb, terms: int) -> list[arb_mat]:
         """The series of V in V' = S V, V(0) = 1, for the field's slopes S."""
         jacobians = self.slopes(self.tape.dynamics, self.tape.directions, terms - 1)
         series = [self._identity]
@@ -158,7 +159,7 @@ class Stepper:
                 matrix[row, column] = coefficient
         return series
 
-    def advance(self, step: Step) -> tuple[Doubleton, list[float]] | None:
+    def advance(self, step: Expansion) -> tuple[Doubleton, list[float]] | None:
         """The set at the end of an accepted step, and each wide input's part in its new error; None if not finite."""
         start, n, p, q = step.start, self.tape.states, step.order, step.linear_terms
         series = zip(self.centre.coefficients[:n], self.hull.coefficients, self.tube.coefficients, strict=False)
@@ -181,7 +182,7 @@ class Stepper:
             if not (framed.is_finite() and boxed.is_finite()):
                 return None
             box.append(arb(0, min(framed.abs_upper(), boxed.abs_upper())))
-        basis, inverse = _rebase(frame, start.error)
+        basis, inverse = rebase(frame, start.error)
         error = (inverse * frame) * start.error + inverse * fresh
         linear = arb_mat(
             linear.nrows(),
@@ -214,7 +215,7 @@ def swept_range(terms: Sequence[arb]) -> arb:
     return terms[0] + (sum(rest, ZERO) + arb(0, sum(map(abs, rest), ZERO))) / 2
 
 
-def _rebase(frame: arb_mat, error: arb_mat) -> tuple[arb_mat, arb_mat]:
+def rebase(frame: arb_mat, error: arb_mat) -> tuple[arb_mat, arb_mat]:
     """Lohner's basis, which follows the longest edges of the error first, and an enclosure of its inverse."""
     n = frame.nrows()
     columns = np.array([float(x) for x in frame.entries()]).reshape(n, n)

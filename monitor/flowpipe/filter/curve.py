@@ -3,33 +3,64 @@
 import math
 from typing import NamedTuple
 
+from monitor.arithmetic.balls import UNIT, Ball, exact, plus_product, widened
+from monitor.arithmetic.simd.bridge import number, traced
+from monitor.arithmetic.simd.compiling import compiled, compiled_methods
+from monitor.arithmetic.simd.lanes import Lanes, lanes, select
+from monitor.arithmetic.simd.tables import Table, one_lane
 from monitor.flowpipe.control import ATOM_SLACK
-from monitor.flowpipe.filter.balls import UNIT, Ball, exact, plus_product, widened
-from monitor.flowpipe.filter.bridge import number, traced
-from monitor.flowpipe.filter.compiling import compiled
-from monitor.flowpipe.filter.lanes import Lanes, lanes, select
 from monitor.flowpipe.filter.lohner import swept_range
-from monitor.flowpipe.filter.tables import Table, one_lane
 from monitor.flowpipe.filter.taylor import expand
-from monitor.flowpipe.filter.workspace import EXCESS, LABEL, Workspace
-from monitor.signs.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT
+from monitor.flowpipe.filter.workspace import Workspace
+from monitor.logic.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT
 
 
+@compiled_methods
 class Curve(NamedTuple):
     polynomials: Table
     """The main one, then one for each wide input, to be multiplied by [-1, 1]."""
     lane: int
 
+    def value(self, skip: int, s: float) -> tuple[float, float]:
+        polynomials, lane = self
+        last = len(polynomials[0]) - 1
+        total = one_lane(polynomials, (0, last), lane)
+        for j in range(len(polynomials)):
+            horner = one_lane(polynomials, (j, last), lane)
+            for k in range(last - 1, skip - 1, -1):
+                horner = plus_product(one_lane(polynomials, (j, k), lane), horner, s)
+            total = widened(total, horner.magnitude) if j else horner
+        return number(total.low, 0), number(total.high, 0)
+
+    def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
+        """Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. There, terms no longer cancel."""
+        polynomials, lane = self
+        last, middle = len(polynomials[0]) - 1, (a + b) / 2
+        total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
+        radius = max(middle - a, b - middle) * (1 + 4 * UNIT)
+        window, offset = _at(zero, middle, radius), _at(zero, 0.0, radius)
+        for j in range(len(polynomials)):
+            t0 = t1 = t2 = t3 = zero
+            for k in range(last, skip, -1):
+                t3 = plus_product(t2, t3, window)
+                t2 = plus_product(t1, t2, middle)
+                t1 = plus_product(t0, t1, middle)
+                t0 = plus_product(one_lane(polynomials, (j, k), lane) * (k - skip), t0, middle)
+            part = plus_product(t0, plus_product(t1, plus_product(t2, t3, offset), offset), offset)
+            total = widened(total, part.magnitude) if j else part
+        return number(total.low, 0), number(total.high, 0)
+
 
 @compiled
 def fit_curves(w: Workspace) -> None:
     """Gives each atom its label for the step, its polynomials, and the excess of their remainder."""
-    (centre, hull, tube), start, gradients = w.series, w.current, w.scratch.sensitivities
+    centre, hull, tube = w.series.centre.terms, w.series.hull.terms, w.series.tube.terms
+    start, gradients = w.current, w.scratch.sensitivities
     n, wide, order = len(start.box), len(start.bend), w.program.order - 1
     for index in range(len(w.program.kinked_instructions)):
         # A kink has no polynomial, but the parts inside it do, and in those terms cancel.
         slot = w.program.kinked_instructions[index].out
-        expand(tube, w.program.kinked_instructions[index : index + 1], w.program.velocities[:0], 1)
+        expand(w.series.tube, w.program.kinked_instructions[index : index + 1], w.program.velocities[:0], 1)
         remainder = tube[slot, order] * widened(exact(0.5), 0.5)
         tube[slot, 0] = _narrower(tube[slot, 0], swept_range(hull[slot], order) + remainder)
     for atom in range(len(w.program.atoms)):
@@ -55,9 +86,9 @@ def fit_curves(w: Workspace) -> None:
         for k in range(order):
             target += curve[0, k].rad * 0.0625
         label = _label(tube[slot, 0], values)
-        w.report.atoms[atom, LABEL] = label
+        w.report.labels[atom] = label
         poison += tube[slot, 0].magnitude
-        w.report.atoms[atom, EXCESS] = _excess(label, curve[0, order].magnitude / target, poison)
+        w.report.atom_excess[atom] = _excess(label, curve[0, order].magnitude / target, poison)
 
 
 @traced
@@ -81,37 +112,6 @@ def _label(over_tube: Ball, over_polynomial: Ball) -> Lanes:
 def _excess(label: Lanes, ratio: Lanes, poison: Lanes) -> Lanes:
     """Infinite if there is no polynomial to search. The margin to overflow keeps the search's sums finite."""
     return select(label <= POSITIVE, lanes(0), select(poison < 1e290, ratio, lanes(math.inf)))
-
-
-def value(curve: Curve, skip: int, s: float) -> tuple[float, float]:
-    polynomials, lane = curve
-    last = len(polynomials[0]) - 1
-    total = one_lane(polynomials, (0, last), lane)
-    for j in range(len(polynomials)):
-        horner = one_lane(polynomials, (j, last), lane)
-        for k in range(last - 1, skip - 1, -1):
-            horner = plus_product(one_lane(polynomials, (j, k), lane), horner, s)
-        total = widened(total, horner.magnitude) if j else horner
-    return number(total.low, 0), number(total.high, 0)
-
-
-def slope(curve: Curve, skip: int, a: float, b: float) -> tuple[float, float]:
-    """Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. About the middle, terms no longer cancel."""
-    polynomials, lane = curve
-    last, middle = len(polynomials[0]) - 1, (a + b) / 2
-    total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
-    radius = max(middle - a, b - middle) * (1 + 4 * UNIT)
-    window, offset = _at(zero, middle, radius), _at(zero, 0.0, radius)
-    for j in range(len(polynomials)):
-        t0 = t1 = t2 = t3 = zero
-        for k in range(last, skip, -1):
-            t3 = plus_product(t2, t3, window)
-            t2 = plus_product(t1, t2, middle)
-            t1 = plus_product(t0, t1, middle)
-            t0 = plus_product(one_lane(polynomials, (j, k), lane) * (k - skip), t0, middle)
-        part = plus_product(t0, plus_product(t1, plus_product(t2, t3, offset), offset), offset)
-        total = widened(total, part.magnitude) if j else part
-    return number(total.low, 0), number(total.high, 0)
 
 
 @traced

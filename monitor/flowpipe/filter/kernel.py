@@ -1,62 +1,68 @@
 """The compiled driver. Each lane follows its own box at its own pace, and takes the next box when done."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numba
 
+from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.simd.compiling import LEAN, compiled
+from monitor.arithmetic.simd.host import cycles, process_seconds
+from monitor.arithmetic.simd.lanes import LANES
+from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Schedule
+from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, judge, propose
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
-from monitor.flowpipe.filter.bridge import cycles, process_seconds
-from monitor.flowpipe.filter.compiling import LEAN, compiled
 from monitor.flowpipe.filter.curve import fit_curves
-from monitor.flowpipe.filter.lane import Lane, ends, follow_atoms, judge, read
-from monitor.flowpipe.filter.lanes import LANES
 from monitor.flowpipe.filter.lohner import advance, commit, differentiate, expand_step
-from monitor.flowpipe.filter.workspace import ACCEPTED, LENGTH, NOW, SHARE, WIDTH_EXCESS, Records, Workspace
-from monitor.problem import Floats
-from monitor.signs.track import new_track
+from monitor.flowpipe.filter.step import step_in_lane
+from monitor.flowpipe.filter.workspace import Controls, Workspace
+from monitor.logic.labels import NO_SIGN, Label
+from monitor.logic.timesets import BEFORE, Side
+from monitor.signs.recording import new_track
 
-Entry = tuple[int, int, float, int, int]
-"""A box, an atom, and an entry of its track."""
 _IDLE = -1
 _ROUNDS_PER_CLOCK = 1024
 
 
 class Batch(NamedTuple):
+    """Each array has a row for each box."""
+
     starts: Floats
-    progress: Records
+    progress: Sequence[Progress]
     bend: Floats
     pull: Floats
-    """By box: the noise, then each wide input's pull."""
-    clauses: Records
-    watches: Records
-    current: Floats
-    step: Floats
-    """The memory of the workspace's `current.whole` and `report.step`, by row and lane."""
 
 
-def make_kernel(fingerprint: int, cache: bool) -> Callable[..., list[Entry]]:
+class SavedEntry(NamedTuple):
+    box: int
+    atom: int
+    time: float
+    side: Side
+    label: Label
+
+
+def make_kernel(fingerprint: int, cache: bool) -> Callable[[Workspace, Batch, Brief], list[SavedEntry]]:
     """Numba's cache notices changes to this file and to the closure only, so the fingerprint covers the rest."""
 
-    def kernel(w: Workspace, batch: Batch, schedule: Schedule) -> list[Entry]:
+    def kernel(w: Workspace, batch: Batch, brief: Brief) -> list[SavedEntry]:
         """Fills in the batch. If the schedule does not stop early, it also returns all tracks."""
-        saved = [(fingerprint, 0, 0.0, 0, 0)][:0]
+        saved = [SavedEntry(fingerprint, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)]
         boxes = [_IDLE for _ in range(LANES)]
-        tracks = [[[(0.0, 0, 0)] for _ in range(len(batch.watches))] for _ in range(LANES)]
+        tracks = [[new_track(facts) for facts in brief.facts] for _ in range(LANES)]
         loaded = active = rounds = 0
         clock = process_seconds()
         while active > 0 or loaded < len(batch.progress):
-            for position in range(LANES):
-                if boxes[position] == _IDLE and loaded < len(batch.progress):
-                    for row in range(len(batch.current)):
-                        batch.current[row, position] = batch.starts[loaded, row]
-                    for atom in range(len(batch.watches)):
-                        tracks[position][atom] = new_track(0.0, batch.watches[atom])
-                    boxes[position], loaded, active = loaded, loaded + 1, active + 1
-                if boxes[position] != _IDLE:
-                    _propose(batch.step, position, batch.progress[boxes[position]], schedule.horizon)
+            for lane in range(LANES):
+                if boxes[lane] == _IDLE and loaded < len(batch.progress):
+                    for row in range(len(w.current.whole)):
+                        write(w.current.whole, row, lane, batch.starts[loaded, row])
+                    for atom in range(len(brief.facts)):
+                        tracks[lane][atom] = new_track(brief.facts[atom])
+                    boxes[lane], loaded, active = loaded, loaded + 1, active + 1
+                if boxes[lane] != _IDLE:
+                    _propose(w.controls, lane, batch.progress[boxes[lane]], brief.schedule)
 
             started = cycles()
             expand_step(w)
@@ -68,24 +74,26 @@ def make_kernel(fingerprint: int, cache: bool) -> Callable[..., list[Entry]]:
                 before, clock = clock, process_seconds()
                 seconds_each = (clock - before) / active
 
-            for position, box in enumerate(boxes):
-                batch.step[ACCEPTED, position] = False
+            for lane, box in enumerate(boxes):
+                write(w.controls.accepted, 0, lane, 0.0)
                 if box == _IDLE:
                     continue
-                lane = Lane(position, batch.progress[box], tracks[position], batch.watches)
-                lane.progress.integrate_cycles += cycles_each
-                lane.progress.seconds += seconds_each
-                accepted = judge(lane, w.report, w.program.linear_terms, schedule)
+                course = Course(batch.progress[box], tracks[lane], batch.pull[box])
+                course.progress.work += 1
+                course.progress.integrate_effort += cycles_each
+                course.progress.seconds += seconds_each
+                step = step_in_lane(w.report, lane, w.program.order, w.program.linear_terms)
+                accepted = judge(course, step, brief)
                 if accepted:
-                    batch.step[ACCEPTED, position] = True
-                    follow_atoms(lane, w.report, batch.pull[box], schedule)
-                if ends(lane, accepted and batch.step[WIDTH_EXCESS, position] > 1, batch.clauses, schedule):
-                    boxes[position], active = _IDLE, active - 1
+                    write(w.controls.accepted, 0, lane, 1.0)
+                    follow_atoms(course, step, brief)
+                if ends(course, accepted and read(w.report.width_excess, 0, lane) > 1, brief):
+                    boxes[lane], active = _IDLE, active - 1
                     for j in range(len(w.current.bend)):
-                        batch.bend[box, j] = read(w.following.bend if accepted else w.current.bend, j, position)
-                    for atom in range(0 if schedule.stops_early else len(batch.watches)):
-                        for time, side, label in lane.tracks[atom]:
-                            saved.append((box, atom, time, side, label))
+                        batch.bend[box, j] = read(w.following.bend if accepted else w.current.bend, j, lane)
+                    for atom in range(0 if brief.schedule.stops_early else len(brief.facts)):
+                        for since, label in course.tracks[atom]:
+                            saved.append(SavedEntry(box, atom, float(since.time), since.side, label))
             commit(w)
         return saved
 
@@ -93,8 +101,9 @@ def make_kernel(fingerprint: int, cache: bool) -> Callable[..., list[Entry]]:
 
 
 @compiled
-def _propose(step: Floats, position: int, progress: Any, horizon: float) -> None:
-    length = control.step_end(progress.now, progress.length, horizon) - progress.now
-    step[NOW, position] = progress.now
-    step[LENGTH, position] = length
-    step[SHARE, position] = control.growth_share(length, horizon)
+def _propose(controls: Controls, lane: int, progress: Progress, schedule: Schedule) -> None:
+    propose(progress, schedule)
+    length = progress.end - progress.now
+    write(controls.now, 0, lane, progress.now)
+    write(controls.length, 0, lane, length)
+    write(controls.growth_share, 0, lane, control.growth_share(length, schedule.horizon))

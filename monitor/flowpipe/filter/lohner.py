@@ -2,25 +2,14 @@
 
 import math
 
+from monitor.arithmetic.balls import Ball, above, around_zero, exact, like, plus_product, widened
+from monitor.arithmetic.simd.bridge import traced
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import Lanes, Pack, lanes, larger, select, smaller, sqrt
+from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
-from monitor.flowpipe.filter.balls import Ball, above, around_zero, exact, like, plus_product, widened
-from monitor.flowpipe.filter.bridge import traced
-from monitor.flowpipe.filter.compiling import compiled
-from monitor.flowpipe.filter.lanes import Lanes, Pack, lanes, larger, select, smaller, sqrt
-from monitor.flowpipe.filter.tables import Table
 from monitor.flowpipe.filter.taylor import expand, set_clock
-from monitor.flowpipe.filter.workspace import (
-    ACCEPTED,
-    LENGTH,
-    NOW,
-    REMAINDER_EXCESS,
-    SHARE,
-    TAIL_EXCESS,
-    WIDTH_EXCESS,
-    Doubleton,
-    Scratch,
-    Workspace,
-)
+from monitor.flowpipe.filter.workspace import Doubleton, Scratch, Workspace
 
 _LEAST_TARGET = 2.0**-450
 """Above the noise that TINY adds to a state at rest."""
@@ -34,14 +23,15 @@ def expand_step(w: Workspace) -> None:
     The tube leaves 2 * MAX_EXCESS targets of room. So where the remainder's excess is at most MAX_EXCESS,
     Taylor's theorem keeps every solution strictly inside while it is in the tube, and it never leaves.
     """
-    program, (centre, hull, tube), start, targets = w.program, w.series, w.current, w.scratch.targets
+    program, series, start, targets = w.program, w.series, w.current, w.scratch.targets
+    centre, hull, tube = series.centre.terms, series.hull.terms, series.tube.terms
     n, p, q = len(program.velocities), program.order, program.linear_terms
-    now, length, share = w.report.step[NOW], w.report.step[LENGTH], w.report.step[SHARE]
+    now, length, share = w.controls.now[0], w.controls.length[0], w.controls.growth_share[0]
     for variable in range(len(start.hull)):
         centre[variable, 0] = start.centre[variable]
         hull[variable, 0] = tube[variable, 0] = start.hull[variable]
-    set_clock(hull, program.time, exact(now), length)
-    expand(hull, program.instructions, program.velocities, p - 1)
+    set_clock(series.hull, program.time, exact(now), length)
+    expand(series.hull, program.instructions, program.velocities, p - 1)
 
     largest = remainder_excess = tail_excess = _lanes(0.0)
     for i in range(n):
@@ -53,8 +43,8 @@ def expand_step(w: Workspace) -> None:
         error_so_far = start.box[i, 0].rad + start.hull[i].rad * WIDTH_SHARE
         targets[i] = size * program.tolerance + error_so_far * share + _LEAST_TARGET
         tube[i, 0] = widened(tube[i, 0], targets[i] * (2 * MAX_EXCESS))
-    set_clock(tube, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)
-    expand(tube, program.instructions, program.velocities, p)
+    set_clock(series.tube, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)
+    expand(series.tube, program.instructions, program.velocities, p)
 
     for i in range(n):
         # Sums, unlike maxima, keep a nan. The velocity is added to show where the field is undefined.
@@ -63,15 +53,15 @@ def expand_step(w: Workspace) -> None:
         for k in range(q, p):
             tail += hull[i, k].rad
         tail_excess += tail / targets[i]
-    w.report.step[REMAINDER_EXCESS] = remainder_excess
-    w.report.step[TAIL_EXCESS] = tail_excess
-    set_clock(centre, program.time, exact(now), length)
-    expand(centre, program.centre_instructions, program.velocities, q)
+    w.report.remainder_excess[0] = remainder_excess
+    w.report.tail_excess[0] = tail_excess
+    set_clock(series.centre, program.time, exact(now), length)
+    expand(series.centre, program.centre_instructions, program.velocities, q)
     for index in range(len(program.means)):
         mean = program.means[index]
         for k in range(min(q, mean.degree + 1)):
             hull[mean.out, k] = (hull[mean.left, k] + centre[mean.left, k].ball) * 0.5
-    expand(hull, program.partial_instructions, program.velocities[:0], q)
+    expand(series.hull, program.partial_instructions, program.velocities[:0], q)
 
 
 @compiled
@@ -86,7 +76,7 @@ def swept_range(terms: Table, count: int) -> Ball:
 @compiled
 def differentiate(w: Workspace) -> None:
     """The series of V in V' = S V, V(0) = 1, for the field's slopes S; and of each atom's slopes times V."""
-    v, partials, hull = w.scratch.sensitivities, w.program.partials, w.series.hull
+    v, partials, hull = w.scratch.sensitivities, w.program.partials, w.series.hull.terms
     n, directions, q = len(w.program.velocities), len(v[0, 0]), w.program.linear_terms
     wide = len(w.current.bend) > 0
     for k in range(q if wide else q - 1):
@@ -106,7 +96,7 @@ def differentiate(w: Workspace) -> None:
                 out[d] = total
         for i in range(n):
             for d in range(directions):
-                v[k + 1, i, d] = v[k + 1, i, d] * hull[len(hull) - 2, k]
+                v[k + 1, i, d] = v[k + 1, i, d] * w.series.hull.factors[k]
     for i in range(n):
         for d in range(directions):
             total = v[q - 1, i, d]
@@ -118,7 +108,8 @@ def differentiate(w: Workspace) -> None:
 @compiled
 def advance(w: Workspace) -> None:
     """Puts the set at the end of the step in `following`. If that is not finite, the excess becomes nan."""
-    (centre, hull, tube), start, end, scratch = w.series, w.current, w.following, w.scratch
+    centre, hull, tube = w.series.centre.terms, w.series.hull.terms, w.series.tube.terms
+    start, end, scratch = w.current, w.following, w.scratch
     n, p, q = len(start.box), w.program.order, w.program.linear_terms
     for row in range(len(start.whole)):
         end.whole[row] = start.whole[row]
@@ -147,12 +138,12 @@ def advance(w: Workspace) -> None:
             end.bend[j] += scratch.linear[i, j].rad / end.hull[i].rad
         end.peak[0] = _larger(end.peak[0], abs(image.head) + spread)
         widest, poison = _larger(widest, error), poison + end.hull[i].magnitude * 0.0
-    w.report.step[WIDTH_EXCESS] = widest / (end.peak[0] * 4.0 + 1e-30)
-    w.report.step[REMAINDER_EXCESS] += poison + _rebase(scratch, start, end) * 0.0
+    w.report.width_excess[0] = widest / (end.peak[0] * 4.0 + 1e-30)
+    w.report.remainder_excess[0] += poison + rebase(scratch, start, end) * 0.0
 
 
 @compiled
-def _rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
+def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
     """Expresses the error in a new basis Q. Returns a number that is finite if that worked.
 
     With Q'Q = 1 - E and |E| <= d < 1/2 in the maximum norm, the inverse of Q is (1 - E)^-1 Q', so it
@@ -234,4 +225,4 @@ def _multiply(out: Table, left: Table, right: Table) -> None:
 def commit(w: Workspace) -> None:
     """Moves on in the lanes whose step was accepted."""
     for row in range(len(w.current.whole)):
-        w.current.whole[row] = _if_positive(w.report.step[ACCEPTED], w.following.whole[row], w.current.whole[row])
+        w.current.whole[row] = _if_positive(w.controls.accepted[0], w.following.whole[row], w.current.whole[row])

@@ -1,15 +1,15 @@
-"""Compiles the code that both arithmetics share, and gives it doubles for times and the filter's curves."""
+"""Compiles the code that both arithmetics share, and gives it doubles for times."""
 
+import inspect
 import math
-from typing import Any
+from collections.abc import Callable
 
-from numba.extending import overload
-
-from monitor.flowpipe import control
-from monitor.flowpipe.filter import curve
-from monitor.flowpipe.filter.compiling import LEAN, compiled_with_lists
-from monitor.logic import propagate, timesets
-from monitor.signs import search, track
+from monitor.arithmetic.simd.compiling import compiled_as, compiled_as_integers
+from monitor.arithmetic.simd.host import cycles
+from monitor.flowpipe import control, course
+from monitor.logic import propagate, timesets, tracks
+from monitor.logic.labels import Label
+from monitor.signs import recording, search
 
 
 def earlier(time: float, delay: float, upward: bool) -> float:
@@ -31,21 +31,14 @@ def instant(start: float, length: float, share: float, upward: bool) -> float:
     return min(max(time, start), start + length)
 
 
-def _replace(shared: Any, replacement: Any) -> None:
-    overload(shared, jit_options=LEAN, strict=False)(lambda *_: replacement)
-
-
-_replace(timesets.earlier, earlier)
-_replace(track.instant, instant)
-_replace(search.value, curve.value)
-_replace(search.slope, curve.slope)
-_SHARED: list[Any] = [
-    *(control.step_end, control.growth_share, control.resize, control.ending, control.atom_floor, control.next_check),
-    *(search.sign_pieces, search.search_zero, search.reduce_bound, search.extended_division),
-    *(search.safe_stride, search.leave_boundary),
-    *(track.new_track, track.open_step, track.record, track.mark, track.trouble_and_crossings),
-    *(timesets.empty_like, timesets.extend, timesets.complement, timesets.union, timesets.until),
-    *(propagate.propagate, propagate.atom_times, propagate.truth_at_start),
-]
-for _function in _SHARED:
-    compiled_with_lists(_function)
+compiled_as_integers(Label, timesets.Side)
+_IN_DOUBLES: dict[Callable[..., object], Callable[..., object]] = {
+    timesets.earlier: earlier,
+    recording.instant: instant,
+    recording.as_time: lambda number: number,
+    course.effort: lambda: cycles(),
+}
+for _module in (timesets, tracks, propagate, recording, search, control, course):
+    for _, _function in inspect.getmembers(_module, inspect.isfunction):
+        if _function.__module__ == _module.__name__:
+            compiled_as(_function, _IN_DOUBLES.get(_function, _function))

@@ -1,26 +1,23 @@
 """The tape's Taylor recurrences on all lanes at once, for balls and for precise numbers alike."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.flowpipe.filter.balls import Ball, exact, like, plus_product, squared
-from monitor.flowpipe.filter.compiling import compiled
-from monitor.flowpipe.filter.elementary import apply
-from monitor.flowpipe.filter.lanes import Lanes
-from monitor.flowpipe.filter.tables import Table
-from monitor.flowpipe.filter.workspace import Records
+from monitor.arithmetic.balls import Ball, exact, like, plus_product, squared
+from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import Lanes
+from monitor.flowpipe.filter.workspace import Series
 from monitor.tape.graph import Op
-
-_ADD, _SUBTRACT, _MULTIPLY, _SQUARE, _RATE = map(int, (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE, Op.RATE))
+from monitor.tape.tape import Instruction
 
 
 @compiled
-def expand(c: Table, instructions: Records, velocities: NDArray[np.int64], terms: int) -> None:
-    """Computes `terms` coefficients of each instruction's slot, and one more of each state that has a velocity.
-
-    `c[slot, k]` encloses the k-th Taylor coefficient in s, where time is now + s * length.
-    """
-    factors, inverses = c[len(c) - 2], c[len(c) - 1]
+def expand(series: Series, instructions: Sequence[Instruction], velocities: NDArray[np.int64], terms: int) -> None:
+    """Computes `terms` coefficients of each instruction's slot, and one more of each state that has a velocity."""
+    c, factors, inverses = series
     zero = inverses[0]
     for k in range(terms):
         for index in range(len(instructions)):
@@ -28,31 +25,35 @@ def expand(c: Table, instructions: Records, velocities: NDArray[np.int64], terms
             if k > instruction.degree:
                 continue
             op, a, b = instruction.op, c[instruction.left], c[instruction.right]
-            if op == _SUBTRACT:
+            if op == Op.SUBTRACT:
                 result = a[k] - b[k]
-            elif op == _ADD:
+            elif op == Op.ADD:
                 result = a[k] + b[k]
-            elif op == _MULTIPLY and instruction.right_degree == 0:
+            elif op == Op.MULTIPLY and instruction.right_degree == 0:
                 result = a[k] * b[0]
-            elif op == _RATE:
+            elif op == Op.RATE:
                 result = a[k] * k
-            elif k == 0 and op != _MULTIPLY:
+            elif k == 0 and op != Op.MULTIPLY:
                 result = (
                     squared(a[0])
-                    if op == _SQUARE
+                    if op == Op.SQUARE
                     else like(zero, apply(instruction.function, c[instruction.argument, 0].ball))
                 )
             else:
                 # A product, half of a square, or the chain rule: y_k = (sum of j u_j f'(u)_(k-j)) / k.
                 count = (
-                    min(k, instruction.right_degree) + 1 if op == _MULTIPLY else (k + 1) // 2 if op == _SQUARE else k
+                    min(k, instruction.right_degree) + 1
+                    if op == Op.MULTIPLY
+                    else (k + 1) // 2
+                    if op == Op.SQUARE
+                    else k
                 )
                 result = zero
                 for j in range(count):
                     result = plus_product(result, a[k - j], b[j])
-                if op == _SQUARE:
+                if op == Op.SQUARE:
                     result = result * 2.0 if k % 2 else plus_product(result * 2.0, a[k // 2], a[k // 2])
-                elif op != _MULTIPLY:
+                elif op != Op.MULTIPLY:
                     result = result * inverses[k]
             c[instruction.out, k] = result
         for state in range(len(velocities)):
@@ -60,9 +61,9 @@ def expand(c: Table, instructions: Records, velocities: NDArray[np.int64], terms
 
 
 @compiled
-def set_clock(c: Table, time: int, now: Ball, length: Lanes) -> None:
-    inverses = c[len(c) - 1]
+def set_clock(series: Series, time: int, now: Ball, length: Lanes) -> None:
+    c, factors, inverses = series
     c[time, 0] = like(inverses[0], now)
     c[time, 1] = like(inverses[0], exact(length))
-    for k in range(len(inverses) - 1):
-        c[len(c) - 2, k] = inverses[k + 1] * length
+    for k in range(len(factors)):
+        factors[k] = inverses[k + 1] * length

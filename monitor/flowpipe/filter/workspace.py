@@ -1,26 +1,20 @@
 """The memory that the kernel works in, and the tape in the form that it reads. Built in plain Python."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from monitor.exact import float_bounds, precision
-from monitor.flowpipe.filter.balls import Ball, Precise
-from monitor.flowpipe.filter.bridge import vectors_in
-from monitor.flowpipe.filter.lanes import LANES, Lanes
-from monitor.flowpipe.filter.tables import Table
-from monitor.problem import Floats, Layout
-from monitor.tape.tape import Instruction, Partial
-
-Records = NDArray[Any]
-
-NOW, LENGTH, SHARE, ACCEPTED, REMAINDER_EXCESS, TAIL_EXCESS, WIDTH_EXCESS = range(7)
-"""Rows of `Report.step`. The driver writes the first four, and a step the others."""
-LABEL, EXCESS = range(2)
-"""Columns of `Report.atoms`."""
+from monitor.arithmetic.balls import Ball, Precise
+from monitor.arithmetic.exact import Floats, float_bounds, precision
+from monitor.arithmetic.simd.bridge import vectors_in
+from monitor.arithmetic.simd.compiling import records
+from monitor.arithmetic.simd.lanes import LANES, Lanes
+from monitor.arithmetic.simd.tables import Table
+from monitor.problem.layout import Layout
+from monitor.tape.tape import Instruction, Partial, Tape
 
 
 class Accuracy(NamedTuple):
@@ -30,14 +24,14 @@ class Accuracy(NamedTuple):
 
 
 class Program(NamedTuple):
-    instructions: Records
+    instructions: Sequence[Instruction]
     """The dynamics, then the atoms."""
-    centre_instructions: Records
-    kinked_instructions: Records
+    centre_instructions: Sequence[Instruction]
+    kinked_instructions: Sequence[Instruction]
     """The atoms' again, if they have kinks."""
-    means: Records
-    partial_instructions: Records
-    partials: Records
+    means: Sequence[Instruction]
+    partial_instructions: Sequence[Instruction]
+    partials: Sequence[Partial]
     """Rows past the states' belong to atoms, which need them only where boxes are wide."""
     velocities: NDArray[np.int64]
     atoms: NDArray[np.int64]
@@ -62,12 +56,19 @@ class Doubleton(NamedTuple):
     """All of the above, to copy a set at once."""
 
 
-class Expansions(NamedTuple):
-    """Taylor coefficients by slot and order. The last two slots hold length / (k + 1), and 1 / k."""
+class Series(NamedTuple):
+    terms: Table
+    """By slot and order: the Taylor coefficients in s, where time is now + s * length."""
+    factors: Table
+    """length / (k + 1)."""
+    inverses: Table
+    """1 / k, after a zero."""
 
-    centre: Table
-    hull: Table
-    tube: Table
+
+class Expansions(NamedTuple):
+    centre: Series
+    hull: Series
+    tube: Series
 
 
 class Scratch(NamedTuple):
@@ -85,11 +86,23 @@ class Scratch(NamedTuple):
     carried: Table
 
 
-class Report(NamedTuple):
-    """What passes between the step, which works on all lanes, and the code that looks at one."""
+class Controls(NamedTuple):
+    """What each lane's course asks of the step. Each table has one entry."""
 
-    step: Table
-    atoms: Table
+    now: Table
+    length: Table
+    growth_share: Table
+    accepted: Table
+
+
+class Report(NamedTuple):
+    """What the step found for each lane."""
+
+    remainder_excess: Table
+    tail_excess: Table
+    width_excess: Table
+    labels: Table
+    atom_excess: Table
     curves: Table
     """By atom; then the main polynomial and one for each wide input; then order."""
 
@@ -100,14 +113,8 @@ class Workspace(NamedTuple):
     scratch: Scratch
     current: Doubleton
     following: Doubleton
+    controls: Controls
     report: Report
-
-
-def records(rows: Sequence[Any], *kinds: Any) -> Records:
-    """Tuples as an array whose elements, in compiled code, have the attributes of these named tuples."""
-    formats = {int: np.int64, bool: np.bool_}
-    dtype = [(name, formats.get(hint, np.float64)) for kind in kinds for name, hint in kind.__annotations__.items()]
-    return np.array([tuple(row) for row in rows], dtype=np.dtype(dtype, align=True))
 
 
 def precise_parts(ball: arb) -> tuple[float, float, float]:
@@ -137,13 +144,21 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
     scratch.sensitivities.array[0, range(n), range(n), 0] = 1
     return Workspace(
         _program(layout, accuracy),
-        _expansions(layout, accuracy),
+        Expansions(
+            _series(Precise, tape, accuracy.linear_terms),
+            _series(Ball, tape, accuracy.order),
+            _series(Ball, tape, accuracy.order),
+        ),
         scratch,
         _doubleton(layout),
         _doubleton(layout),
+        Controls._make(Table.zeros(Lanes, 1) for _ in Controls._fields),
         Report(
-            step=Table.zeros(Lanes, WIDTH_EXCESS + 1),
-            atoms=Table.zeros(Lanes, atoms, EXCESS + 1),
+            remainder_excess=Table.zeros(Lanes, 1),
+            tail_excess=Table.zeros(Lanes, 1),
+            width_excess=Table.zeros(Lanes, 1),
+            labels=Table.zeros(Lanes, atoms),
+            atom_excess=Table.zeros(Lanes, atoms),
             curves=Table.zeros(Ball, atoms, 1 + wide, accuracy.order),
         ),
     )
@@ -172,20 +187,16 @@ def _program(layout: Layout, accuracy: Accuracy) -> Program:
     )
 
 
-def _expansions(layout: Layout, accuracy: Accuracy) -> Expansions:
-    tape = layout.tape
-    centre = Table.zeros(Precise, tape.size + 2, accuracy.linear_terms + 1)
-    hull, tube = (Table.zeros(Ball, tape.size + 2, accuracy.order + 1) for _ in range(2))
+def _series(kind: type, tape: Tape, order: int) -> Series:
+    series = Series(Table.zeros(kind, tape.size, order + 1), Table.zeros(kind, order), Table.zeros(kind, order + 1))
     with precision(256):
         balls = tape.graph.enclose(tape.constants.values(), {})
-        entries = {(slot, 0): balls[node] for slot, node in tape.constants.items()}
-        entries |= {(tape.size + 1, k): arb(fmpq(1, k)) for k in range(1, accuracy.order + 1)}
-        for (slot, k), ball in entries.items():
+        entries = [(series.terms.array[slot, 0], balls[node]) for slot, node in tape.constants.items()]
+        entries += [(series.inverses.array[k], arb(fmpq(1, k))) for k in range(1, order + 1)]
+        for entry, ball in entries:
             head, tail, radius = precise_parts(ball)
-            hull.array[slot, k].T[:] = tube.array[slot, k].T[:] = head, _sum_above(abs(tail), radius)
-            if k <= accuracy.linear_terms:
-                centre.array[slot, k].T[:] = head, tail, radius
-    return Expansions(centre, hull, tube)
+            entry.T[:] = (head, tail, radius) if kind is Precise else (head, _sum_above(abs(tail), radius))
+    return series
 
 
 def _doubleton(layout: Layout) -> Doubleton:
@@ -231,6 +242,6 @@ def initial_sets(layout: Layout, low: Floats, high: Floats) -> Floats:
     return np.hstack([part.reshape(count, -1) for part in (centre, hull, linear, basis, error, error, tallies)])
 
 
-def _sum_above(a: Any, b: Any) -> Any:
+def _sum_above(a: Floats | float, b: Floats | float) -> Floats:
     """An upper bound on a sum of nonnegative doubles, and exact if both are zero."""
     return np.where(a + b == 0, 0.0, np.nextafter(a + b, np.inf))

@@ -13,16 +13,17 @@ import numpy as np
 import pytest
 
 from monitor import Model, Problem, Settings, Verdict, float_above, float_below, verify
+from monitor.arithmetic.simd.compiling import records
 from monitor.flowpipe.filter import shared  # noqa: F401
-from monitor.flowpipe.filter.workspace import records
-from monitor.language.formula import Connective
 from monitor.logic import canonical
-from monitor.logic.propagate import TimedClause, propagate, timed_clauses
-from monitor.logic.timesets import AFTER, BEFORE
+from monitor.logic.clauses import Connective, TimedClause, timed_clauses
+from monitor.logic.labels import CROSSING, NEGATIVE, POSITIVE, ZERO
+from monitor.logic.propagate import propagate
+from monitor.logic.timesets import AFTER, BEFORE, Cut
+from monitor.logic.tracks import Entry
 from monitor.methods.paper import monitor_ap
-from monitor.signs.labels import CROSSING, NEGATIVE, POSITIVE, ZERO
-from tests.monitor.brute_force import Semantics, with_midpoints
 from tests.monitor.generated.syntax import RELATIONS, random_formula, spell
+from tests.monitor.logic.brute_force import Semantics, with_midpoints
 
 SEEDS = 120
 NAMES = ("a", "b")
@@ -58,7 +59,7 @@ class Puzzle:
         return self.by_atom(
             {
                 name: [
-                    (time, side, LABELS[sign] | blur())
+                    Entry(Cut(time, side), LABELS[sign] | blur())
                     for time, *signs in signal
                     for side, sign in zip((BEFORE, AFTER), signs, strict=True)
                 ]
@@ -82,19 +83,23 @@ def puzzle(seed, unit):
 
 
 def interpreted(case, tracks, now):
-    return propagate(timed_clauses(case.problem.formula, Fraction, Fraction), tracks, now, case.end)[-2:]
+    holding = propagate(timed_clauses(case.problem.formula.up_to_root, Fraction, Fraction), tracks, now, case.end)
+    return holding.surely[-1], holding.possibly[-1]
 
 
 @numba.njit
 def _propagate_compiled(clauses, entries, now, horizon):
-    tracks = [[(row[1], int(row[2]), int(row[3])) for row in entries if row[0] == atom] for atom in range(len(NAMES))]
-    sets = propagate(clauses, tracks, now, horizon)
-    return sets[-2], sets[-1]
+    tracks = [
+        [Entry(Cut(row[1], int(row[2])), int(row[3])) for row in entries if row[0] == atom]
+        for atom in range(len(NAMES))
+    ]
+    holding = propagate(clauses, tracks, now, horizon)
+    return holding.surely[-1], holding.possibly[-1]
 
 
 def compiled(case, tracks, now):
-    clauses = records(timed_clauses(case.problem.formula, float_below, float_above), TimedClause)
-    entries = np.array([(atom, *entry) for atom, track in enumerate(tracks) for entry in track], dtype=float)
+    clauses = records(timed_clauses(case.problem.formula.up_to_root, float_below, float_above), TimedClause)
+    entries = np.array([(atom, *cut, label) for atom, track in enumerate(tracks) for cut, label in track], dtype=float)
     return _propagate_compiled(clauses, entries, float(now), float(case.end))
 
 
@@ -131,7 +136,7 @@ def test_partly_known_signs_never_give_a_falsehood(run):
         case = puzzle(seed, Fraction(1))
         now = Fraction(rng.randint(4, END))
         tracks = case.tracks(lambda: rng.randint(0, 7) * (rng.random() < 0.2))
-        sets = run(case, [[entry for entry in track if entry[0] <= now] for track in tracks], now)
+        sets = run(case, [[entry for entry in track if entry.since.time <= now] for track in tracks], now)
         for t, truth in case.truths.items():
             answers.append(answer(sets, t))
             assert answers[-1] in (truth, None), case.problem.text
@@ -141,12 +146,12 @@ def test_partly_known_signs_never_give_a_falsehood(run):
 def enclosed_crossings(rng):
     """A signal, and a track that knows only an enclosure of each sign change. Inside it, anything may happen."""
     sign = rng.choice([-1, 1])
-    signal, track = [(Fraction(0), sign, sign)], [(Fraction(0), BEFORE, LABELS[sign])]
+    signal, track = [(Fraction(0), sign, sign)], [Entry(Cut(Fraction(0), BEFORE), LABELS[sign])]
     for i in sorted(rng.sample(range(1, END), 3)):
         low, time = i - Fraction(rng.randint(1, 3), 8), i + Fraction(rng.randint(0, 2), 8)
         high = time + Fraction(1, 8)
         signal += [(low, sign, rng.randint(-1, 1)), (time, 0, rng.randint(-1, 1)), (high, -sign, -sign)]
-        track += [(low, AFTER, CROSSING), (high, BEFORE, LABELS[-sign])]
+        track += [Entry(Cut(low, AFTER), CROSSING), Entry(Cut(high, BEFORE), LABELS[-sign])]
         sign = -sign
     return signal, track
 
@@ -159,10 +164,10 @@ def test_the_papers_sets_are_right_outside_their_bounds():
         for name in NAMES:
             signals[name], tracks[name] = enclosed_crossings(rng)
         case = Puzzle(draw_formula(rng, Fraction(1)), signals, Fraction(1))
-        clauses = timed_clauses(case.problem.formula, Fraction, Fraction)
+        clauses = timed_clauses(case.problem.formula.up_to_root, Fraction, Fraction)
         try:
             atoms = {
-                index: monitor_ap(case.by_atom(tracks)[clause.left], clause.right, case.end)
+                index: monitor_ap(case.by_atom(tracks)[clause.atom], clause.signs, case.end)
                 for index, clause in enumerate(clauses)
                 if clause.connective == Connective.ATOM
             }

@@ -13,9 +13,9 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
-from monitor.flowpipe.filter.bridge import PackType, intrinsic, vectors_in
-from monitor.flowpipe.filter.lanes import LANES
-from monitor.problem import Floats
+from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.simd.bridge import PackType, intrinsic, vectors_in
+from monitor.arithmetic.simd.lanes import LANES
 
 _INTEGER = ir.IntType(64)
 _POINTER = ir.DoubleType().as_pointer()
@@ -162,3 +162,26 @@ def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
         )
 
     return pack(table, index, types.int64), emit
+
+
+@intrinsic
+def write(_typing: Any, table: _TableType, index: Any, lane: Any, _number: Any) -> Any:
+    """Sets one lane of `table[index]`, in a table of `Lanes`."""
+
+    def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+        address, _ = _locate(context, builder, call, values)
+        builder.store(values[3], builder.gep(address, [values[2]]))
+        return context.get_dummy_value()
+
+    return types.none(table, index, types.int64, types.float64), emit
+
+
+@intrinsic
+def read(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
+    """One lane of `table[index]`, in a table of `Lanes`."""
+
+    def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+        address, _ = _locate(context, builder, call, values)
+        return builder.load(builder.gep(address, [values[2]]))
+
+    return types.float64(table, index, types.int64), emit

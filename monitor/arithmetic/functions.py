@@ -1,6 +1,6 @@
 """The functions of one argument, and their enclosures in Arb.
 
-A new function needs its facts here, its derivative in `graph.py`, and its enclosure in the filter.
+A new function needs its facts here, its enclosure in `elementary.py`, and its derivative in the graph.
 """
 
 import math

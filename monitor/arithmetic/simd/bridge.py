@@ -1,8 +1,6 @@
 """Teaches numba the packs of `lanes.py`: their operators, their attributes, and the `traced` functions on them."""
 
-import ctypes
 import operator
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import fields
 from functools import cache
@@ -10,12 +8,12 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core.cgutils import get_or_insert_function, pack_array, unpack_tuple
+from numba.core.cgutils import pack_array, unpack_tuple
 from numba.core.imputils import lower_builtin, lower_getattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import models, register_model
 
-from monitor.flowpipe.filter.lanes import LANES, Lanes, broadcast, emitting
+from monitor.arithmetic.simd.lanes import LANES, Lanes, broadcast, emitting
 
 intrinsic: Any = extending.intrinsic
 """Untyped, as an intrinsic is called with other arguments than it is defined with."""
@@ -134,27 +132,3 @@ def number(_typing: Any, pack: PackType, lane: Any) -> Any:
         return builder.extract_element(builder.extract_value(values[0], 0), values[1])
 
     return types.float64(pack, types.int64), emit
-
-
-@intrinsic
-def process_seconds(_typing: Any) -> Any:
-    """The process's CPU time, from the C library's `clock`. It is too slow to read at every step."""
-
-    def emit(_context: Any, builder: ir.IRBuilder, _call: Any, _values: Any) -> ir.Value:
-        c_long = ir.IntType(8 * ctypes.sizeof(ctypes.c_long))
-        ticks = builder.call(get_or_insert_function(builder.module, ir.FunctionType(c_long, []), "clock"), [])
-        per_second = ir.DoubleType()(1e3 if sys.platform == "win32" else 1e6)
-        return builder.fdiv(builder.sitofp(ticks, ir.DoubleType()), per_second)
-
-    return types.float64(), emit
-
-
-@intrinsic
-def cycles(_typing: Any) -> Any:
-    """The processor's cycle counter, to share out the time of a batch. Zero where there is none."""
-
-    def emit(_context: Any, builder: ir.IRBuilder, _call: Any, _values: Any) -> ir.Value:
-        counter = builder.module.declare_intrinsic("llvm.readcyclecounter", fnty=ir.FunctionType(ir.IntType(64), []))
-        return builder.call(counter, [])
-
-    return types.int64(), emit

@@ -10,14 +10,14 @@ import pytest
 from flint import arb
 
 from monitor import float_above, float_below
-from monitor.exact import float_bounds, fraction_bounds, precision, rational
+from monitor.arithmetic.balls import Ball, Precise, absolute, hull
+from monitor.arithmetic.exact import float_bounds, fraction_bounds, precision, rational
+from monitor.arithmetic.functions import square
+from monitor.arithmetic.simd.lanes import Lanes
+from monitor.arithmetic.spans import Span, square_span
 from monitor.flowpipe.filter import shared
-from monitor.flowpipe.filter.balls import Ball, Precise, absolute, hull
-from monitor.flowpipe.filter.lanes import Lanes
 from monitor.signs.search import extended_division
-from monitor.signs.spans import Span, square_span
-from monitor.tape.functions import square
-from tests.monitor.lanes import run_operation
+from tests.monitor.arithmetic.lanes import run_operation
 
 ULP = Fraction(2) ** -52
 UNDERFLOW = Fraction(2) ** -490

@@ -6,11 +6,12 @@ from fractions import Fraction
 
 from flint import arb
 
-from monitor.exact import fraction_bounds, precision
-from monitor.flowpipe.filter.balls import TINY, UNIT, Ball, above, absolute, constant, exact, hull, only_if, widened
-from monitor.flowpipe.filter.bridge import traced
-from monitor.flowpipe.filter.compiling import compiled
-from monitor.flowpipe.filter.lanes import (
+from monitor.arithmetic.balls import TINY, UNIT, Ball, above, absolute, constant, exact, hull, only_if, widened
+from monitor.arithmetic.exact import fraction_bounds, precision
+from monitor.arithmetic.functions import Function
+from monitor.arithmetic.simd.bridge import traced
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import (
     Lanes,
     binary_exponent,
     fma,
@@ -22,77 +23,55 @@ from monitor.flowpipe.filter.lanes import (
     smaller,
     sqrt,
 )
-from monitor.tape.functions import Function
 
 with precision(256):
     _LOG_2, _HALF_PI = (fraction_bounds(x)[0] for x in (arb(2).log(), arb.pi() / 2))
 _CONSTANT_ERROR = Fraction(1, 2**250)
-(_SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN, _SINH, _COSH, _TANH, _EXP, _LOG, _SQRT, _ABS, _RECIPROCAL, _NORM, _RAMP) = (
-    int(Function[name])
-    for name in [
-        "SIN",
-        "COS",
-        "TAN",
-        "ASIN",
-        "ACOS",
-        "ATAN",
-        "SINH",
-        "COSH",
-        "TANH",
-        "EXP",
-        "LOG",
-        "SQRT",
-        "ABS",
-        "RECIPROCAL",
-        "NORM",
-        "RAMP",
-    ]
-)
 
 
 @compiled
-def apply(function: int, x: Ball) -> Ball:
+def apply(function: Function, x: Ball) -> Ball:
     """Encloses the function's values on the ball. Not finite if it may be undefined anywhere on it."""
-    if function in (_SIN, _COS):
-        y = _sine(x, function == _COS)
-    elif function == _TAN:
+    if function in (Function.SIN, Function.COS):
+        y = _sine(x, function == Function.COS)
+    elif function == Function.TAN:
         y = _sine(x, False) * reciprocal(_sine(x, True))
-    elif function == _RECIPROCAL:
+    elif function == Function.RECIPROCAL:
         y = reciprocal(x)
-    elif function == _ABS:
+    elif function == Function.ABS:
         y = _absolute(x)
-    elif function > _RAMP:
+    elif function == Function.SIGN:
         y = _sign(x)
     else:
         # All the others are monotone, cosh in |x|.
-        argument = _absolute(x) if function == _COSH else x
-        y = _hull(_at_point(function, _lowest(argument, function == _COSH)), _at_point(function, argument.high))
+        argument = _absolute(x) if function == Function.COSH else x
+        y = _hull(_at_point(function, _lowest(argument, function == Function.COSH)), _at_point(function, argument.high))
     return _defined_like(y, x)
 
 
 @compiled
-def _at_point(function: int, x: Lanes) -> Ball:
-    if function == _LOG:
+def _at_point(function: Function, x: Lanes) -> Ball:
+    if function == Function.LOG:
         return _log(x)
-    if function == _SQRT:
+    if function == Function.SQRT:
         return _root(exact(x))
-    if function in (_NORM, _RAMP):
+    if function in (Function.NORM, Function.RAMP):
         ramp = _ramp(x)
-        return ramp if function == _RAMP else _root(ramp)
+        return ramp if function == Function.RAMP else _root(ramp)
     one = exact(1.0)
-    if function in (_ATAN, _ASIN, _ACOS):
-        if function == _ATAN:
+    if function in (Function.ATAN, Function.ASIN, Function.ACOS):
+        if function == Function.ATAN:
             return _atan(exact(x))
         half_tangent = reciprocal(one + _root((one - exact(x)) * (one + exact(x)))) * x
         angle = _atan(half_tangent) * 2.0
-        return angle if function == _ASIN else _right_angle() - angle
-    grown = _exp(_saturated(x) if function == _TANH else x)
-    if function == _EXP:
+        return angle if function == Function.ASIN else _right_angle() - angle
+    grown = _exp(_saturated(x) if function == Function.TANH else x)
+    if function == Function.EXP:
         return grown
     shrunk = reciprocal(grown)
-    if function == _TANH:
+    if function == Function.TANH:
         return widened((grown - shrunk) * reciprocal(grown + shrunk), _TANH_SATURATION)
-    return (grown + shrunk if function == _COSH else grown - shrunk) * 0.5
+    return (grown + shrunk if function == Function.COSH else grown - shrunk) * 0.5
 
 
 _TANH_SATURATION = 1e-34

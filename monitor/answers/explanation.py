@@ -8,24 +8,25 @@ import numpy as np
 from flint import arb, arb_poly, fmpq
 from numpy.typing import ArrayLike
 
-from monitor.exact import float_bounds, rational
-from monitor.flowpipe import control
-from monitor.flowpipe.attempt import Schedule
-from monitor.flowpipe.core.lohner import UNIT, Step, Stepper
+from monitor.arithmetic.exact import Floats, float_bounds, rational
+from monitor.flowpipe.attempt import Ending, Schedule, flint_level
+from monitor.flowpipe.core.lohner import UNIT
 from monitor.flowpipe.core.run import run_on_flint
-from monitor.language.formula import Connective, Formula
-from monitor.logic.propagate import OPEN, propagate, timed_clauses, truth_at_start
-from monitor.logic.timesets import AFTER, BEFORE, TimeSet, complement, union
+from monitor.flowpipe.core.step import Step
+from monitor.language.formula import Formula
+from monitor.logic.clauses import Connective, timed_clauses
+from monitor.logic.propagate import Holding, Truth, propagate, truth_at_start
+from monitor.logic.timesets import AFTER, BEFORE, Cut, TimeSet, complement, union
 from monitor.methods.driver import DEFAULTS, verify_boxes
 from monitor.methods.job import Piece
 from monitor.methods.splitting import best_split, halves
-from monitor.problem import Floats, Problem
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Result, Verdict
 
 _SLICES = 1200
 _MAX_PIECES = 64
-_START = (fmpq(0), BEFORE)
+_START = Cut(fmpq(0), BEFORE)
 
 Stretch = tuple[float, float, bool | None]
 """Start, end, and the truth value for the whole box; None where it is not proved or differs within the box."""
@@ -70,11 +71,11 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     # Bits that decided nothing would only slow the picture down.
     most_bits = settings.max_bits if result.verdict is not Verdict.UNKNOWN else 64 if (low < high).any() else 128
     bits = max(settings.min_bits, min(result.precision_bits, most_bits))
-    box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), bits)
+    box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), flint_level(bits))
     tubes, sets = zip(*_follow(problem, box, schedule, settings, result), strict=True)
     horizon, formula = rational(schedule.horizon), problem.formula
     stretches = [
-        _stretches([each[2 * clause] for each in sets], [each[2 * clause + 1] for each in sets], horizon)
+        _stretches([each.surely[clause] for each in sets], [each.possibly[clause] for each in sets], horizon)
         for clause in range(formula.root + 1)
     ]
     needed = {clause: (float(first), float(last)) for clause, (first, last) in formula.clause_times().items()}
@@ -101,7 +102,8 @@ class _Tube:
         self._low, self._high = np.full((_SLICES, states), np.inf), np.full((_SLICES, states), -np.inf)
         self.reached = 0.0
 
-    def add(self, stepper: Stepper, step: Step, start: float, end: float) -> None:
+    def add(self, step: Step, start: float, end: float) -> None:
+        stepper = step.stepper
         series = zip(stepper.hull.coefficients[: stepper.tape.states], stepper.tube.coefficients, strict=False)
         polynomials = [arb_poly([*hull[: step.order], tube[step.order]]) for hull, tube in series]
         for row in range(np.searchsorted(self.times, start, "right") - 1, np.searchsorted(self.times, end)):
@@ -122,22 +124,20 @@ class _Tube:
 
 def _follow(
     problem: Problem, box: Piece, schedule: Schedule, settings: Settings, result: Result
-) -> list[tuple[_Tube, list[TimeSet]]]:
+) -> list[tuple[_Tube, Holding]]:
     """The tube and the time sets of each piece. Pieces are halved while they fall short of what was proved."""
-    clauses, horizon = timed_clauses(problem.formula, rational, rational), rational(schedule.horizon)
+    clauses, horizon = timed_clauses(problem.formula.up_to_root, rational, rational), rational(schedule.horizon)
     allowance = settings.max_flint_steps / (16 if result.verdict is Verdict.UNKNOWN else 4)
     pending, work = deque([box]), 0.0
-    followed: list[tuple[_Tube, list[TimeSet]]] = []
+    followed: list[tuple[_Tube, Holding]] = []
     while pending:
         piece, tube = pending.popleft(), _Tube(len(problem.system.states), schedule.horizon)
         ends = np.array(piece.low), np.array(piece.high)
-        attempt = run_on_flint(
-            problem, *ends, schedule, piece.level, settings.max_flint_steps, settings.time_limit, tube.add
-        )
+        attempt = run_on_flint(problem, *ends, schedule, piece.level.bits, settings.max_flint_steps, tube.add)
         work += attempt.work
         arguments = clauses, attempt.tracks, rational(attempt.reached), horizon
-        falls_short = attempt.ending == control.TOO_WIDE or (
-            result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == OPEN
+        falls_short = attempt.ending == Ending.TOO_WIDE or (
+            result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == Truth.OPEN
         )
         has_room = len(followed) + len(pending) + 2 <= _MAX_PIECES and work < allowance
         if falls_short and has_room and (split := best_split(piece, attempt, box)) >= 0:
@@ -148,7 +148,7 @@ def _follow(
 
 
 def _stretches(surely: list[TimeSet], possibly: list[TimeSet], horizon: fmpq) -> list[Stretch]:
-    last = (horizon, AFTER)
+    last = Cut(horizon, AFTER)
 
     def anywhere(sets: list[TimeSet]) -> TimeSet:
         return reduce(lambda a, b: union(a, b, _START), sets)
@@ -162,7 +162,7 @@ def _stretches(surely: list[TimeSet], possibly: list[TimeSet], horizon: fmpq) ->
         for start, end in zip(cuts[::2], cuts[1::2], strict=True)
         if start < last
     ]
-    return [(float(start[0]), float(end[0]), truth) for start, end, truth in sorted(labelled)]
+    return [(float(start.time), float(end.time), truth) for start, end, truth in sorted(labelled)]
 
 
 def _witness(formula: Formula, stretches: list[list[Stretch]]) -> Stretch | None:
@@ -178,7 +178,7 @@ def _witness(formula: Formula, stretches: list[list[Stretch]]) -> Stretch | None
             culprits.update(part for part in clause.operands if negates or at_start[part] is at_start[index])
         elif at_start[index] is not False:
             opens, closes = float(clause.opens[0]), float(clause.closes[1])
-            for start, end, truth in stretches[clause.right]:
+            for start, end, truth in stretches[clause.operands[-1]]:
                 if truth is at_start[index] and start <= closes and end >= opens:
                     return max(start, opens), min(end, closes), at_start[formula.root]
     return None

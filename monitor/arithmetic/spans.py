@@ -1,16 +1,13 @@
 """Intervals with exact rational ends, for the facts that no rounded arithmetic can show."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import arb
 
-from monitor.exact import float_above, float_below, fraction_bounds, precision, rational
-from monitor.signs.labels import NEGATIVE, POSITIVE, ZERO
-from monitor.tape.functions import FACTS, Function, apply, is_total
-from monitor.tape.graph import Graph, Op
+from monitor.arithmetic.exact import float_above, float_below, fraction_bounds, precision, rational
+from monitor.arithmetic.functions import FACTS, Function, apply, is_total
 
 End = Fraction | float
 """A rational, or an infinity."""
@@ -37,10 +34,6 @@ class Span:
         with precision(256):
             return Span(*fraction_bounds(ball)) if abs(ball) < _HUGE else EVERYTHING
 
-    @property
-    def signs(self) -> int:
-        return NEGATIVE * (self.low < 0) | ZERO * (self.low <= 0 <= self.high) | POSITIVE * (self.high > 0)
-
     def __neg__(self) -> "Span":
         return Span(-self.high, -self.low, self.defined)
 
@@ -65,32 +58,6 @@ class Span:
 EVERYTHING = Span(-math.inf, math.inf)
 
 
-def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dict[int, Span]:
-    """The span of an expression and of all below it, given those of its variables."""
-    spans: dict[int, Span] = {}
-    for index in graph.needed_by([root]):
-        node = graph.nodes[index]
-        operands = [spans[operand] for operand in node.operands]
-        match node.op:
-            case Op.NUMBER:
-                spans[index] = Span.of(node.number)
-            case Op.PI:
-                spans[index] = Span(*graph.bounds(index))
-            case Op.VARIABLE:
-                spans[index] = variables[index]
-            case Op.ADD | Op.SUBTRACT:
-                spans[index] = operands[0] + (operands[1] if node.op is Op.ADD else -operands[1])
-            case Op.MULTIPLY:
-                spans[index] = operands[0] * operands[1]
-            case Op.SQUARE:
-                spans[index] = square_span(operands[0])
-            case Op.APPLY:
-                spans[index] = apply_to_span(node.function, operands[0])
-            case Op.RATE:
-                spans[index] = EVERYTHING
-    return spans
-
-
 def square_span(x: Span) -> Span:
     return abs(x) * abs(x)
 
@@ -100,7 +67,7 @@ def apply_to_span(function: Function, x: Span) -> Span:
         return abs(x)
     if function is Function.RAMP:
         return Span(max(x.low, Fraction(0)), max(x.high, Fraction(0)), x.defined)
-    if function is Function.RECIPROCAL and not x.signs & ZERO:
+    if function is Function.RECIPROCAL and (x.low > 0 or x.high < 0):
         return _hull([Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined)
     _, direction, image, _ = FACTS[function]
     with precision(256):

@@ -4,12 +4,14 @@ An enclosure cannot tell an atom that starts exactly on its boundary, or rests t
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
-from monitor.language.formula import Connective, Formula
-from monitor.signs.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO
-from monitor.signs.region import threshold
-from monitor.signs.spans import Span, apply_to_span, enclose_spans, square_span
+from monitor.arithmetic.spans import Span, apply_to_span, square_span
+from monitor.language.formula import Formula
+from monitor.logic.clauses import Connective
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, signs_of
+from monitor.problem.region import threshold
+from monitor.signs.recording import AtomFacts
+from monitor.tape.ranges import enclose_spans
 from monitor.tape.series import Series
 from monitor.tape.tape import Tape
 
@@ -17,20 +19,6 @@ _START_TERMS = (3, 10)
 """Exact terms are costly, so more are computed only while all may be zero."""
 _TOUCHING = (ZERO, ZERO | POSITIVE, ZERO | NEGATIVE)
 _NOTHING = Span.of(0)
-
-
-class AtomFacts(NamedTuple):
-    """All of these hold where the atom is defined."""
-
-    signs: int
-    """The signs that it can ever take."""
-    conclusive: bool
-    """Whether those signs decide every comparison on it, so that there is nothing to search for."""
-    start_signs: int
-    defined_at_start: bool
-    nonnegative_terms: int
-    nonpositive_terms: int
-    """How many leading Taylor coefficients at time 0 are proved not negative, and not positive."""
 
 
 def atom_facts(
@@ -42,19 +30,19 @@ def atom_facts(
     """
     graph, atoms = tape.graph, formula.atoms
     starts = [[enclose_spans(graph, atom, {**start, graph.time: _NOTHING})[atom]] for atom in atoms]
-    on_boundary = [i for i, (first,) in enumerate(starts) if cancelling[i] or first.signs in _TOUCHING]
+    on_boundary = [i for i, (first,) in enumerate(starts) if cancelling[i] or signs_of(first) in _TOUCHING]
     for count in _START_TERMS:
         if on_boundary:
             starts = _start_series(tape, list(start.values()), count)
-            on_boundary = [i for i in on_boundary if all(term.signs in _TOUCHING for term in starts[i][1:])]
+            on_boundary = [i for i in on_boundary if all(signs_of(term) in _TOUCHING for term in starts[i][1:])]
     facts = []
     for index, (atom, terms, cancels) in enumerate(zip(atoms, starts, cancelling, strict=True)):
-        signs = [ZERO if cancels else terms[0].signs, *(term.signs for term in terms[1:])]
-        ever = enclose_spans(graph, atom, region)[atom].signs
+        signs = [ZERO if cancels else signs_of(terms[0]), *(signs_of(term) for term in terms[1:])]
+        ever = signs_of(enclose_spans(graph, atom, region)[atom])
         if ever != ANY_SIGN and not signs[0] & ZERO and threshold(graph, atom):
             # The threshold is a face of the region. Where the field is Lipschitz, no solution reaches one.
             ever &= ~ZERO
-        asked = [c.right for c in formula.clauses if c.connective is Connective.ATOM and c.left == index]
+        asked = [c.signs for c in formula.clauses if c.connective is Connective.ATOM and c.atom == index]
         conclusive = all(ever & accepted in (0, ever) for accepted in asked)
         leading = _free_of(NEGATIVE, signs), _free_of(POSITIVE, signs)
         facts.append(AtomFacts(ever, conclusive, signs[0], terms[0].defined, *leading))
@@ -70,6 +58,6 @@ def _start_series(tape: Tape, variables: list[Span], terms: int) -> list[list[Sp
     return [series.coefficients[slot][:terms] for slot in tape.atoms.slots]
 
 
-def _free_of(sign: int, terms: list[int]) -> int:
+def _free_of(sign: Label, terms: list[Label]) -> int:
     """The number of leading terms that cannot have this sign."""
     return next((count for count, signs in enumerate(terms) if signs & sign), len(terms))

@@ -3,11 +3,11 @@
 import numba
 import numpy as np
 
-from monitor.flowpipe.filter.balls import Ball
-from monitor.flowpipe.filter.bridge import traced
-from monitor.flowpipe.filter.elementary import apply
-from monitor.flowpipe.filter.lanes import LANES
-from monitor.flowpipe.filter.tables import Table
+from monitor.arithmetic.balls import Ball
+from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.simd.bridge import traced
+from monitor.arithmetic.simd.lanes import LANES
+from monitor.arithmetic.simd.tables import Table
 
 
 def _table(kind, rows):

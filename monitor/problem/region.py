@@ -7,10 +7,11 @@ import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from monitor.signs.labels import NEGATIVE, POSITIVE
-from monitor.signs.spans import EVERYTHING, End, Span, enclose_spans
-from monitor.tape.functions import Function
+from monitor.arithmetic.functions import Function
+from monitor.arithmetic.spans import EVERYTHING, End, Span
+from monitor.logic.labels import NEGATIVE, POSITIVE, Label, signs_of
 from monitor.tape.graph import Graph, Op
+from monitor.tape.ranges import enclose_spans
 
 _MAX_NODES = 20_000
 
@@ -57,11 +58,11 @@ def threshold(graph: Graph, atom: int) -> tuple[int, Fraction] | None:
     return (variable, level) if graph.nodes[variable].op is Op.VARIABLE and level is not None else None
 
 
-def _face(graph: Graph, region: dict[int, Span], state: int, velocity: int, ends: list[End], outward: int) -> End:
+def _face(graph: Graph, region: dict[int, Span], state: int, velocity: int, ends: list[End], outward: Label) -> End:
     """The first of these ends that the state cannot cross. Zero and the atoms' thresholds are worth a try."""
     for end in ends:
         on_face = region | {state: Span(end, end)}
-        if isinstance(end, Fraction) and not enclose_spans(graph, velocity, on_face)[velocity].signs & outward:
+        if isinstance(end, Fraction) and not signs_of(enclose_spans(graph, velocity, on_face)[velocity]) & outward:
             return end
     return math.inf if outward == POSITIVE else -math.inf
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from monitor.language.formula import Formula
 from monitor.methods.driver import DEFAULTS, checked_boxes, verify_boxes
-from monitor.problem import Problem
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Verdict
 

@@ -10,9 +10,9 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from monitor.exact import float_above
-from monitor.flowpipe.filter.bridge import traced
-from monitor.flowpipe.filter.lanes import Lanes, Mask, Pack, fma, lanes, larger, select
+from monitor.arithmetic.exact import float_above
+from monitor.arithmetic.simd.bridge import traced
+from monitor.arithmetic.simd.lanes import Lanes, Mask, Pack, fma, lanes, larger, select
 
 UNIT = 2.0**-53
 TINY = 2.0**-500

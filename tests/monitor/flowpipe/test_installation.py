@@ -47,7 +47,7 @@ def read_only_installation(tmp_path):
 def test_a_read_only_installation_compiles_once_for_all_models(read_only_installation, tmp_path):
     assert read_only_installation("-x", home=tmp_path) == ["False", "compiling", "Valid", "float64"]
     assert read_only_installation("sin(x)", home=tmp_path) == ["True", "Unsat", "float64"]
-    with (tmp_path / "site/monitor/flowpipe/filter/balls.py").open("a") as source:
+    with (tmp_path / "site/monitor/arithmetic/balls.py").open("a") as source:
         source.write("# A change to any source must not be served by the old kernel.\n")
     assert read_only_installation(home=tmp_path) == ["False"]
 

@@ -2,44 +2,23 @@
 
 import math
 import threading
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from monitor.arithmetic.exact import Floats, float_above, float_below
+from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.errors import InputError
-from monitor.exact import float_above, float_below
 from monitor.language.expressions import MAX_MAGNITUDE, TOO_MANY_NODES
 from monitor.language.formula import Formula
 from monitor.language.model import Model, System
-from monitor.signs.facts import AtomFacts, atom_facts
-from monitor.signs.region import invariant_region, with_safe_roots
-from monitor.signs.spans import EVERYTHING, Span
+from monitor.problem.facts import atom_facts
+from monitor.problem.layout import Layout
+from monitor.problem.region import invariant_region, with_safe_roots
+from monitor.signs.recording import AtomFacts
 from monitor.tape.graph import GraphTooLarge, Op
-from monitor.tape.tape import Tape
-
-Floats = NDArray[np.float64]
-
-
-class Layout:
-    """The tape for boxes that are wide in the same inputs, and where its variables come from."""
-
-    def __init__(self, problem: "Problem", wide: tuple[int, ...]) -> None:
-        system = problem.system
-        self.wide = wide
-        """The inputs in which the boxes have a width."""
-        wide_names = [problem.inputs[index] for index in wide]
-        self.names = system.states + sorted(system.parameters, key=lambda name: name not in wide_names)
-        self.wide_variables = [self.names.index(name) for name in wide_names]
-        self.inputs = {self.names.index(name): index for index, name in enumerate(problem.inputs)}
-        """Variable to input."""
-        self.fixed = {v: system.values[name][0] for v, name in enumerate(self.names) if v not in self.inputs}
-        """Variable to constant, for the other variables."""
-        variables = [system.graph.variable(name) for name in self.names]
-        directions = len({*system.states, *wide_names})
-        self.tape = Tape(system.graph, variables, directions, system.dynamics, problem.formula.atoms)
 
 
 class Problem:
@@ -86,7 +65,7 @@ class Problem:
         self._widest = self.layout(tuple(range(len(self.inputs))))
         self.facts = self.facts_on(self.input_spans, region)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., "Problem"], tuple[str, Model, str, str]]:
         return _shared_problem, (repr(self.model), self.model, self.text, self.name)
 
     @property
@@ -133,7 +112,7 @@ class Problem:
     def layout(self, wide: tuple[int, ...]) -> Layout:
         with self._graph_lock:
             if wide not in self._layouts:
-                self._layouts[wide] = Layout(self, wide)
+                self._layouts[wide] = Layout(self.system, self.inputs, self.formula.atoms, wide)
         return self._layouts[wide]
 
     def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:

@@ -7,7 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 
+import numpy as np
 from flint import arb, ctx, fmpq
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Bounds = tuple[Fraction, Fraction]
+"""Rationals around a number; both the same if it is rational."""
 
 _PRECISION_LOCK = threading.RLock()
 _LARGEST = Fraction(sys.float_info.max)
@@ -39,7 +45,7 @@ def rational(value: Fraction | float) -> fmpq:
     return fmpq(*value.as_integer_ratio())
 
 
-def fraction_bounds(ball: arb) -> tuple[Fraction, Fraction]:
+def fraction_bounds(ball: arb) -> Bounds:
     """Rationals around a finite ball of moderate size."""
     return _fraction_below(ball.lower()), -_fraction_below((-ball).lower())
 

@@ -9,10 +9,10 @@ import pytest
 from flint import arb
 from mpmath import mpf
 
-from monitor.exact import fraction_bounds, precision
-from monitor.signs.spans import Span, apply_to_span
-from monitor.tape.functions import Function, apply
-from tests.monitor.lanes import run_function
+from monitor.arithmetic.exact import fraction_bounds, precision
+from monitor.arithmetic.functions import Function, apply
+from monitor.arithmetic.spans import Span, apply_to_span
+from tests.monitor.arithmetic.lanes import run_function
 
 OWN = {
     Function.ABS: abs,

@@ -1,0 +1,1 @@
+"""Numbers that enclose: Arb's balls, exact spans, and the filter's balls of doubles."""

@@ -1,0 +1,65 @@
+"""How plain Python becomes the kernel's code: its functions, methods, codes and records."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from enum import Enum
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import types
+from numba.extending import overload, overload_method, register_jitable, typeof_impl
+
+from monitor.arithmetic.simd.bridge import Function
+
+LEAN: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+Row = TypeVar("Row")
+Kind = TypeVar("Kind", bound=type)
+
+
+def compiled(function: Function) -> Function:
+    """For code that allocates nothing: it is spared reference counting."""
+    return register_jitable(_nrt=False, **LEAN)(function)
+
+
+def compiled_with_lists(function: Function) -> Function:
+    return register_jitable(**LEAN)(function)
+
+
+def compiled_as(function: Callable[..., Any], replacement: Callable[..., Any]) -> None:
+    """Compiled code that calls the one gets the other."""
+    overload(function, jit_options=LEAN, strict=False)(lambda *_: replacement)
+
+
+def compiled_methods(kind: Kind) -> Kind:
+    """Lets compiled code call the public methods of a named tuple. Their names must be unique among named tuples."""
+    for name, method in vars(kind).items():
+        if callable(method) and not name.startswith("_"):
+            _declare_method(kind, name, method)
+    return kind
+
+
+def _declare_method(kind: type, name: str, method: Callable[..., Any]) -> None:
+    @functools.wraps(method)  # Numba takes the signature from it.
+    def choose(receiver: Any, *_: object) -> Callable[..., Any] | None:
+        return method if receiver.instance_class is kind else None
+
+    options: Any = {"jit_options": LEAN, "strict": False}
+    overload_method(types.BaseNamedTuple, name, **options)(choose)
+
+
+def compiled_as_integers(*codes: type[Enum]) -> None:
+    """Members of these become plain integers, so that they mix with those read from arrays."""
+    for code in codes:
+        typeof_impl.register(code)(lambda _member, _context: types.int64)
+
+
+def records(rows: Iterable[Row], kind: type[Row]) -> Sequence[Row]:
+    """An array whose elements, in compiled code, have the fields of these named tuples or dataclasses."""
+
+    def stored_as(hint: type) -> type:
+        return np.bool_ if hint is bool else np.int64 if issubclass(hint, int) else np.float64
+
+    dtype = [(name, stored_as(hint)) for name, hint in kind.__annotations__.items()]
+    fields = [tuple(getattr(row, name) for name, _ in dtype) for row in rows]
+    return cast("Sequence[Row]", np.array(fields, dtype=np.dtype(dtype, align=True)))

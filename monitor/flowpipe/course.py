@@ -1,0 +1,179 @@
+"""The course of one flowpipe: which steps to keep, what they prove of the atoms, and when to stop.
+
+Both arithmetics run this code: Flint's as it is, and the filter compiled, for one lane at a time.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from monitor.arithmetic.exact import Floats
+from monitor.flowpipe import control
+from monitor.flowpipe.attempt import Ending, Schedule, Watch
+from monitor.logic.clauses import TimedClause
+from monitor.logic.labels import NO_SIGN, TANGENT, UNSEEN, Label
+from monitor.logic.propagate import Truth, truth_at_start
+from monitor.logic.timesets import Time
+from monitor.logic.tracks import Track, trouble_and_crossings
+from monitor.signs.recording import AtomFacts, as_time, open_step, record
+from monitor.signs.search import Curve, leave_boundary
+
+
+@dataclass(slots=True)
+class Progress:
+    """Compiled code gets it as an element of an array of records, and writes to that."""
+
+    budget: float
+    length: float
+    """Of the next step."""
+    check: int
+    """The step after which to ask whether the verdict is settled."""
+    now: float = 0.0
+    end: float = 0.0
+    """Of the step that is being tried."""
+    steps: int = 0
+    work: float = 0.0
+    seconds: float = 0.0
+    """For the time limit alone. In the filter it is a rough share of the batch's time."""
+    truth: Truth = Truth.OPEN
+    ending: Ending = Ending.RUNNING
+    trouble: Label = NO_SIGN
+    crossings: int = 0
+    noise: float = 0.0
+    """The error's part in the width of undecided atoms. See `leverage`."""
+    integrate_effort: float = 0.0
+    search_effort: float = 0.0
+    propagate_effort: float = 0.0
+
+
+class Brief(NamedTuple):
+    """What the flowpipes of one batch have in common."""
+
+    schedule: Schedule
+    clauses: Sequence[TimedClause]
+    facts: Sequence[AtomFacts]
+    watches: Sequence[Watch]
+
+
+class Course(NamedTuple):
+    progress: Progress
+    tracks: list[Track]
+    pull: Floats
+    """For each wide input, its part in the width of undecided atoms."""
+
+
+class Step(Protocol):
+    """A step that was tried. Each excess is an error over its target, and not finite if nothing is proved."""
+
+    @property
+    def order(self) -> int: ...
+    @property
+    def linear_terms(self) -> int: ...
+    @property
+    def remainder_excess(self) -> float: ...
+    @property
+    def tail_excess(self) -> float: ...
+
+    def label_of(self, atom: int) -> Label:
+        """A sign that holds throughout, or else what is known without a search."""
+
+    def excess_of(self, atom: int) -> float:
+        """Of the remainder of the atom's polynomial. If it is finite and the label is TANGENT, there is a curve."""
+
+    def curve_of(self, atom: int) -> Curve: ...
+
+    def width_of(self, atom: int, part: int) -> float:
+        """How much the error (part 0) and each wide input add to the width of the curve."""
+
+    def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:
+        """Records the curve's signs from this share on. Returns whether a stretch stayed undecided."""
+
+
+def effort() -> float:
+    """A clock to time the stages by. The filter counts cycles instead."""
+    return time.thread_time()
+
+
+def new_progress(brief: Brief, budget: float) -> Progress:
+    return Progress(budget, control.first_length(brief.schedule.horizon), control.next_check(0, len(brief.clauses)))
+
+
+def propose(progress: Progress, schedule: Schedule) -> None:
+    progress.end = control.step_end(progress.now, progress.length, schedule.horizon)
+
+
+def judge(course: Course, step: Step, brief: Brief) -> bool:
+    """Whether the step is accurate enough to keep. Also picks the length of the next."""
+    progress, wide = course.progress, len(course.pull) > 0
+    length, remainder, tail = progress.end - progress.now, step.remainder_excess, step.tail_excess
+    proved, worst = remainder <= control.MAX_EXCESS and tail <= control.MAX_EXCESS, 0.0
+    for atom in range(len(course.tracks) if proved else 0):
+        if is_watched(brief.watches[atom], progress):
+            excess, settled = step.excess_of(atom), brief.facts[atom].conclusive and step.label_of(atom) == TANGENT
+            if excess > worst and not settled:
+                floor = control.atom_floor(course.tracks[atom], progress.now, brief.schedule, wide)
+                worst = excess if length > floor else worst
+    progress.length = length * min(
+        control.resize(remainder, step.order),
+        control.resize(tail, step.linear_terms),
+        control.resize(worst, step.order - 1),
+    )
+    progress.steps += 1
+    return proved and worst <= control.MAX_EXCESS
+
+
+def is_watched(watch: Watch, progress: Progress) -> bool:
+    return watch.first <= progress.end and progress.now <= watch.last
+
+
+def follow_atoms(course: Course, step: Step, brief: Brief) -> None:
+    """Records each atom's signs over a step that is kept, and moves the clock on."""
+    progress = course.progress
+    start, length = as_time(progress.now), as_time(progress.end - progress.now)
+    for atom in range(len(course.tracks)):
+        track, facts = course.tracks[atom], brief.facts[atom]
+        label = open_step(
+            track, start, step.label_of(atom) if is_watched(brief.watches[atom], progress) else UNSEEN, facts
+        )
+        if label != TANGENT or not step.excess_of(atom) < math.inf:
+            record(track, start, length, 0.0, label, facts)
+            progress.noise += label == TANGENT
+            continue
+        started, first = effort(), 0.0
+        if progress.now == 0:
+            first = leave_boundary(track, step.curve_of(atom), facts, step.order - 1, brief.schedule.epsilon)
+        if step.search(atom, track, start, length, first, brief) and len(course.pull) > 0:
+            blame(course, step, atom)
+        progress.search_effort += effort() - started
+    progress.now = progress.end
+
+
+def blame(course: Course, step: Step, atom: int) -> None:
+    """Shares out one unit by how much the error and each wide input add to the curve's width."""
+    total = 1e-300
+    for part in range(1 + len(course.pull)):
+        total += step.width_of(atom, part)
+    course.progress.noise += step.width_of(atom, 0) / total
+    for j in range(len(course.pull)):
+        course.pull[j] += step.width_of(atom, 1 + j) / total
+
+
+def ends(course: Course, too_wide: bool, brief: Brief) -> bool:
+    """Whether the flowpipe is over. If so, its progress is complete."""
+    progress, schedule = course.progress, brief.schedule
+    ending = control.ending(progress.now, progress.length, too_wide, progress.work, progress.budget, schedule)
+    if progress.seconds > schedule.time_limit:
+        ending = Ending.OUT_OF_TIME
+    if ending == Ending.RUNNING and progress.steps < progress.check:
+        return False
+    started = effort()
+    if schedule.stops_early:
+        progress.truth = truth_at_start(brief.clauses, course.tracks, as_time(progress.now), as_time(schedule.horizon))
+    progress.trouble, progress.crossings = trouble_and_crossings(course.tracks)
+    progress.propagate_effort += effort() - started
+    progress.check = control.next_check(progress.steps, len(brief.clauses))
+    failed = schedule.stops_at_error and progress.trouble != NO_SIGN and ending == Ending.RUNNING
+    progress.ending = Ending.FINISHED if progress.truth != Truth.OPEN or failed else ending
+    return progress.ending != Ending.RUNNING

@@ -1,0 +1,54 @@
+"""One lane of a step in the filter, as a flowpipe's course sees it."""
+
+from typing import NamedTuple
+
+from monitor.arithmetic.simd.bridge import number
+from monitor.arithmetic.simd.compiling import compiled, compiled_methods
+from monitor.arithmetic.simd.tables import one_lane, read
+from monitor.flowpipe.course import Brief
+from monitor.flowpipe.filter.curve import Curve
+from monitor.flowpipe.filter.workspace import Report
+from monitor.logic.labels import ANY_SIGN, Label
+from monitor.logic.timesets import Time
+from monitor.logic.tracks import Track
+from monitor.signs.recording import record
+from monitor.signs.search import sign_pieces
+
+
+@compiled_methods
+class Step(NamedTuple):
+    report: Report
+    lane: int
+    order: int
+    linear_terms: int
+    remainder_excess: float
+    tail_excess: float
+
+    def label_of(self, atom: int) -> Label:
+        return int(read(self.report.labels, atom, self.lane))  # type: ignore[return-value]
+
+    def excess_of(self, atom: int) -> float:
+        return read(self.report.atom_excess, atom, self.lane)
+
+    def curve_of(self, atom: int) -> Curve:
+        return Curve(self.report.curves[atom], self.lane)
+
+    def width_of(self, atom: int, part: int) -> float:
+        width = 0.0
+        for k in range(self.order):
+            term = one_lane(self.report.curves, (atom, part, k), self.lane)
+            width += number(term.magnitude if part else term.rad, 0)
+        return width
+
+    def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:
+        undecided = False
+        for piece in sign_pieces(self.curve_of(atom), share, brief.schedule.epsilon, brief.schedule.theta):
+            record(track, start, length, piece.share, piece.label, brief.facts[atom])
+            undecided |= piece.label > ANY_SIGN
+        return undecided
+
+
+@compiled
+def step_in_lane(report: Report, lane: int, order: int, linear_terms: int) -> Step:
+    excesses = read(report.remainder_excess, 0, lane), read(report.tail_excess, 0, lane)
+    return Step(report, lane, order, linear_terms, *excesses)

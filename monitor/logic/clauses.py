@@ -1,0 +1,57 @@
+"""A formula as a list of clauses over the signs of its atoms. Operands come before their users."""
+
+from collections.abc import Callable, Sequence
+from enum import IntEnum, auto
+from fractions import Fraction
+from typing import NamedTuple
+
+from monitor.arithmetic.exact import Bounds
+from monitor.logic.labels import NO_SIGN, Label
+from monitor.logic.timesets import Time
+
+NO_TIME = (Fraction(0), Fraction(0))
+
+
+class Connective(IntEnum):
+    TRUE = auto()
+    ATOM = auto()
+    NOT = auto()
+    AND = auto()
+    OR = auto()
+    UNTIL = auto()
+
+
+class Clause(NamedTuple):
+    connective: Connective
+    operands: tuple[int, ...] = ()
+    opens: Bounds = NO_TIME
+    closes: Bounds = NO_TIME
+    """The two ends of UNTIL's window."""
+    atom: int = 0
+    signs: Label = NO_SIGN
+    """An ATOM holds where its atom has one of these."""
+
+
+class TimedClause(NamedTuple):
+    """A clause as a flat record, with each end of its window between two times of an arithmetic."""
+
+    connective: Connective
+    first_operand: int
+    last_operand: int
+    atom: int
+    signs: Label
+    opens_low: Time
+    opens_high: Time
+    closes_low: Time
+    closes_high: Time
+
+
+def timed_clauses(
+    clauses: Sequence[Clause], below: Callable[[Fraction], Time], above: Callable[[Fraction], Time]
+) -> list[TimedClause]:
+    timed = []
+    for connective, operands, opens, closes, atom, signs in clauses:
+        first, last = (operands[0], operands[-1]) if operands else (0, 0)
+        window = below(opens[0]), above(opens[1]), below(closes[0]), above(closes[1])
+        timed.append(TimedClause(connective, first, last, atom, signs, *window))
+    return timed

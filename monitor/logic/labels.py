@@ -1,0 +1,42 @@
+"""What is known about an atom's function on a stretch of time."""
+
+from enum import IntFlag
+
+from monitor.arithmetic.spans import Span
+
+
+class Label(IntFlag):
+    """The low bits are the signs that the function may take there. A high bit says why it is not just one."""
+
+    NEGATIVE = 1
+    ZERO = 2
+    POSITIVE = 4
+    MONOTONE = 8
+    UNRESOLVED = 16
+    MAYBE_UNDEFINED = 32
+    NOT_DEFINED = 64
+    SKIPPED = 128
+
+
+NO_SIGN, NEGATIVE, ZERO, POSITIVE = Label(0), Label.NEGATIVE, Label.ZERO, Label.POSITIVE
+ANY_SIGN = NEGATIVE | ZERO | POSITIVE
+
+CROSSING = Label.MONOTONE | ANY_SIGN
+"""Strictly monotone, so with one zero at most."""
+TANGENT = Label.UNRESOLVED | ANY_SIGN
+"""Defined, and no more is proved."""
+SINGULAR = Label.MAYBE_UNDEFINED | ANY_SIGN
+"""Not proved to be defined."""
+UNDEFINED = Label.NOT_DEFINED | ANY_SIGN
+"""Proved to be undefined."""
+UNSEEN = Label.SKIPPED | ANY_SIGN
+"""Not examined, because the formula does not look there."""
+
+
+def signs_of(span: Span) -> Label:
+    return Label(NEGATIVE * (span.low < 0) | ZERO * (span.low <= 0 <= span.high) | POSITIVE * (span.high > 0))
+
+
+def mirrored(signs: Label) -> Label:
+    """The signs of -f, given those of f."""
+    return signs & ZERO | NEGATIVE * bool(signs & POSITIVE) | POSITIVE * bool(signs & NEGATIVE)

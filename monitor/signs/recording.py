@@ -1,0 +1,54 @@
+"""From shares of a step to the times of a track. The filter compiles these functions too."""
+
+from typing import NamedTuple
+
+from monitor.arithmetic.exact import rational
+from monitor.logic.labels import ANY_SIGN, SINGULAR, TANGENT, Label
+from monitor.logic.timesets import AFTER, BEFORE, Cut, Time
+from monitor.logic.tracks import Entry, Track, mark
+
+
+class AtomFacts(NamedTuple):
+    """All of these hold where the atom is defined."""
+
+    signs: Label
+    """The signs that it can ever take."""
+    conclusive: bool
+    """Whether those signs decide every comparison on it, so that there is nothing to search for."""
+    start_signs: Label
+    defined_at_start: bool
+    nonnegative_terms: int
+    nonpositive_terms: int
+    """How many leading Taylor coefficients at time 0 are proved not negative, and not positive."""
+
+
+def as_time(number: float) -> Time:
+    """The same number in the tracks' kind of time."""
+    return rational(number)
+
+
+def instant(start: Time, length: Time, share: float, upward: bool) -> Time:
+    """start + share * length. Rationals are exact; the filter rounds as `upward` says."""
+    return start + length * rational(share)
+
+
+def new_track(facts: AtomFacts) -> Track:
+    return [Entry(Cut(as_time(0.0), BEFORE), facts.start_signs if facts.defined_at_start else SINGULAR)]
+
+
+def open_step(track: Track, start: Time, label: Label, facts: AtomFacts) -> Label:
+    """Adds what exact arithmetic knows to a step on which the atom is defined. Returns the step's label."""
+    if label != TANGENT:
+        return label
+    if start == 0:
+        mark(track, Cut(start, BEFORE), facts.start_signs)
+    return facts.signs if facts.conclusive else label
+
+
+def record(track: Track, start: Time, length: Time, share: float, label: Label, facts: AtomFacts) -> None:
+    """Notes that `label` holds from this share of a step on. Proved signs get closed stretches, rounded inward."""
+    proved = label <= ANY_SIGN
+    if label < SINGULAR:
+        # An atom that cannot take some signs keeps that much on an undecided stretch.
+        label &= facts.signs | ~ANY_SIGN
+    mark(track, Cut(instant(start, length, share, proved), BEFORE if proved else AFTER), label)
