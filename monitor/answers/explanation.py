@@ -1,24 +1,22 @@
-"""One box in detail: its flowpipe, and when each subformula holds. Computed on Flint, for people to read."""
+"""One box in detail: its flowpipe, and when each subformula holds."""
 
-from collections import deque
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from flint import arb, arb_poly, fmpq
+from flint import fmpq
 from numpy.typing import ArrayLike
 
-from monitor.arithmetic.exact import Floats, float_bounds, rational
-from monitor.flowpipe.attempt import Ending, Schedule, flint_level
-from monitor.flowpipe.core.lohner import UNIT
-from monitor.flowpipe.core.run import run_on_flint
-from monitor.flowpipe.core.step import Step
+from monitor.arithmetic.exact import Floats, rational
+from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Ending, Level, Schedule, Survey, flint_level
+from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.formula import Formula
 from monitor.logic.clauses import Connective, timed_clauses
 from monitor.logic.propagate import Holding, Truth, propagate, truth_at_start
 from monitor.logic.timesets import AFTER, BEFORE, Cut, TimeSet, complement, union
-from monitor.methods.driver import DEFAULTS, verify_boxes
-from monitor.methods.job import Piece
+from monitor.methods.driver import DEFAULTS, complete, verify_boxes
+from monitor.methods.job import Job, Piece, Request
 from monitor.methods.splitting import best_split, halves
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
@@ -26,6 +24,7 @@ from monitor.verdicts import Result, Verdict
 
 _SLICES = 1200
 _MAX_PIECES = 64
+_SPARE_FILTER_STEPS, _SPARE_FLINT_STEPS = 10_000, 600
 _START = Cut(fmpq(0), BEFORE)
 
 Stretch = tuple[float, float, bool | None]
@@ -58,21 +57,29 @@ class Explanation:
     witness: Stretch | None
     """The stretch that settles the verdict or leaves it open, with the formula's truth value: where the p of an
     outermost G[a,b] p first fails, or that of F[a,b] p or q U[a,b] p first holds."""
+    cut_short: bool = False
+    """Whether it ends at `reached` only because going on would have cost far more than the verdict."""
 
 
 def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
     """The verdict on one box, and what lies behind it.
 
-    A wide box is followed in fewer pieces than its proof may take, so its timelines can leave more undecided.
+    It takes about as many steps again as the verdict did. A wide box is followed in fewer pieces than its proof
+    may take, so its timelines can leave more undecided.
     """
     low, high = np.atleast_2d(lo), np.atleast_2d(hi)
     (result,) = verify_boxes(problem, low, high, settings)
-    schedule = Schedule.of(problem, settings, stops_early=False)
-    # Bits that decided nothing would only slow the picture down.
-    most_bits = settings.max_bits if result.verdict is not Verdict.UNKNOWN else 64 if (low < high).any() else 128
-    bits = max(settings.min_bits, min(result.precision_bits, most_bits))
-    box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), flint_level(bits))
-    tubes, sets = zip(*_follow(problem, box, schedule, settings, result), strict=True)
+    level, spare_steps = _level_for(result, settings, is_wide=bool((low < high).any()))
+    schedule = Schedule.of(problem, settings, stops_early=False)._replace(
+        enough_steps=1.25 * result.steps + spare_steps
+    )
+    times, states = np.linspace(0, schedule.horizon, _SLICES + 1), problem.system.states
+    survey = Survey(tuple(map(problem.system.graph.variable, states)), times[:-1], times[1:])
+    box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), level)
+    (followed,) = complete(problem, schedule, [_follow(Job(problem, settings, schedule, survey), box, result)], survey)
+    attempts, sets = zip(*followed, strict=True)
+    shortest = min(attempts, key=lambda attempt: attempt.reached)
+    ranges = np.where((times[1:] <= shortest.reached)[:, None, None], [each.ranges for each in attempts], np.nan)
     horizon, formula = rational(schedule.horizon), problem.formula
     stretches = [
         _stretches([each.surely[clause] for each in sets], [each.possibly[clause] for each in sets], horizon)
@@ -84,66 +91,49 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     shown = [clause for clause in formula.texts if clause < formula.root] + [formula.root]
     return Explanation(
         result,
-        list(problem.system.states),
-        tubes[0].times,
-        np.min([tube.bounds()[0] for tube in tubes], axis=0),
-        np.max([tube.bounds()[1] for tube in tubes], axis=0),
-        min(tube.reached for tube in tubes),
+        list(states),
+        times,
+        ranges[..., 0].min(axis=0),
+        ranges[..., 1].max(axis=0),
+        shortest.reached,
         [Timeline(formula.texts[c], c in formula.comparisons, stretches[c], needed[c]) for c in shown],
         _witness(formula, stretches),
+        shortest.ending == Ending.ENOUGH,
     )
 
 
-class _Tube:
-    """Gathers a flowpipe's enclosures on a fixed grid of times."""
-
-    def __init__(self, states: int, horizon: float) -> None:
-        self.times = np.linspace(0, horizon, _SLICES + 1)
-        self._low, self._high = np.full((_SLICES, states), np.inf), np.full((_SLICES, states), -np.inf)
-        self.reached = 0.0
-
-    def add(self, step: Step, start: float, end: float) -> None:
-        stepper = step.stepper
-        series = zip(stepper.hull.coefficients[: stepper.tape.states], stepper.tube.coefficients, strict=False)
-        polynomials = [arb_poly([*hull[: step.order], tube[step.order]]) for hull, tube in series]
-        for row in range(np.searchsorted(self.times, start, "right") - 1, np.searchsorted(self.times, end)):
-            a, b = (
-                (arb(time) - start) / (end - start) for time in np.clip(self.times[row : row + 2], start, end).tolist()
-            )
-            window = arb_poly([(a + b) / 2, (b - a) / 2])
-            for state, polynomial in enumerate(polynomials):
-                low, high = float_bounds(polynomial(window)(UNIT))
-                self._low[row, state] = min(self._low[row, state], low)
-                self._high[row, state] = max(self._high[row, state], high)
-        self.reached = end
-
-    def bounds(self) -> tuple[Floats, Floats]:
-        covered = (self.times[1:] <= self.reached)[:, None]
-        return np.where(covered, self._low, np.nan), np.where(covered, self._high, np.nan)
+def _level_for(result: Result, settings: Settings, is_wide: bool) -> tuple[Level, int]:
+    """What settled the verdict, and how many steps cost nothing to speak of there."""
+    decided = result.verdict is not Verdict.UNKNOWN
+    if settings.arithmetic == "auto" and not (decided and result.arithmetic == "flint") and prepare_filter():
+        return QUICK, _SPARE_FILTER_STEPS
+    # Bits that decided nothing would only slow the picture down.
+    most_bits = settings.max_bits if decided else 64 if is_wide else 128
+    return flint_level(max(settings.min_bits, min(result.precision_bits, most_bits))), _SPARE_FLINT_STEPS
 
 
-def _follow(
-    problem: Problem, box: Piece, schedule: Schedule, settings: Settings, result: Result
-) -> list[tuple[_Tube, Holding]]:
-    """The tube and the time sets of each piece. Pieces are halved while they fall short of what was proved."""
-    clauses, horizon = timed_clauses(problem.formula.up_to_root, rational, rational), rational(schedule.horizon)
-    allowance = settings.max_flint_steps / (16 if result.verdict is Verdict.UNKNOWN else 4)
-    pending, work = deque([box]), 0.0
-    followed: list[tuple[_Tube, Holding]] = []
+def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Attempt], list[tuple[Attempt, Holding]]]:
+    """The flowpipe and the time sets of each piece. Pieces are refined while they fall short of what was proved."""
+    clauses, horizon = timed_clauses(job.problem.formula.up_to_root, rational, rational), rational(job.schedule.horizon)
+    pending, steps = [box], 0
+    followed: list[tuple[Attempt, Holding]] = []
     while pending:
-        piece, tube = pending.popleft(), _Tube(len(problem.system.states), schedule.horizon)
-        ends = np.array(piece.low), np.array(piece.high)
-        attempt = run_on_flint(problem, *ends, schedule, piece.level.bits, settings.max_flint_steps, tube.add)
-        work += attempt.work
-        arguments = clauses, attempt.tracks, rational(attempt.reached), horizon
-        falls_short = attempt.ending == Ending.TOO_WIDE or (
-            result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == Truth.OPEN
-        )
-        has_room = len(followed) + len(pending) + 2 <= _MAX_PIECES and work < allowance
-        if falls_short and has_room and (split := best_split(piece, attempt, box)) >= 0:
-            pending += halves(piece, split)
-        else:
-            followed.append((tube, propagate(*arguments)))
+        pieces, pending = pending, []
+        attempts = yield from job.run(pieces)
+        steps += sum(attempt.steps for attempt in attempts)
+        count = len(followed) + len(pieces)
+        for piece, attempt in zip(pieces, attempts, strict=True):
+            arguments = clauses, attempt.tracks, rational(attempt.reached), horizon
+            falls_short = attempt.ending == Ending.TOO_WIDE or (
+                result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == Truth.OPEN
+            )
+            may_refine = falls_short and steps < job.schedule.enough_steps
+            if may_refine and count < _MAX_PIECES and (split := best_split(piece, attempt, box)) >= 0:
+                pending, count = pending + halves(piece, split), count + 1
+            elif may_refine and piece.level == QUICK and not piece.wide:
+                pending.append(piece._replace(level=CAREFUL))
+            else:
+                followed.append((attempt, propagate(*arguments)))
     return followed
 
 

@@ -1,7 +1,11 @@
 """One integration of one box: what both arithmetics are asked, and what they answer."""
 
+import math
 from enum import IntEnum, auto
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
 from monitor.logic.labels import Label
@@ -39,6 +43,7 @@ class Ending(IntEnum):
     STALLED = auto()
     OUT_OF_STEPS = auto()
     OUT_OF_TIME = auto()
+    ENOUGH = auto()
 
 
 class Attempt(NamedTuple):
@@ -58,6 +63,33 @@ class Attempt(NamedTuple):
     """For each wide input, its share of the blame for an open verdict."""
     tracks: list[Track]
     """In exact times. The filter hands them over only if the schedule does not stop early."""
+    ranges: Floats | None = None
+    """For a survey: by slice of time and shown expression, the lower and the upper bound."""
+
+
+class Work(NamedTuple):
+    """Boxes for the filter, one in each row. All are wide in the same inputs."""
+
+    low: Floats
+    high: Floats
+    budgets: Floats
+    jobs: NDArray[np.int64]
+    seconds: Floats
+    """By job, not by box: the CPU time that it has used. The filter adds to it."""
+
+
+class Survey(NamedTuple):
+    """Asks for the ranges of some expressions on slices of time. Both `first` and `last` are in order."""
+
+    shown: tuple[int, ...]
+    first: Floats
+    last: Floats
+
+    def no_ranges(self, *boxes: int) -> Floats:
+        return np.full((*boxes, len(self.first), len(self.shown), 2), (np.inf, -np.inf))
+
+
+NO_SURVEY = Survey((), np.zeros(0), np.zeros(0))
 
 
 class Schedule(NamedTuple):
@@ -72,6 +104,8 @@ class Schedule(NamedTuple):
     """Whether to stop once the verdict is settled, and to skip atoms where they cannot matter."""
     stops_at_error: bool
     """Whether to stop once a sign change could not be certified, as the paper's method does."""
+    enough_steps: float = math.inf
+    """A flowpipe ends after so many. Unlike its budget, this does not make it give up sooner."""
 
     @staticmethod
     def of(problem: Problem, settings: Settings, stops_early: bool, stops_at_error: bool = False) -> "Schedule":

@@ -43,6 +43,8 @@ class Progress:
     crossings: int = 0
     noise: float = 0.0
     """The error's part in the width of undecided atoms. See `leverage`."""
+    first_slice: int = 0
+    """Of a survey: the first that the last step met."""
     integrate_effort: float = 0.0
     search_effort: float = 0.0
     propagate_effort: float = 0.0
@@ -55,6 +57,9 @@ class Brief(NamedTuple):
     clauses: Sequence[TimedClause]
     facts: Sequence[AtomFacts]
     watches: Sequence[Watch]
+    slice_starts: Floats
+    slice_ends: Floats
+    """Of a survey."""
 
 
 class Course(NamedTuple):
@@ -62,6 +67,8 @@ class Course(NamedTuple):
     tracks: list[Track]
     pull: Floats
     """For each wide input, its part in the width of undecided atoms."""
+    ranges: Floats
+    """Of a survey, as in an attempt."""
 
 
 class Step(Protocol):
@@ -86,6 +93,9 @@ class Step(Protocol):
 
     def width_of(self, atom: int, part: int) -> float:
         """How much the error (part 0) and each wide input add to the width of the curve."""
+
+    def range_of(self, shown: int, a: float, b: float) -> tuple[float, float]:
+        """Encloses a survey's expression between these shares. Not finite if it may be undefined."""
 
     def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:
         """Records the curve's signs from this share on. Returns whether a stretch stayed undecided."""
@@ -166,6 +176,8 @@ def ends(course: Course, too_wide: bool, brief: Brief) -> bool:
     ending = control.ending(progress.now, progress.length, too_wide, progress.work, progress.budget, schedule)
     if progress.seconds > schedule.time_limit:
         ending = Ending.OUT_OF_TIME
+    if progress.steps >= schedule.enough_steps and ending == Ending.RUNNING:
+        ending = Ending.ENOUGH
     if ending == Ending.RUNNING and progress.steps < progress.check:
         return False
     started = effort()

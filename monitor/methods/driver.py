@@ -1,24 +1,26 @@
 """Runs boxes through a method side by side, and gathers what they ask of the filter into batches."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arithmetic.exact import Floats
 from monitor.errors import InputError
-from monitor.flowpipe.attempt import QUICK, Attempt, Schedule, flint_level
+from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Schedule, Survey, Work, flint_level
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.expressions import MAX_MAGNITUDE
 from monitor.language.model import Model
-from monitor.methods.job import Job, Piece, Plan, Request
+from monitor.methods.job import Job, Piece, Request
 from monitor.methods.paper import monitor_stl
 from monitor.methods.refined import refine
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Result
 
+Answer = TypeVar("Answer")
 DEFAULTS = Settings()
 _JOBS_AT_ONCE = 512
 
@@ -43,7 +45,7 @@ def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Setti
     results = []
     for start in range(0, len(boxes), _JOBS_AT_ONCE):
         plans = [method(Job(problem, settings, schedule), box) for box in boxes[start : start + _JOBS_AT_ONCE]]
-        results += _complete(problem, schedule, plans)
+        results += complete(problem, schedule, plans, NO_SURVEY)
     return results
 
 
@@ -67,8 +69,11 @@ def checked_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike) -> tuple[Float
     return low, high
 
 
-def _complete(problem: Problem, schedule: Schedule, plans: list[Plan]) -> list[Result]:
-    results: dict[int, Result] = {}
+def complete(
+    problem: Problem, schedule: Schedule, plans: list[Generator[Request, list[Attempt], Answer]], survey: Survey
+) -> list[Answer]:
+    """Runs the plans side by side, to their ends."""
+    results: dict[int, Answer] = {}
     answers: Mapping[int, list[Attempt] | None] = dict.fromkeys(range(len(plans)))
     while answers:
         requests = {}
@@ -77,21 +82,25 @@ def _complete(problem: Problem, schedule: Schedule, plans: list[Plan]) -> list[R
                 requests[index] = next(plans[index]) if answer is None else plans[index].send(answer)
             except StopIteration as finished:
                 results[index] = finished.value
-        answers = _filter_all(problem, schedule, requests) if requests else {}
+        answers = _filter_all(problem, schedule, requests, survey) if requests else {}
     return [results[index] for index in range(len(plans))]
 
 
-def _filter_all(problem: Problem, schedule: Schedule, requests: dict[int, Request]) -> dict[int, list[Attempt]]:
+def _filter_all(
+    problem: Problem, schedule: Schedule, requests: dict[int, Request], survey: Survey
+) -> dict[int, list[Attempt]]:
     from monitor.flowpipe.filter.run import run_in_filter
 
-    groups = defaultdict(list)
-    for index, (pieces, budget) in requests.items():
-        for position, piece in enumerate(pieces):
-            groups[piece.wide, piece.level].append(((index, position), piece.low, piece.high, budget))
+    groups, seconds = defaultdict(list), np.zeros(max(requests) + 1)
+    for job, request in requests.items():
+        seconds[job] = request.seconds
+        for position, piece in enumerate(request.pieces):
+            groups[piece.wide, piece.level].append((job, position, piece.low, piece.high, request.budget))
     done: dict[tuple[int, int], Attempt] = {}
-    for (wide, level), members in groups.items():
-        places, *columns = zip(*members, strict=True)
+    for (_, level), members in groups.items():
+        jobs, positions, *columns = zip(*members, strict=True)
         low, high, budgets = (np.array(column, dtype=float) for column in columns)
-        attempts = run_in_filter(problem, problem.layout(wide), schedule, level, low, high, budgets)
-        done.update(zip(places, attempts, strict=True))
-    return {index: [done[index, i] for i in range(len(request.pieces))] for index, request in requests.items()}
+        work = Work(low, high, budgets, np.array(jobs, dtype=np.int64), seconds)
+        attempts = run_in_filter(problem, schedule, level, work, survey)
+        done.update(zip(zip(jobs, positions, strict=True), attempts, strict=True))
+    return {job: [done[job, i] for i in range(len(request.pieces))] for job, request in requests.items()}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.flowpipe.attempt import QUICK, Attempt, Ending, Level, Schedule
+from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Ending, Level, Schedule, Survey
 from monitor.flowpipe.core.run import run_on_flint
 from monitor.logic.labels import TANGENT, Label
 from monitor.logic.propagate import Truth
@@ -31,6 +31,8 @@ class Request(NamedTuple):
 
     pieces: list[Piece]
     budget: float
+    seconds: float
+    """The CPU time that the job has used."""
 
 
 Plan = Generator[Request, list[Attempt], Result]
@@ -38,8 +40,8 @@ Plan = Generator[Request, list[Attempt], Result]
 
 
 class Job:
-    def __init__(self, problem: Problem, settings: Settings, schedule: Schedule) -> None:
-        self.problem, self.settings, self.schedule = problem, settings, schedule
+    def __init__(self, problem: Problem, settings: Settings, schedule: Schedule, survey: Survey = NO_SURVEY) -> None:
+        self.problem, self.settings, self.schedule, self._survey = problem, settings, schedule, survey
         self.pieces = self._steps = self._crossings = 0
         self._filter_work = self._flint_work = 0.0
         self._integrate = self._search = self.propagate_seconds = 0.0
@@ -53,7 +55,7 @@ class Job:
         """One flowpipe for each piece."""
         quick = [piece for piece in pieces if not piece.level.on_flint]
         steps_left = self.settings.max_steps - self._filter_work
-        filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)))) if quick else ())
+        filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)), self.seconds)) if quick else ())
         attempts = []
         for piece in pieces:
             attempt = self._run_on_flint(piece) if piece.level.on_flint else next(filtered)
@@ -67,7 +69,7 @@ class Job:
         budget = self.settings.max_flint_steps - self._flint_work
         schedule = self.schedule._replace(time_limit=self.settings.time_limit - self.seconds)
         low, high = np.array(piece.low), np.array(piece.high)
-        return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget)
+        return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget, self._survey)
 
     def _count(self, piece: Piece, attempt: Attempt) -> None:
         if piece.level.on_flint:

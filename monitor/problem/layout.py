@@ -9,7 +9,7 @@ from monitor.tape.tape import Tape
 class Layout:
     """The tape for boxes that are wide in the same inputs, and where its variables come from."""
 
-    def __init__(self, system: System, inputs: Sequence[str], atoms: Sequence[int], wide: tuple[int, ...]) -> None:
+    def __init__(self, system: System, inputs: Sequence[str], watched: Sequence[int], wide: tuple[int, ...]) -> None:
         self.wide = wide
         """The inputs in which the boxes have a width."""
         wide_names = [inputs[index] for index in wide]
@@ -21,4 +21,4 @@ class Layout:
         """Variable to constant, for the other variables."""
         variables = [system.graph.variable(name) for name in self.names]
         directions = len({*system.states, *wide_names})
-        self.tape = Tape(system.graph, variables, directions, system.dynamics, atoms)
+        self.tape = Tape(system.graph, variables, directions, system.dynamics, watched)

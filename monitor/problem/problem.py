@@ -28,7 +28,7 @@ class Problem:
         self.model, self.text, self.name = model, formula, name
         self.system = System(model)
         self.inputs = model.inputs
-        self._layouts: dict[tuple[int, ...], Layout] = {}
+        self._layouts: dict[tuple[tuple[int, ...], tuple[int, ...]], Layout] = {}
         # Layouts add nodes to the graph, and a worker's threads share one problem.
         self._graph_lock = threading.Lock()
         key = f"properties.{name}"
@@ -109,11 +109,12 @@ class Problem:
         region = region or invariant_region(self.system.graph, self._velocities, start, self.formula.atoms)
         return atom_facts(self._widest.tape, self.formula, start, region, self._cancelling)
 
-    def layout(self, wide: tuple[int, ...]) -> Layout:
+    def layout(self, wide: tuple[int, ...], shown: tuple[int, ...] = ()) -> Layout:
+        """On its tape, the `shown` expressions follow the atoms."""
         with self._graph_lock:
-            if wide not in self._layouts:
-                self._layouts[wide] = Layout(self.system, self.inputs, self.formula.atoms, wide)
-        return self._layouts[wide]
+            if (wide, shown) not in self._layouts:
+                self._layouts[wide, shown] = Layout(self.system, self.inputs, [*self.formula.atoms, *shown], wide)
+        return self._layouts[wide, shown]
 
     def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:
         """Each variable's range at time 0."""

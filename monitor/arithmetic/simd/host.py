@@ -1,27 +1,36 @@
-"""What compiled code can ask of the machine."""
+"""What compiled code can ask of the machine, and of Python."""
 
-import ctypes
-import sys
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import is_null
 
 from monitor.arithmetic.simd.bridge import intrinsic
 
 
 @intrinsic
-def process_seconds(_typing: Any) -> Any:
-    """The process's CPU time, from the C library's `clock`. It is too slow to read at every step."""
+def call_python(_typing: Any, _address: Any, _argument: Any) -> Any:
+    """Calls the Python function with this `id`, from an integer to a float. What it raises ends the compiled code.
 
-    def emit(_context: Any, builder: ir.IRBuilder, _call: Any, _values: Any) -> ir.Value:
-        c_long = ir.IntType(8 * ctypes.sizeof(ctypes.c_long))
-        ticks = builder.call(get_or_insert_function(builder.module, ir.FunctionType(c_long, []), "clock"), [])
-        per_second = ir.DoubleType()(1e3 if sys.platform == "win32" else 1e6)
-        return builder.fdiv(builder.sitofp(ticks, ir.DoubleType()), per_second)
+    A ctypes callback would swallow exceptions, Ctrl-C among them.
+    """
 
-    return types.float64(), emit
+    def emit(context: Any, builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        argument = python.long_from_longlong(values[1])
+        result = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), [argument])
+        python.decref(argument)
+        with builder.if_then(is_null(builder, result), likely=False):
+            python.gil_release(lock)
+            context.call_conv.return_exc(builder)
+        number = python.float_as_double(result)
+        python.decref(result)
+        python.gil_release(lock)
+        return number
+
+    return types.float64(types.int64, types.int64), emit
 
 
 @intrinsic

@@ -38,12 +38,19 @@ class Curve:
 
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
         slopes = [p.right_shift(skip).derivative() for p in self._values] if skip else self._short_slopes
-        low, high = arb(a), arb(b)
-        if a == b:
-            return _float_range([p(low) for p in slopes])
-        # About the middle, the polynomial's terms no longer cancel.
-        window = arb_poly([(low + high) / 2, (high - low) / 2])
-        return _float_range([p(window)(UNIT) for p in slopes])
+        return _range_between(slopes, a, b)
+
+    def range(self, a: float, b: float) -> tuple[float, float]:
+        return _range_between(self._values, a, b)
+
+
+def _range_between(polynomials: list[arb_poly], a: float, b: float) -> tuple[float, float]:
+    low, high = arb(a), arb(b)
+    if a == b:
+        return _float_range([p(low) for p in polynomials])
+    # About the middle, the polynomial's terms no longer cancel.
+    window = arb_poly([(low + high) / 2, (high - low) / 2])
+    return _float_range([p(window)(UNIT) for p in polynomials])
 
 
 def _shortened(polynomial: arb_poly) -> arb_poly:
@@ -83,16 +90,13 @@ class Fit:
         if self.label == SINGULAR:
             self.excess = math.inf
         if self.label == TANGENT and not conclusive:
-            stepper.hull.expand(atom.instructions, order)
-            stepper.tube.expand(atom.instructions, order + 1)
-            terms = [*stepper.hull.coefficients[slot][:order], stepper.tube.coefficients[slot][order]]
-            self._fit(stepper, step, atom, terms)
+            self._fit(stepper, step, atom, _terms(stepper, step, atom))
             if self.curve is None and atom.has_kinks and (sign := _sign_of(_range_at_kink(stepper, atom, order))):
                 self.label, self.excess = sign, 0.0
 
     def _fit(self, stepper: Stepper, step: Expansion, atom: Outputs, terms: list[arb]) -> None:
         values = swept_range(terms)
-        linear = _separate_inputs(stepper, step, atom, terms) if step.start.linear.ncols() else []
+        linear = _separate_inputs(stepper, step, atom, terms)
         if not all(sum(series, values).is_finite() for series in (terms, *linear)):
             self.excess = math.inf
         elif sign := _sign_of(values):
@@ -108,9 +112,25 @@ class Fit:
             self.widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
 
 
+def unscaled_curve(stepper: Stepper, step: Expansion, expression: Outputs) -> Curve:
+    terms = _terms(stepper, step, expression)
+    linear = _separate_inputs(stepper, step, expression, terms)
+    return Curve([arb_poly(series) for series in (terms, *linear)])
+
+
+def _terms(stepper: Stepper, step: Expansion, atom: Outputs) -> list[arb]:
+    """The Taylor coefficients over the hull, and the remainder."""
+    slot, order = atom.slots[0], step.order - 1
+    stepper.hull.expand(atom.instructions, order)
+    stepper.tube.expand(atom.instructions, order + 1)
+    return [*stepper.hull.coefficients[slot][:order], stepper.tube.coefficients[slot][order]]
+
+
 def _separate_inputs(stepper: Stepper, step: Expansion, atom: Outputs, terms: list[arb]) -> list[list[arb]]:
     """Puts the low `terms` in mean-value form, and returns the part that is linear in each wide input."""
     q, start, tape = step.linear_terms, step.start, stepper.tape
+    if not start.linear.ncols():
+        return []
     stepper.centre.expand(atom.instructions, q)
     gradients = stepper.slopes(atom, 1, q)
     box = arb_mat(tape.directions, 1, start.box + [ZERO] * (tape.directions - tape.states))

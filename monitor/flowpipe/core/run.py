@@ -1,7 +1,6 @@
 """Integrates one box on Flint, and follows the signs of its atoms until the verdict is settled."""
 
 import time
-from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -9,10 +8,11 @@ from flint import arb
 
 from monitor.arithmetic.exact import Floats, precision, rational
 from monitor.arithmetic.spans import Span
-from monitor.flowpipe.attempt import Attempt, Ending, Schedule, leverage, watches
+from monitor.flowpipe.attempt import NO_SURVEY, Attempt, Ending, Schedule, Survey, leverage, watches
 from monitor.flowpipe.core.lohner import Doubleton, Stepper
 from monitor.flowpipe.core.step import Step
 from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, judge, new_progress, propose
+from monitor.flowpipe.survey import survey_step
 from monitor.logic.clauses import timed_clauses
 from monitor.problem.layout import Layout
 from monitor.problem.problem import Problem
@@ -23,9 +23,6 @@ _BITS_PER_ZOOM = 40
 _ORDER_OF_UNIT_WORK = 24
 _WIDE_STEP_WORK = 2.5
 
-Observer = Callable[[Step, float, float], None]
-"""Is shown each accepted step, with its start and end in time."""
-
 
 def run_on_flint(
     problem: Problem,
@@ -34,25 +31,26 @@ def run_on_flint(
     schedule: Schedule,
     bits: int,
     budget: float,
-    observer: Observer | None = None,
+    survey: Survey = NO_SURVEY,
 ) -> Attempt:
     """One flowpipe at this precision, within a budget of work."""
-    layout = problem.layout(tuple(np.flatnonzero(low < high).tolist()))
+    layout = problem.layout(tuple(np.flatnonzero(low < high).tolist()), survey.shown)
     spans = problem.spans_in(low, high)
     # Where few bits were not enough, the box may have a point on an atom's boundary.
     facts = problem.facts_on(spans) if bits > _FEW_BITS and spans else problem.facts
     clauses = timed_clauses(problem.formula.up_to_root, rational, rational)
-    brief = Brief(schedule, clauses, facts, watches(problem, schedule))
-    course = Course(new_progress(brief, budget), [new_track(each) for each in facts], np.zeros(len(layout.wide)))
+    brief = Brief(schedule, clauses, facts, watches(problem, schedule), survey.first, survey.last)
+    tracks, ranges = [new_track(each) for each in facts], survey.no_ranges()
+    course = Course(new_progress(brief, budget), tracks, np.zeros(len(layout.wide)), ranges)
     with precision(bits):
         stepper = Stepper(layout.tape, schedule.horizon)
         zooms = (bits - _FEW_BITS) // _BITS_PER_ZOOM
-        bend = _integrate(stepper, _initial_set(layout, spans), course, brief, zooms, observer)
+        bend = _integrate(stepper, _initial_set(layout, spans), course, brief, zooms)
     p = course.progress
     blame = leverage(bend, course.pull, np.array([p.noise]), np.array(float(p.ending == Ending.FINISHED)))
     seconds = p.integrate_effort, p.search_effort, p.propagate_effort
     return Attempt(
-        p.truth, p.ending, p.trouble, p.crossings, p.steps, p.work, p.now, *seconds, blame.tolist(), course.tracks
+        p.truth, p.ending, p.trouble, p.crossings, p.steps, p.work, p.now, *seconds, blame.tolist(), tracks, ranges
     )
 
 
@@ -68,9 +66,7 @@ def _initial_set(layout: Layout, spans: list[Span]) -> Doubleton:
     return Doubleton.around(layout.tape, [centre[variable] for variable in sorted(centre)], half_widths)
 
 
-def _integrate(
-    stepper: Stepper, current: Doubleton, course: Course, brief: Brief, zooms: int, observer: Observer | None
-) -> Floats:
+def _integrate(stepper: Stepper, current: Doubleton, course: Course, brief: Brief, zooms: int) -> Floats:
     """Returns each wide input's part in the nonlinear error."""
     progress, started = course.progress, time.thread_time()
     bend, peak, over = np.zeros(len(course.pull)), arb(0), False
@@ -79,8 +75,7 @@ def _integrate(
         propose(progress, brief.schedule)
         step = Step(stepper, current, progress.now, progress.end, brief, zooms)
         if judge(course, step, brief):
-            if observer:
-                observer(step, progress.now, progress.end)
+            survey_step(course, step, brief)
             follow_atoms(course, step, brief)
             current, bend = step.following, bend + step.bend
         errors = [error.rad() for error in current.box]

@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.flowpipe.core.curve import Curve, Fit
+from monitor.flowpipe.core.curve import Curve, Fit, unscaled_curve
 from monitor.flowpipe.core.lohner import Doubleton, Stepper
 from monitor.flowpipe.course import Brief
 from monitor.logic.labels import ANY_SIGN, Label
@@ -27,6 +27,7 @@ class Step:
         if expansion.accepted and not advanced:
             self.remainder_excess = math.inf
         self._fits: dict[int, Fit] = {}
+        self._shown: dict[int, Curve] = {}
 
     def _fit(self, atom: int) -> Fit:
         if atom not in self._fits:
@@ -47,6 +48,12 @@ class Step:
 
     def width_of(self, atom: int, part: int) -> float:
         return self._fit(atom).widths[part]
+
+    def range_of(self, shown: int, a: float, b: float) -> tuple[float, float]:
+        if shown not in self._shown:
+            outputs = self.stepper.tape.each_atom[len(self._brief.facts) + shown]
+            self._shown[shown] = unscaled_curve(self.stepper, self.expansion, outputs)
+        return self._shown[shown].range(a, b)
 
     def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:
         def record_signs(curve: Curve, start: Time, length: Time, share: float, zooms: int) -> bool:

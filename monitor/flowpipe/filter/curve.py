@@ -33,22 +33,27 @@ class Curve(NamedTuple):
         return number(total.low, 0), number(total.high, 0)
 
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
-        """Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. There, terms no longer cancel."""
-        polynomials, lane = self
-        last, middle = len(polynomials[0]) - 1, (a + b) / 2
-        total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
-        radius = max(middle - a, b - middle) * (1 + 4 * UNIT)
-        window, offset = _at(zero, middle, radius), _at(zero, 0.0, radius)
-        for j in range(len(polynomials)):
-            t0 = t1 = t2 = t3 = zero
-            for k in range(last, skip, -1):
-                t3 = plus_product(t2, t3, window)
-                t2 = plus_product(t1, t2, middle)
-                t1 = plus_product(t0, t1, middle)
-                t0 = plus_product(one_lane(polynomials, (j, k), lane) * (k - skip), t0, middle)
-            part = plus_product(t0, plus_product(t1, plus_product(t2, t3, offset), offset), offset)
-            total = widened(total, part.magnitude) if j else part
-        return number(total.low, 0), number(total.high, 0)
+        return range_between(self, skip, True, a, b)
+
+
+@compiled
+def range_between(curve: Curve, skip: int, derivative: bool, a: float, b: float) -> tuple[float, float]:
+    """Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. About the middle, terms no longer cancel."""
+    polynomials, lane = curve
+    last, middle = len(polynomials[0]) - 1, (a + b) / 2
+    total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
+    radius = max(middle - a, b - middle) * (1 + 4 * UNIT)
+    window, offset = _at(zero, middle, radius), _at(zero, 0.0, radius)
+    for j in range(len(polynomials)):
+        t0 = t1 = t2 = t3 = zero
+        for k in range(last, skip if derivative else skip - 1, -1):
+            t3 = plus_product(t2, t3, window)
+            t2 = plus_product(t1, t2, middle)
+            t1 = plus_product(t0, t1, middle)
+            t0 = plus_product(one_lane(polynomials, (j, k), lane) * (k - skip if derivative else 1), t0, middle)
+        part = plus_product(t0, plus_product(t1, plus_product(t2, t3, offset), offset), offset)
+        total = widened(total, part.magnitude) if j else part
+    return number(total.low, 0), number(total.high, 0)
 
 
 @compiled

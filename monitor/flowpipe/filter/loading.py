@@ -1,19 +1,28 @@
 """Decides whether the filter may be used here, and loads its kernel."""
 
+import hashlib
 import importlib
 import sys
 import threading
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from monitor.flowpipe.attempt import QUICK, Schedule
+from monitor.flowpipe.attempt import QUICK, Schedule, Work
 from monitor.language.model import Model
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
 
+
+def _fingerprint() -> str:
+    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:24]
+
+
+_IMPORTED_SOURCES = _fingerprint()
 _LOADING = threading.Lock()
 _loaded = threading.Event()
 
@@ -32,10 +41,11 @@ def prepare_filter(on_compile: Callable[[], None] | None = None) -> bool:
             "doubles do not round to nearest here, or subnormals are flushed: using Flint alone", stacklevel=2
         )
         return False
-    config: Any = importlib.import_module("numba.core.config")
-    if config.DISABLE_JIT:
-        return False
+    # Numba's modules import each other, so two threads that import it at once see it half made.
     with _LOADING:
+        config: Any = importlib.import_module("numba").config
+        if config.DISABLE_JIT:
+            return False
         if not _loaded.is_set():
             _load(config, on_compile or (lambda: None))
             _loaded.set()
@@ -57,27 +67,27 @@ def filter_is_ready() -> bool:
 def _load(config: Any, on_compile: Callable[[], None]) -> None:
     from numba.core import event
 
-    from monitor.flowpipe.filter.run import kernel, run_in_filter
+    from monitor.arithmetic.simd.cache import cache_on_disk
+    from monitor.flowpipe.filter.kernel import kernel
+    from monitor.flowpipe.filter.run import run_in_filter
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"] is kernel():
+            if started.data["dispatcher"] is kernel:
                 on_compile()
 
         def on_end(self, _ended: Any) -> None:
             pass
 
+    cache_on_disk(kernel, _IMPORTED_SOURCES, lambda: _fingerprint() == _IMPORTED_SOURCES)
     problem = Problem(Model({"x": "1"}, {"x": 0}), "x < 1")
-    schedule, no_inputs = Schedule.of(problem, Settings(), stops_early=True), np.zeros((1, 0))
+    schedule = Schedule.of(problem, Settings(), stops_early=True)
+    work = Work(np.zeros((1, 0)), np.zeros((1, 0)), np.ones(1), np.zeros(1, dtype=np.int64), np.zeros(1))
     # The kernel's vectors are explicit, so LLVM's search for more only lengthens the wait.
     vectorizes, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
     try:
         with event.install_listener("numba:compile", Listener()):
-            run_in_filter(problem, problem.layout(()), schedule, QUICK, no_inputs, no_inputs, np.ones(1))
-    except OSError as error:
-        if not kernel().signatures:
-            raise
-        warnings.warn(f"the compiled kernel could not be saved for later runs: {error}", stacklevel=3)
+            run_in_filter(problem, schedule, QUICK, work)
     finally:
         config.LOOP_VECTORIZE = vectorizes
 

@@ -1,10 +1,8 @@
 """Runs boxes through the kernel, and turns its arrays into attempts."""
 
-import hashlib
 import threading
 import time
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +11,21 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Floats, float_above, float_below, rational
 from monitor.arithmetic.simd.compiling import records
 from monitor.arithmetic.simd.lanes import LANES
-from monitor.flowpipe.attempt import CAREFUL, Attempt, Ending, Level, Schedule, Watch, leverage, watches
+from monitor.flowpipe.attempt import (
+    CAREFUL,
+    NO_SURVEY,
+    Attempt,
+    Ending,
+    Level,
+    Schedule,
+    Survey,
+    Watch,
+    Work,
+    leverage,
+    watches,
+)
 from monitor.flowpipe.course import Brief, Progress, new_progress
-from monitor.flowpipe.filter.kernel import Batch, make_kernel
+from monitor.flowpipe.filter.kernel import Batch, Clock, kernel
 from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace, initial_sets
 from monitor.logic.clauses import TimedClause, timed_clauses
 from monitor.logic.labels import Label
@@ -33,24 +43,17 @@ BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44)
 HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82)
 _BROAD = 2.0**-12
 _NUMBERS_AT_ONCE = 2**22
+_PRODUCTS_PER_READING = 2**24
 _CODES: dict[str, type] = {"truth": Truth, "ending": Ending, "trouble": Label}
 
 
-@cache
-def kernel() -> Any:
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    fingerprint = int.from_bytes(hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()[:7])
-    try:
-        return make_kernel(fingerprint, cache=True)
-    except RuntimeError:
-        # Numba found no folder to write to, neither the package's nor the user's.
-        return make_kernel(fingerprint, cache=False)
-
-
 def run_in_filter(
-    problem: Problem, layout: Layout, schedule: Schedule, level: Level, low: Floats, high: Floats, budgets: Floats
+    problem: Problem, schedule: Schedule, level: Level, work: Work, survey: Survey = NO_SURVEY
 ) -> list[Attempt]:
-    """One flowpipe for each box. All must be wide in the layout's inputs, and in no others."""
+    """One flowpipe for each box."""
+    low, high = work.low, work.high
+    layout = problem.layout(tuple(np.flatnonzero(low[0] < high[0]).tolist()), survey.shown)
+    brief = _brief(problem, schedule)._replace(slice_starts=survey.first, slice_ends=survey.last)
     # Each box picks its own accuracy, so that its result does not depend on the others.
     broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
     otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else POINTS
@@ -59,9 +62,8 @@ def run_in_filter(
         while len(rows):
             workspace = _workspace(layout, accuracy, threading.get_ident())
             chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.current.whole))])
-            starts = initial_sets(layout, low[chunk], high[chunk])
-            done = _run(_brief(problem, schedule), workspace, starts, budgets[chunk])
-            attempts.update(zip(chunk.tolist(), done, strict=True))
+            part = Work(low[chunk], high[chunk], work.budgets[chunk], work.jobs[chunk], work.seconds)
+            attempts.update(zip(chunk.tolist(), _run(layout, workspace, brief, part, survey), strict=True))
     return [attempts[row] for row in range(len(low))]
 
 
@@ -73,16 +75,18 @@ def _workspace(layout: Layout, accuracy: Accuracy, _thread: int) -> Workspace:
 @lru_cache(maxsize=256)
 def _brief(problem: Problem, schedule: Schedule) -> Brief:
     clauses = records(timed_clauses(problem.formula.up_to_root, float_below, float_above), TimedClause)
-    return Brief(schedule, clauses, records(problem.facts, AtomFacts), records(watches(problem, schedule), Watch))
+    atoms = records(problem.facts, AtomFacts), records(watches(problem, schedule), Watch)
+    return Brief(schedule, clauses, *atoms, NO_SURVEY.first, NO_SURVEY.last)
 
 
-def _run(brief: Brief, workspace: Workspace, starts: Floats, budgets: Floats) -> list[Attempt]:
-    count, wide = len(starts), len(workspace.current.bend)
+def _run(layout: Layout, workspace: Workspace, brief: Brief, work: Work, survey: Survey) -> list[Attempt]:
+    count, wide = len(work.low), len(layout.wide)
     progress: Any = np.repeat(np.asarray(records([new_progress(brief, 0.0)], Progress)), count)
-    progress["budget"] = budgets
-    batch = Batch(starts, progress, np.zeros((count, wide)), np.zeros((count, wide)))
+    progress["budget"] = work.budgets
+    starts, (bend, pull) = initial_sets(layout, work.low, work.high), np.zeros((2, count, wide))
+    batch = Batch(starts, progress, bend, pull, survey.no_ranges(count), work.jobs)
     started = time.thread_time()
-    saved = kernel()(workspace, batch, brief)
+    saved = kernel(workspace, batch, brief, Clock(id(_thread_seconds), _rounds_per_reading(workspace), work.seconds))
     seconds = _share_out(time.thread_time() - started, progress)
     tracks: list[list[Track]] = [[[] for _ in range(len(brief.facts) if saved else 0)] for _ in range(count)]
     for box, atom, cut_time, side, label in saved:
@@ -91,7 +95,20 @@ def _run(brief: Brief, workspace: Workspace, starts: Floats, budgets: Floats) ->
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], finished)
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
     numbers = [*(progress[name] for name in ("crossings", "steps", "work", "now")), *seconds, blame]
-    return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks))
+    ranges = batch.ranges if survey.shown else [None] * count
+    return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges))
+
+
+def _thread_seconds(_: int) -> float:
+    return time.thread_time()
+
+
+def _rounds_per_reading(workspace: Workspace) -> int:
+    """So many take some tens of milliseconds. A reading waits for Python's lock, so it must be rare."""
+    program, directions = workspace.program, workspace.scratch.jacobian.array.shape[1]
+    series = (len(program.instructions) + len(program.partial_instructions)) * program.order**2
+    matrices = directions * (4 * directions**2 + len(program.partials) * program.linear_terms**2)
+    return 1 + _PRODUCTS_PER_READING // (series + matrices + 2000)
 
 
 def _share_out(seconds: float, progress: NDArray[np.void]) -> Floats:

@@ -6,7 +6,7 @@ from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled, compiled_methods
 from monitor.arithmetic.simd.tables import one_lane, read
 from monitor.flowpipe.course import Brief
-from monitor.flowpipe.filter.curve import Curve
+from monitor.flowpipe.filter.curve import Curve, range_between
 from monitor.flowpipe.filter.workspace import Report
 from monitor.logic.labels import ANY_SIGN, Label
 from monitor.logic.timesets import Time
@@ -19,6 +19,7 @@ from monitor.signs.search import sign_pieces
 class Step(NamedTuple):
     report: Report
     lane: int
+    first_shown: int
     order: int
     linear_terms: int
     remainder_excess: float
@@ -40,6 +41,9 @@ class Step(NamedTuple):
             width += number(term.magnitude if part else term.rad, 0)
         return width
 
+    def range_of(self, shown: int, a: float, b: float) -> tuple[float, float]:
+        return range_between(self.curve_of(self.first_shown + shown), 0, False, a, b)
+
     def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:
         undecided = False
         for piece in sign_pieces(self.curve_of(atom), share, brief.schedule.epsilon, brief.schedule.theta):
@@ -49,6 +53,6 @@ class Step(NamedTuple):
 
 
 @compiled
-def step_in_lane(report: Report, lane: int, order: int, linear_terms: int) -> Step:
+def step_in_lane(report: Report, lane: int, first_shown: int, order: int, linear_terms: int) -> Step:
     excesses = read(report.remainder_excess, 0, lane), read(report.tail_excess, 0, lane)
-    return Step(report, lane, order, linear_terms, *excesses)
+    return Step(report, lane, first_shown, order, linear_terms, *excesses)

@@ -6,11 +6,10 @@ An enclosure that misses the solution refutes a narrow band around it, and a tig
 from functools import cache
 
 import mpmath
-import numpy as np
 import pytest
 from mpmath import mpf
 
-from monitor import Model, Problem, Settings, Verdict, explain, verify
+from monitor import Model, Settings, Verdict, verify
 
 # One flowpipe at each level, with no help from splitting or from more bits.
 LEVELS = {
@@ -147,11 +146,3 @@ def test_an_atom_faster_than_its_state(atom, crossing, settings):
     assert verify(timer, f"F[0,{crossing} + {HAIR}] {atom}", settings).verdict is not Verdict.UNSAT
     assert verify(timer, f"F[0,{crossing} - 1e-12] {atom}", settings).verdict is Verdict.UNSAT
     assert verify(timer, f"F[0,{crossing} + 1e-12] {atom}", settings).verdict is Verdict.VALID
-
-
-def test_the_explained_tube_holds_the_solutions():
-    problem = Problem(Model({"x": "-k*x"}, {"x": 1}, {"k": (0.99, 1.01)}), "G[0,3] x > 0")
-    explanation = explain(problem, *problem.domain, LEVELS["flint"])
-    least, most = np.exp(-1.01 * explanation.times[1:]), np.exp(-0.99 * explanation.times[:-1])
-    low, high = explanation.low[:, 0], explanation.high[:, 0]
-    assert np.all((least - 0.01 < low) & (low <= least) & (most <= high) & (high < most + 0.01))

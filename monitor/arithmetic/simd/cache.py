@@ -1,0 +1,77 @@
+"""Keeps a compiled function on disk, in one file that vouches for itself.
+
+Numba's own cache has an index and numbered data files. A failed or concurrent save can pair a new index with
+old code, and nothing checks what is read.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def cache_on_disk(dispatcher: Any, fingerprint: str, sources_unchanged: Callable[[], bool]) -> None:
+    """`fingerprint` names all the source that the function is made of. With nowhere to write, nothing is kept."""
+    with suppress(RuntimeError):  # Numba found no folder, neither the package's nor the user's.
+        dispatcher._cache = _Cache(dispatcher.py_func, fingerprint, sources_unchanged)
+
+
+class _Cache(FunctionCache):
+    """Numba chooses the folder, and turns code into bytes and back."""
+
+    def __init__(self, function: Callable[..., Any], fingerprint: str, sources_unchanged: Callable[[], bool]) -> None:
+        super().__init__(function)
+        self._cache_file = _File(Path(self.cache_path), function.__name__, fingerprint, sources_unchanged)
+
+
+class _File:
+    """Holds a digest of its key and its code, and then the code. Any other content counts as no file."""
+
+    def __init__(self, folder: Path, name: str, fingerprint: str, sources_unchanged: Callable[[], bool]) -> None:
+        self._folder, self._name, self._fingerprint = folder, name, fingerprint
+        self._sources_unchanged = sources_unchanged
+
+    def load(self, key: tuple[object, ...]) -> object:
+        path, seal = self._place(key)
+        try:
+            content = path.read_bytes()
+        except OSError:
+            return None
+        digest, code = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        return pickle.loads(code) if digest == hashlib.sha256(seal + code).digest() else None
+
+    def save(self, key: tuple[object, ...], compiled: object) -> None:
+        # After an upgrade under a running process, the code may come from the files of two versions.
+        if not self._sources_unchanged():
+            return
+        (path, seal), code = self._place(key), dumps(compiled)
+        draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+        try:
+            draft.write_bytes(hashlib.sha256(seal + code).digest() + code)
+            os.replace(draft, path)
+            for other in self._folder.glob(f"{self._name}-*.nbc"):
+                if self._fingerprint not in other.name:
+                    other.unlink(missing_ok=True)
+        except OSError as error:
+            warnings.warn(f"the compiled kernel could not be saved for later runs: {error}", stacklevel=2)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def _place(self, key: tuple[object, ...]) -> tuple[Path, bytes]:
+        """Numba's key has the signature and the processor, so machines that share the folder share no file."""
+        seal = repr((self._fingerprint, key, sys.version, numba.__version__, llvmlite.__version__)).encode()
+        return self._folder / f"{self._name}-{self._fingerprint}-{hashlib.sha256(seal).hexdigest()[:16]}.nbc", seal

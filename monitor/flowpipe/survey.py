@@ -1,0 +1,28 @@
+"""Gathers the ranges of a survey's expressions from the steps of a flowpipe. The filter compiles this too."""
+
+import math
+
+from monitor.flowpipe.course import Brief, Course, Step
+
+
+def survey_step(course: Course, step: Step, brief: Brief) -> None:
+    """Widens the ranges of each slice of time that this step, which is kept, meets."""
+    progress, starts, ends = course.progress, brief.slice_starts, brief.slice_ends
+    while progress.first_slice < len(ends) and ends[progress.first_slice] < progress.now:
+        progress.first_slice += 1
+    row, length = progress.first_slice, progress.end - progress.now
+    while row < len(starts) and starts[row] <= progress.end:
+        a = max(0.0, _share(starts[row], progress.now, length, -math.inf))
+        b = min(1.0, _share(ends[row], progress.now, length, math.inf))
+        for shown in range(course.ranges.shape[1]):
+            low, high = step.range_of(shown, a, b)
+            if not -math.inf < low <= high < math.inf:
+                low, high = -math.inf, math.inf
+            course.ranges[row, shown, 0] = min(course.ranges[row, shown, 0], low)
+            course.ranges[row, shown, 1] = max(course.ranges[row, shown, 1], high)
+        row += 1
+
+
+def _share(time: float, start: float, length: float, way: float) -> float:
+    """(time - start) / length, with both roundings stepped over."""
+    return math.nextafter(math.nextafter(time - start, way) / length, way)
