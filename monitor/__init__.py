@@ -8,7 +8,7 @@ Valid
 
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
 from monitor.answers.robustness import robustness
-from monitor.arithmetic.exact import float_above, float_below
+from monitor.arithmetic.exact import float_above, float_below, fraction_bounds
 from monitor.errors import InputError
 from monitor.flowpipe.filter.loading import filter_is_ready, prepare_filter
 from monitor.language.expressions import Value
@@ -36,6 +36,7 @@ __all__ = [
     "filter_is_ready",
     "float_above",
     "float_below",
+    "fraction_bounds",
     "prepare_filter",
     "robustness",
     "verify",

@@ -13,7 +13,7 @@ import pyarrow as pa
 from runner import defaults
 from runner.cluster.options import ClusterOptions
 from runner.experiment.experiment import Experiment, read_experiment
-from runner.paving.paving import Goal
+from runner.experiment.goals import Goal
 from runner.runs.pave import run_paving
 from runner.runs.sweep import run_sweep
 from runner.storage.folder import open_results

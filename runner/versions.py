@@ -7,7 +7,6 @@ from importlib import metadata
 from pathlib import Path
 
 import monitor
-from runner import cluster
 
 _RECORDED = ("stl-runner", "python-flint", "numba", "numpy", "scipy", "dask", "distributed", "pyarrow")
 
@@ -20,8 +19,8 @@ def package_versions() -> dict[str, str]:
 def prover_version() -> str:
     """Names the code that workers run. Two commits share a version number, so the source is hashed."""
     digest = hashlib.sha256()
-    for package in (monitor, cluster):
-        for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=Path.as_posix):
+    for folder in (Path(monitor.__file__).parent, Path(__file__).with_name("cluster")):
+        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_text(encoding="utf-8").encode())
     source = digest.hexdigest()[:8]
     return f"stl-runner {_version('stl-runner')} (source {source}), python-flint {_version('python-flint')}"

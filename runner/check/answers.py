@@ -3,7 +3,8 @@
 import logging
 from dataclasses import dataclass, replace
 
-from monitor import Explanation, Reason, Result, explain, filter_is_ready, robustness, verify_boxes
+import monitor
+from monitor import Explanation, Reason, Result, explain, filter_is_ready, verify_boxes
 from runner.check.questions import Question
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ def answer_all(questions: list[Question], explained: int, with_robustness: bool)
         problem, lo, hi = question.cell.problem, question.lo, question.hi
         explanation = explain(problem, lo, hi, settings) if index < explained else None
         result = explanation.result if explanation else verify_boxes(problem, [lo], [hi], settings)[0]
-        margins = robustness(problem, lo, hi, settings) if with_robustness else None
+        margins = monitor.robustness(problem, lo, hi, settings) if with_robustness else None
         answers.append(Answer(question, result, explanation, margins))
     if lacks_filter and any(answer.result.reason is Reason.BUDGET for answer in answers):
         log.info("This ran on Flint alone. After any `runner sweep`, the compiled filter lets it go further.")

@@ -32,7 +32,7 @@ def pave(
     """
     from runner.cluster.options import ClusterOptions
     from runner.experiment.experiment import read_experiment
-    from runner.paving.paving import Goal
+    from runner.experiment.goals import Goal
     from runner.report.paving_table import paving_table
     from runner.runs.pave import run_paving
 

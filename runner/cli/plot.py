@@ -35,11 +35,11 @@ def plot(
     The picture shows the verdicts over the parameter space, the shares of the outcomes, and the bounds on the
     probability.
     """
+    from runner.experiment.goals import check_share
     from runner.experiment.selection import Selection
     from runner.plots.overview import draw_overview
     from runner.plots.picture import check_picture_path
     from runner.plots.scene import read_scene
-    from runner.statistics.bounds import check_share
 
     log = logging.getLogger(__name__)
     check_share(confidence, "--confidence")

@@ -30,9 +30,9 @@ def sweep(
     """
     from runner.cluster.options import ClusterOptions
     from runner.experiment.experiment import read_experiment
+    from runner.experiment.goals import check_share
     from runner.report.sweep_table import sweep_table
     from runner.runs.sweep import run_sweep
-    from runner.statistics.bounds import check_share
 
     check_share(confidence, "--confidence")
     solver = {"method": method, "arithmetic": arithmetic}

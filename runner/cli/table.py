@@ -12,11 +12,10 @@ def table(
     confidence: options.Confidence = None,
 ) -> None:
     """Print the aggregate table of stored results."""
-    from runner.paving.paving import Goal
+    from runner.experiment.goals import Goal, check_share
     from runner.paving.stored import load_pavings
     from runner.report.paving_table import paving_table
     from runner.report.sweep_table import sweep_table
-    from runner.statistics.bounds import check_share
     from runner.statistics.summary import tally_parts
     from runner.storage.folder import open_results
 

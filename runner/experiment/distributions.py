@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import ClassVar, Literal
 
 import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from monitor import float_above, float_below
+from monitor import float_above, float_below, fraction_bounds
 
 Floats = NDArray[np.float64]
 Bounds = tuple[Fraction, Fraction]
@@ -19,10 +20,14 @@ Bounds = tuple[Fraction, Fraction]
 LARGEST = 10**300
 NORMAL_REACH = 8
 """A paving covers this many standard deviations each way, which leaves out a probability of 1.3e-15."""
+_UNSHOWN_TAIL = 1e-4
 
 
 class Distribution(ABC):
     """Construction raises ValueError, with the cause, when the two numbers describe no distribution."""
+
+    scale: ClassVar[Literal["linear", "log"]] = "linear"
+    """Of an axis that shows it."""
 
     @abstractmethod
     def quantiles(self, levels: Floats) -> Floats:
@@ -35,6 +40,10 @@ class Distribution(ABC):
     @abstractmethod
     def cdf(self, x: float) -> Bounds:
         """Encloses the probability of a draw below x."""
+
+    def extent(self) -> tuple[float, float]:
+        """The range that an axis shows."""
+        return self.domain()
 
     def middle(self, lo: float, hi: float) -> float:
         """Where a paving cuts [lo, hi]."""
@@ -93,6 +102,8 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True)
 class LogUniform(Uniform):
+    scale = "log"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if float_below(self.low[0]) <= 0:
@@ -127,6 +138,10 @@ class Normal(Distribution):
         reach = NORMAL_REACH * self.deviation[1]
         return float_below(self.mean[0] - reach), float_above(self.mean[1] + reach)
 
+    def extent(self) -> tuple[float, float]:
+        first, last = self.quantiles(np.array([_UNSHOWN_TAIL, 1 - _UNSHOWN_TAIL])).tolist()
+        return first, last
+
     def cdf(self, x: float) -> Bounds:
         scores = [(Fraction(x) - mean) / deviation for mean in self.mean for deviation in self.deviation]
         return _standard_normal_cdf(min(scores))[0], _standard_normal_cdf(max(scores))[1]
@@ -152,10 +167,5 @@ def _ball(x: Fraction) -> arb:
 
 
 def _probability_bounds(ball: arb) -> Bounds:
-    middle, radius = _exact(ball.mid()), _exact(ball.rad())
-    return max(middle - radius, Fraction(0)), min(middle + radius, Fraction(1))
-
-
-def _exact(point: arb) -> Fraction:
-    mantissa, exponent = point.man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
+    lo, hi = fraction_bounds(ball) if ball.is_finite() else (Fraction(0), Fraction(1))
+    return max(lo, Fraction(0)), min(hi, Fraction(1))

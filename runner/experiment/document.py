@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 
 from monitor import InputError, Settings
 from runner.experiment.distributions import DISTRIBUTIONS
-from runner.statistics.stopping import StopRule
+from runner.experiment.goals import StopRule
 
 Number = int | Decimal | str
 """An exact number, or a constant expression."""

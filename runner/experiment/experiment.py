@@ -11,9 +11,9 @@ from monitor import InputError, Model, Problem, Settings, float_above
 from runner.experiment.columns import check_column_names
 from runner.experiment.distributions import DISTRIBUTIONS, Distribution
 from runner.experiment.document import Document, parse_document, unknown_name
+from runner.experiment.goals import StopRule
 from runner.experiment.grid import GridPoint, bounds_of, grid_points
 from runner.experiment.text import read_toml
-from runner.statistics.stopping import StopRule
 
 MAX_JOBS = 10**10
 

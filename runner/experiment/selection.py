@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from monitor import InputError
+from runner.decimals import number_text
 from runner.experiment.document import unknown_name
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.grid import bounds_of
-from runner.report.words import number_text
 
 
 @dataclass(frozen=True)

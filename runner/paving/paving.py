@@ -1,30 +1,16 @@
 """The boxes of one cell's paving, the bounds that they prove, and which of them to cut next."""
 
 import math
-from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
-from monitor import InputError, Result, Verdict, float_above, float_below
+from monitor import Result, Verdict, float_above, float_below
 from runner.experiment.experiment import Cell
+from runner.experiment.goals import Goal
 from runner.paving.domain import Box, Domain
-from runner.statistics.bounds import check_share
 
-BOX_LIMIT = 2_000_000
 _MAX_REPEATS = 3
-
-
-@dataclass(frozen=True)
-class Goal:
-    undecided: float
-    max_boxes: int
-    """For each cell."""
-
-    def __post_init__(self) -> None:
-        check_share(self.undecided, "--undecided")
-        if not 1 <= self.max_boxes <= BOX_LIMIT:
-            raise InputError("--max-boxes", f"must be between 1 and {BOX_LIMIT:,}, not {self.max_boxes}")
 
 
 class End(StrEnum):

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from monitor import Cause, InputError, Verdict
-from runner.experiment.distributions import Distribution, Floats, LogUniform, Normal
+from runner.experiment.distributions import Distribution, Floats
 from runner.experiment.document import unknown_name
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.selection import Selection
@@ -27,7 +27,6 @@ MAX_CELLS = 60
 MAX_POINTS = 2000
 MAX_BOXES = 20_000
 _DEFAULT_AXES = 4
-_NORMAL_TAIL = 1e-4
 _SUMMARY_COLUMNS = {
     Verdict.VALID: "valid",
     Verdict.UNSAT: "unsat",
@@ -72,18 +71,6 @@ class Scene:
 def laws_of(cell: Cell, is_paving: bool) -> dict[str, Distribution]:
     """The values that differ from row to row."""
     return dict(cell.drawn or (cell.intervals if is_paving else {}))
-
-
-def extent(law: Distribution) -> tuple[float, float]:
-    """The range that an axis shows."""
-    if isinstance(law, Normal):
-        first, last = law.quantiles(np.array([_NORMAL_TAIL, 1 - _NORMAL_TAIL])).tolist()
-        return first, last
-    return law.domain()
-
-
-def scale_of(law: Distribution) -> str:
-    return "log" if isinstance(law, LogUniform) else "linear"
 
 
 def slice_at(cell: Cell, view: tuple[str, ...]) -> dict[str, float]:

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from monitor import Verdict
 from runner.experiment.distributions import Distribution
 from runner.plots.picture import BLUE, INK, ORANGE, shortened
-from runner.plots.scene import CellView, Marks, Scene, extent, laws_of, scale_of
+from runner.plots.scene import CellView, Marks, Scene, laws_of
 
 COLOURS = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE, Verdict.UNKNOWN: INK}
 ROW_HEIGHT = 0.72
@@ -67,12 +67,12 @@ def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], 
 
 
 def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Distribution]) -> None:
-    firsts, lasts = zip(*map(extent, laws), strict=True)
+    firsts, lasts = zip(*(law.extent() for law in laws), strict=True)
     axis: Axis = getattr(axes, f"{direction}axis")
-    axes.set(**{f"{direction}scale": scale_of(laws[0]), f"{direction}label": shortened(name, 30)})
+    axes.set(**{f"{direction}scale": laws[0].scale, f"{direction}label": shortened(name, 30)})
     ends = axis.get_major_locator().nonsingular(min(firsts), max(lasts))
     axes.set(**{f"{direction}lim": ends})
-    if scale_of(laws[0]) == "linear":
+    if laws[0].scale == "linear":
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         return
     # Matplotlib's own labels on a log axis are mathtext, which is switched off.

@@ -5,7 +5,8 @@ from typing import Any
 
 from monitor import Verdict
 from runner.experiment.columns import PAVING_SUMMARY_COLUMNS
-from runner.paving.paving import End, Goal, Paving
+from runner.experiment.goals import Goal
+from runner.paving.paving import End, Paving
 from runner.report.formats import Table
 from runner.report.words import bounds_text, box_text, cell_text, number_text, rounded_inward
 

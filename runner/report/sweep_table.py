@@ -6,9 +6,10 @@ from typing import Any
 
 from runner.experiment.columns import SUMMARY_COLUMNS
 from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.goals import StopRule
 from runner.report.formats import Table
 from runner.report.words import bounds_text, number_text
-from runner.statistics.stopping import Stop, StopRule, confidence_of
+from runner.statistics.stopping import Stop, confidence_of
 from runner.statistics.summary import summary_rows
 from runner.statistics.tally import Tally
 

@@ -4,14 +4,10 @@ import math
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from runner.decimals import number_text
 from runner.experiment.experiment import Cell
 
 _MAX_DECIMALS = 13
-
-
-def number_text(value: float) -> str:
-    """The shortest text that reads back as this double."""
-    return repr(value).removesuffix(".0").replace("e-0", "e-")
 
 
 def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:

@@ -10,7 +10,8 @@ from monitor import InputError, Settings
 from runner.cluster.batch import Batch
 from runner.cluster.options import ClusterOptions
 from runner.experiment.experiment import Experiment
-from runner.paving.paving import Checked, End, Goal, Leaf, Paving
+from runner.experiment.goals import Goal
+from runner.paving.paving import Checked, End, Leaf, Paving
 from runner.paving.stored import load_pavings, save_paving, stack
 from runner.report.progress import Progress
 from runner.storage.folder import claim

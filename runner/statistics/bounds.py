@@ -3,14 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitor import InputError
-
 _NEWTON_STEPS = 40
-
-
-def check_share(value: float | None, key: str) -> None:
-    if value is not None and not 0 < value < 1:
-        raise InputError(key, f"must lie strictly between 0 and 1, and it is {value:g}")
 
 
 def clopper_pearson(valid: int, unsat: int, samples: int, confidence: float) -> tuple[float, float]:

@@ -8,8 +8,7 @@ import pyarrow as pa
 from monitor import InputError
 from runner.errors import RunError
 from runner.experiment.experiment import Cell, Experiment
-from runner.statistics.bounds import check_share
-from runner.statistics.stopping import StopRule
+from runner.experiment.goals import StopRule, check_share
 from runner.statistics.tally import Tally
 from runner.storage.parts import Parts
 from runner.storage.schema import ATTRS_KEY, by_cell, rows_by_cell

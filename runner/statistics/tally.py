@@ -8,9 +8,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from monitor import Cause, Verdict
+from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_bounds, clopper_pearson
 from runner.statistics.ranges import SampleSet
-from runner.statistics.stopping import Stop, StopRule, confidence_of
+from runner.statistics.stopping import Stop, at_cap, confidence_of, first_stop
 
 _OUTCOMES = (Verdict.VALID, Verdict.UNSAT, Cause.SEARCH_ZERO, Cause.PROPAGATE, Cause.ABORTED)
 _VALID, _UNSAT, _SEARCH_ZERO, _PROPAGATE, _ABORTED = range(len(_OUTCOMES))
@@ -79,7 +80,7 @@ class Tally:
         }
         if self.rule:
             finished = self.samples > 0 and self.is_finished(cap)
-            summary["stop"] = str(self.stop or (self.rule.at_cap(*counts) if finished else Stop.UNFINISHED))
+            summary["stop"] = str(self.stop or (at_cap(self.rule, *counts) if finished else Stop.UNFINISHED))
         return summary
 
     def _admit(self, jobs: NDArray, rule: StopRule) -> NDArray:
@@ -90,7 +91,8 @@ class Tally:
         held = held[np.argsort(held["sample"], kind="stable")]
         unbroken = np.logical_and.accumulate(held["sample"] == self.samples + np.arange(len(held))).sum()
         prefix, self._held = held[:unbroken], held[unbroken:]
-        found = rule.first_stop(
+        found = first_stop(
+            rule,
             self.valid + np.cumsum(prefix["outcome"] == _VALID),
             self.unsat + np.cumsum(prefix["outcome"] == _UNSAT),
             prefix["sample"] + 1,

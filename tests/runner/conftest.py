@@ -8,7 +8,7 @@ from distributed import Client
 
 import runner
 from runner.cli import main
-from tests.runner.harness import RAMP, Processes
+from tests.runner.harness import RAMP, Processes, ramp
 
 
 class Outcome(NamedTuple):
@@ -72,3 +72,24 @@ def undisturbed(tmp_path_factory):
     (folder / "ramp.toml").write_text(RAMP)
     runner.sweep(folder / "ramp.toml", out=folder / "out", workers=1)
     return folder / "out"
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes an experiment file from the lines of its sections, on Flint so that no test waits for the kernel."""
+
+    def write(*lines):
+        path = tmp_path / "model.toml"
+        path.write_text("\n".join([*lines, "[solver]", 'arithmetic = "flint"']), encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def swept(client, tmp_path_factory):
+    """x = u t, so the property holds just where u > level."""
+    folder = tmp_path_factory.mktemp("swept")
+    tables = ramp(properties={"first": "F[0,1] x > level"}, grid=[{"level": [0.25, 0.5], "width": [0, 0.2]}])
+    runner.sweep(tables, client, out=folder, progress=False)
+    return folder

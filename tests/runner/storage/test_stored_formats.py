@@ -8,7 +8,7 @@ import pandas as pd
 import runner
 from tests.runner.harness import assert_same_rows
 
-STORED = Path(__file__).with_name("format-1")
+STORED = Path(__file__).parents[1] / "format-1"
 
 
 def test_a_stored_sweep_opens_and_extends(client, tmp_path):

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import runner
+from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_bounds, anytime_lower, clopper_pearson
 from runner.statistics.ranges import SampleSet
-from runner.statistics.stopping import Stop, StopRule
+from runner.statistics.stopping import Stop, first_stop
 from runner.statistics.tally import Tally
 
 
@@ -51,13 +52,13 @@ def test_stop_rules_keep_their_confidence(p):
     valid, n = running_counts(p, runs=200, samples=600)
     missed = wrong = 0
     for run in valid:
-        last, stop = StopRule(half_width=0.08).first_stop(run, n - run, n)
+        last, stop = first_stop(StopRule(half_width=0.08), run, n - run, n)
         lo, hi = anytime_bounds(run[last], n[last] - run[last], n[last], 0.95)
         assert stop == Stop.PRECISE
         assert hi - lo <= 0.16
         missed += not lo <= p <= hi
         # With the threshold at p itself, either answer is wrong.
-        wrong += StopRule(probability_above=p).first_stop(run, n - run, n) is not None
+        wrong += first_stop(StopRule(probability_above=p), run, n - run, n) is not None
     assert missed <= 10
     assert wrong <= 10
 
