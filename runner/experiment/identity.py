@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 from collections import defaultdict
-from typing import Any
 
 from runner.experiment.experiment import Experiment
 
@@ -23,24 +22,22 @@ def changes(old: Experiment, new: Experiment) -> list[str]:
     return [f"{key}: was {_written(old, key)}, is now {_written(new, key)}" for key in edited or keys]
 
 
-def _meaning(experiment: Experiment) -> dict[str, Any]:
-    at_points: dict[str, list[str]] = defaultdict(list)
-    for cell in sorted(experiment.cells, key=lambda cell: (cell.property, sorted(cell.point.exact.items()))):
-        meaning = {
-            **cell.problem.model.meaning,
-            f"properties.{cell.property}": cell.problem.meaning,
-            "grid": repr(sorted(cell.point.exact.items())),
-        }
+def _meaning(experiment: Experiment) -> dict[str, object]:
+    at_points: dict[str, dict[str, str]] = defaultdict(dict)
+    for cell in experiment.cells:
+        point = repr(sorted(cell.point.exact.items()))
+        meaning = {**cell.problem.model.meaning, f"properties.{cell.property}": cell.problem.meaning, "grid": point}
         for name, law in cell.drawn.items():
             section = "parameters" if name in experiment.document.parameters else "initial"
             meaning[f"{section}.{name}"] = repr(law)
         for key, text in meaning.items():
-            if text not in at_points[key][-1:]:
-                at_points[key].append(text)
-    return {**at_points, "seed": experiment.seed, **_settings(experiment)}
+            at_points[key][point] = text
+    # A key that means one thing at every point stays the same when only the grid changes.
+    meanings = {key: texts if len({*texts.values()}) > 1 else [*{*texts.values()}] for key, texts in at_points.items()}
+    return {**meanings, "seed": experiment.seed, **_settings(experiment)}
 
 
-def _settings(experiment: Experiment) -> dict[str, Any]:
+def _settings(experiment: Experiment) -> dict[str, object]:
     solver = dataclasses.asdict(experiment.settings)
     del solver["time_limit"]  # It decides which jobs are Aborted, and those can be retried.
     stop = dataclasses.asdict(experiment.stop) if experiment.stop else {}

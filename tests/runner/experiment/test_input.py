@@ -197,3 +197,23 @@ def test_identity_ignores_order_and_budget_but_not_meaning():
         other = pair(1, **tables)
         assert identity(other) != identity(base)
         assert [line.partition(":")[0] for line in changes(base, other)] == [key]
+
+
+@pytest.mark.parametrize(
+    ("key", "tables"),
+    [
+        ("properties.first", lambda name: {"properties": {"first": f"G[0,{name}] x < 1.5"}}),
+        ("properties.first", lambda name: {"properties": {"first": f"G[0,1] x < {name}"}}),
+        ("dynamics.x", lambda name: {"dynamics": {"x": f"{name}*u"}}),
+        ("initial.x", lambda name: {"initial": {"x": name}}),
+        ("parameters.u", lambda name: {"parameters": {"u": {"uniform": [0, name]}}}),
+        ("parameters.u", lambda name: {"parameters": {"u": {"interval": [0, name]}}}),
+        ("constants.c", lambda name: {"constants": {"a": 1, "b": 1, "c": name}}),
+    ],
+)
+def test_an_edit_that_shows_at_only_one_grid_point_is_a_change(key, tables):
+    """Over these points a is 1, 1, 2 and b is 1, 2, 2."""
+    base = ramp(constants={"a": 1, "b": 1}, grid=[{"a": 1, "b": [1, 2]}, {"a": 2, "b": 2}])
+    old, new = (Experiment(base | tables(name)) for name in "ab")
+    assert identity(old) != identity(new)
+    assert [line.partition(":")[0] for line in changes(old, new)] == [key]
