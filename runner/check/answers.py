@@ -17,6 +17,11 @@ class Answer:
     explanation: Explanation | None
     robustness: tuple[float, float] | None
 
+    @property
+    def is_mixed(self) -> bool:
+        """Then the answer is about some points of the box, not all, so a printed box must not shrink."""
+        return self.result.reason is Reason.MIXED
+
 
 def answer_all(questions: list[Question], explained: int, with_robustness: bool) -> list[Answer]:
     """The first `explained` answers have an explanation. Never waits for the filter to compile."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pyarrow.compute as pc
 
@@ -12,12 +11,11 @@ from runner.experiment.distributions import Floats
 from runner.experiment.document import unknown_name
 from runner.experiment.experiment import MAX_JOBS, Cell, Experiment, read_experiment
 from runner.experiment.grid import bounds_of
+from runner.experiment.ranges import Range, proved_ranges
 from runner.experiment.sampler import draw_boxes
 from runner.experiment.selection import Selection
 from runner.storage.folder import open_results
 from runner.storage.schema import boxes_of, rows_by_cell
-
-Ends = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -28,12 +26,12 @@ class Question:
     settings: Settings
     lo: Floats
     hi: Floats
-    values: Mapping[str, Ends]
+    values: Mapping[str, Range]
     """What the box is, for people: each set, drawn or `interval` value that is not a grid constant."""
     stored_verdict: str | None = None
 
 
-def questions_from_file(path: Path, selection: Selection, sample: int, solver: Mapping[str, Any]) -> list[Question]:
+def questions_from_file(path: Path, selection: Selection, sample: int, solver: Mapping[str, object]) -> list[Question]:
     """A set value is exact. The other drawn values are those of a sweep's sample, in the grid's widths."""
     if not 0 <= sample < MAX_JOBS:
         raise InputError("--sample", f"must be from 0 to {MAX_JOBS - 1:,}, not {sample}")
@@ -47,7 +45,7 @@ def questions_from_file(path: Path, selection: Selection, sample: int, solver: M
 
 
 def questions_from_results(
-    folder: Path, selection: Selection, sample: int | None, solver: Mapping[str, Any]
+    folder: Path, selection: Selection, sample: int | None, solver: Mapping[str, object]
 ) -> list[Question]:
     """The stored boxes of one sample, bit for bit."""
     manifest, parts = open_results(folder)
@@ -120,15 +118,12 @@ def _check_values(experiment: Experiment, selection: Selection) -> None:
         raise InputError("--width", "there is no point to widen: nothing is drawn, and nothing is set to one value")
 
 
-def _values(experiment: Experiment, cell: Cell, lo: Floats, hi: Floats, selection: Selection) -> dict[str, Ends]:
-    """Exact values are shown as their nearest doubles, which read as they were written."""
-    model, values = cell.problem.model, {}
+def _values(experiment: Experiment, cell: Cell, lo: Floats, hi: Floats, selection: Selection) -> dict[str, Range]:
+    model, inputs, values = cell.problem.model, proved_ranges(cell, lo.tolist(), hi.tolist()), {}
     for name, value in {**model.constants, **model.parameters, **model.initial}.items():
-        if value is None:
-            side = cell.problem.inputs.index(name)
-            values[name] = float(lo[side]), float(hi[side])
-        elif isinstance(value, tuple) or (name in selection.values and name not in experiment.grid_constants):
-            first, last = value if isinstance(value, tuple) else (value, value)
-            low, high = (float(constant_bounds(end, cell.point.constants)[0]) for end in (first, last))
-            values[name] = low, high
+        if value is None or isinstance(value, tuple):
+            values[name] = inputs[name]
+        elif name in selection.values and name not in experiment.grid_constants:
+            point = constant_bounds(value, cell.point.constants)
+            values[name] = Range(point, point)
     return values

@@ -9,7 +9,13 @@ from runner.cli import options
 
 def check(
     source: Annotated[
-        Path, Argument(metavar="FILE|DIR", help="An experiment file, or the results of a sweep.", show_default=False)
+        Path,
+        Argument(
+            metavar="FILE|DIR",
+            callback=options.local,
+            help="An experiment file, or the results of a sweep.",
+            show_default=False,
+        ),
     ],
     assignments: Annotated[
         list[str] | None,
@@ -29,7 +35,9 @@ def check(
     method: options.Method = None,
     arithmetic: options.Arithmetic = None,
     robustness: Annotated[bool, Option("--robustness", help="Also prove bounds on the robustness.")] = False,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the enclosure and the timelines.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", callback=options.local, help="Draw the enclosure and the timelines.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print a list with one object for each cell.")] = False,
 ) -> None:
     """Verify one box, or replay a sample, and explain the verdict.
@@ -41,7 +49,8 @@ def check(
     from runner.check.questions import questions_from_file, questions_from_results
     from runner.experiment.selection import Selection
     from runner.plots.picture import check_picture_path
-    from runner.report.check_report import MAX_EXPLAINED, check_json, check_text
+    from runner.report.check_json import check_json
+    from runner.report.check_report import MAX_EXPLAINED, check_text
 
     log = logging.getLogger(__name__)
     if plot:

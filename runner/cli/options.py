@@ -3,12 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, CallbackParam, Option
 
 from runner import defaults
 
-File = Annotated[Path, Argument(metavar="FILE", help="An experiment file.", show_default=False)]
-Folder = Annotated[Path, Argument(metavar="DIR", help="The results of a sweep or a paving.", show_default=False)]
+
+def local(param: CallbackParam, path: Path | None) -> Path | None:
+    """The callback of every argument and option that is a path."""
+    from runner.paths import local_path
+
+    return path and local_path(path, param.opts[0] if param.opts[0].startswith("-") else str(param.metavar))
+
+
+File = Annotated[Path, Argument(metavar="FILE", callback=local, help="An experiment file.", show_default=False)]
+Folder = Annotated[
+    Path, Argument(metavar="DIR", callback=local, help="The results of a sweep or a paving.", show_default=False)
+]
 Properties = Annotated[
     list[str] | None, Option("--property", metavar="NAME", help="Only this property. May be repeated.")
 ]
@@ -20,4 +30,6 @@ Confidence = Annotated[
 Restart = Annotated[bool, Option("--restart", help="Discard the folder's results and start again.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Local worker processes.  [default: one per core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")]
-SchedulerFile = Annotated[Path | None, Option(metavar="FILE", help="Use the dask scheduler that wrote this file.")]
+SchedulerFile = Annotated[
+    Path | None, Option(metavar="FILE", callback=local, help="Use the dask scheduler that wrote this file.")
+]

@@ -44,5 +44,6 @@ def pave(
         pavings = run_paving(
             experiment, folder, cluster, goal, properties=properties, restart=restart, show_progress=True
         )
-    print(paving_table(pavings, goal).render(Format.TEXT), flush=True)
+    goals = dict.fromkeys(experiment.document.properties, goal)
+    print(paving_table(pavings, goals).render(Format.TEXT), flush=True)
     logging.getLogger(__name__).info("The boxes are in %s", folder)

@@ -23,7 +23,8 @@ def table(
     manifest, parts = open_results(folder)
     experiment = manifest.experiment
     if manifest.kind == "paving":
-        summary = paving_table(load_pavings(experiment, parts), Goal(**manifest.goal))
+        goals = dict.fromkeys(experiment.document.properties, Goal(**manifest.goal))
+        summary = paving_table(load_pavings(experiment, parts), goals)
     else:
         summary = sweep_table(experiment, tally_parts(experiment, parts), confidence)
     print(summary.render(form))

@@ -38,7 +38,7 @@ class Distribution(ABC):
         """The range that a paving covers."""
 
     @abstractmethod
-    def cdf(self, x: float) -> Bounds:
+    def cdf(self, x: float | Fraction) -> Bounds:
         """Encloses the probability of a draw below x."""
 
     def extent(self) -> tuple[float, float]:
@@ -49,7 +49,7 @@ class Distribution(ABC):
         """Where a paving cuts [lo, hi]."""
         return lo / 2 + hi / 2
 
-    def probability(self, lo: float, hi: float) -> Fraction:
+    def probability(self, lo: float | Fraction, hi: float | Fraction) -> Fraction:
         """A lower bound on the probability of a draw in [lo, hi]."""
         return max(Fraction(0), self.cdf(hi)[0] - self.cdf(lo)[1])
 
@@ -74,12 +74,12 @@ class Uniform(Distribution):
     def middle(self, lo: float, hi: float) -> float:
         return lo if self.low[1] >= self.high[0] else super().middle(lo, hi)
 
-    def probability(self, lo: float, hi: float) -> Fraction:
+    def probability(self, lo: float | Fraction, hi: float | Fraction) -> Fraction:
         if lo <= self.low[0] and self.high[1] <= hi:
             return Fraction(1)
         return super().probability(lo, hi)
 
-    def cdf(self, x: float) -> Bounds:
+    def cdf(self, x: float | Fraction) -> Bounds:
         # A draw grows with either end of the range, so the upper ends give the lower bound.
         exact = Fraction(x)
         return self._share(exact, self.low[1], self.high[1])[0], self._share(exact, self.low[0], self.high[0])[1]
@@ -142,7 +142,7 @@ class Normal(Distribution):
         first, last = self.quantiles(np.array([_UNSHOWN_TAIL, 1 - _UNSHOWN_TAIL])).tolist()
         return first, last
 
-    def cdf(self, x: float) -> Bounds:
+    def cdf(self, x: float | Fraction) -> Bounds:
         scores = [(Fraction(x) - mean) / deviation for mean in self.mean for deviation in self.deviation]
         return _standard_normal_cdf(min(scores))[0], _standard_normal_cdf(max(scores))[1]
 

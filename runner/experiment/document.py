@@ -89,7 +89,7 @@ def _at_least(least: int) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _solver(table: dict[str, Any]) -> dict[str, Any]:
+def _solver(table: dict[str, object]) -> dict[str, object]:
     defaults = dataclasses.asdict(Settings())
     return {key: _setting(f"solver.{key}", value, defaults) for key, value in table.items()}
 
@@ -108,7 +108,7 @@ def _setting(key: str, value: object, defaults: Mapping[str, object]) -> object:
         raise InputError(key, str(error)) from None
 
 
-def _stop(table: dict[str, Any]) -> dict[str, Any]:
+def _stop(table: dict[str, object]) -> dict[str, object]:
     defaults = {field.name: 0.0 for field in dataclasses.fields(StopRule)}
     return {key: _setting(f"stop.{key}", value, defaults) for key, value in table.items()}
 
@@ -143,7 +143,7 @@ _COMPLAINTS = {
 }
 
 
-def parse_document(tables: Mapping[str, Any]) -> Document:
+def parse_document(tables: Mapping[str, object]) -> Document:
     """Checks the shape, and reports the first fault under its key."""
     for key in tables:
         if key not in Document.model_fields:

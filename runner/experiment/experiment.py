@@ -1,23 +1,24 @@
 """A checked experiment and its cells."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from monitor import InputError, Model, Problem, Settings, float_above
 from runner.experiment.columns import check_column_names
-from runner.experiment.distributions import DISTRIBUTIONS, Distribution
-from runner.experiment.document import Document, parse_document, unknown_name
+from runner.experiment.distributions import DISTRIBUTIONS, Bounds, Distribution, Uniform
+from runner.experiment.document import Document, Number, parse_document, unknown_name
 from runner.experiment.goals import StopRule
 from runner.experiment.grid import GridPoint, bounds_of, grid_points
 from runner.experiment.text import read_toml
+from runner.paths import Location, local_path
 
 MAX_JOBS = 10**10
 
-CellKey = tuple[Any, ...]
+_Law = TypeVar("_Law", bound=Distribution)
+
+CellKey = tuple[str | float, ...]
 """A cell's values in the result columns that name it: the property, the grid's constants, the width."""
 
 
@@ -29,11 +30,11 @@ class Cell:
     point: GridPoint
     problem: Problem
     drawn: Mapping[str, Distribution]
-    intervals: Mapping[str, Distribution]
+    intervals: Mapping[str, Uniform]
     """The `interval` values, each weighed by length."""
 
     @functools.cached_property
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, str | float]:
         return {"property": self.property, **self.point.columns}
 
     @functools.cached_property
@@ -48,7 +49,7 @@ class Cell:
 class Experiment:
     """An experiment, from a mapping shaped like the file. Construction checks all of it."""
 
-    def __init__(self, tables: Mapping[str, Any]) -> None:
+    def __init__(self, tables: Mapping[str, object]) -> None:
         self.document = document = parse_document(tables)
         self.samples = document.samples
         self.seed = document.seed
@@ -70,7 +71,7 @@ class Experiment:
         self.drawn = list(first.drawn)
         check_column_names(self.grid_constants, self.inputs, self.drawn)
 
-    def replace(self, *, solver: Mapping[str, Any] | None = None, **keys: Any) -> "Experiment":
+    def replace(self, *, solver: Mapping[str, object] | None = None, **keys: object) -> "Experiment":
         """A copy with these top-level keys and [solver] keys changed. None leaves a key as it is."""
         changes, settings = _given(keys), _given(solver or {})
         if not changes and not settings:
@@ -86,12 +87,12 @@ class Experiment:
         return [cell for cell in self.cells if cell.property in names]
 
 
-def read_experiment(path: str | PathLike[str]) -> Experiment:
+def read_experiment(path: Location) -> Experiment:
     """Reads and checks an experiment file. Raises InputError, which names the key and the cause."""
-    return Experiment(read_toml(Path(path)))
+    return Experiment(read_toml(local_path(path, "experiment")))
 
 
-def _given(keys: Mapping[str, Any]) -> dict[str, Any]:
+def _given(keys: Mapping[str, object]) -> dict[str, object]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
@@ -103,7 +104,7 @@ def _check_names(document: Document) -> None:
             raise InputError("properties", f"the name {name!r} is not printable text")
 
 
-def _model_at(point: GridPoint, document: Document) -> tuple[Model, dict[str, Distribution], dict[str, Distribution]]:
+def _model_at(point: GridPoint, document: Document) -> tuple[Model, dict[str, Distribution], dict[str, Uniform]]:
     drawn, intervals = {}, {}
     values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for section, table in values.items():
@@ -112,18 +113,18 @@ def _model_at(point: GridPoint, document: Document) -> tuple[Model, dict[str, Di
                 table[name] = value
             elif "interval" in value:
                 table[name] = tuple(value["interval"])
-                intervals[name] = _distribution({"uniform": value["interval"]}, point, f"{section}.{name}")
+                intervals[name] = _distribution(Uniform, value["interval"], point, f"{section}.{name}")
             else:
                 table[name] = None
-                drawn[name] = _distribution(value, point, f"{section}.{name}")
+                ((kind, pair),) = value.items()
+                drawn[name] = _distribution(DISTRIBUTIONS[kind], pair, point, f"{section}.{name}")
     model = Model(dynamics=document.dynamics, constants=point.constants, definitions=document.definitions, **values)
     return model, drawn, intervals
 
 
-def _distribution(value: Mapping[str, Any], point: GridPoint, key: str) -> Distribution:
-    ((kind, pair),) = value.items()
+def _distribution(kind: Callable[[Bounds, Bounds], _Law], pair: list[Number], point: GridPoint, key: str) -> _Law:
     first, second = (bounds_of(number, point.constants, key) for number in pair)
     try:
-        return DISTRIBUTIONS[kind](first, second)
+        return kind(first, second)
     except ValueError as error:
         raise InputError(key, str(error)) from None

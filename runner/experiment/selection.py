@@ -51,7 +51,7 @@ class Selection:
 
 def _having(cells: list[Cell], column: str, value: str, key: str) -> list[Cell]:
     wanted = float(bounds_of(value, {}, key)[1])
-    if chosen := [cell for cell in cells if cell.columns[column] == wanted]:
+    if chosen := [cell for cell in cells if cell.point.columns[column] == wanted]:
         return chosen
-    present = ", ".join(dict.fromkeys(number_text(cell.columns[column]) for cell in cells))
+    present = ", ".join(dict.fromkeys(number_text(cell.point.columns[column]) for cell in cells))
     raise InputError(key, f"no cell has {column} = {value}. Choose from: {present}")

@@ -7,7 +7,6 @@ import tomllib
 import unicodedata
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from monitor import InputError
 
@@ -35,7 +34,7 @@ _SYNTAX_HINTS = (
 )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     """The file's tables, with decimals kept exact."""
     text = unicodedata.normalize("NFC", _decode(_read_bytes(path), path)).translate(_PLAIN_SIGNS)
     text = text.replace("\r\n", "\n").replace("\r", "\n")

@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 from monitor import float_below
-from runner.experiment.distributions import Distribution
+from runner.experiment.distributions import Bounds, Distribution, Uniform
 from runner.experiment.experiment import Cell
+from runner.experiment.ranges import Range, proved_ranges
 
 
 class Box(NamedTuple):
@@ -42,6 +44,18 @@ class Domain:
     def probability(self, box: Box) -> float:
         """Rounded down, so that a sum over proved boxes never overstates."""
         return float_below(math.prod((self._side(box, side) for side in self._laws), start=Fraction(1)))
+
+    def probability_of(self, sides: Sequence[Bounds]) -> Fraction:
+        """A lower bound for a box with exact ends."""
+        return math.prod((law.probability(*sides[side]) for side, law in self._laws.items()), start=Fraction(1))
+
+    def ranges(self, box: Box) -> dict[str, Range]:
+        """The part of a box that lies in the domain, whose ends its doubles may overhang."""
+        ranges = proved_ranges(self._cell, *box)
+        for name, law in self._cell.drawn.items():
+            if isinstance(law, Uniform):
+                ranges[name] = ranges[name].within(law.low, law.high)
+        return ranges
 
     def side_to_cut(self, box: Box, advised: int | None) -> int | None:
         """The advised side if it can be cut, or else the most probable side that can."""

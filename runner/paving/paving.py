@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from monitor import Result, Verdict, float_above, float_below
+from runner.decimals import written
 from runner.experiment.experiment import Cell
 from runner.experiment.goals import Goal
 from runner.paving.domain import Box, Domain
@@ -75,7 +76,7 @@ class Paving:
         return float_above(Fraction(hi) - Fraction(lo))
 
     def end(self, goal: Goal) -> End:
-        if self.undecided() <= goal.undecided:
+        if self.undecided() <= written(goal.undecided):
             return End.TARGET
         if len(self.leaves) >= goal.max_boxes:
             return End.BUDGET

@@ -13,10 +13,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from monitor import Cause, InputError, Verdict
+from runner.decimals import percent_text
+from runner.experiment.ranges import Range
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
 from runner.plots.scene import MAX_POINTS, CellView, Scene, slice_at
 from runner.plots.space import COLOURS, ROW_HEIGHT, draw_plane, draw_strips, point_key
-from runner.report.words import cell_text
+from runner.report.words import cell_text, point_text
 
 _MAX_PLANES = 12
 _NARROW_INCHES, _ROW_INCHES, _MARGIN_INCHES, _LEGEND_INCHES = 4.8, 0.2, 0.6, 0.35
@@ -83,7 +85,7 @@ def _space_note(scene: Scene, each: CellView, view: tuple[str, ...]) -> list[str
     if scene.is_thinned:
         return [f"the first {MAX_POINTS:,} samples"]
     fixed = slice_at(each.cell, view) if scene.is_paving else {}
-    text = ", ".join(f"{name} = {value:.4g}" for name, value in fixed.items())
+    text = ", ".join(point_text(name, Range.of(value, value).outer, digits=4) for name, value in fixed.items())
     return [shortened(f"slice at {text}", 42)] if fixed else []
 
 
@@ -135,7 +137,7 @@ def _draw_shares(axes: Axes, scene: Scene) -> None:
 def _draw_bounds(axes: Axes, scene: Scene) -> None:
     for row, each in enumerate(scene.cells):
         axes.plot(each.bounds, [row, row], color=INK, linewidth=1.2, marker="|", markersize=6, clip_on=False)
-    kind = "certain" if scene.confidence is None else f"{100 * scene.confidence:.10g}%"
+    kind = "certain" if scene.confidence is None else percent_text(scene.confidence)
     axes.set(xlim=(0, 1), xlabel=f"probability\n({kind} bounds)")
     axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
     axes.grid(color=GREY, linewidth=0.5)

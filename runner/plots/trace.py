@@ -47,8 +47,7 @@ def _draw_answer(figure: SubFigure, answer: Answer) -> None:
         _draw_tube(axes, explanation, state)
     _draw_timelines(timelines, explanation.timelines[-_MAX_TIMELINES:])
     timelines.set(xlabel="t", xlim=(0, horizon or 1))
-    rounded = {name: (float(f"{lo:.7g}"), float(f"{hi:.7g}")) for name, (lo, hi) in answer.question.values.items()}
-    title = [headline(answer), box_text(rounded)]
+    title = [headline(answer), box_text(answer.question.values, answer.is_mixed, digits=7)]
     if len(tubes) < len(explanation.states):
         title[0] += f" (the first {len(tubes)} of {len(explanation.states)} states)"
     tubes[0].set_title("\n".join(shortened(line, 110) for line in title if line), loc="left")

@@ -1,17 +1,15 @@
-"""The answers of `runner check`: explained one by one, as a table, or as JSON."""
+"""The answers of `runner check`: explained one by one, or as a table."""
 
-import json
 import math
-import re
 import textwrap
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any
 
-from monitor import Explanation, Reason, Stretch, Timeline, Verdict
+from monitor import Explanation, Stretch, Timeline, Verdict
 from runner.check.answers import Answer
 from runner.report.formats import Format, Table
-from runner.report.words import box_text, cell_text, number_text
+from runner.report.times import edges_of, reached_text, stretch_text
+from runner.report.words import box_text, cell_text, grid_texts
 
 MAX_EXPLAINED = 6
 """More cells than this are listed in a table."""
@@ -20,10 +18,6 @@ TRUTH_WORDS = {True: "true", False: "false", None: "undecided"}
 _MAX_STRETCHES = 8
 _MAX_PARTS = 3
 _GLUE = "\u00a0"
-
-
-def check_json(answers: list[Answer]) -> str:
-    return json.dumps(list(map(_record, answers)), indent=2, allow_nan=False)
 
 
 def check_text(answers: list[Answer]) -> str:
@@ -52,29 +46,12 @@ def needed_stretches(timeline: Timeline) -> list[Stretch]:
     ]
 
 
-def _record(answer: Answer) -> dict[str, Any]:
-    question, result = answer.question, answer.result
-    constants = question.cell.point.columns
-    record = {
-        "property": question.cell.property,
-        "width": constants.pop("width"),
-        "constants": constants,
-        "box": question.values,
-        **{name: getattr(result, name) for name in ("verdict", "cause", "reason", "arithmetic", "precision_bits")},
-    }
-    if question.stored_verdict:
-        record["stored_verdict"] = question.stored_verdict
-    if answer.robustness:
-        record["robustness"] = [end if math.isfinite(end) else None for end in answer.robustness]
-    return record
-
-
 def _table(answers: list[Answer]) -> Table:
     def line(answer: Answer) -> dict[str, str]:
         cell, stored = answer.question.cell, answer.question.stored_verdict
         return {
             "property": cell.property,
-            **{name: number_text(value) for name, value in cell.point.columns.items()},
+            **grid_texts(cell),
             "verdict": answer.result.verdict,
             "reason": answer.result.reason or "-",
             **({"stored verdict": stored} if stored else {}),
@@ -82,14 +59,24 @@ def _table(answers: list[Answer]) -> Table:
         }
 
     lines = list(map(line, answers))
-    narrowest = min((answer.question for answer in answers), key=lambda question: question.cell.half_width)
     reasons = dict.fromkeys(answer.result.reason for answer in answers if answer.result.reason)
     notes = [
-        *([f"At {box_text(narrowest.values)}."] if narrowest.values else []),
+        *_box_notes(answers),
         *(f"Reason {reason}: {reason.advice}" for reason in reasons),
         f"For explanations, choose at most {MAX_EXPLAINED} cells with --property, --set and --width.",
     ]
     return Table([], [], header=list(lines[0]), lines=[list(line.values()) for line in lines], notes=notes)
+
+
+def _box_notes(answers: list[Answer]) -> Iterator[str]:
+    """Shows only the ranges that every cell covers. A grid constant can move the others."""
+    narrowest = min(answers, key=lambda answer: answer.question.cell.half_width)
+    values = narrowest.question.values
+    shared = {name: own for name, own in values.items() if all(a.question.values[name].holds(own) for a in answers)}
+    if shared:
+        yield f"At {box_text(shared)}."
+    if others := [name for name in values if name not in shared]:
+        yield f"Each cell has its own {', '.join(others)}; --json lists them."
 
 
 def _account(answer: Answer) -> Iterator[str]:
@@ -98,7 +85,7 @@ def _account(answer: Answer) -> Iterator[str]:
     yield headline(answer)
     yield _field("formula", " ".join(question.cell.problem.text.split()))
     if question.values:
-        boxes = (_glued(box_text({name: ends})) for name, ends in question.values.items())
+        boxes = (_glued(box_text({name: ends}, answer.is_mixed)) for name, ends in question.values.items())
         yield _field("at", ", ".join(boxes))
     yield _field("answer", " ".join(_findings(answer, explanation)))
     if reason := answer.result.reason:
@@ -112,43 +99,41 @@ def _account(answer: Answer) -> Iterator[str]:
     for timeline in explanation.timelines:
         if timeline.is_atom:
             yield _field("atom", timeline.text)
-            yield from _truth_lines(timeline.stretches, horizon)
+            yield from _truth_lines(timeline, timeline.stretches, horizon)
     for timeline in [timeline for timeline in explanation.timelines[:-1] if not timeline.is_atom][-_MAX_PARTS:]:
         yield _field("part", timeline.text)
-        yield from _truth_lines(needed_stretches(timeline), horizon)
+        yield from _truth_lines(timeline, needed_stretches(timeline), horizon)
 
 
 def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
     verdict, horizon = answer.result.verdict, answer.question.cell.problem.horizon
-    is_wide = any(lo < hi for lo, hi in answer.question.values.values())
+    is_wide = any(extent.is_wide for extent in answer.question.values.values())
     if verdict is not Verdict.UNKNOWN:
         yield f"Proved to {'hold' if verdict is Verdict.VALID else 'fail'}{' at every point of the box' * is_wide}."
-    elif answer.result.reason is Reason.MIXED:
+    elif answer.is_mixed:
         yield "It depends on the point of the box."
     else:
         yield "Proved neither to hold nor to fail."
     if explanation.witness:
-        start, end, truth = explanation.witness
+        truth = explanation.witness[2]
         if (truth is None) == (verdict is Verdict.UNKNOWN):
             finding = {True: "It is met", False: "It is violated", None: "It is first undecided"}[truth]
-            times = _times_text(start, end, horizon)
-            yield f"{finding} {_glued(f'for t in {times}' if times.startswith('[') else f'at t = {times}')}."
+            times = stretch_text(explanation.witness, edges_of(explanation.timelines[:-1]), horizon)
+            yield f"{finding} {_glued(f'for t in {times}' if times.endswith(']') else times.replace(' ', ' t = '))}."
     if explanation.reached < horizon:
-        reached = _time_text(explanation.reached, horizon)
+        reached = reached_text(explanation.reached)
         yield f"The solution could be followed only up to {_glued(f't = {reached}')}."
 
 
-def _truth_lines(stretches: list[Stretch], horizon: float) -> Iterator[str]:
+def _truth_lines(timeline: Timeline, stretches: list[Stretch], horizon: float) -> Iterator[str]:
     """Leaves out the sliver of doubt around each crossing, but not one between equal truths: that is a touch."""
-    truths = [truth for _, _, truth in stretches]
+    truths, edges = [truth for _, _, truth in stretches], edges_of([timeline])
     found: dict[bool | None, list[str]] = {truth: [] for truth in TRUTH_WORDS}
-    for index, (start, end, truth) in enumerate(stretches):
-        text = _times_text(start, end, horizon)
+    for index, stretch in enumerate(stretches):
+        text, truth = stretch_text(stretch, edges, horizon), truths[index]
         is_crossing = index > 0 and {*truths[index - 1 : index + 2]} == set(TRUTH_WORDS)
-        if text.startswith("["):
+        if text.endswith("]") or truth is not None or not is_crossing:
             found[truth].append(_glued(text))
-        elif truth is not None or not is_crossing:
-            found[truth].append(_glued(f"at {text}"))
     for truth, texts in found.items():
         if texts:
             more = f" and {len(texts) - _MAX_STRETCHES}{_GLUE}more" * (len(texts) > _MAX_STRETCHES)
@@ -167,16 +152,6 @@ def _robustness_text(lo: float, hi: float) -> str:
         for end, rounding in ((lo, ROUND_FLOOR), (hi, ROUND_CEILING))
     )
     return f"[{', '.join(ends)}]"
-
-
-def _times_text(start: float, end: float, horizon: float) -> str:
-    first, last = _time_text(start, horizon), _time_text(end, horizon)
-    return first if first == last or end - start < 1e-9 * end else f"[{first}, {last}]"
-
-
-def _time_text(time: float, horizon: float) -> str:
-    """To five digits, except that a time next to 0 is not worth its exponent."""
-    return "0" if time < 1e-12 * horizon else re.sub(r"e\+?(-?)0", r"e\1", f"{time:.5g}")
 
 
 def _glued(text: str) -> str:

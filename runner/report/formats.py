@@ -5,9 +5,9 @@ import io
 import math
 import re
 import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 from rich.cells import cell_len
 
@@ -15,7 +15,7 @@ _PAGE_WIDTH = 80
 _LATEX_SIGNS = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "≈": r"$\approx$"}
 )
 
 
@@ -29,7 +29,7 @@ class Format(StrEnum):
 @dataclass(frozen=True)
 class Table:
     columns: list[str]
-    records: list[dict[str, Any]]
+    records: Sequence[Mapping[str, object]]
     """Under `columns`, in full precision, for CSV."""
     header: list[str]
     lines: list[list[str]]
@@ -73,7 +73,7 @@ def _markdown(table: Table) -> str:
 
 
 def _csv(table: Table) -> str:
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, float):
             return "" if math.isnan(value) else repr(value).removesuffix(".0")
         # A spreadsheet would run a name that starts like a formula.

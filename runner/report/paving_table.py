@@ -1,52 +1,55 @@
 """What a paving proves: its bounds, why it ended, and its largest counterexample."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
 
 from monitor import Verdict
+from runner.decimals import decimal_text, number_text, printable_above, printable_below, round_down, round_up
 from runner.experiment.columns import PAVING_SUMMARY_COLUMNS
 from runner.experiment.goals import Goal
 from runner.paving.paving import End, Paving
 from runner.report.formats import Table
-from runner.report.words import bounds_text, box_text, cell_text, number_text, rounded_inward
+from runner.report.words import bounds_text, box_text, cell_text, grid_texts, shown_ends
+
+_BOX_DIGITS = 4
 
 
-def paving_table(pavings: list[Paving], goal: Goal) -> Table:
-    first = pavings[0].cell
-    grid = [name for name in first.point.columns if name != "width"]
-    begun = [paving for paving in pavings if paving.leaves]
-    records = [_record(paving, goal) for paving in begun]
+def paving_table(pavings: list[Paving], goals: Mapping[str, Goal]) -> Table:
+    """`goals` has one for each property."""
+    grid = list(grid_texts(pavings[0].cell, with_width=False))
+    begun = {paving: paving.end(goals[paving.cell.property]) for paving in pavings if paving.leaves}
     lines = [
         [
-            record["property"],
-            *(number_text(record[name]) for name in grid),
-            str(record["boxes"]),
-            bounds_text(record["p_lo"], record["p_hi"], digits_of_width=4),
-            f"{record['undecided']:.3g}",
-            record["stop"],
+            paving.cell.property,
+            *grid_texts(paving.cell, with_width=False).values(),
+            str(len(paving.leaves)),
+            bounds_text(*paving.bounds(), digits_of_width=4),
+            decimal_text(round_up(paving.undecided(), 3)),
+            str(end),
         ]
-        for record in records
+        for paving, end in begun.items()
     ]
-    notes = [_bounds_note(pavings[0]), *_end_notes(goal, {record["stop"] for record in records})]
+    notes = [_bounds_note(pavings[0]), *_end_notes(begun, goals), *map(_counterexample_note, begun)]
     return Table(
         columns=["property", *grid, *PAVING_SUMMARY_COLUMNS],
-        records=records,
+        records=[_record(paving, end) for paving, end in begun.items()],
         header=["property", *grid, "boxes", "probability", "undecided", "stop"],
         lines=lines,
-        notes=[*notes, *map(_counterexample_note, begun)] if begun else ["There are no rows yet."],
+        notes=notes if begun else ["There are no rows yet."],
     )
 
 
-def _record(paving: Paving, goal: Goal) -> dict[str, Any]:
+def _record(paving: Paving, end: End) -> dict[str, object]:
     p_lo, p_hi = paving.bounds()
     return {
         **paving.cell.columns,
         "boxes": len(paving.leaves),
         **{verdict.lower(): len(paving.with_verdict(verdict)) for verdict in Verdict},
-        "p_lo": p_lo,
-        "p_hi": p_hi,
-        "undecided": paving.undecided(),
-        "stop": str(paving.end(goal)),
+        "p_lo": min(p_lo, printable_below(Fraction(p_lo))),
+        "p_hi": max(p_hi, printable_above(Fraction(p_hi))),
+        "undecided": max(paving.undecided(), printable_above(Fraction(paving.undecided()))),
+        "stop": str(end),
     }
 
 
@@ -58,21 +61,35 @@ def _bounds_note(paving: Paving) -> str:
     return f"{note} They hold whatever the value of the interval {intervals}." if intervals else note
 
 
-def _end_notes(goal: Goal, ends: set[str]) -> Iterator[str]:
-    meanings = {
+def _end_notes(ends: Mapping[Paving, End], goals: Mapping[str, Goal]) -> Iterator[str]:
+    """Names the properties only where they were paved to different goals."""
+    for end in End:
+        names: dict[str, dict[str, None]] = defaultdict(dict)
+        for name in (paving.cell.property for paving in ends if ends[paving] == end):
+            names[_meaning(end, goals[name])][name] = None
+        for meaning, some in names.items():
+            whose = f" for {', '.join(some)}" if len(names) > 1 else ""
+            yield f"Stop, {end}{whose}: {meaning}"
+
+
+def _meaning(end: End, goal: Goal) -> str:
+    return {
         End.TARGET: f"at most {number_text(goal.undecided)} is undecided.",
         End.BUDGET: f"the budget is {goal.max_boxes:,} boxes. A larger --max-boxes goes on.",
         End.INDIVISIBLE: "what is undecided lies in a normal's tails, or in boxes too small to halve.",
         End.UNFINISHED: "the run has not ended. The bounds hold all the same.",
-    }
-    return (f"Stop, {end}: {meaning}" for end, meaning in meanings.items() if end in ends)
+    }[end]
 
 
 def _counterexample_note(paving: Paving) -> str:
     name = cell_text(paving.cell, with_width=False)
-    unsat = paving.with_verdict(Verdict.UNSAT)
+    # A box with no probability may lie wholly beyond an end of the domain.
+    unsat = [leaf for leaf in paving.with_verdict(Verdict.UNSAT) if leaf.probability > 0]
     if not unsat:
         return f"No counterexample box is proved for {name}."
     largest = max(unsat, key=lambda leaf: (leaf.probability, leaf.box))
-    ends = dict(zip(paving.cell.problem.inputs, map(rounded_inward, *largest.box), strict=True))
-    return f"Largest counterexample box for {name}: {box_text(ends)}, of probability {largest.probability:.3g}."
+    ranges = paving.domain.ranges(largest.box)
+    shown = [shown_ends(extent, digits=_BOX_DIGITS) or extent.outer for extent in ranges.values()]
+    probability = round_down(paving.domain.probability_of([(Fraction(lo), Fraction(hi)) for lo, hi in shown]), 3)
+    box = box_text(ranges, digits=_BOX_DIGITS)
+    return f"Largest counterexample box for {name}: {box}, of probability at least {decimal_text(probability)}."

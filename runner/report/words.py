@@ -1,13 +1,27 @@
-"""Numbers, cells and boxes as text."""
+"""Bounds, cells and boxes as text."""
 
 import math
 from collections.abc import Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
-from runner.decimals import number_text
+from runner.decimals import (
+    decimal_text,
+    exact_text,
+    number_text,
+    printable_above,
+    printable_below,
+    round_down,
+    round_up,
+    rounded_inward,
+    written,
+)
+from runner.experiment.distributions import Bounds
 from runner.experiment.experiment import Cell
+from runner.experiment.ranges import Range
 
+ABOUT = "≈"
 _MAX_DECIMALS = 13
+_DOUBLE_DIGITS = 17
 
 
 def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:
@@ -17,23 +31,47 @@ def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:
     return f"[{Decimal(lo).quantize(unit, ROUND_FLOOR):f}, {Decimal(hi).quantize(unit, ROUND_CEILING):f}]"
 
 
-def rounded_inward(lo: float, hi: float) -> tuple[float, float]:
-    """Ends with as few digits as keep nearly all of the range. What holds on the range holds between them."""
-    for digits in range(4, 16):
-        a = Context(digits, ROUND_CEILING).create_decimal(repr(lo))
-        b = Context(digits, ROUND_FLOOR).create_decimal(repr(hi))
-        if float(b - a) >= 0.999 * (hi - lo):
-            return float(a), float(b)
-    return lo, hi
+def value_text(value: Bounds, digits: int | None = None) -> str:
+    """A point has no safe side to round to. So it is exact, or says that it is not."""
+    exact = exact_text(value[0]) if value[0] == value[1] else None
+    nearest = float(value[0])
+    return exact or ABOUT + number_text(float(f"{nearest:.{digits}g}") if digits else nearest)
+
+
+def point_text(name: str, value: Bounds, digits: int | None = None) -> str:
+    text = value_text(value, digits)
+    return f"{name} {ABOUT} {text[1:]}" if text.startswith(ABOUT) else f"{name} = {text}"
+
+
+def grid_texts(cell: Cell, with_width: bool = True) -> dict[str, str]:
+    return {name: value_text(value) for name, value in cell.point.exact.items() if with_width or name != "width"}
 
 
 def cell_text(cell: Cell, with_width: bool) -> str:
-    values = {name: value for name, value in cell.point.columns.items() if with_width or name != "width"}
-    return ", ".join([cell.property, *(f"{name} = {number_text(value)}" for name, value in values.items())])
+    points = (point_text(name, value) for name, value in cell.point.exact.items() if with_width or name != "width")
+    return ", ".join([cell.property, *points])
 
 
-def box_text(ends: Mapping[str, tuple[float, float]]) -> str:
-    return ", ".join(
-        f"{name} = {number_text(lo)}" if lo == hi else f"{name} in [{number_text(lo)}, {number_text(hi)}]"
-        for name, (lo, hi) in ends.items()
-    )
+def shown_ends(extent: Range, outward: bool = False, digits: int | None = None) -> tuple[Decimal, Decimal] | None:
+    """Inward for a claim about every point, and outward for one about some point. None for a single point."""
+    if not extent.is_wide:
+        return None
+    lo, hi = extent.outer if outward else extent.inner
+    if outward and digits:
+        return round_down(lo, digits), round_up(hi, digits)
+    if digits:
+        return rounded_inward(lo, hi, digits)
+    # The decimals of doubles stay on the safe side even when a program reads them and prints them again.
+    first, last = (printable_below(lo), printable_above(hi)) if outward else (printable_above(lo), printable_below(hi))
+    if written(first) < written(last):
+        return Decimal(repr(first)), Decimal(repr(last))
+    return rounded_inward(lo, hi, _DOUBLE_DIGITS)
+
+
+def box_text(ranges: Mapping[str, Range], outward: bool = False, digits: int | None = None) -> str:
+    def side(name: str, extent: Range) -> str:
+        if ends := shown_ends(extent, outward, digits):
+            return f"{name} in [{', '.join(map(decimal_text, ends))}]"
+        return point_text(name, extent.outer, digits)
+
+    return ", ".join(side(name, extent) for name, extent in ranges.items())

@@ -14,6 +14,7 @@ from monitor import InputError, Reason, Result, Settings, Verdict
 from runner.cluster.batch import Batch
 from runner.cluster.options import ClusterOptions
 from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.ranges import proved_ranges
 from runner.report.progress import Progress
 from runner.report.words import box_text, cell_text
 from runner.storage.folder import open_results
@@ -40,10 +41,10 @@ class Audit:
         if result.verdict == row["verdict"]:
             self.confirmed += 1
             return
-        ends = {name: (row[f"{name}_lo"], row[f"{name}_hi"]) for name in cell.problem.inputs}
+        lo, hi = ([row[f"{name}_{end}"] for name in cell.problem.inputs] for end in ("lo", "hi"))
         where = [cell_text(cell, with_width="width" in row)]
         where += [f"sample {row['sample']}"] if "sample" in row else []
-        where += [box_text(ends)] if ends else []
+        where += [box_text(proved_ranges(cell, lo, hi), outward=result.reason == Reason.MIXED)] if lo else []
         found = f"{result.verdict} ({result.reason})" if result.reason else result.verdict
         # `mixed` proves a point of each kind, so it refutes either verdict.
         refuted = result.verdict != Verdict.UNKNOWN or result.reason == Reason.MIXED

@@ -109,10 +109,10 @@ def test_an_infinite_end_is_null_in_json(cli, write):
 
 def test_the_text_says_when_atoms_hold_and_the_property_fails(cli, write):
     text = explained(cli, write(*SINE, 'p = "G[0,7] x < 0.5"'))
-    rises, falls, again = (f"{turn * math.pi / 6:.5g}" for turn in (1, 5, 13))
     assert text.startswith("p: Unsat")
-    assert f"violated for t in [{rises}, {falls}]" in text
-    assert text.endswith(f"atom x < 0.5 true [0, {rises}], [{falls}, {again}] false [{rises}, {falls}], [{again}, 7]")
+    # It crosses at pi/6 = 0.523598..., 5 pi/6 = 2.617993... and 13 pi/6 = 6.806784...
+    assert "violated for t in [0.5236, 2.6179]" in text
+    assert text.endswith("atom x < 0.5 true [0, 0.52359], [2.618, 6.8067] false [0.5236, 2.6179], [6.8068, 7]")
 
 
 def test_the_text_says_which_part_fails_and_leaves_out_times_without_bearing(cli, write):
@@ -125,9 +125,9 @@ def test_the_text_says_which_part_fails_and_leaves_out_times_without_bearing(cli
 
 def test_the_text_says_where_and_why_it_is_undecided(cli, write):
     touch = explained(cli, write(*SINE, 'p = "G[0,3] x < 1"'))
-    assert all(words in touch for words in ("tangency", "undecided at t = 1.5708", "Move the threshold"))
+    assert all(words in touch for words in ("tangency", "undecided near t = 1.5708", "Move the threshold"))
     pole = explained(cli, write("[initial]", "x = 1", "[dynamics]", 'x = "x^2"', "[properties]", 'p = "G[0,2] x > 0"'))
-    assert all(words in pole for words in ("undefined", "only up to t = 1.", "Shorten the windows"))
+    assert all(words in pole for words in ("undefined", "only up to t = 0.99999.", "Shorten the windows"))
 
 
 def test_tables_and_json_cost_no_explanation(cli, write, monkeypatch):

@@ -11,7 +11,6 @@ import pytest
 import runner
 from monitor import Result, Verdict
 from runner.paving.paving import Checked, Paving
-from runner.report.words import rounded_inward
 from tests.runner.harness import EXPERIMENTS, assert_same_rows, faults, finish, ramp, wait_for
 
 
@@ -26,7 +25,7 @@ def test_rotation_is_enclosed_to_one_in_a_million(cli, address):
     assert status == 0
     lo, hi = map(Fraction, re.search(r"phi1 +100 .*\[(\S+), (\S+)\].*target reached", out).groups())
     assert lo <= Fraction(1, 2) <= hi <= lo + Fraction("1e-6")
-    assert "u1 in [-0.1, -0.05]" in out
+    assert "u1 in [-0.1, -0.05001]" in out
     boxes = pd.read_parquet("results/rotation-paving").query("T == 100").sort_values("u1_lo")
     assert list(boxes.u1_lo[1:]) == list(boxes.u1_hi[:-1])
     assert (boxes[boxes.verdict == "Valid"].u1_lo >= 0).all()
@@ -109,12 +108,17 @@ def test_no_side_is_starved_by_advice_that_decides_nothing():
 
 
 @pytest.mark.parametrize(
-    ("ends", "shown"),
+    ("value", "probability"),
     [
-        ((0.029999999999999995, 0.039999999999999994), (0.03, 0.03999)),
-        ((-0.1, -0.05), (-0.1, -0.05)),
-        ((1.00000001, 1.00000002), (1.00000001, 1.00000002)),
+        ({"normal": [1, 1e-20]}, 1),
+        ({"normal": [1, 1e-290]}, 1),
+        ({"normal": [0.5, 1e-20]}, 0.5),
+        ({"normal": [-1e290, 1e-290]}, 0),
+        ({"loguniform": [1, "1 + 1e-40"]}, 1),
     ],
 )
-def test_a_counterexample_box_is_shown_with_few_digits_and_never_larger(ends, shown):
-    assert rounded_inward(*ends) == shown
+def test_a_distribution_narrower_than_a_double_is_paved(value, probability, cli, client, tmp_path):
+    runner.pave(ramp(parameters={"u": value}), client, out=tmp_path / "out", max_boxes=20)
+    table = table_of(cli, "out")
+    assert table.p_lo <= probability <= table.p_hi
+    assert table.stop == ("cannot be cut finer" if probability == 0.5 else "target reached")

@@ -32,7 +32,7 @@ def test_a_flipped_verdict_is_named(cli, address, undisturbed, tmp_path):
     status, report, _ = cli("audit", "out", "--share", 1, "--scheduler", address)
     assert status == 1
     assert "confirmed: 119\n" in report
-    assert f"contradicted: 1\n    second, width = 0, sample {row['sample']}, u = {row.u}: stored as Valid" in report
+    assert f"contradicted: 1\n    second, width = 0, sample {row['sample']}, u ≈ {row.u}: stored as Valid" in report
 
 
 def test_a_mixed_box_contradicts_any_verdict_of_a_paving(cli, client, address, tmp_path):

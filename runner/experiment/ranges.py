@@ -1,0 +1,45 @@
+"""The exact ranges of values that a verdict is about."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from runner.experiment.distributions import Bounds
+from runner.experiment.experiment import Cell
+
+
+class Range(NamedTuple):
+    """Each end is enclosed, since it may be irrational. A point has equal ends."""
+
+    lo: Bounds
+    hi: Bounds
+
+    @classmethod
+    def of(cls, lo: float | Fraction, hi: float | Fraction) -> "Range":
+        return cls((Fraction(lo), Fraction(lo)), (Fraction(hi), Fraction(hi)))
+
+    @property
+    def inner(self) -> Bounds:
+        """All between these belongs to the range. They are reversed at an irrational point."""
+        return self.lo[1], self.hi[0]
+
+    @property
+    def outer(self) -> Bounds:
+        return self.lo[0], self.hi[1]
+
+    @property
+    def is_wide(self) -> bool:
+        return self.lo[1] < self.hi[0]
+
+    def within(self, lo: Bounds, hi: Bounds) -> "Range":
+        (a, b), (c, d) = map(max, self.lo, lo), map(min, self.hi, hi)
+        return Range((a, b), (c, d))
+
+    def holds(self, other: "Range") -> bool:
+        return self == other or (self.inner[0] <= other.outer[0] and other.outer[1] <= self.inner[1])
+
+
+def proved_ranges(cell: Cell, lo: Sequence[float], hi: Sequence[float]) -> dict[str, Range]:
+    """A box's doubles overhang an `interval` value, and its verdict is about that value's exact range alone."""
+    ranges = dict(zip(cell.problem.inputs, map(Range.of, lo, hi), strict=True))
+    return ranges | {name: ranges[name].within(law.low, law.high) for name, law in cell.intervals.items()}

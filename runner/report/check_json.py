@@ -1,0 +1,68 @@
+"""The answers of `runner check` as JSON. Its claims hold whether the numbers are read as decimals or as doubles."""
+
+import json
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+
+from runner.check.answers import Answer
+from runner.decimals import printable_above, printable_below, written
+from runner.experiment.distributions import Bounds
+from runner.experiment.ranges import Range
+from runner.report.words import shown_ends
+
+_RESULT_FIELDS = ("verdict", "cause", "reason", "arithmetic", "precision_bits")
+
+
+def check_json(answers: list[Answer]) -> str:
+    return _dump(list(map(_record, answers)), "")
+
+
+def _record(answer: Answer) -> dict[str, object]:
+    question, result = answer.question, answer.result
+    grid = question.cell.point
+    constants = grid.columns
+    record: dict[str, object] = {
+        "property": question.cell.property,
+        "width": constants.pop("width"),
+        "constants": constants,
+        "box": {name: _ends(extent, answer.is_mixed) for name, extent in question.values.items()},
+        **{name: getattr(result, name) for name in _RESULT_FIELDS},
+    }
+    rounded = [name for name, value in grid.exact.items() if value != (written(grid.columns[name]),) * 2]
+    rounded += [name for name, extent in question.values.items() if not extent.is_wide and _exact(extent.outer) is None]
+    if rounded:
+        record["approximate"] = rounded
+    if question.stored_verdict:
+        record["stored_verdict"] = question.stored_verdict
+    if answer.robustness:
+        lo, hi = answer.robustness
+        record["robustness"] = [
+            min(lo, printable_below(Fraction(lo))) if math.isfinite(lo) else None,
+            max(hi, printable_above(Fraction(hi))) if math.isfinite(hi) else None,
+        ]
+    return record
+
+
+def _ends(extent: Range, outward: bool) -> list[Decimal]:
+    shown = shown_ends(extent, outward) or (Decimal(repr(float(extent.lo[0]))),) * 2
+    exact = map(_exact, extent if extent.is_wide else [extent.outer] * 2)
+    return [rounded if end is None else end for end, rounded in zip(exact, shown, strict=True)]
+
+
+def _exact(value: Bounds) -> Decimal | None:
+    """A double's shortest decimal, or else all of its digits, if either is this very number."""
+    nearest = float(value[0])
+    return next((number for number in (Decimal(repr(nearest)), Decimal(nearest)) if value == (number, number)), None)
+
+
+def _dump(value: object, margin: str) -> str:
+    """As `json.dumps` with an indent, which cannot write a Decimal as a number."""
+    inner = margin + "  "
+    if isinstance(value, Mapping) and value:
+        lines = (f"{inner}{json.dumps(key)}: {_dump(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{margin}}}"
+    if isinstance(value, list) and value:
+        return "[\n" + ",\n".join(inner + _dump(item, inner) for item in value) + f"\n{margin}]"
+    return str(value) if isinstance(value, Decimal) else json.dumps(value, allow_nan=False)
