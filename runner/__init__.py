@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from runner.api import load, pave, sweep
     from runner.errors import RunError
     from runner.experiment.experiment import Experiment, read_experiment
-    from runner.statistics.summary import summarize
+    from runner.statistics.frames import summarize
 
 __all__ = ["Experiment", "InputError", "RunError", "load", "pave", "read_experiment", "summarize", "sweep"]
 
@@ -23,7 +23,7 @@ _HOMES = {
     "load": "runner.api",
     "pave": "runner.api",
     "read_experiment": "runner.experiment.experiment",
-    "summarize": "runner.statistics.summary",
+    "summarize": "runner.statistics.frames",
     "sweep": "runner.api",
 }
 

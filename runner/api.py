@@ -3,27 +3,26 @@
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 
 from runner import defaults
 from runner.cluster.options import ClusterOptions
-from runner.experiment.experiment import Experiment, read_experiment
+from runner.experiment.experiment import Cell, Experiment, read_experiment
 from runner.experiment.goals import Goal
+from runner.paths import Location, local_path
 from runner.runs.pave import run_paving
 from runner.runs.sweep import run_sweep
-from runner.storage.folder import open_results
+from runner.storage.folder import Destination, open_results
 from runner.storage.schema import ATTRS_KEY, frame_attrs, rows_by_cell
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Location = str | PathLike[str]
-Source = Location | Experiment | Mapping[str, Any]
+Source = Location | Experiment | Mapping[str, object]
 
 
 def sweep(
@@ -51,10 +50,9 @@ def sweep(
     with _folder(out) as folder:
         run_sweep(
             checked,
-            folder,
+            Destination(folder, restart),
             ClusterOptions(client, workers),
             properties=properties,
-            restart=restart,
             retry_aborted=retry_aborted,
             show_progress=progress,
         )
@@ -77,11 +75,10 @@ def pave(
     with _folder(out) as folder:
         run_paving(
             _experiment(experiment),
-            folder,
+            Destination(folder, restart),
             ClusterOptions(client, workers),
             Goal(undecided, max_boxes),
             properties=properties,
-            restart=restart,
             show_progress=progress,
         )
         return load(folder)
@@ -89,16 +86,16 @@ def pave(
 
 def load(folder: Location) -> pd.DataFrame:
     """All rows of a sweep or a paving, ordered by cell and then by sample or by position."""
-    manifest, parts = open_results(folder)
+    manifest, parts = open_results(local_path(folder, "folder"))
     experiment = manifest.experiment
-    groups: dict[Any, list[pa.Table]] = {cell: [parts.schema.empty_table()] for cell in experiment.cells}
+    groups: dict[Cell, list[pa.Table]] = {cell: [parts.schema.empty_table()] for cell in experiment.cells}
     for cell, rows in rows_by_cell(experiment.cells, parts):
         groups[cell].append(rows)
     order = ["sample"] if manifest.kind == "sweep" else [f"{name}_lo" for name in experiment.inputs]
     keys = [(name, "ascending") for name in order]
     frame = pa.concat_tables(pa.concat_tables(tables).sort_by(keys) for tables in groups.values()).to_pandas()
-    frame.attrs = frame_attrs(experiment)
-    frame.attrs[ATTRS_KEY]["samples"] = experiment.samples
+    caps = {"samples": experiment.samples, "samples_by_property": dict(manifest.samples)}
+    frame.attrs = {ATTRS_KEY: {**frame_attrs(experiment), **caps}}
     return frame
 
 
@@ -111,7 +108,7 @@ def _experiment(source: Source) -> Experiment:
 @contextmanager
 def _folder(out: Location | None) -> Iterator[Path]:
     if out is not None:
-        yield Path(out)
+        yield local_path(out, "out")
         return
     with tempfile.TemporaryDirectory(prefix="stl-runner-") as scratch:
         yield Path(scratch)

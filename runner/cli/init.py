@@ -5,10 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from runner.cli import options
+
 
 def init(
     name: Annotated[str | None, Argument(metavar="NAME", help="An example.", show_default=False)] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="[default: NAME.toml]")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", callback=options.local, help="[default: NAME.toml]")] = None,
 ) -> None:
     """Write a commented example to start from, or list them."""
     from monitor import InputError

@@ -12,7 +12,9 @@ from runner.report.formats import Format
 
 def pave(
     file: options.File,
-    out: Annotated[Path | None, Option(metavar="DIR", help="[default: results/<file stem>-paving]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", callback=options.local, help="[default: results/<file stem>-paving]")
+    ] = None,
     properties: options.Properties = None,
     undecided: Annotated[
         float, Option(metavar="SHARE", help="Stop once no more probability than this is undecided.")
@@ -35,15 +37,16 @@ def pave(
     from runner.experiment.goals import Goal
     from runner.report.paving_table import paving_table
     from runner.runs.pave import run_paving
+    from runner.storage.folder import Destination
 
     experiment = read_experiment(file).replace(solver={"method": method, "arithmetic": arithmetic})
     goal = Goal(undecided, max_boxes)
     cluster = ClusterOptions(None, workers, scheduler, scheduler_file)
     folder = out or Path("results", f"{file.stem}-paving")
-    with resumable(folder):
-        pavings = run_paving(
-            experiment, folder, cluster, goal, properties=properties, restart=restart, show_progress=True
+    with resumable(folder) as on_begin:
+        destination = Destination(folder, restart, on_begin)
+        manifest, pavings = run_paving(
+            experiment, destination, cluster, goal, properties=properties, show_progress=True
         )
-    goals = dict.fromkeys(experiment.document.properties, goal)
-    print(paving_table(pavings, goals).render(Format.TEXT), flush=True)
+    print(paving_table(pavings, manifest.goals).render(Format.TEXT), flush=True)
     logging.getLogger(__name__).info("The boxes are in %s", folder)

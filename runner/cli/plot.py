@@ -16,7 +16,9 @@ class Part(StrEnum):
 
 def plot(
     folder: options.Folder,
-    out: Annotated[Path | None, Option(metavar="FILE", help="A png, svg or pdf file.  [default: DIR.png]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", callback=options.local, help="A png, svg or pdf file.  [default: DIR.png]")
+    ] = None,
     show: Annotated[
         list[Part] | None, Option(metavar="PART", help="Only space, shares or bounds. May be repeated.")
     ] = None,

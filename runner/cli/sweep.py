@@ -11,7 +11,9 @@ from runner.report.formats import Format
 
 def sweep(
     file: options.File,
-    out: Annotated[Path | None, Option(metavar="DIR", help="[default: results/<file stem>]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", callback=options.local, help="[default: results/<file stem>]")
+    ] = None,
     samples: Annotated[int | None, Option(metavar="N", help="Draws per cell, instead of the file's.")] = None,
     seed: Annotated[int | None, Option(metavar="S", help="Instead of the file's seed.")] = None,
     properties: options.Properties = None,
@@ -33,20 +35,20 @@ def sweep(
     from runner.experiment.goals import check_share
     from runner.report.sweep_table import sweep_table
     from runner.runs.sweep import run_sweep
+    from runner.storage.folder import Destination
 
     check_share(confidence, "--confidence")
     solver = {"method": method, "arithmetic": arithmetic}
     experiment = read_experiment(file).replace(samples=samples, seed=seed, solver=solver)
     folder = out or Path("results", file.stem)
-    with resumable(folder):
-        experiment, tallies = run_sweep(
+    with resumable(folder) as on_begin:
+        manifest, tallies = run_sweep(
             experiment,
-            folder,
+            Destination(folder, restart, on_begin),
             ClusterOptions(None, workers, scheduler, scheduler_file),
             properties=properties,
-            restart=restart,
             retry_aborted=retry_aborted,
             show_progress=True,
         )
-    print(sweep_table(experiment, tallies, confidence).render(Format.TEXT), flush=True)
+    print(sweep_table(manifest, tallies, confidence).render(Format.TEXT), flush=True)
     logging.getLogger(__name__).info("The rows are in %s", folder)

@@ -12,19 +12,18 @@ def table(
     confidence: options.Confidence = None,
 ) -> None:
     """Print the aggregate table of stored results."""
-    from runner.experiment.goals import Goal, check_share
+    from runner.experiment.goals import check_share
     from runner.paving.stored import load_pavings
     from runner.report.paving_table import paving_table
     from runner.report.sweep_table import sweep_table
-    from runner.statistics.summary import tally_parts
+    from runner.statistics.stored import tally_parts
     from runner.storage.folder import open_results
 
     check_share(confidence, "--confidence")
     manifest, parts = open_results(folder)
     experiment = manifest.experiment
     if manifest.kind == "paving":
-        goals = dict.fromkeys(experiment.document.properties, Goal(**manifest.goal))
-        summary = paving_table(load_pavings(experiment, parts), goals)
+        summary = paving_table(load_pavings(experiment, parts), manifest.goals)
     else:
-        summary = sweep_table(experiment, tally_parts(experiment, parts), confidence)
+        summary = sweep_table(manifest, tally_parts(experiment, parts, folder), confidence)
     print(summary.render(form))

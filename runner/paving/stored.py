@@ -1,6 +1,9 @@
 """Pavings in a results folder. Each cell has one part, which is replaced whole as its boxes are cut."""
 
+from collections.abc import Iterable
+
 import numpy as np
+import pyarrow as pa
 
 from monitor import Result
 from runner.experiment.experiment import Cell, Experiment
@@ -20,7 +23,7 @@ def stack(boxes: list[Box]) -> Boxes:
     return Boxes(np.array([box.lo for box in boxes]), np.array([box.hi for box in boxes]))
 
 
-def load_pavings(experiment: Experiment, parts: Parts) -> list[Paving]:
+def load_pavings(experiment: Experiment, parts: Iterable[pa.Table]) -> list[Paving]:
     """One for each of `paving_cells`, in that order, which is also that of the parts' numbers."""
     pavings = {cell: Paving(cell) for cell in paving_cells(experiment)}
     for cell, rows in rows_by_cell(list(pavings), parts):

@@ -18,7 +18,7 @@ from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.selection import Selection
 from runner.paving.stored import paving_cells
 from runner.statistics.stopping import confidence_of
-from runner.statistics.summary import tally_parts
+from runner.statistics.stored import tally_parts
 from runner.storage.folder import open_results
 from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, rows_by_cell
@@ -27,13 +27,7 @@ MAX_CELLS = 60
 MAX_POINTS = 2000
 MAX_BOXES = 20_000
 _DEFAULT_AXES = 4
-_SUMMARY_COLUMNS = {
-    Verdict.VALID: "valid",
-    Verdict.UNSAT: "unsat",
-    Cause.SEARCH_ZERO: "unknown_search_zero",
-    Cause.PROPAGATE: "unknown_propagate",
-    Cause.ABORTED: "unknown_aborted",
-}
+_OUTCOMES = (Verdict.VALID, Verdict.UNSAT, *Cause)
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +110,7 @@ def _first_cells(cells: list[Cell]) -> list[Cell]:
 def _sweep_scene(
     experiment: Experiment, parts: Parts, cells: list[Cell], views: list[tuple[str, ...]], confidence: float | None
 ) -> Scene:
-    tallies = tally_parts(experiment, parts)
+    tallies = tally_parts(experiment, parts, parts.folder)
     kept: dict[Cell, list[pa.Table]] = {cell: [] for cell in _first_cells([c for c in cells if tallies[c].samples])}
     # Samples are independent, so the first ones are a fair picture of all.
     for cell, rows in rows_by_cell(experiment.cells, (rows.filter(pc.field("sample") < MAX_POINTS) for rows in parts)):
@@ -125,7 +119,7 @@ def _sweep_scene(
     found = []
     for cell, tables in kept.items():
         summary = tallies[cell].summary(experiment.samples, confidence)
-        shares = {str(outcome): summary[column] / summary["samples"] for outcome, column in _SUMMARY_COLUMNS.items()}
+        shares = {outcome: count / summary["samples"] for outcome, count in tallies[cell].outcomes.items()}
         rows = pa.concat_tables(tables or [parts.schema.empty_table()])
         marks = {view: _points(rows, view) for view in views}
         found.append(CellView(cell, shares, (summary["p_lo"], summary["p_hi"]), marks))
@@ -149,7 +143,7 @@ def _paving_views(
             outcomes = pc.coalesce(rows["cause"], rows["verdict"])
             shares = {
                 str(outcome): pc.sum(rows["probability"].filter(pc.equal(outcomes, outcome)), min_count=0).as_py()
-                for outcome in _SUMMARY_COLUMNS
+                for outcome in _OUTCOMES
             }
             bounds = shares[Verdict.VALID], 1 - shares[Verdict.UNSAT]
             found.append(CellView(cell, shares, bounds, {view: _boxes(rows, cell, view) for view in views}))

@@ -2,52 +2,56 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
+from runner.decimals import percent_text
 from runner.experiment.columns import SUMMARY_COLUMNS
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.goals import StopRule
 from runner.report.formats import Table
-from runner.report.words import bounds_text, number_text
-from runner.statistics.stopping import Stop, confidence_of
-from runner.statistics.summary import summary_rows
-from runner.statistics.tally import Tally
+from runner.report.words import bounds_text, grid_texts
+from runner.statistics.stopping import Stop, confidence_of, seems_out_of_reach
+from runner.statistics.tally import Summary, Tally
+from runner.storage.manifest import Manifest
 
 
-def sweep_table(experiment: Experiment, tallies: Mapping[Cell, Tally], confidence: float | None) -> Table:
-    records = summary_rows(experiment, tallies, confidence)
+def sweep_table(manifest: Manifest, tallies: Mapping[Cell, Tally], confidence: float | None) -> Table:
+    """One line for each cell that has results."""
+    experiment, rule = manifest.experiment, manifest.experiment.stop
+    caps = {cell: manifest.samples_of(cell.property) for cell, tally in tallies.items() if tally.rows}
+    summaries = {cell: tallies[cell].summary(cap, confidence) for cell, cap in caps.items()}
     grid = [*experiment.grid_constants, "width"]
-    stop = ["stop"] if experiment.stop else []
-    counts = ["Valid", "Unsat"] if stop else ["atoms", "Valid", "Unsat"]  # A page has no room for both.
-    causes = ["unknown_search_zero", "unknown_propagate"]
-    causes += ["unknown_aborted"] if any(record["unknown_aborted"] for record in records) else []
+    stop, atoms = (["stop"], []) if rule else ([], ["atoms"])  # A page has no room for both.
+    has_aborted = any(tally.aborted for tally in tallies.values())
 
-    def line(record: dict[str, Any]) -> list[str]:
+    def line(cell: Cell, summary: Summary) -> list[str]:
+        causes = [summary["unknown_search_zero"], summary["unknown_propagate"]]
+        causes += [summary["unknown_aborted"]] if has_aborted else []
         return [
-            record["property"],
-            *(number_text(record[name]) for name in grid),
-            *(str(record[name.lower()]) for name in counts),
-            "+".join(str(record[cause]) for cause in causes),
-            _duration_text(record["mean_valid_seconds"]),
-            bounds_text(record["p_lo"], record["p_hi"]),
-            *(record[name] for name in stop),
+            cell.property,
+            *grid_texts(cell).values(),
+            *([] if rule else [str(cell.problem.atoms)]),
+            str(summary["valid"]),
+            str(summary["unsat"]),
+            "+".join(map(str, causes)),
+            _duration_text(summary["mean_valid_seconds"]),
+            bounds_text(summary["p_lo"], summary["p_hi"]),
+            *([summary["stop"]] if rule else []),
         ]
 
     notes = [
-        f"Unknown: SearchZero+Propagate{'+Aborted' * (len(causes) > 2)}. Time: mean CPU time of a Valid job.",
+        f"Unknown: SearchZero+Propagate{'+Aborted' * has_aborted}. Time: mean CPU time of a Valid job.",
         _bounds_note(experiment, confidence),
-        *(_stop_notes(experiment.stop, {record["stop"] for record in records}) if experiment.stop else ()),
     ]
-    if not records:
-        notes = ["There are no rows yet."]
-    elif not stop and any(tally.rows and not tally.is_finished(experiment.samples) for tally in tallies.values()):
+    if rule:
+        notes += _stop_notes(rule, {tallies[cell]: tallies[cell].outcome(cap) for cell, cap in caps.items()})
+    elif not all(tallies[cell].is_finished(cap) for cell, cap in caps.items()):
         notes.append("The sweep is unfinished. Quick jobs arrive first, so these bounds are provisional.")
     return Table(
         columns=["property", *grid, *SUMMARY_COLUMNS, *stop],
-        records=records,
-        header=["property", *grid, *counts, "Unknown", "time", "probability", *stop],
-        lines=list(map(line, records)),
-        notes=notes,
+        records=[{**cell.columns, "atoms": cell.problem.atoms, **summary} for cell, summary in summaries.items()],
+        header=["property", *grid, *atoms, "Valid", "Unsat", "Unknown", "time", "probability", *stop],
+        lines=[line(cell, summary) for cell, summary in summaries.items()],
+        notes=notes if summaries else ["There are no rows yet."],
     )
 
 
@@ -62,7 +66,7 @@ def _bounds_note(experiment: Experiment, confidence: float | None) -> str:
     level = confidence_of(experiment.stop, confidence)
     kind = "anytime-valid" if experiment.stop else "Clopper-Pearson"
     note = (
-        f"Probability: {100 * level:.10g}% {kind} confidence bounds on the probability that a drawn point "
+        f"Probability: {percent_text(level)} {kind} confidence bounds on the probability that a drawn point "
         "satisfies the property. Unknown counts against both ends."
     )
     if intervals := ", ".join(experiment.cells[0].intervals):
@@ -70,18 +74,25 @@ def _bounds_note(experiment: Experiment, confidence: float | None) -> str:
             f" The lower bound is for satisfying it with all values of the interval {intervals}, "
             "and the upper bound for satisfying it with some."
         )
+        if experiment.stop:
+            note += " The confidence is for each bound by itself, or for both with any one choice of values."
     if not experiment.drawn:
         note += " Nothing is drawn here, so one verdict says more than these bounds do."
     return note
 
 
-def _stop_notes(rule: StopRule, stops: set[str]) -> Iterator[str]:
+def _stop_notes(rule: StopRule, stops: Mapping[Tally, Stop]) -> Iterator[str]:
+    sure = f"with {percent_text(rule.confidence)} confidence"
+    capped = (tally for tally, stop in stops.items() if stop == Stop.CAP)
+    is_hindered = any(seems_out_of_reach(rule, tally.valid, tally.unsat, tally.samples) for tally in capped)
     meanings = {
-        Stop.PRECISE: f"the bounds reached a half-width of {rule.half_width}.",
-        Stop.ABOVE: f"the probability is above {rule.probability_above}.",
-        Stop.BELOW: f"the probability is below {rule.probability_above}.",
-        Stop.TOO_MANY_UNKNOWN: "no answer, and more samples would not give one. See the `reason` column.",
-        Stop.CAP: "no answer within the cap on samples. A larger --samples goes on.",
+        Stop.PRECISE: f"the bounds {sure} reached a half-width of {rule.half_width}.",
+        Stop.ABOVE: f"{sure}, the probability is above {rule.probability_above}.",
+        Stop.BELOW: f"{sure}, the probability is below {rule.probability_above}.",
+        Stop.TOO_MANY_UNKNOWN: "no answer, and the bounds on the share of Unknown leave no room for one. "
+        "See the `reason` column.",
+        Stop.CAP: f"no answer {sure} within the cap on samples. A larger --samples goes on."
+        + " If the share of Unknown stays this high, it will prevent one." * is_hindered,
         Stop.UNFINISHED: "the run has not ended. Only samples up to the first gap are counted.",
     }
-    return (f"Stop, {stop}: {meaning}" for stop, meaning in meanings.items() if stop in stops)
+    return (f"Stop, {stop}: {meaning}" for stop, meaning in meanings.items() if stop in stops.values())

@@ -3,20 +3,20 @@
 import dataclasses
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor import InputError, Settings
+from monitor import InputError
 from runner.cluster.batch import Batch
 from runner.cluster.options import ClusterOptions
+from runner.decimals import decimal_text, number_text, round_up
 from runner.experiment.experiment import Experiment
 from runner.experiment.goals import Goal
 from runner.paving.paving import Checked, End, Leaf, Paving
 from runner.paving.stored import load_pavings, save_paving, stack
 from runner.report.progress import Progress
-from runner.storage.folder import claim
+from runner.storage.folder import Claim, Destination, claim
 from runner.storage.manifest import Manifest
-from runner.storage.parts import Autosave, Parts
+from runner.storage.parts import Autosave
 
 if TYPE_CHECKING:
     from runner.cluster.dispatch import Dispatcher
@@ -26,45 +26,48 @@ log = logging.getLogger(__name__)
 
 def run_paving(
     experiment: Experiment,
-    folder: Path,
+    destination: Destination,
     cluster: ClusterOptions,
     goal: Goal,
     *,
     properties: Iterable[str] | None = None,
-    restart: bool = False,
     show_progress: bool = False,
-) -> list[Paving]:
-    """Gives the pavings of all the folder's cells, also those of earlier runs."""
+) -> tuple[Manifest, list[Paving]]:
+    """Gives the folder's manifest and the pavings of all its cells, also those of earlier runs."""
     names = {cell.property for cell in experiment.select(properties)}
     if not experiment.inputs:
         raise InputError("parameters", "there is nothing to pave: no value is a distribution or an interval")
-    wanted = Manifest("paving", experiment, dataclasses.asdict(goal))
-    with claim(folder, wanted, restart) as (manifest, parts):
-        pavings = load_pavings(manifest.experiment, parts)
+    goals = dict.fromkeys(experiment.document.properties, goal)
+    with claim(destination, Manifest("paving", experiment, goals=goals)) as claimed:
+        goals = {**claimed.manifest.goals, **dict.fromkeys(names, goal)}
+        claimed.manifest = dataclasses.replace(claimed.manifest, goals=goals)
+        pavings = load_pavings(claimed.manifest.experiment, claimed.kept_rows())
         unfinished = [
-            _Run(paving, goal, manifest.experiment.settings, parts, number)
+            _Run(paving, goal, claimed, number)
             for number, paving in enumerate(pavings)
             if paving.cell.property in names and paving.end(goal) == End.UNFINISHED
         ]
         if not unfinished:
-            log.info("Nothing to do: the paving in %s goes as far as asked.", folder)
-            return pavings
+            log.info("Nothing to do: the paving in %s goes as far as asked.", destination.folder)
+            claimed.note_targets()
+            return claimed.manifest, pavings
         with cluster.connect() as dispatcher:
             for run in unfinished:
                 with Autosave(run.save) as autosave, Progress(run.status, show_progress) as progress:
                     for _ in run.steps(dispatcher):
                         autosave.tick()
                         progress.tick()
-    return pavings
+    return claimed.manifest, pavings
 
 
 class _Run:
     """Of one cell."""
 
-    def __init__(self, paving: Paving, goal: Goal, settings: Settings, parts: Parts, number: int) -> None:
+    def __init__(self, paving: Paving, goal: Goal, claimed: Claim, number: int) -> None:
+        settings = claimed.manifest.experiment.settings
         self._paving = paving
         self._goal = goal
-        self._parts = parts
+        self._claimed = claimed
         self._number = number
         self._saved = len(paving.leaves)
         # The paving does the cutting, except along `interval` values, which it leaves to the monitor.
@@ -79,11 +82,13 @@ class _Run:
 
     def save(self) -> None:
         if len(self._paving.leaves) != self._saved:
-            save_paving(self._paving, self._parts, self._number)
+            self._claimed.begin()
+            save_paving(self._paving, self._claimed.parts, self._number)
             self._saved = len(self._paving.leaves)
 
     def status(self) -> tuple[int, None, str]:
-        undecided = f"{self._paving.undecided():.2g} undecided, target {self._goal.undecided:g}"
+        left, target = decimal_text(round_up(self._paving.undecided(), 2)), number_text(self._goal.undecided)
+        undecided = f"{left} undecided, target {target}"
         return len(self._paving.leaves), None, f"boxes of {self._paving.cell.property}: {undecided}"
 
     def _refine(self, dispatcher: "Dispatcher", parents: Sequence[Leaf | None]) -> Iterator[None]:

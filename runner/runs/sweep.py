@@ -3,11 +3,11 @@
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+import pyarrow.compute as pc
 
 from monitor import Cause
 from runner.cluster.batch import Batch, Finished
@@ -15,12 +15,12 @@ from runner.cluster.options import ClusterOptions
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.sampler import draw_boxes, draw_points
 from runner.report.progress import Progress
-from runner.statistics.summary import tally_parts
+from runner.statistics.stored import tally_parts
 from runner.statistics.tally import Tally, totals
-from runner.storage.folder import claim
+from runner.storage.folder import Claim, Destination, claim
 from runner.storage.manifest import Manifest
 from runner.storage.parts import Appender, Autosave, Parts
-from runner.storage.schema import make_rows
+from runner.storage.schema import by_cell, make_rows
 
 _DRAW_SIZE = 8192
 
@@ -29,41 +29,44 @@ log = logging.getLogger(__name__)
 
 def run_sweep(
     experiment: Experiment,
-    folder: Path,
+    destination: Destination,
     cluster: ClusterOptions,
     *,
     properties: Iterable[str] | None = None,
-    restart: bool = False,
     retry_aborted: bool = False,
     show_progress: bool = False,
-) -> tuple[Experiment, dict[Cell, Tally]]:
-    """Gives the folder's experiment and the tallies of all its cells, also those of earlier runs."""
+) -> tuple[Manifest, dict[Cell, Tally]]:
+    """Gives the folder's manifest and the tallies of all its cells, also those of earlier runs."""
     names = {cell.property for cell in experiment.select(properties)}
-    with claim(folder, Manifest("sweep", experiment), restart) as (manifest, parts):
-        stored = manifest.experiment
-        cells = stored.select(names)
-        if retry_aborted:
-            _discard_aborted(parts, cells, experiment.samples)
-        tallies = tally_parts(stored, parts)
-        sweep = _Sweep(stored, parts, {cell: tallies[cell] for cell in cells}, experiment.samples)
+    with claim(destination, Manifest("sweep", experiment)) as claimed:
+        stored = claimed.manifest.experiment
+        retried = _aborted_jobs(names, experiment.samples) if retry_aborted and not destination.restart else None
+        kept = (rows if retried is None else rows.filter(~retried) for rows in claimed.kept_rows())
+        tallies = tally_parts(stored, kept, destination.folder)
+        claimed.manifest = _with_samples(claimed.manifest, names, experiment.samples, tallies)
+        sweep = _Sweep(claimed, {cell: tallies[cell] for cell in stored.select(names)}, experiment.samples, retried)
         if sweep.jobs_left():
             sweep.run(cluster, show_progress)
         else:
-            log.info("Nothing to do: %s already holds every job.", folder)
-        _discard_overshoot(parts, tallies)
+            log.info("Nothing to do: %s already holds every job.", destination.folder)
+            claimed.note_targets()
+        _discard_overshoot(claimed.parts, tallies)
     if aborted := sum(tally.aborted for tally in tallies.values()):
         log.warning(
             "%d of the jobs passed the time limit or kept killing workers, and are recorded as Aborted. "
             "--retry-aborted runs them again.",
             aborted,
         )
-    return stored, tallies
+    return claimed.manifest, tallies
 
 
 class _Sweep:
-    def __init__(self, experiment: Experiment, parts: Parts, tallies: dict[Cell, Tally], samples: int) -> None:
-        self._experiment = experiment
-        self._parts = parts
+    def __init__(self, claimed: Claim, tallies: dict[Cell, Tally], samples: int, retried: pc.Expression | None) -> None:
+        self._claimed = claimed
+        self._experiment = claimed.manifest.experiment
+        self._parts = claimed.parts
+        self._retried = retried
+        self._appender: Appender | None = None
         self._tallies = tallies
         self._samples = samples
 
@@ -75,16 +78,30 @@ class _Sweep:
     def run(self, cluster: ClusterOptions, show_progress: bool) -> None:
         if stored := sum(tally.rows for tally in self._tallies.values()):
             log.info("Resuming: %s holds %s of the jobs already.", self._parts.folder, f"{stored:,}")
-        with cluster.connect() as dispatcher, Progress(self._status, show_progress) as progress:
-            appender = Appender(self._parts)
-            with Autosave(appender.save) as autosave:
-                for finished in dispatcher.run(self._batches()):
-                    if finished is not None:
-                        appender.append(self._count(finished))
-                        if self._tallies[finished.batch.cell].stop:
-                            dispatcher.drop(finished.batch.cell)
-                    autosave.tick()
-                    progress.tick()
+        with (
+            cluster.connect() as dispatcher,
+            Progress(self._status, show_progress) as progress,
+            Autosave(self._save) as autosave,
+        ):
+            for finished in dispatcher.run(self._batches()):
+                if finished is not None:
+                    self._appender = self._appender or self._begin()
+                    self._appender.append(self._count(finished))
+                    if self._tallies[finished.batch.cell].stop:
+                        dispatcher.drop(finished.batch.cell)
+                autosave.tick()
+                progress.tick()
+
+    def _begin(self) -> Appender:
+        """Only a first result shows that the cluster works, so nothing is discarded sooner."""
+        if (retried := self._retried) is not None:
+            self._parts.keep(lambda rows: rows.filter(~retried))
+        self._claimed.begin()
+        return Appender(self._parts)
+
+    def _save(self) -> None:
+        if self._appender:
+            self._appender.save()
 
     def _batches(self) -> Iterator[Batch]:
         """The cells take turns, so that an unfinished sweep says something about each."""
@@ -116,14 +133,32 @@ class _Sweep:
         return done, done + self.jobs_left(), f"{valid:,} Valid, {unsat:,} Unsat, {unknown:,} Unknown"
 
 
-def _discard_aborted(parts: Parts, cells: list[Cell], samples: int) -> None:
-    def aborted(_: Cell, rows: pa.Table) -> NDArray[np.bool_]:
-        return (np.asarray(rows["cause"]) == Cause.ABORTED.value) & (np.asarray(rows["sample"]) < samples)
+def _with_samples(manifest: Manifest, names: set[str], samples: int, tallies: Mapping[Cell, Tally]) -> Manifest:
+    """Each property keeps the most samples that it was asked for, which tells whether it is finished."""
+    begun = {cell.property for cell, tally in tallies.items() if tally.rows}
+    asked = {name: manifest.samples_of(name) for name in begun}
+    asked |= {name: max(samples, asked.get(name, 0)) for name in names}
+    experiment = manifest.experiment
+    if samples > experiment.samples:
+        experiment = experiment.replace(samples=samples)
+    fewer = {name: asked[name] for name in sorted(asked) if asked[name] < experiment.samples}
+    return replace(manifest, experiment=experiment, samples=fewer)
 
-    parts.discard(cells, aborted)
+
+def _aborted_jobs(names: set[str], samples: int) -> pc.Expression:
+    is_aborted = pc.field("cause").isin([str(Cause.ABORTED)])
+    return is_aborted & pc.field("property").isin(list(names)) & (pc.field("sample") < samples)
 
 
 def _discard_overshoot(parts: Parts, tallies: Mapping[Cell, Tally]) -> None:
     """Jobs past a cell's stop may finish before it is known. Which do is chance, so none is kept."""
-    if cells := [cell for cell, tally in tallies.items() if tally.stop and tally.rows > tally.samples]:
-        parts.discard(cells, lambda cell, rows: np.asarray(rows["sample"]) >= tallies[cell].samples)
+    stops = {cell.key: tally.samples for cell, tally in tallies.items() if tally.stop and tally.rows > tally.samples}
+    columns = list(next(iter(tallies)).columns)
+
+    def up_to_the_stops(rows: pa.Table) -> pa.Table:
+        cells = by_cell(rows, columns)
+        kept = [group.filter(pc.field("sample") < stops[key]) if key in stops else group for key, group in cells]
+        return pa.concat_tables(kept or [rows])
+
+    if stops:
+        parts.keep(up_to_the_stops)

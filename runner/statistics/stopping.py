@@ -1,11 +1,13 @@
 """Sequential stop rules."""
 
+from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from runner import defaults
+from runner.decimals import percent_text
 from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_lower
 
@@ -33,10 +35,17 @@ def first_stop(rule: StopRule, valid: Counts, unsat: Counts, samples: Counts) ->
     return min(found, key=lambda pair: pair[0], default=None)
 
 
-def at_cap(rule: StopRule, valid: int, unsat: int, samples: int) -> Stop:
-    """What prevented an answer: Unknown, if at their present share more samples would not help."""
-    shares = np.array([valid, samples - unsat]) / samples
-    return Stop.TOO_MANY_UNKNOWN if _out_of_reach(rule, *shares) else Stop.CAP
+def stop_text(rule: StopRule, stop: Stop, counts: tuple[int, int, int], confidence: float) -> str:
+    """Bounds at a higher confidence than the rule's may not bear its answer out. Then the answer names its own."""
+    if confidence <= rule.confidence:
+        return str(stop)
+    found = first_stop(replace(rule, confidence=confidence), *np.array(counts)[:, None])
+    return str(stop) if found == (0, stop) else f"{stop} at {percent_text(rule.confidence)}"
+
+
+def seems_out_of_reach(rule: StopRule, valid: int, unsat: int, samples: int) -> bool:
+    """Whether Unknown would prevent an answer if its share stayed as it is. Few samples can be far off."""
+    return bool(_out_of_reach(rule, *np.array([valid, samples - unsat]) / samples))
 
 
 def confidence_of(rule: StopRule | None, asked: float | None) -> float:

@@ -1,7 +1,7 @@
 """Counts a cell's verdicts as its rows come by, and applies its stop rule."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +11,25 @@ from monitor import Cause, Verdict
 from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_bounds, clopper_pearson
 from runner.statistics.ranges import SampleSet
-from runner.statistics.stopping import Stop, at_cap, confidence_of, first_stop
+from runner.statistics.stopping import Stop, confidence_of, first_stop, stop_text
 
 _OUTCOMES = (Verdict.VALID, Verdict.UNSAT, Cause.SEARCH_ZERO, Cause.PROPAGATE, Cause.ABORTED)
 _VALID, _UNSAT, _SEARCH_ZERO, _PROPAGATE, _ABORTED = range(len(_OUTCOMES))
 _JOB = np.dtype([("sample", np.int64), ("outcome", np.int8), ("seconds", np.float64)])
+
+
+class Summary(TypedDict):
+    samples: int
+    valid: int
+    unsat: int
+    unknown: int
+    unknown_search_zero: int
+    unknown_propagate: int
+    unknown_aborted: int
+    mean_valid_seconds: float
+    p_lo: float
+    p_hi: float
+    stop: NotRequired[str]
 
 
 class Tally:
@@ -49,6 +63,11 @@ class Tally:
     def aborted(self) -> int:
         return int(self._counts[_ABORTED])
 
+    @property
+    def outcomes(self) -> dict[str, int]:
+        """The counts of Valid, Unsat and each cause of Unknown."""
+        return dict(zip(map(str, _OUTCOMES), self._counts.tolist(), strict=True))
+
     def add(self, rows: pa.Table) -> None:
         jobs = _jobs(rows)
         self.seen.add(jobs["sample"])
@@ -61,12 +80,16 @@ class Tally:
     def is_finished(self, cap: int) -> bool:
         return self.stop is not None or (self.samples >= cap and not self.seen.has_gaps)
 
-    def summary(self, cap: int, confidence: float | None) -> dict[str, Any]:
+    def outcome(self, cap: int) -> Stop:
+        """Under a stop rule."""
+        return self.stop or (Stop.CAP if self.samples > 0 and self.is_finished(cap) else Stop.UNFINISHED)
+
+    def summary(self, cap: int, confidence: float | None) -> Summary:
         """The cell's part of a row of the aggregate table."""
         counts = (self.valid, self.unsat, self.samples)
         level = confidence_of(self.rule, confidence)
         p_lo, p_hi = (anytime_bounds if self.rule else clopper_pearson)(*counts, level)
-        summary: dict[str, Any] = {
+        summary: Summary = {
             "samples": self.samples,
             "valid": self.valid,
             "unsat": self.unsat,
@@ -79,8 +102,7 @@ class Tally:
             "p_hi": p_hi,
         }
         if self.rule:
-            finished = self.samples > 0 and self.is_finished(cap)
-            summary["stop"] = str(self.stop or (at_cap(self.rule, *counts) if finished else Stop.UNFINISHED))
+            summary["stop"] = stop_text(self.rule, self.stop, counts, level) if self.stop else str(self.outcome(cap))
         return summary
 
     def _admit(self, jobs: NDArray, rule: StopRule) -> NDArray:

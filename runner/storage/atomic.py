@@ -2,7 +2,8 @@
 
 import errno
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -10,7 +11,8 @@ from typing import BinaryIO
 from runner.errors import RunError
 
 # Parquet readers skip names that start with a dot. One name is enough, since a folder has one writer.
-DRAFT = ".draft"
+DRAFT = ".stl-runner-draft"
+_PAUSES = [0.01 * 2**attempt for attempt in range(10)]
 
 
 @contextmanager
@@ -21,12 +23,19 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _patiently(lambda: draft.replace(path))
     except OSError as error:
         raise write_failure(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def remove(path: Path) -> None:
+    try:
+        _patiently(path.unlink)
+    except OSError as error:
+        raise write_failure(path, error) from None
 
 
 def write_failure(path: Path, error: OSError) -> RunError:
@@ -36,3 +45,13 @@ def write_failure(path: Path, error: OSError) -> RunError:
         f"cannot write {path}: {error.strerror or error}.\n"
         f"{remedy}, then run the same command again. The rows saved so far are safe."
     )
+
+
+def _patiently(change: Callable[[], object]) -> None:
+    """Windows refuses to replace or delete a file while a reader has it open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(pause)
+    change()

@@ -1,74 +1,112 @@
 """Claims a results folder for one run, and decides whether that run may continue what is in it."""
 
-import dataclasses
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from os import PathLike
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+import pyarrow as pa
 
 from monitor import InputError
 from runner.experiment.identity import changes
-from runner.storage.atomic import write_failure
-from runner.storage.manifest import MANIFEST, Manifest, read_manifest, write_manifest
-from runner.storage.parts import Parts, part_paths
+from runner.storage.atomic import remove
+from runner.storage.lock import locked
+from runner.storage.manifest import MANIFEST, DamagedManifest, Manifest, read_manifest, write_manifest
+from runner.storage.ownership import is_foreign_part, part_paths
+from runner.storage.parts import Parts, foreign_part
 from runner.storage.schema import schema_of
+from runner.versions import package_versions
 
 log = logging.getLogger(__name__)
 
 
-def open_results(folder: str | PathLike[str]) -> tuple[Manifest, Parts]:
+def open_results(folder: Path) -> tuple[Manifest, Parts]:
     """For reading, which needs no lock."""
     manifest = read_manifest(folder)
-    return manifest, Parts(Path(folder), schema_of(manifest))
+    return manifest, Parts(folder, schema_of(manifest))
+
+
+@dataclass(frozen=True)
+class Destination:
+    folder: Path
+    restart: bool = False
+    on_begin: Callable[[], None] = lambda: None
+    """Called when the run has its first result, and a restart has taken place."""
+
+
+class Claim:
+    """A folder that one run may write to. What it holds stays as it is until the run has a result to put there."""
+
+    def __init__(self, destination: Destination, manifest: Manifest, stored: Manifest | None) -> None:
+        self.manifest = manifest
+        """What is run. A run may put its own targets in it until it begins."""
+        self.parts = Parts(destination.folder, schema_of(manifest))
+        self._destination = destination
+        self._stored = stored
+        self._has_begun = False
+
+    def kept_rows(self) -> Iterable[pa.Table]:
+        return () if self._destination.restart else self.parts
+
+    def begin(self) -> None:
+        """Before the first row is written."""
+        if self._has_begun:
+            return
+        if self._destination.restart:
+            for path in part_paths(self.parts.folder).values():
+                remove(path)
+        own = package_versions()
+        earlier = self.manifest.versions if part_paths(self.parts.folder) else ()
+        self.manifest = replace(self.manifest, versions=(*(other for other in earlier if other != own), own))
+        self.note_targets()
+        self._has_begun = True
+        self._destination.on_begin()
+
+    def note_targets(self) -> None:
+        """All that a run with nothing to do may change."""
+        if self.manifest != self._stored:
+            write_manifest(self.parts.folder, self.manifest)
 
 
 @contextmanager
-def claim(folder: Path, wanted: Manifest, restart: bool) -> Iterator[tuple[Manifest, Parts]]:
-    """For writing. Gives the manifest to run, which means the same as `wanted`."""
-    with _locked(folder):
-        resuming = (folder / MANIFEST).exists()
-        if not resuming and part_paths(folder):
-            raise InputError(str(folder), f"it holds Parquet parts but no {MANIFEST}; choose another --out")
-        if restart:
-            _remove_parts(folder)
-        manifest = _continued(folder, wanted) if resuming and not restart else wanted
-        write_manifest(folder, manifest)
+def claim(destination: Destination, wanted: Manifest) -> Iterator[Claim]:
+    """The claim's manifest means the same as `wanted`."""
+    folder = destination.folder
+    if not (folder / "_lock").exists():
+        _stored_manifest(destination)  # Someone else's folder is refused before even a lock is left in it.
+    with locked(folder):
+        stored = _stored_manifest(destination)
+        if not (folder / MANIFEST).exists():
+            stored = replace(wanted, versions=(package_versions(),))
+            write_manifest(folder, stored)
+        manifest = wanted if stored is None or destination.restart else _continued(folder, stored, wanted)
         _warn_of_other_files(folder)
-        yield manifest, Parts(folder, schema_of(manifest))
+        yield Claim(destination, manifest, stored)
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    # The operating system holds this lock for the process, so a killed run cannot leave it behind.
-    lock = FileLock(folder / "_lock", timeout=0)
+def _stored_manifest(destination: Destination) -> Manifest | None:
+    """Refuses a folder in which a file that a run might replace or delete is not ours."""
+    folder = destination.folder
+    if not folder.is_dir():
+        return None
+    parts = part_paths(folder).values()
+    if not (folder / MANIFEST).exists():
+        if parts:
+            raise InputError(str(folder), f"it holds Parquet parts but no {MANIFEST}; choose another --out")
+        return None
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(str(folder), "in use by another run; wait for it, or choose another --out") from None
-    except (FileExistsError, NotADirectoryError):
-        raise InputError(str(folder), "results need a folder, and a file is in the way") from None
-    except OSError as error:
-        raise write_failure(folder, error) from None
-    try:
-        yield
-    finally:
-        lock.release()
+        stored = read_manifest(folder)
+    except DamagedManifest:
+        if not destination.restart:
+            raise
+        stored = None
+    if foreign := next(filter(is_foreign_part, parts), None):
+        raise foreign_part(foreign)
+    return stored
 
 
-def _remove_parts(folder: Path) -> None:
-    for path in part_paths(folder).values():
-        try:
-            path.unlink()
-        except OSError as error:
-            raise write_failure(path, error) from None
-
-
-def _continued(folder: Path, wanted: Manifest) -> Manifest:
-    stored = read_manifest(folder)
+def _continued(folder: Path, stored: Manifest, wanted: Manifest) -> Manifest:
     way_out = "Choose another --out, or add --restart to discard those results."
     if stored.kind != wanted.kind:
         raise InputError(str(folder), f"it holds a {stored.kind}, not a {wanted.kind}.\n{way_out}")
@@ -78,8 +116,7 @@ def _continued(folder: Path, wanted: Manifest) -> Manifest:
         raise InputError(str(folder), f"the experiment has changed since these results:\n{lines}{way_out}")
     # The stored layout goes on, since the order of a file's lines sets the order of the columns.
     time_limit = new.settings.time_limit if new.settings.time_limit != old.settings.time_limit else None
-    samples = new.samples if new.samples > old.samples else None
-    return dataclasses.replace(wanted, experiment=old.replace(samples=samples, solver={"time_limit": time_limit}))
+    return replace(stored, experiment=old.replace(solver={"time_limit": time_limit}))
 
 
 def _warn_of_other_files(folder: Path) -> None:

@@ -1,64 +1,111 @@
 """`_manifest.json`: what a results folder holds."""
 
 import json
-from dataclasses import dataclass, field
-from os import PathLike
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from monitor import InputError
 from runner.errors import RunError
 from runner.experiment.experiment import Experiment
+from runner.experiment.goals import Goal
 from runner.experiment.identity import identity
 from runner.storage.atomic import replacing
-from runner.versions import package_versions
+from runner.storage.ownership import is_our_part, part_paths
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"
+
+_OUR_OPENING = re.compile(rb'\{\s*"format_version": \d+,\s*"kind": "(sweep|paving)"')
+
+
+class DamagedManifest(RunError):
+    """It is ours, so a restart may replace it."""
 
 
 @dataclass(frozen=True)
 class Manifest:
     kind: Literal["sweep", "paving"]
     experiment: Experiment
-    goal: dict[str, Any] = field(default_factory=dict)
-    """When a paving is finished: the fields of `Goal`."""
+    samples: Mapping[str, int] = field(default_factory=dict)
+    """For the properties of a sweep that were asked for fewer samples than the experiment has."""
+    goals: Mapping[str, Goal] = field(default_factory=dict)
+    """For each property of a paving."""
+    versions: tuple[dict[str, str], ...] = ()
+    """Of the packages of each installation that added rows. The latest comes last."""
+
+    def samples_of(self, name: str) -> int:
+        return self.samples.get(name, self.experiment.samples)
 
 
-def read_manifest(folder: str | PathLike[str]) -> Manifest:
-    path = Path(folder, MANIFEST)
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
     if not path.is_file():
-        cause = f"not a results folder: it has no {MANIFEST}" if Path(folder).exists() else "no such folder"
+        cause = f"not a results folder: it has no {MANIFEST}" if folder.exists() else "no such folder"
         raise InputError(str(folder), cause)
+    content = _our_content(path)
     try:
-        content = json.loads(path.read_bytes())
-        version = content["format_version"]
-        if version <= FORMAT_VERSION:
-            return Manifest(content["kind"], Experiment(content["experiment"]), content.get("goal", {}))
-    except (OSError, ValueError, LookupError, TypeError) as error:
-        raise RunError(
-            f"{path} is damaged ({type(error).__name__}: {error}).\n"
-            "Restore it from a copy, or start again with --restart."
-        ) from None
-    raise InputError(
-        str(folder),
-        f"these results have format version {version}, which is newer than this stl-runner's "
-        f"({FORMAT_VERSION}). Upgrade stl-runner to use them.",
-    )
+        return _parse(content)
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise _damaged(path, error) from None
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """Leaves the file alone if it already says the same."""
+    goals = {name: asdict(goal) for name, goal in manifest.goals.items()}
+    goal = next(iter(goals.values()), None)
     content = {
         "format_version": FORMAT_VERSION,
         "kind": manifest.kind,
         "identity": identity(manifest.experiment),
         "experiment": manifest.experiment.document.model_dump(mode="json"),
-        **({"goal": manifest.goal} if manifest.goal else {}),
-        "versions": package_versions(),
+        "samples_by_property": manifest.samples,
+        "goal": goal,
+        "goal_by_property": {name: other for name, other in goals.items() if other != goal},
+        "versions": manifest.versions[-1] if manifest.versions else None,
+        "earlier_versions": manifest.versions[:-1],
     }
-    data = json.dumps(content, indent=2).encode() + b"\n"
-    path = folder / MANIFEST
-    if not path.exists() or path.read_bytes() != data:
-        with replacing(path) as file:
-            file.write(data)
+    with replacing(folder / MANIFEST) as file:
+        file.write(json.dumps({key: value for key, value in content.items() if value}, indent=2).encode() + b"\n")
+
+
+def _our_content(path: Path) -> dict[str, Any]:
+    """Other programs write a `_manifest.json` too. Theirs must never be called damaged, which invites --restart."""
+    folder = path.parent
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise RunError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        content = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        parts = part_paths(folder).values()
+        if _OUR_OPENING.match(data) or (parts and all(map(is_our_part, parts))):
+            raise _damaged(path, error) from None
+        content = None
+    if isinstance(content, dict) and isinstance(version := content.get("format_version"), int):
+        if version > FORMAT_VERSION:
+            raise InputError(
+                str(folder),
+                f"its {MANIFEST} has format version {version}, which is newer than this stl-runner's "
+                f"({FORMAT_VERSION}). If stl-runner wrote it, upgrade to use these results.",
+            )
+        if content.get("kind") in ("sweep", "paving") and content.keys() & {"identity", "experiment"}:
+            return content
+    raise InputError(str(folder), f"not a results folder: stl-runner did not write its {MANIFEST}. Choose another")
+
+
+def _parse(content: dict[str, Any]) -> Manifest:
+    experiment = Experiment(content["experiment"])
+    samples = {name: int(count) for name, count in content.get("samples_by_property", {}).items()}
+    paved = experiment.document.properties if content["kind"] == "paving" else {}
+    goals = {name: Goal(**content.get("goal_by_property", {}).get(name, content["goal"])) for name in paved}
+    versions = filter(None, [*content.get("earlier_versions", []), content.get("versions")])
+    return Manifest(content["kind"], experiment, samples, goals, tuple(versions))
+
+
+def _damaged(path: Path, error: Exception) -> DamagedManifest:
+    return DamagedManifest(
+        f"{path} is damaged ({type(error).__name__}: {error}).\nRestore it from a copy, or start again with --restart."
+    )

@@ -4,31 +4,26 @@ A row stays in the part it was first written to, and a part changes only by bein
 there is no moment, and no crash, at which a reader finds a row twice or half a file.
 """
 
-import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from runner.errors import RunError
-from runner.experiment.experiment import Cell
 from runner.storage.atomic import replacing
-from runner.storage.schema import by_cell
+from runner.storage.ownership import is_foreign_part, part_paths
 
 PART_ROWS = 2**17
 SAVE_SECONDS = 2.0
 
-_PART_NAME = re.compile(r"part-(\d{6})\.parquet")
 
-
-def part_paths(folder: Path) -> dict[int, Path]:
-    """The folder's parts by number, in order."""
-    matches = (_PART_NAME.fullmatch(path.name) for path in sorted(folder.iterdir()))
-    return {int(match[1]): folder / match[0] for match in matches if match}
+def foreign_part(path: Path) -> RunError:
+    return RunError(
+        f"{path} is damaged beyond recognition, or stl-runner did not write it.\n"
+        "It was left as it is. Move it out of the folder and try again."
+    )
 
 
 class Parts:
@@ -43,13 +38,15 @@ class Parts:
     def read(self, number: int) -> pa.Table:
         """A part that does not exist has no rows."""
         path = self._path(number)
-        if not path.exists():
-            return self.schema.empty_table()
         try:
             with path.open("rb") as file:
                 rows = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
             return rows.select(self.schema.names).cast(self.schema)
+        except FileNotFoundError:
+            return self.schema.empty_table()
         except (OSError, pa.ArrowException, KeyError, ValueError) as error:
+            if is_foreign_part(path):
+                raise foreign_part(path) from None
             raise RunError(
                 f"{path} is damaged: {str(error).strip()}\n"
                 "Delete that file and run the sweep or paving again: only its rows are recomputed."
@@ -60,17 +57,12 @@ class Parts:
         with replacing(self._path(number)) as file:
             pq.write_table(rows, file, use_dictionary=text, write_page_checksum=True)
 
-    def discard(self, cells: Sequence[Cell], unwanted: Callable[[Cell, pa.Table], NDArray[np.bool_]]) -> None:
-        """Removes some rows of these cells of a sweep."""
-        chosen = {cell.key: cell for cell in cells}
+    def keep(self, wanted: Callable[[pa.Table], pa.Table]) -> None:
+        """Of each part, only the rows that `wanted` gives."""
         for number in part_paths(self.folder):
             rows = self.read(number)
-            kept = [
-                group.filter(~unwanted(chosen[key], group)) if key in chosen else group
-                for key, group in by_cell(rows, list(cells[0].columns))
-            ]
-            if sum(map(len, kept)) < len(rows):
-                self.write(number, pa.concat_tables(kept))
+            if len(kept := wanted(rows)) < len(rows):
+                self.write(number, kept)
 
     def _path(self, number: int) -> Path:
         return self.folder / f"part-{number:06d}.parquet"

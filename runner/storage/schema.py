@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,17 @@ from runner.experiment.sampler import Boxes
 from runner.storage.manifest import Manifest
 
 ATTRS_KEY = "stl_runner"
+
+
+class FrameAttrs(TypedDict, total=False):
+    """What a summary needs to know besides the rows. Older parts lack `grid`."""
+
+    atoms: dict[str, int]
+    stop: dict[str, float] | None
+    grid: list[str]
+    samples: int
+    samples_by_property: dict[str, int]
+    """These two grow after a part is written, so only the manifest has them."""
 
 
 def schema_of(manifest: Manifest) -> pa.Schema:
@@ -30,20 +41,19 @@ def schema_of(manifest: Manifest) -> pa.Schema:
         columns |= {"probability": "float64", "next_split": "string"}
     columns |= WORK_COLUMNS | {"worker": "string"}
     # pandas restores this as `frame.attrs`, so `summarize` works on a frame from `read_parquet`.
-    return pa.schema(columns.items(), metadata={"PANDAS_ATTRS": json.dumps(frame_attrs(experiment))})
+    return pa.schema(columns.items(), metadata={"PANDAS_ATTRS": json.dumps({ATTRS_KEY: frame_attrs(experiment)})})
 
 
-def frame_attrs(experiment: Experiment) -> dict[str, Any]:
-    """What a summary needs to know besides the rows."""
+def frame_attrs(experiment: Experiment) -> FrameAttrs:
     atoms = {cell.property: cell.problem.atoms for cell in experiment.cells}
-    return {ATTRS_KEY: {"atoms": atoms, "stop": experiment.document.stop}}
+    return {"atoms": atoms, "stop": experiment.document.stop, "grid": experiment.grid_constants}
 
 
 def make_rows(
-    schema: pa.Schema, cell: Cell, boxes: Boxes, results: Sequence[Result], more: Mapping[str, Any]
+    schema: pa.Schema, cell: Cell, boxes: Boxes, results: Sequence[Result], more: Mapping[str, object]
 ) -> pa.Table:
     """One row per result. `more` gives the other columns, each as a sequence or as one value for all."""
-    columns: dict[str, Any] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
+    columns: dict[str, object] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
     for index, name in enumerate(cell.problem.inputs):
         columns[f"{name}_lo"], columns[f"{name}_hi"] = boxes.lo[:, index], boxes.hi[:, index]
     columns |= {**cell.columns, **more}
@@ -81,5 +91,5 @@ def rows_by_cell(cells: Sequence[Cell], parts: Iterable[pa.Table]) -> Iterator[t
             yield known[key], group
 
 
-def _array(values: Any, kind: pa.DataType, size: int) -> pa.Array:
+def _array(values: object, kind: pa.DataType, size: int) -> pa.Array:
     return pa.repeat(pa.scalar(values, kind), size) if isinstance(values, str | float) else pa.array(values, kind)

@@ -1,4 +1,5 @@
 import logging
+import shutil
 import signal
 import sys
 from typing import NamedTuple
@@ -93,3 +94,8 @@ def swept(client, tmp_path_factory):
     tables = ramp(properties={"first": "F[0,1] x > level"}, grid=[{"level": [0.25, 0.5], "width": [0, 0.2]}])
     runner.sweep(tables, client, out=folder, progress=False)
     return folder
+
+
+@pytest.fixture
+def stored(undisturbed, tmp_path):
+    return shutil.copytree(undisturbed, tmp_path / "results" / "ramp")

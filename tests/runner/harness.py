@@ -49,6 +49,11 @@ def ramp(**tables):
     } | tables
 
 
+def one(**tables):
+    """The property holds just where u < 0.5."""
+    return ramp(seed=0, properties={"p": "G[0,1] x < 0.5"}) | tables
+
+
 def comparable(frame):
     """The rows in a fixed order, without timings and worker names."""
     kept = [name for name in frame if not name.endswith("seconds") and name != "worker"]

@@ -11,7 +11,7 @@ import pytest
 import runner
 from monitor import Result, Verdict
 from runner.paving.paving import Checked, Paving
-from tests.runner.harness import EXPERIMENTS, assert_same_rows, faults, finish, ramp, wait_for
+from tests.runner.harness import EXPERIMENTS, RAMP, assert_same_rows, faults, finish, ramp, wait_for
 
 
 def table_of(cli, folder):
@@ -122,3 +122,12 @@ def test_a_distribution_narrower_than_a_double_is_paved(value, probability, cli,
     table = table_of(cli, "out")
     assert table.p_lo <= probability <= table.p_hi
     assert table.stop == ("cannot be cut finer" if probability == 0.5 else "target reached")
+
+
+def test_each_property_keeps_its_own_goal(cli, address, ramp_file):
+    ramp_file.write_text(RAMP.replace("[0, 1]", "[0, 0.9]"))
+    for name, goal in (("first", 0.2), ("second", 0.01)):
+        assert cli("pave", ramp_file, "--property", name, "--undecided", goal, "--scheduler", address).status == 0
+    table = cli("table", "results/ramp-paving").out
+    assert "unfinished" not in table
+    assert all(words in table for words in ("first: at most 0.2 is", "second: at most 0.01 is"))

@@ -6,7 +6,7 @@ from scipy import stats
 
 import runner
 from runner.report.words import bounds_text
-from tests.runner.harness import EXPERIMENTS, ramp
+from tests.runner.harness import EXPERIMENTS, one, ramp
 
 
 def test_csv_agrees_with_the_rows_and_with_summarize(cli, undisturbed):
@@ -49,3 +49,46 @@ def test_names_stay_text_and_intervals_are_explained(cli, client, tmp_path):
 def test_printed_bounds_are_rounded_outward():
     assert bounds_text(0.1239, 0.5001) == "[0.123, 0.501]"
     assert bounds_text(0.499999509, 0.500000411) == "[0.49999950, 0.50000042]"
+
+
+def words_of(text):
+    return " ".join(text.split())
+
+
+def test_a_few_samples_do_not_show_that_more_are_of_no_use(cli, client, tmp_path):
+    tables = one(samples=10, grid=[{"width": 0.1}], stop={"half_width": 0.08})
+    (cell,) = runner.summarize(runner.sweep(tables, client, out=tmp_path / "out")).itertuples()
+    assert cell.unknown / 10 > 0.16  # In the long run it is 0.1.
+    assert cell.stop == "cap reached"
+    assert "If the share of Unknown stays this high" in words_of(cli("table", "out").out)
+
+
+@pytest.mark.parametrize(
+    ("rule", "answer"),
+    [({"probability_above": 0.2}, "above"), ({"probability_above": 0.8}, "below"), ({"half_width": 0.2}, "precise")],
+)
+def test_an_answer_names_its_confidence_beside_bounds_that_do_not_show_it(rule, answer, cli, client, tmp_path):
+    rows = runner.sweep(one(samples=200, stop=rule), client, out=tmp_path / "out")
+    stops = [runner.summarize(rows, level).stop[0] for level in (0.9, None, 0.9999)]
+    assert stops == [answer, answer, f"{answer} at 95%"]
+    assert f"{answer} at 95%" in cli("table", "out", "--confidence", 0.9999).out
+
+
+@pytest.mark.parametrize("counts", [(3, 6), (6, 3)])
+@pytest.mark.parametrize("stop", [None, {"half_width": 0.01}])
+def test_each_property_is_finished_at_its_own_number_of_samples(counts, stop, cli, client, tmp_path):
+    tables = ramp(properties={"a": "x < 1", "b": "x < 2"}, stop=stop)
+    for name, samples in zip("ab", counts, strict=True):
+        rows = runner.sweep(tables, client, out=tmp_path / "out", properties=[name], samples=samples)
+    assert "unfinished" not in cli("table", "out").out + runner.summarize(rows).to_string()
+    part = tmp_path / "out" / "part-000000.parquet"
+    pd.read_parquet(part).query("sample < 5").to_parquet(part, index=False)
+    assert "unfinished" in cli("table", "out").out
+
+
+def test_anytime_bounds_over_an_interval_promise_each_end_by_itself(cli, client, tmp_path):
+    tables = one(samples=2, initial={"x": {"interval": [0, 0.1]}}, stop={"half_width": 0.1})
+    runner.sweep(tables, client, out=tmp_path / "out")
+    text = words_of(cli("table", "out", "--confidence", 0.9999999999999).out)
+    assert "for each bound by itself" in text
+    assert "99.99999999999% anytime-valid" in text

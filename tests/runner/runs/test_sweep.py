@@ -13,11 +13,6 @@ import runner
 from tests.runner.harness import RAMP, ROOT, assert_same_rows, ramp, snapshot
 
 
-@pytest.fixture
-def stored(undisturbed, tmp_path):
-    return shutil.copytree(undisturbed, tmp_path / "results" / "ramp")
-
-
 def test_rows_have_the_documented_columns_and_the_right_verdicts(undisturbed):
     rows = pd.read_parquet(undisturbed)
     assert " ".join(rows) == (
@@ -150,3 +145,8 @@ def test_a_script_needs_no_main_guard(tmp_path, ramp_file):
 def test_help_and_workers_import_little(module, unwanted):
     code = f"import sys, {module}; print([name for name in {unwanted} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "[]\n"
+
+
+def test_a_path_object_in_sys_path_is_harmless(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path])
+    assert len(runner.sweep(ramp(samples=2), workers=1)) == 2

@@ -1,14 +1,10 @@
-import math
-
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-import runner
 from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_bounds, anytime_lower, clopper_pearson
 from runner.statistics.ranges import SampleSet
@@ -88,7 +84,7 @@ def outcome(rule, shares, cap, arrival=lambda starts: starts):
         (StopRule(half_width=0.05), [0.3, 0.7, 0], 3000, "precise", True),
         (StopRule(half_width=0.01), [0.3, 0.7, 0], 300, "cap reached", False),
         (StopRule(half_width=0.05), [0.3, 0.3, 0.4], 3000, "too many Unknown", True),
-        (StopRule(half_width=0.01), [0.45, 0.45, 0.1], 100, "too many Unknown", False),
+        (StopRule(half_width=0.01), [0.45, 0.45, 0.1], 100, "cap reached", False),
         (StopRule(probability_above=0.9), [0.96, 0.03, 0.01], 3000, "above", True),
         (StopRule(probability_above=0.9), [0.7, 0.2, 0.1], 3000, "below", True),
         (StopRule(probability_above=0.5), [0.3, 0.3, 0.4], 3000, "too many Unknown", True),
@@ -110,30 +106,6 @@ def test_a_rule_stops_at_the_first_sample_that_allows_it():
 def test_rows_after_a_gap_do_not_count_under_a_rule():
     summary = outcome(StopRule(half_width=0.2), [1, 0, 0], 500, lambda starts: starts[1:])
     assert (summary["samples"], summary["stop"], summary["p_lo"], summary["p_hi"]) == (0, "unfinished", 0, 1)
-
-
-def test_summarize_keeps_aborted_jobs_in_the_sample():
-    frame = pd.DataFrame(
-        {
-            "property": "p",
-            "T": [1.0, 2.0, 1.0, 1.0, 1.0],
-            "width": 0.0,
-            "sample": [0, 0, 1, 2, 3],
-            "verdict": ["Valid", "Unknown", "Unknown", "Unsat", "Valid"],
-            "cause": [None, "SearchZero", "Aborted", None, None],
-            "seconds": [1.0, 9.0, 9.0, 9.0, 2.0],
-        }
-    )
-    first, second = runner.summarize(frame).to_dict("records")
-    assert (first["T"], first["samples"], first["unknown_aborted"], first["mean_valid_seconds"]) == (
-        1,
-        4,
-        1,
-        1.5,
-    )
-    assert first["p_lo"] == pytest.approx(stats.binomtest(2, 4).proportion_ci().low)
-    assert (second["unknown_search_zero"], second["p_lo"], second["p_hi"]) == (1, 0, 1)
-    assert math.isnan(second["mean_valid_seconds"])
 
 
 @settings(derandomize=True, database=None, deadline=None)

@@ -3,10 +3,13 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+from runner.storage.parts import Parts
 from tests.runner.harness import ROOT, wait_for_rows
 
 ENDLESS_WRITER = """
@@ -35,10 +38,25 @@ def test_a_reader_never_sees_a_partial_file_or_a_doubled_row(writer, tmp_path):
     deadline, samples = time.monotonic() + 120, []
     while len(samples) < 60_000:
         assert time.monotonic() < deadline
-        samples = pd.read_parquet(tmp_path)["sample"]
+        samples = pa.concat_tables(Parts(tmp_path, pa.schema({"sample": "int64"}.items())))["sample"].to_pandas()
         assert samples.is_unique
     writer.kill()
     writer.wait()
     samples = pd.read_parquet(tmp_path)["sample"]
     assert list(samples) == list(range(len(samples)))
     assert len(list(tmp_path.glob("*.parquet"))) <= len(samples) / 5000 + 1
+
+
+def test_a_part_is_replaced_once_its_reader_lets_go(tmp_path, monkeypatch):
+    """As on Windows, where a file that is open cannot be replaced."""
+    refusals, replace = [PermissionError(13, "Access is denied")] * 3, Path.replace
+
+    def replace_when_closed(draft, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", replace_when_closed)
+    rows = pa.table({"sample": [1, 2]})
+    Parts(tmp_path, rows.schema).write(0, rows)
+    assert (list(pd.read_parquet(tmp_path)["sample"]), refusals) == ([1, 2], [])

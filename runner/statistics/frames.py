@@ -1,0 +1,116 @@
+"""The aggregate table of a DataFrame, which may have been through any of pandas' operations since it was read."""
+
+import warnings
+
+import pandas as pd
+import pyarrow as pa
+
+from monitor import Cause, InputError, Verdict
+from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS
+from runner.experiment.goals import StopRule, check_share
+from runner.statistics.tally import Tally
+from runner.storage.schema import ATTRS_KEY, FrameAttrs
+
+_COUNTED = {"sample": "int64", "verdict": "string", "cause": "string", "seconds": "float64"}
+_JOB = ["property", "width", "sample"]
+_NO_ATTRS = (
+    "these rows have lost their `attrs`, as they do in a merge, so they are taken to have no stop rule. "
+    "If the sweep had one, the bounds are too narrow. Copy them back: `merged.attrs = rows.attrs`"
+)
+_NO_CAP = (
+    "these rows do not say what the cap on samples was, so an unfinished cell reads as `cap reached`. "
+    "Read them with runner.load"
+)
+
+
+def summarize(frame: pd.DataFrame, confidence: float | None = None) -> pd.DataFrame:
+    """One row per cell of a sweep's rows, with the columns of `runner table --format csv`.
+
+    Warns if the bounds may not hold, because rows or `frame.attrs` are missing.
+    """
+    check_share(confidence, "confidence")
+    _check_rows(frame)
+    attrs: FrameAttrs = frame.attrs.get(ATTRS_KEY, {})
+    rule = StopRule(**stop) if (stop := attrs.get("stop")) else None
+    # An index may be named like a column.
+    frame = frame.reset_index(drop=True)
+    keys = ["property", *_grid_columns(frame, attrs), "width"]
+    _check_jobs(frame, keys)
+    summaries, doubts = [], [] if attrs else [_NO_ATTRS]
+    for key, rows in frame.groupby(keys, sort=False, observed=True):
+        name, tally = key[0], Tally(rule)
+        tally.add(pa.table({column: pa.array(rows[column].astype(kind)) for column, kind in _COUNTED.items()}))
+        cap = attrs.get("samples_by_property", {}).get(name, attrs.get("samples", 0))
+        cell = {**dict(zip(keys, key, strict=True)), "atoms": attrs.get("atoms", {}).get(name)}
+        summaries.append({**cell, **tally.summary(cap, confidence)})
+        if doubt := _doubt(tally, cap):
+            doubts.append(doubt)
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, stacklevel=2)
+    return pd.DataFrame(summaries)
+
+
+def _check_rows(frame: pd.DataFrame) -> None:
+    for name in ["property", "width", *_COUNTED]:
+        if (count := list(frame.columns).count(name)) != 1:
+            cause = f"there is {'more than one' if count else 'no'} column {name!r}"
+            raise InputError("frame", f"these are not the rows of a sweep: {cause}")
+    labels = {"verdict": (frame["verdict"], Verdict), "cause": (frame["cause"][frame["verdict"] == "Unknown"], Cause)}
+    for name, (column, known) in labels.items():
+        if len(odd := column[~column.isin(list(map(str, known)))]):
+            raise InputError("frame", f"the column {name!r} holds {odd.iloc[0]!r}, not one of {', '.join(known)}")
+
+
+def _grid_columns(frame: pd.DataFrame, attrs: FrameAttrs) -> list[str]:
+    """Without their names: those that stand where the grid's do, and any other that tells two cells apart."""
+    names = list(frame.columns)
+    if "grid" in attrs and set(attrs["grid"]) <= set(names):
+        return attrs["grid"]
+    others = {*_JOB, *VERDICT_COLUMNS, *WORK_COLUMNS, "worker"}
+    others |= {name + end for name in _inputs(frame) for end in ("", "_lo", "_hi")}
+    first = frame["sample"] == frame["sample"].min()
+
+    def tells_cells_apart(name: str) -> bool:
+        # Every cell has the first sample, whereas a value that was computed from the draws comes and goes.
+        values = frame[name]
+        is_shared = pd.api.types.is_numeric_dtype(values) and values.isin(values[first]).all()
+        return is_shared and frame.groupby(_JOB, observed=True)[name].nunique().max() > 1
+
+    in_place = names[names.index("property") + 1 : names.index("width")]
+    return [
+        name
+        for name in names
+        if name not in others and (name in in_place or name in attrs.get("grid", []) or tells_cells_apart(name))
+    ]
+
+
+def _inputs(frame: pd.DataFrame) -> list[str]:
+    lows = (name.removesuffix("_lo") for name in map(str, frame.columns) if name.endswith("_lo"))
+    return [name for name in lows if f"{name}_hi" in frame]
+
+
+def _check_jobs(frame: pd.DataFrame, keys: list[str]) -> None:
+    for name in [*keys, "sample"]:
+        if frame[name].isna().any():
+            raise InputError("frame", f"the column {name!r} has missing values, so some rows belong to no job")
+    if frame.duplicated([*keys, "sample", *(f"{name}_lo" for name in _inputs(frame))]).any():
+        raise InputError(
+            "frame",
+            f"some jobs appear twice: rows agree in {', '.join(keys)} and sample. "
+            "Did a concat or a merge repeat them, or was a column of the grid dropped?",
+        )
+
+
+def _doubt(tally: Tally, cap: int) -> str | None:
+    if tally.rows > len(tally.seen):
+        return "a cell has two draws for one sample. Its bounds hold only for one experiment under different seeds"
+    if tally.stop:
+        return None
+    if tally.seen.has_gaps:
+        consequence = (
+            "A stop rule counts only the rows before the first gap"
+            if tally.rule
+            else "The bounds hold for rows chosen by their draws, as a conditional probability, but not by outcome"
+        )
+        return f"some samples are missing, after a filter or in an unfinished sweep. {consequence}"
+    return _NO_CAP if tally.rule and not cap else None
