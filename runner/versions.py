@@ -23,7 +23,13 @@ def prover_version() -> str:
         for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_text(encoding="utf-8").encode())
     source = digest.hexdigest()[:8]
-    return f"stl-runner {_version('stl-runner')} (source {source}), python-flint {_version('python-flint')}"
+    flint = _version("python-flint")
+    return f"stl-runner {_version('stl-runner')} (source {source}), python-flint {flint}, Python {python_series()}"
+
+
+def python_series() -> str:
+    """Such as 3.11. Releases of one series work together."""
+    return platform.python_version().rpartition(".")[0]
 
 
 def _version(package: str) -> str:

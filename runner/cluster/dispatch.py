@@ -1,9 +1,12 @@
 """Keeps a bounded window of well-sized batches in flight, and isolates jobs that kill workers."""
 
 import math
+import statistics
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
+import dask.config
+from dask.utils import parse_timedelta
 from distributed import KilledWorker
 
 from monitor import Cause, Reason, Result, Verdict
@@ -14,6 +17,7 @@ from runner.cluster.task import Request
 from runner.experiment.experiment import Cell
 
 _BATCHES_PER_THREAD = 2
+_MAX_BACKLOG = 1000
 _SUSPECT_PARTS = 16
 # A task costs the client and the scheduler a few milliseconds, so batches grow with the cluster; but
 # only so far, since a kill loses the batches in flight.
@@ -30,6 +34,8 @@ class Dispatcher:
         # dask blames every task queued on a dead worker, so a job is judged only by a run on its own.
         self._suspects: deque[Batch] = deque()
         self._on_trial: Ticket | None = None
+        self._recent_seconds: deque[float] = deque(maxlen=8)
+        self._target_seconds = parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
 
     def run(self, batches: Iterable[Batch]) -> Iterator[Finished | None]:
         """Gives each job's result once, in any order; and None several times a second, as a heartbeat.
@@ -59,18 +65,33 @@ class Dispatcher:
         if self._suspects or self._on_trial in self._flying:
             return
         window = _BATCHES_PER_THREAD * max(1, self._link.threads)
-        while len(self._flying) < window:
+        most = window + self._backlog()
+        while len(self._flying) < most:
             batch = self._waiting.popleft() if self._waiting else next(source, None)
             if batch is None:
                 return
             pace = self._paces[batch.cell]
             size = pace.jobs_in(self._batch_seconds) if pace.jobs else math.ceil(len(batch) / window)
+            if len(self._flying) >= window and not pace.jobs:  # A backlog would be cut to a size that is a guess.
+                self._put_back(batch)
+                return
             self._submit(batch[:size])
             self._put_back(batch[size:])
 
     @property
     def _batch_seconds(self) -> float:
         return min(max(_SECONDS_PER_THREAD * self._link.threads, MIN_BATCH_SECONDS), MAX_BATCH_SECONDS)
+
+    def _backlog(self) -> int:
+        """Batches beyond those that keep the workers busy.
+
+        An adaptive cluster asks for the threads that would finish what it can see within dask's target duration.
+        So it must see more than that, or it never grows; twice as much lets it double.
+        """
+        if not self._link.may_grow or not self._recent_seconds:
+            return 0
+        seconds = max(statistics.fmean(self._recent_seconds), MIN_BATCH_SECONDS / 2)
+        return min(int(2 * self._target_seconds * self._link.threads / seconds), _MAX_BACKLOG)
 
     def _submit(self, batch: Batch) -> Ticket:
         pace = self._paces[batch.cell]
@@ -93,6 +114,7 @@ class Dispatcher:
             self._narrow_down(batch)
             return None
         done = len(reply.results)
+        self._recent_seconds.append(reply.seconds)
         self._paces[batch.cell] = self._paces[batch.cell].after(done, reply.seconds)
         self._put_back(batch[done:])
         return Finished(batch[:done], reply.results, reply.worker)

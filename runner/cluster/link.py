@@ -3,25 +3,32 @@
 import asyncio
 import concurrent.futures
 import logging
+import math
 import pickle
 import time
-from collections.abc import Callable, Coroutine, Iterable
-from typing import Any
+import uuid
+from collections.abc import Coroutine, Iterable
+from typing import TypeVar
 
 from distributed import Client, Future
 
 from runner.cluster.clients import patience
 from runner.cluster.local import LocalWorkers
 from runner.cluster.signals import HeldInterrupt
+from runner.cluster.survey import by_name, find_odd_worker
 from runner.cluster.task import COMPILING_TOPIC, Reply, Request
 from runner.errors import RunError
 from runner.versions import prover_version
 
 _TICK_SECONDS = 0.1
 _CENSUS_TICKS = 5
+_SURVEY_SECONDS = 10
 _WORKERLESS_NOTICE_SECONDS = 5
+_REINSTALL = "Give every worker the client's Python and stl-runner, and restart them."
 
-Ticket = concurrent.futures.Future[Any]
+_Answer = TypeVar("_Answer")
+
+Ticket = concurrent.futures.Future[bytes | str]
 """Stands for a submitted request."""
 
 log = logging.getLogger(__name__)
@@ -37,7 +44,6 @@ class Link:
         self._local = local
         self._interrupt = interrupt
         self._address = client.scheduler.address
-        self._entry = _make_entry()
         self._futures: dict[Ticket, Future] = {}
         self._census = self._in_loop(client.scheduler.ncores())
         self._last_tick = time.monotonic()
@@ -45,6 +51,8 @@ class Link:
         self._told_of_compiling = False
 
     def __enter__(self) -> "Link":
+        if not self._local:
+            self._refuse_odd_worker(_SURVEY_SECONDS)
         self._client.subscribe_topic(COMPILING_TOPIC, self._tell_of_compiling)
         return self
 
@@ -55,11 +63,16 @@ class Link:
         if self._client.status == "running":
             self._client.unsubscribe_topic(COMPILING_TOPIC)
 
+    @property
+    def may_grow(self) -> bool:
+        """Whether the cluster could be an adaptive one."""
+        return not self._local
+
     def submit(self, request: Request) -> Ticket:
         if self._client.status != "running":
             raise self._lost()
-        arguments = (prover_version(), pickle.dumps(request))
-        future = self._client.submit(self._entry, *arguments, pure=False, fifo_timeout="0ms")
+        task = by_name("runner.cluster.task:serve", prover_version(), pickle.dumps(request))
+        future = self._client.submit(task, key=f"verify_batch-{uuid.uuid4().hex}", fifo_timeout="0ms")
         ticket = self._in_loop(_outcome(future))
         self._futures[ticket] = future
         return ticket
@@ -86,11 +99,30 @@ class Link:
             if future.status == "error":
                 raise
             raise self._lost() from None
+        except ImportError:
+            self._refuse_odd_worker(patience())
+            raise
         finally:
             future.release()
         if isinstance(answer, str):
-            raise RunError(f"{answer}\nInstall the client's stl-runner on every worker, and restart them.")
+            self._refuse_odd_worker(patience())
+            raise RunError(f"a worker {answer}\n{_REINSTALL}")
         return pickle.loads(answer)
+
+    def _refuse_odd_worker(self, seconds: float) -> None:
+        """A worker that is too busy to answer in time, or that joins later, is caught by its first batch."""
+        survey = self._in_loop(find_odd_worker(self._client))
+        try:
+            for _ in range(math.ceil(seconds / _TICK_SECONDS)):
+                self._interrupt.raise_if_pending()
+                if concurrent.futures.wait([survey], _TICK_SECONDS).done:
+                    if fault := survey.result():
+                        raise RunError(f"{fault}\n{_REINSTALL}") from None
+                    return
+        except OSError:
+            raise self._lost() from None
+        finally:
+            survey.cancel()
 
     def _watch_scheduler(self) -> None:
         """Counts the workers again and again, which also shows that the scheduler still answers."""
@@ -110,7 +142,7 @@ class Link:
         if before <= _WORKERLESS_NOTICE_SECONDS < self._workerless and not self._local:
             log.warning("Waiting for workers: the scheduler at %s has none.", self._address)
 
-    def _in_loop(self, coroutine: Coroutine[Any, Any, Any]) -> Ticket:
+    def _in_loop(self, coroutine: Coroutine[object, object, _Answer]) -> concurrent.futures.Future[_Answer]:
         return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)  # type: ignore[union-attr]
 
     def _lost(self) -> RunError:
@@ -125,27 +157,5 @@ class Link:
             log.warning("Compiling the kernel. This happens once per installation and takes about 20 s.")
 
 
-async def _outcome(future: Future) -> Any:
+async def _outcome(future: Future) -> bytes | str:
     return await future
-
-
-def _make_entry() -> Callable[[str, bytes], bytes | str]:
-    """A local function is pickled by value. So the scheduler needs no stl-runner, and a worker that
-    lacks it can still say who it is."""
-
-    def verify_batch(client_version: str, request: bytes) -> bytes | str:
-        from distributed import get_worker
-
-        try:
-            from runner.cluster.task import serve
-        except ImportError as error:
-            answer: bytes | str = f"cannot import stl-runner: {error}"
-        else:
-            answer = serve(client_version, request)
-        if isinstance(answer, bytes):
-            return answer
-        worker = get_worker()
-        alias = "" if worker.name == worker.address else f" ({worker.name})"
-        return f"the worker at {worker.address}{alias} {answer}"
-
-    return verify_batch

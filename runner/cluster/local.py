@@ -68,20 +68,21 @@ class LocalWorkers:
         self._log.close()
 
     def _spawn(self) -> subprocess.Popen[bytes]:
+        searched = [entry for entry in sys.path if isinstance(entry, str)]  # Imports ignore a Path there.
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "runner.cluster.local_worker"],
+            [sys.executable, "-P", "-m", "runner.cluster.local_worker", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
             bufsize=0,
-            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(sys.path)},
+            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(searched)},
             start_new_session=True,
         )
 
     def _introduce(self, name: str) -> None:
         pipe = self._processes[name].stdin
         assert pipe is not None
-        with suppress(BrokenPipeError):  # It has died already, which `replace_dead` will see.
+        with suppress(OSError), pipe:  # It has died already, which `replace_dead` will see.
             pipe.write(f"{name} {self._scheduler}\n".encode())
 
 

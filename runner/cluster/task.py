@@ -3,6 +3,7 @@
 import functools
 import pickle
 import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from runner.cluster.pace import Pace
 from runner.versions import prover_version
 
 COMPILING_TOPIC = "stl-runner-compiling"
+_COMPILE_SECONDS = 120
 
 
 class Request(NamedTuple):
@@ -61,5 +63,8 @@ def _load_filter() -> None:
         return
     worker = get_worker()
     # One worker of a machine compiles. The others wait here, and then find the kernel cached.
-    with FileLock(Path(worker.local_directory).parent / "stl-runner-compile.lock"):
+    lock = FileLock(Path(worker.local_directory).parent / "stl-runner-compile.lock", timeout=_COMPILE_SECONDS)
+    with ExitStack() as held:
+        with suppress(OSError, NotImplementedError):  # With no lock to be had, each compiles for itself.
+            held.enter_context(lock)
         monitor.prepare_filter(on_compile=lambda: worker.log_event(COMPILING_TOPIC, worker.address))

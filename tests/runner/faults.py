@@ -4,12 +4,14 @@ gate    jobs of the property `second` wait until this file exists; a waiting wor
 poison  a box that starts at this value kills the worker
 cache   the kernel counts as compiled once this file exists; each compilation adds a line to it
 delay   each job takes this many seconds longer
+python  the worker claims to run this version of Python
 bug     every job raises an exception
 """
 
 import dataclasses
 import json
 import os
+import platform
 import time
 from pathlib import Path
 
@@ -19,6 +21,8 @@ import monitor
 def dask_setup(worker):
     faults = json.loads(os.environ["STL_TEST_FAULTS"])
     verify_boxes = monitor.verify_boxes
+    if "python" in faults:
+        platform.python_version = lambda: faults["python"]
 
     def faulty(problem, lo, hi, settings):
         if "bug" in faults:

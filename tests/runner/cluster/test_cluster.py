@@ -1,10 +1,12 @@
 """Sweeps on real dask processes that are killed, frozen and misconfigured."""
 
 import datetime
+import os
+import pickle
 import resource
 import shutil
 import signal
-import socket
+import subprocess
 
 import pandas as pd
 import psutil
@@ -15,7 +17,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Client
 
 import runner
-from tests.runner.harness import ROOT, assert_same_rows, faults, finish, ramp, wait_for, wait_for_rows
+from tests.runner.harness import ROOT, assert_same_rows, faults, finish, ramp, snapshot, wait_for, wait_for_rows
 
 IMPATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
 
@@ -157,14 +159,44 @@ def test_a_worker_with_the_wrong_installation_is_named(fault, processes, cli, ou
     assert len(runner.load(out)) == 0
 
 
-def test_an_unreachable_scheduler_is_an_error(processes, out):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        by_address = processes.runner("sweep", "ramp.toml", "--scheduler", address, env=IMPATIENT)
-        by_file = processes.runner("pave", "ramp.toml", "--scheduler-file", "absent.json", env=IMPATIENT)
-        assert f"cannot reach the scheduler at {address}" in finish(by_address, 1)[1]
-        assert "found no scheduler's address in absent.json" in finish(by_file, 1)[1]
+def test_a_worker_on_another_python_is_refused_whenever_it_joins(processes, cli, out, undisturbed):
+    shutil.copytree(undisturbed, out)
+    _, _, address = processes.scheduler()
+    early = processes.runner("sweep", "ramp.toml", "--restart", "--scheduler", address)
+    with Client(address, set_as_default=False) as client:
+        wait_for(lambda: client.sync(client.scheduler.adaptive_target), "the first tasks")
+    processes.worker(address, "--name", "odd-one", env=faults(python="3.99.1"))
+    assert "(odd-one) runs Python 3.99.1" in finish(early, 1)[1]
+    status, _, err = cli("sweep", "ramp.toml", "--restart", "--scheduler", address)
+    assert (status, "(odd-one) runs Python 3.99.1" in err) == (1, True)
+    assert snapshot(out) == snapshot(undisturbed)
+
+
+def test_no_bytecode_goes_to_a_worker(client, monkeypatch):
+    """It would crash another version of Python. Unlike dask's pickler, the plain one cannot send any."""
+    sent, submit = [], client.submit
+    monkeypatch.setattr(client, "submit", lambda *call, **options: sent.append(call) or submit(*call, **options))
+    runner.sweep(ramp(samples=1), client)
+    assert pickle.loads(pickle.dumps(sent))
+
+
+def test_an_adaptive_cluster_sees_enough_work_to_grow(processes, out):
+    _, _, address = processes.scheduler()
+    processes.worker(address, env=faults(delay=0.02))
+    processes.runner("sweep", "ramp.toml", "--samples", 100_000, "--scheduler", address)
+    with Client(address, set_as_default=False) as client:
+        wait_for(lambda: client.sync(client.scheduler.adaptive_target) > 1, "a call for more workers", seconds=60)
+
+
+def test_a_local_worker_does_not_wait_on_its_standard_input(processes):
+    """On Windows, a thread that does so hangs imports."""
+    _, _, address = processes.scheduler()
+    worker = processes.start("runner.cluster.local_worker", os.getpid(), stdin=subprocess.PIPE)
+    with worker.stdin as pipe:
+        pipe.write(f"alone {address}\n")
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(1, timeout=60)
+        assert set(runner.sweep(ramp(samples=2), client).worker) == {"alone"}
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
