@@ -4,8 +4,13 @@ import logging
 from dataclasses import dataclass, replace
 
 import monitor
-from monitor import Explanation, Reason, Result, explain, filter_is_ready, verify_boxes
+from monitor import Explanation, Reason, Result, Settings, explain, filter_is_ready, prepare_filter, verify_boxes
 from runner.check.questions import Question
+from runner.defaults import COMPILING_NOTICE
+
+# A small part of the time that compiling takes. Robustness needs dozens of verdicts.
+_TRIAL_STEPS, _TRIAL_STEPS_WITH_ROBUSTNESS = 3000, 600
+_EXHAUSTED = (Reason.BUDGET, Reason.TIME_LIMIT)
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +29,44 @@ class Answer:
 
 
 def answer_all(questions: list[Question], explained: int, with_robustness: bool) -> list[Answer]:
-    """The first `explained` answers have an explanation. Never waits for the filter to compile."""
-    settings = questions[0].settings
-    lacks_filter = settings.arithmetic == "auto" and not filter_is_ready()
-    if lacks_filter:
-        settings = replace(settings, arithmetic="flint")
+    """The first `explained` answers have an explanation. Compiles the filter only if Flint alone would take long."""
+    lacks_filter = questions[0].settings.arithmetic == "auto" and not filter_is_ready()
     answers = []
     for index, question in enumerate(questions):
-        problem, lo, hi = question.cell.problem, question.lo, question.hi
-        explanation = explain(problem, lo, hi, settings) if index < explained else None
-        result = explanation.result if explanation else verify_boxes(problem, [lo], [hi], settings)[0]
-        margins = monitor.robustness(problem, lo, hi, settings) if with_robustness else None
-        answers.append(Answer(question, result, explanation, margins))
-    if lacks_filter and any(answer.result.reason is Reason.BUDGET for answer in answers):
-        log.info("This ran on Flint alone. After any `runner sweep`, the compiled filter lets it go further.")
+        is_explained = index < explained
+        answer = _without_filter(question, is_explained, with_robustness) if lacks_filter else None
+        if lacks_filter and answer is None:
+            prepare_filter(on_compile=lambda: log.warning(COMPILING_NOTICE))
+            lacks_filter = False
+        answer = answer or _ask(question, question.settings, is_explained)
+        if with_robustness:
+            settings = replace(question.settings, arithmetic="flint") if lacks_filter else question.settings
+            margins = monitor.robustness(question.cell.problem, question.lo, question.hi, settings)
+            answer = replace(answer, robustness=margins)
+        answers.append(answer)
     return answers
+
+
+def _without_filter(question: Question, is_explained: bool, with_robustness: bool) -> Answer | None:
+    """None if it is worth the wait for the compiler."""
+    whole = replace(question.settings, arithmetic="flint")
+    steps = _TRIAL_STEPS_WITH_ROBUSTNESS if with_robustness else _TRIAL_STEPS
+    answer = _ask(question, replace(whole, max_flint_steps=min(steps, whole.max_flint_steps)), is_explained)
+    if answer.result.reason not in _EXHAUSTED and _may_be_stinted(answer):
+        answer = _ask(question, whole, is_explained)
+    return None if answer.result.reason in _EXHAUSTED else answer
+
+
+def _may_be_stinted(answer: Answer) -> bool:
+    """A small budget does not always show as `budget`: if more bits use it up, the reason is the tie before them."""
+    if answer.result.reason and not answer.is_mixed:
+        return True
+    explanation, horizon = answer.explanation, answer.question.cell.problem.horizon
+    return explanation is not None and explanation.reached < horizon and not explanation.cut_short
+
+
+def _ask(question: Question, settings: Settings, is_explained: bool) -> Answer:
+    problem, lo, hi = question.cell.problem, question.lo, question.hi
+    explanation = explain(problem, lo, hi, settings) if is_explained else None
+    result = explanation.result if explanation else verify_boxes(problem, [lo], [hi], settings)[0]
+    return Answer(question, result, explanation, None)

@@ -17,6 +17,7 @@ from runner.cluster.local import LocalWorkers
 from runner.cluster.signals import HeldInterrupt
 from runner.cluster.survey import by_name, find_odd_worker
 from runner.cluster.task import COMPILING_TOPIC, Reply, Request
+from runner.defaults import COMPILING_NOTICE
 from runner.errors import RunError
 from runner.versions import prover_version
 
@@ -154,7 +155,7 @@ class Link:
     def _tell_of_compiling(self, _: object) -> None:
         if not self._told_of_compiling:
             self._told_of_compiling = True
-            log.warning("Compiling the kernel. This happens once per installation and takes about 20 s.")
+            log.warning(COMPILING_NOTICE)
 
 
 async def _outcome(future: Future) -> bytes | str:

@@ -13,6 +13,7 @@ from monitor import Explanation, Stretch, Timeline
 from runner.check.answers import Answer
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
 from runner.report.check_report import TRUTH_WORDS, headline, needed_stretches
+from runner.report.times import reached_text
 from runner.report.words import box_text
 
 _MAX_STATES = 8
@@ -50,6 +51,8 @@ def _draw_answer(figure: SubFigure, answer: Answer) -> None:
     title = [headline(answer), box_text(answer.question.values, answer.is_mixed, digits=7)]
     if len(tubes) < len(explanation.states):
         title[0] += f" (the first {len(tubes)} of {len(explanation.states)} states)"
+    if explanation.cut_short:
+        title.append(f"To save time, the solution is followed only up to t = {reached_text(explanation.reached)}.")
     tubes[0].set_title("\n".join(shortened(line, 110) for line in title if line), loc="left")
     figure.align_ylabels()
 
@@ -61,7 +64,7 @@ def _draw_tube(axes: Axes, explanation: Explanation, state: int) -> None:
     axes.fill_between(times, low, high, facecolor="#999999", edgecolor=INK, linewidth=0.5)
     axes.set_ylabel(shortened(explanation.states[state], 14))
     finite = np.isfinite(low) & np.isfinite(high)
-    if finite.any() and explanation.reached < explanation.times[-1]:
+    if finite.any() and explanation.reached < explanation.times[-1] and not explanation.cut_short:
         # An enclosure explodes just before it gives out, which would flatten all that came before.
         least, most = np.quantile(low[finite], 0.03), np.quantile(high[finite], 0.97)
         if least < most:

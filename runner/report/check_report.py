@@ -116,13 +116,17 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
         yield "Proved neither to hold nor to fail."
     if explanation.witness:
         truth = explanation.witness[2]
-        if (truth is None) == (verdict is Verdict.UNKNOWN):
+        # In an explanation that was cut short, a stretch may be undecided only because nothing looked at it.
+        if (truth is None) == (verdict is Verdict.UNKNOWN) and not (truth is None and explanation.cut_short):
             finding = {True: "It is met", False: "It is violated", None: "It is first undecided"}[truth]
             times = stretch_text(explanation.witness, edges_of(explanation.timelines[:-1]), horizon)
             yield f"{finding} {_glued(f'for t in {times}' if times.endswith(']') else times.replace(' ', ' t = '))}."
     if explanation.reached < horizon:
-        reached = reached_text(explanation.reached)
-        yield f"The solution could be followed only up to {_glued(f't = {reached}')}."
+        reached = _glued(f"t = {reached_text(explanation.reached)}")
+        if explanation.cut_short:
+            yield f"To save time, this explanation stops at {reached}; what depends on later times shows as undecided."
+        else:
+            yield f"The solution could be followed only up to {reached}."
 
 
 def _truth_lines(timeline: Timeline, stretches: list[Stretch], horizon: float) -> Iterator[str]:

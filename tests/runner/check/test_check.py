@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import monitor
 import runner
 from runner.check import answers
 from tests.runner.harness import EXPERIMENTS, ROOT, snapshot
@@ -135,6 +136,55 @@ def test_tables_and_json_cost_no_explanation(cli, write, monkeypatch):
     assert checked(cli, write(*LEVEL))
     table = explained(cli, EXPERIMENTS / "rotation.toml", "--set", "u1=0.05", "--arithmetic", "flint")
     assert table.count(" Valid ") == 8
+
+
+def test_an_explanation_that_stops_to_save_time_says_so(cli, write, tmp_path):
+    text = explained(cli, write(*SINE, 'p = "F[0,1e5] x < -0.5"'), "--plot", "trace.svg")
+    assert text.startswith("p: Valid")
+    assert "To save time, this explanation stops at t = " in text
+    assert "could be followed" not in text
+    assert "To save time" in (tmp_path / "trace.svg").read_text()
+
+
+@pytest.fixture
+def uncompiled(monkeypatch, tmp_path):
+    """Writes a file as for a new installation. The kernel itself comes from the cache, to spare the wait."""
+
+    def prepare_filter(on_compile):
+        on_compile()
+        return monitor.prepare_filter()
+
+    def write(*lines):
+        (path := tmp_path / "model.toml").write_text("\n".join(lines))
+        return path
+
+    monkeypatch.setattr(answers, "filter_is_ready", lambda: False)
+    monkeypatch.setattr(answers, "prepare_filter", prepare_filter)
+    return write
+
+
+def test_the_filter_is_compiled_once_flint_would_take_long(cli, uncompiled):
+    file = uncompiled(*SINE, 'p = "G[0,T] x < 2"', "[[grid]]", "T = [1, 2e4, 2]")
+    _, out, err = cli("check", file, "--json")
+    found = [(each["verdict"], each["arithmetic"]) for each in json.loads(out)]
+    assert found == [("Valid", "flint"), ("Valid", "float64"), ("Valid", "float64")]
+    assert err.count("Compiling") == 1
+
+
+def test_the_small_budget_before_compiling_costs_no_verdict(cli, uncompiled, monkeypatch):
+    """The steps suffice for the first precision, which leaves a tie, and not for the one that settles it."""
+    file = uncompiled(*SINE, 'p = "G[0,20] x < 1 + 1e-40"')
+    (cell,) = runner.read_experiment(file).cells
+    few = monitor.Settings(arithmetic="flint", max_flint_steps=60)
+    assert monitor.verify_boxes(cell.problem, [[]], [[]], few)[0].reason == "tangency"
+    monkeypatch.setattr(answers, "_TRIAL_STEPS", few.max_flint_steps)
+    _, out, err = cli("check", file)
+    assert (out.splitlines()[0], err) == ("p: Valid", "")
+
+
+def test_the_small_budget_before_compiling_is_not_blamed_on_the_solution(cli, uncompiled, monkeypatch):
+    monkeypatch.setattr(answers, "_TRIAL_STEPS", 20)
+    assert "followed only" not in explained(cli, uncompiled(*SINE, 'p = "F[0,100] x > 0.5"'))
 
 
 def test_check_neither_compiles_nor_loads_dask(tmp_path):
