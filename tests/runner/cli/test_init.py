@@ -1,6 +1,10 @@
 import subprocess
 import sys
 
+import pytest
+import typer
+
+from runner.cli import app
 from tests.runner.harness import EXPERIMENTS, ROOT
 
 
@@ -31,3 +35,9 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "matplotlib", "pyarrow", "pydantic", "distributed", "monitor"}
+
+
+@pytest.mark.parametrize("name", list(typer.main.get_command(app).commands))
+def test_each_command_has_its_help(name, cli):
+    status, out, _ = cli(name, "--help")
+    assert (status, f" {name} [OPTIONS]" in out) == (0, True)

@@ -17,7 +17,17 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Client
 
 import runner
-from tests.runner.harness import ROOT, assert_same_rows, faults, finish, ramp, snapshot, wait_for, wait_for_rows
+from tests.runner.harness import (
+    EXPERIMENTS,
+    ROOT,
+    assert_same_rows,
+    faults,
+    finish,
+    ramp,
+    snapshot,
+    wait_for,
+    wait_for_rows,
+)
 
 IMPATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
 
@@ -246,3 +256,23 @@ def test_a_batch_of_slow_jobs_is_saved_as_it_goes(processes, out):
     processes.runner("sweep", "ramp.toml", "--samples", 5000, "--workers", 1, env=faults(delay=1))
     wait_for_rows(out)
     assert 0 < len(pd.read_parquet(out)) < 100  # The first batch asks for 2,500 jobs.
+
+
+IN_THREADS = """
+import sys
+from distributed import Client
+import runner
+
+local = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
+with Client(processes=False, protocol="tcp", n_workers=1, threads_per_worker=4, **local) as client:
+    runner.sweep(sys.argv[1], client, out="threads", samples=40)
+"""
+
+
+def test_four_threads_of_the_clients_own_process_give_the_same_rows(processes, client, tmp_path):
+    """In a new process, so that the threads are the first to import numba, and do so together."""
+    file = EXPERIMENTS / "rotation.toml"
+    expected = runner.sweep(file, client, samples=40)
+    (tmp_path / "in_threads.py").write_text(IN_THREADS)
+    finish(processes.start("in_threads", file, stderr=subprocess.PIPE))
+    assert_same_rows(runner.load(tmp_path / "threads"), expected)
