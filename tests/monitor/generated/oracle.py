@@ -8,7 +8,7 @@ import decimal
 from decimal import Decimal
 
 from tests.monitor.generated.syntax import RELATIONS
-from tests.monitor.generated.trajectory import DIGITS, ZERO
+from tests.monitor.generated.trajectory import DIGITS, ZERO, constant
 
 _MARGIN = Decimal("1e-20")
 _FOR_EVER = Decimal(1000)
@@ -30,16 +30,14 @@ def _surely(formula, wanted, trajectory):
         return _surely(part, value, trajectory)
 
     match formula:
-        case (relation, ("abs", u), level) if relation in RELATIONS:
-            above = ("or", (">", u, level), ("<", u, -level))
-            return of(above, wanted == (">" in relation))
-        case (relation, ("min" | "max" as kink, u, v), level) if relation in RELATIONS:
-            above = ("or" if kink == "max" else "and", (">", u, level), (">", v, level))
-            return of(above, wanted == (">" in relation))
-        case (relation, u, level) if relation in RELATIONS:
+        case ("true" | "false" as word,):
+            return [(ZERO, _FOR_EVER)] if wanted == (word == "true") else []
+        case ("chain", u, relation, v, *rest):
+            return of(("and", (relation, u, v), ("chain", v, *rest)) if rest else (relation, u, v))
+        case (relation, u, v) if relation in RELATIONS:
             if wanted == (">" in relation):
-                return _merged(trajectory.times_above(u, level + _MARGIN))
-            return _gaps(_merged(trajectory.times_above(u, level - _MARGIN)), trajectory.reached)
+                return _merged(trajectory.times_above(("-", u, v), _MARGIN))
+            return _gaps(_merged(trajectory.times_above(("-", u, v), -_MARGIN)), trajectory.reached)
         case ("not", p):
             return of(p, not wanted)
         case ("or" | "and" as connective, p, q):
@@ -52,7 +50,7 @@ def _surely(formula, wanted, trajectory):
             return of(("F", a, b, ("not", p)), not wanted)
         case (_, a, b, *operands):
             sets = [of(part) if wanted else _gaps(of(part), _FOR_EVER) for part in operands]
-            times = _until(*[[(ZERO, _FOR_EVER)], *sets][-2:], a, b)
+            times = _until(*[[(ZERO, _FOR_EVER)], *sets][-2:], constant(a), constant(b))
             return times if wanted else _gaps(times, _FOR_EVER)
 
 

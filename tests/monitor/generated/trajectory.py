@@ -3,7 +3,7 @@
 import decimal
 import math
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from operator import mul
 
 import mpmath
@@ -45,13 +45,42 @@ def _evaluate(function, x):
         return Decimal(str(y))
 
 
+def _simplified(expression):
+    """The same in fewer kinds of operation, or None."""
+    match expression:
+        case ("named", _, u) | ("min" | "max", u):
+            return u
+        case ("+" | "-" as sign, u):
+            return sign, ZERO, u
+        case ("min" | "max" as kink, u, *others):
+            v = (kink, *others)
+            return "*", Decimal("0.5"), ("+" if kink == "max" else "-", ("+", u, v), ("abs", ("-", u, v)))
+        case ("^" | "pow", u, Decimal() as n) if n == int(n):
+            return ("/", ONE, ("^", u, -n)) if n < 0 else ("*", u, ("^", u, n - 1)) if n > 1 else u if n else ONE
+        case ("^" | "pow", u, v):
+            return "exp", ("*", v, ("log", u))
+    return None
+
+
+def constant(expression):
+    expansion = _Expansion([])
+    series = expansion.add(expression)
+    for out, rule in expansion.rules:
+        out.append(rule(0))
+    return series[0]
+
+
 class _Expansion:
     """The Taylor series of expressions. Each rule gives the next coefficient of one series."""
 
     def __init__(self, names):
         self.series = {name: [] for name in (*names, "t")}
         self.rules = []
+        self.kinks = []
+        """The series under each abs."""
         self._owed = []
+        with mpmath.workdps(DIGITS.prec):
+            self.series["pi"] = self._add(Decimal(str(+mpmath.pi)))
 
     def add(self, expression):
         series = self._add(expression)
@@ -61,6 +90,8 @@ class _Expansion:
         return series
 
     def _add(self, expression):
+        if (simpler := _simplified(expression)) is not None:
+            self.series[expression] = self._add(simpler)
         if expression not in self.series:
             if isinstance(expression, Decimal):
                 self.series[expression] = [expression] + [ZERO] * _ORDER
@@ -71,11 +102,11 @@ class _Expansion:
         return self.series[expression]
 
     def _rule(self, expression, out):
-        if expression[0] == "^":
-            _, base, exponent = expression
-            expression = ("*", base, base if exponent == 2 else ("^", base, exponent - 1))
         operator, (a, b) = expression[0], (self._add(expression[1]), self._add(expression[-1]))
         match operator:
+            case "abs":
+                self.kinks.append(a)
+                return lambda k: a[k] if next(filter(None, a[: k + 1]), ONE) > 0 else -a[k]
             case "+":
                 return lambda k: a[k] + b[k]
             case "-":
@@ -97,7 +128,7 @@ class _Expansion:
 
 
 class Trajectory:
-    """Follows smooth `observables` from the `start` values up to `reached`, short of the horizon if it blows up."""
+    """Follows `observables` from the `start` values up to `reached`, short of the horizon if it blows up."""
 
     def __init__(self, dynamics, start, observables, horizon):
         self.reached = ZERO
@@ -110,7 +141,7 @@ class Trajectory:
         expansion = _Expansion(values)
         series = expansion.series
         pairs = [(series[state], expansion.add(velocity)) for state, velocity in dynamics.items()]
-        watched = [*(state for state, _ in pairs), *map(expansion.add, observables)]
+        watched = [*(state for state, _ in pairs), *map(expansion.add, observables), *expansion.kinks]
         while self.reached < horizon and len(self._steps) < _MAX_STEPS and max(map(abs, values.values())) < _MAX_SIZE:
             for name, value in values.items():
                 series[name][:] = [value] if name in dynamics else [value] + [ZERO] * _ORDER
@@ -131,14 +162,19 @@ class Trajectory:
             if length < 1e-4:
                 return
             length = min(Decimal(f"{length:.3g}"), horizon - self.reached)
+            for kink in expansion.kinks:
+                length = _up_to_a_sign_change(kink[:_ORDER], length)
             self._steps.append((self.reached, length, {each: series[each][:_ORDER] for each in observables}))
             values |= {state: _horner(series[state], length) for state in dynamics}
             self.reached += length
 
     def value(self, observable, time):
-        start, _, polynomials = next(step for step in self._steps if time <= step[0] + step[1])
+        """None beyond the last step."""
         with decimal.localcontext(DIGITS):
-            return _horner(polynomials[observable], time - start)
+            for start, length, polynomials in self._steps:
+                if time <= start + length:
+                    return _horner(polynomials[observable], time - start)
+        return None
 
     def turning_points(self, observable):
         """(time, value) at both ends of each monotone stretch."""
@@ -161,11 +197,31 @@ class Trajectory:
         if observable not in self._stretches:
             with decimal.localcontext(DIGITS):
                 self._stretches[observable] = [
-                    (start, polynomials[observable], *ends)
+                    (start, terms, *ends)
                     for start, length, polynomials in self._steps
-                    for ends in pairwise(_extrema(polynomials[observable], length))
+                    for terms in [_combined(observable, polynomials)]
+                    for ends in pairwise(_extrema(terms, length))
                 ]
         return self._stretches[observable]
+
+
+def _combined(expression, polynomials):
+    """The polynomial of a sum of observables and constants."""
+    match expression:
+        case _ if expression in polynomials:
+            return polynomials[expression]
+        case ("+" | "-" as sign, u, v):
+            pairs = zip_longest(_combined(u, polynomials), _combined(v, polynomials), fillvalue=ZERO)
+            return [a + b if sign == "+" else a - b for a, b in pairs]
+    return [constant(expression), ZERO]
+
+
+def _up_to_a_sign_change(terms, length):
+    """A hair beyond it, so that the next step starts on the other side."""
+    for (a, first), (b, last) in pairwise(_extrema(terms, length)):
+        if first * last < 0:
+            return min(length, _root(terms, a, b, last > 0) + Decimal("1e-26"))
+    return length
 
 
 def _extrema(terms, length):

@@ -1,0 +1,126 @@
+"""The generated tests draw all that the language has, so a construct cannot be added and go untested."""
+
+import re
+from decimal import Decimal
+from itertools import product
+from pathlib import Path
+from re import _parser as regex_parser
+
+import pytest
+from lark import Lark
+
+from monitor import InputError, Model
+from monitor.language import parser
+from tests.monitor.generated.cross_checks import cases
+from tests.monitor.generated.scenario import Scenario
+
+GRAMMAR, TYPOGRAPHY = parser._GRAMMAR, parser._TYPOGRAPHY
+
+
+class _Brief(Scenario):
+    """Solutions only suggest thresholds, and take most of the time."""
+
+    horizon = Decimal("0.01")
+
+
+@pytest.fixture(scope="module")
+def texts():
+    drawn = set()
+    for case in cases(_Brief, 0, 2000):
+        tables = (case.scenario.arguments[table] for table in ("dynamics", "constants", "definitions"))
+        drawn |= {case.text, *(text for table in tables for text in table.values())}
+    return drawn
+
+
+def spellings(pattern):
+    """A regular expression for each way through the branches, options and listed characters of a parsed one."""
+    return {"".join(parts) for parts in product(*(alternatives(str(kind), content) for kind, content in pattern))}
+
+
+def alternatives(kind, content):
+    match kind:
+        case "LITERAL":
+            return {re.escape(chr(content))}
+        case "RANGE":
+            return {"[{}-{}]".format(*map(chr, content))}
+        case "CATEGORY" | "NEGATE" | "NOT_LITERAL" | "ANY":
+            return {"(?s:.)"}
+        case "IN":
+            return {spelling for member in content for spelling in spellings([member])}
+        case "BRANCH":
+            return {spelling for branch in content[1] for spelling in spellings(branch)}
+        case "SUBPATTERN":
+            return spellings(content[-1])
+        case "MAX_REPEAT":
+            least, most, body = content
+            return {f"(?:{once}){'+' * (most > 1)}" for once in spellings(body)} | ({""} if least == 0 else set())
+        case "AT" | "ASSERT" | "ASSERT_NOT":
+            return {""}
+    raise NotImplementedError(kind)
+
+
+def tokens_in(lark, texts):
+    return [list(lark.lex(text.translate(TYPOGRAPHY), dont_ignore=True)) for text in texts]
+
+
+def missing_spellings(grammar, texts):
+    lark = Lark(grammar, parser="lalr", lexer="basic")
+    drawn = {(token.type, str(token)) for tokens in tokens_in(lark, texts) for token in tokens}
+    return {
+        (terminal.name, spelling)
+        for terminal in lark.terminals
+        for spelling in spellings(regex_parser.parse(terminal.pattern.to_regexp()))
+        if not any(kind == terminal.name and re.fullmatch(spelling, text) for kind, text in drawn)
+    }
+
+
+def missing_rules(grammar, texts):
+    """Lark has expanded options and repetitions by now, so each of those counts as a rule."""
+    lark = Lark(grammar, parser="lalr", lexer="basic")
+    missing = set(lark.rules)
+    lark._callbacks.update({rule: lambda _, rule=rule: missing.discard(rule) for rule in lark.rules})
+    for text in texts:
+        lark.parse(text.translate(TYPOGRAPHY))
+    return {str(rule) for rule in missing}
+
+
+def is_function(word):
+    for arguments in ("x", "x, x", "x, x, x", "x > 0, x, x", "x, x > 0, x"):
+        try:
+            Model({"x": 1}, {"x": 1}, definitions={"d": f"{word}({arguments})"})
+        except InputError as error:
+            if "unknown function" in str(error):
+                break
+        else:
+            return True
+    return False
+
+
+def functions():
+    """Tries each word of the language's source, so it does not matter which list a new function is put in."""
+    source = " ".join(path.read_text("utf-8") for path in Path(parser.__file__).parent.rglob("*.py"))
+    return set(filter(is_function, set(re.findall(r"[a-z]\w*", source)) - parser.KEYWORDS))
+
+
+def test_every_rule_is_drawn(texts):
+    assert not missing_rules(GRAMMAR, texts)
+
+
+def test_every_spelling_of_every_terminal_is_drawn(texts):
+    assert not missing_spellings(GRAMMAR, texts)
+
+
+def test_every_typographic_sign_is_drawn(texts):
+    assert set(map(chr, TYPOGRAPHY)) <= set("".join(texts))
+
+
+def test_every_function_and_reserved_word_is_drawn(texts):
+    everything = " ; ".join(texts)
+    assert set(re.findall(r"(\w+)\(", everything)) >= functions() > {"sin", "pow", "min"}
+    assert set(re.findall(r"\w+", everything)) >= parser.KEYWORDS | parser.TEMPORAL_WORDS | {"t", "pi", "π"}
+
+
+def test_a_new_rule_or_spelling_would_be_missed(texts):
+    grammar = GRAMMAR + '%extend primary: "{" sum "}"\n%extend AND: "⋀"\n'
+    assert len(missing_rules(grammar, texts)) == 1
+    assert {spelling for _, spelling in missing_spellings(grammar, texts)} == {r"\{", r"\}", "⋀"}
