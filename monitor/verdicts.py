@@ -26,6 +26,9 @@ class Reason(StrEnum):
     OVERLAP = "overlap"
     UNDEFINED = "undefined"
     ENCLOSURE_TOO_WIDE = "enclosure_too_wide"
+    GRAZING = "grazing"
+    ZENO = "zeno"
+    CHATTERING = "chattering"
     BUDGET = "budget"
     TIME_LIMIT = "time_limit"
     WORKER_DIED = "worker_died"
@@ -47,6 +50,13 @@ _ADVICE = {
     "settled. Shorten the windows, or look at each division, log and sqrt.",
     Reason.ENCLOSURE_TOO_WIDE: "The enclosure grew too wide to decide. "
     "Use a smaller box or shorter windows, or raise max_pieces (for a box) or max_bits (for a point).",
+    Reason.GRAZING: "It cannot be told whether an event fires, or which of several fires first: a condition is "
+    "only touched, or is met in one part of the box and missed in another. Move its threshold a little, or use a "
+    "smaller box.",
+    Reason.ZENO: "Events pile up in finite time, or set each other off for ever. "
+    "End the windows sooner, or add a mode in which the motion has come to rest.",
+    Reason.CHATTERING: "Both sides of a switch push towards it, so the solution would slide along it. "
+    "Give the switch a hysteresis with two modes, or add a mode for the sliding motion.",
     Reason.BUDGET: "The work budget ran out, as it does on a stiff model, a very long horizon or a very wide box. "
     "Remove the fastest time scale, use a smaller box, or raise max_steps, max_flint_steps and max_pieces.",
     Reason.TIME_LIMIT: "The job passed its time limit. Raise time_limit and run it again.",
@@ -71,3 +81,5 @@ class Result(NamedTuple):
     propagate_seconds: float
     split: int
     """The input to halve next if the box is undecided and one is to blame, else -1."""
+    events: int = 0
+    """The jumps and switches taken, by the flowpipe that took most."""

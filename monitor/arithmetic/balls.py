@@ -195,3 +195,8 @@ def squared(x: Pack) -> Pack:
 def like(example: Pack, ball: Ball) -> Pack:
     """The ball, as a number of the example's kind."""
     return example.like(ball)
+
+
+@traced
+def if_positive(condition: Lanes, yes: Pack, no: Pack) -> Pack:
+    return select(condition > 0, yes, no)

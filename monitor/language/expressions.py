@@ -1,15 +1,18 @@
 """Syntax trees to expressions in a graph, with the names that a place in the model may use."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 
 from flint import arb
 
 from monitor.arithmetic.exact import precision
-from monitor.arithmetic.functions import Function
 from monitor.errors import InputError, error_at, suggestion
+from monitor.language.calls import CALLS, Call
+from monitor.language.conditions import CONNECTIVES, RELATIONS, TRUTH_VALUES, difference
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window, parse
 from monitor.tape.graph import MAX_NODES, Graph, GraphTooLarge
 
@@ -19,8 +22,6 @@ MAX_DIGITS = 1000
 MAX_MAGNITUDE = 1e300
 TOO_MANY_NODES = f"the model is too large: the limit is {MAX_NODES:,} operations, derivatives included"
 _TOO_LARGE = f"this constant is too large: the limit is {MAX_MAGNITUDE:g}"
-_SMOOTH = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
-_KINKED = ("abs", "min", "max")
 _OTHER_SPELLINGS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _ARITHMETIC = frozenset({"number", "name", "call", "group", "sum", "product", "sign", "power"})
 
@@ -33,19 +34,19 @@ class Scope:
         self.names = {"pi": graph.pi, "π": graph.pi}
         self.literal = set(self.names)
         """Names of constants. An undefined term of these alone is a mistake in the text."""
-        self.kinked: set[str] = set()
-        """Definitions that use abs, min or max."""
+        self.modes: dict[str, int] = {}
+        """The condition that each mode's name stands for."""
         self.balls: dict[int, arb] = {}
 
 
 class Reader:
-    """Lowers one text. `smooth` refuses the functions that the dynamics cannot use."""
+    """Lowers one text."""
 
-    def __init__(self, scope: Scope, key: str, text: str, smooth: bool = False) -> None:
+    def __init__(self, scope: Scope, key: str, text: str) -> None:
         self.scope, self.graph = scope, scope.graph
-        self.key, self.text, self.smooth = key, text, smooth
+        self.key, self.text = key, text
         self.tree = parse(text, key)
-        self.kinked = False
+        self._may_be_undefined = False
         self._variables_read = 0
 
     def error(self, cause: str, at: Syntax) -> InputError:
@@ -61,7 +62,8 @@ class Reader:
 
     def expression(self, tree: Syntax) -> int:
         if tree.kind not in _ARITHMETIC:
-            raise self.error("expected a number or an expression here, not a condition", tree)
+            cause = "expected a number or an expression here, not a condition; in parentheses, one counts as 1 or 0"
+            raise self.error(cause, tree)
         variables_before = self._variables_read
         try:
             node = self._lower(tree)
@@ -70,20 +72,63 @@ class Reader:
         if self.graph.is_constant(node):
             with precision(256):
                 ball = self.graph.enclose([node], self.scope.balls)[node]
-            if not ball.is_finite() and self._variables_read == variables_before:
+            if not ball.is_finite() and self._variables_read == variables_before and not self._may_be_undefined:
                 cause = "this constant is undefined (a division by zero, or outside a function's domain) or too large"
                 raise self.error(cause, tree)
             if ball.is_finite() and ball.abs_upper() > 2 * MAX_MAGNITUDE:
                 raise self.error(_TOO_LARGE, tree)
         return node
 
+    def condition(self, tree: Syntax) -> int:
+        """A formula with no temporal operator."""
+        try:
+            with self._undefined_allowed(tree.kind in ("conjunction", "disjunction", "implies")):
+                return self._lower_condition(tree)
+        except GraphTooLarge:
+            raise InputError(self.key, TOO_MANY_NODES) from None
+
+    def is_condition(self, tree: Syntax) -> bool:
+        return tree.kind not in _ARITHMETIC or (
+            tree.kind == "name" and (tree.tokens[0] in TRUTH_VALUES or tree.tokens[0] in self.scope.modes)
+        )
+
+    @contextmanager
+    def _undefined_allowed(self, allowed: bool) -> Iterator[None]:
+        """For parts that may never be needed, such as the 1/k of if(k > 0, 1/k, 0)."""
+        before, self._may_be_undefined = self._may_be_undefined, self._may_be_undefined or allowed
+        try:
+            yield
+        finally:
+            self._may_be_undefined = before
+
+    def _lower_condition(self, tree: Syntax) -> int:
+        graph, children = self.graph, tree.children
+        match tree.kind:
+            case "name" if self.is_condition(tree):
+                name = tree.tokens[0]
+                return graph.number(TRUTH_VALUES[name]) if name in TRUTH_VALUES else self.scope.modes[name]
+            case "comparison":
+                links = zip(pairwise(map(self.expression, children)), tree.tokens, strict=True)
+                parts = [difference(graph, a, b, RELATIONS[relation]) for (a, b), relation in links]
+                return reduce(graph.both, [graph.holds(*part) for part in parts])
+            case "always" | "eventually" | "until":
+                raise self.error("a condition cannot have a temporal operator: it is about one instant", tree)
+            case kind if kind in CONNECTIVES:
+                return CONNECTIVES[kind](graph, [self.condition(child) for child in children])
+        self.expression(tree)
+        raise self.error("expected a condition here, not a number: compare it, as in x > 0", tree)
+
     def _lower(self, tree: Syntax) -> int:
         graph = self.graph
         match tree.kind:
             case "number":
                 return graph.number(self._number(tree))
+            case "name" if tree.tokens[0] in self.scope.modes:
+                return graph.select(self.condition(tree), graph.one, graph.zero)
             case "name":
                 return self._name(tree)
+            case "group" if self.is_condition(tree.children[0]):
+                return graph.select(self.condition(tree.children[0]), graph.one, graph.zero)
             case "call":
                 return self._call(tree)
         operands = [self.expression(child) for child in tree.children]
@@ -114,48 +159,45 @@ class Reader:
         if name not in self.scope.names:
             if name.lower() in ("nan", "inf", "infinity"):
                 raise self.error(f"{name} is not a finite number", tree)
+            if name in self.graph.tables and name not in CALLS:
+                raise self.error(f"'{name}' is a table: write what to look up, as in {name}(t)", tree)
             if name in TEMPORAL_WORDS and "t" in self.scope.names and self.key.startswith("properties"):
                 raise self.error(f"unknown name '{name}'; as an operator, {missing_window(name)}", tree)
             place = "" if "t" in self.scope.names else " (only constants can be used here)"
-            raise self.error(f"unknown name '{name}'{place}{suggestion(name, self.scope.names)}", tree)
-        if name in self.scope.kinked:
-            self._note_kink(f"'{name}' uses abs, min or max, which", tree)
+            raise self.error(
+                f"unknown name '{name}'{place}{suggestion(name, [*self.scope.names, *self.scope.modes])}", tree
+            )
         self._variables_read += name not in self.scope.literal
         return self.scope.names[name]
 
-    def _note_kink(self, what: str, tree: Syntax) -> None:
-        self.kinked = True
-        if self.smooth:
-            reason = "the integrator needs smooth right-hand sides, and a kink has no Taylor series"
-            raise self.error(f"{what} cannot be used in dynamics: {reason}", tree)
-
     def _call(self, tree: Syntax) -> int:
         name, count = tree.tokens[0], len(tree.children)
-        if name not in (*_SMOOTH, *_KINKED, "pow"):
+        if name in self.graph.tables and name not in CALLS:
+            call = Call(1, 1, lambda graph, x: graph.look_up(name, x))
+        elif (known := CALLS.get(name)) is None:
             raise self.error(self._explain_unknown_function(name), tree)
-        if name in ("min", "max") and count < 2:
-            raise self.error(f"{name} takes two or more arguments", tree)
-        if name not in ("min", "max") and count != (wanted := 2 if name == "pow" else 1):
-            hint = "; write a decimal point, not a decimal comma" if count > wanted else ""
-            raise self.error(f"{name} takes {wanted} argument{'s' * (wanted - 1)}, not {count}{hint}", tree)
-        operands = [self.expression(child) for child in tree.children]
-        if name in _KINKED and not all(map(self.graph.is_constant, operands)):
-            self._note_kink(name, tree)
-        several = {"pow": self.graph.power, "min": self.graph.minimum, "max": self.graph.maximum}
-        if name in several:
-            return reduce(several[name], operands)
-        return self.graph.apply(Function[name.upper()], operands[0])
+        else:
+            call = known
+        if cause := call.refuses(name, count):
+            raise self.error(cause, tree)
+        conditions = call.conditions(count)
+        with self._undefined_allowed(bool(conditions)):
+            operands = [
+                self.condition(child) if position in conditions else self.expression(child)
+                for position, child in enumerate(tree.children)
+            ]
+        return call.build(self.graph, *operands)
 
     def _explain_unknown_function(self, name: str) -> str:
         if name in self.scope.names:
             return f"'{name}' is not a function: write {name} for its value, or {name}*(...) for a product"
         if name in TEMPORAL_WORDS:
             return missing_window(name)
-        nearest = suggestion(_OTHER_SPELLINGS.get(name, name), (*_SMOOTH, *_KINKED, "pow"))
+        nearest = suggestion(_OTHER_SPELLINGS.get(name, name), (*CALLS, *self.graph.tables))
         return f"unknown function '{name}'{nearest}"
 
 
-def value_reader(scope: Scope, key: str, value: Value, smooth: bool = False) -> Reader:
+def value_reader(scope: Scope, key: str, value: Value) -> Reader:
     """A reader for a number or a text. A float means its shortest decimal form."""
     if isinstance(value, bool) or not isinstance(value, Value):
         raise InputError(key, f"must be a number or an expression in a string, not {type(value).__name__}")
@@ -164,4 +206,4 @@ def value_reader(scope: Scope, key: str, value: Value, smooth: bool = False) -> 
             raise InputError(key, _TOO_LARGE)
         if value.denominator > 10**MAX_DIGITS:
             raise InputError(key, f"this number is too long: the limit is {MAX_DIGITS} digits")
-    return Reader(scope, key, str(value), smooth)
+    return Reader(scope, key, str(value))

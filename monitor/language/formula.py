@@ -7,19 +7,17 @@ from itertools import pairwise
 from monitor.arithmetic.exact import Bounds
 from monitor.arithmetic.functions import Function, is_total
 from monitor.errors import InputError
+from monitor.language.conditions import RELATIONS, difference
 from monitor.language.expressions import Reader, Scope
 from monitor.language.meaning import abridge, describe
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window
 from monitor.logic.clauses import NO_TIME, Clause, Connective
-from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, mirrored
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, Label
 from monitor.tape.graph import Graph, Op
 
 MAX_CLAUSES = 5000
 MAX_ATOMS = 500
 _MAX_BRANCHES = 64
-_RELATIONS = {"<": NEGATIVE, ">": POSITIVE} | {
-    symbol: ZERO | sign for sign, symbols in ((NEGATIVE, "<= ≤ ⩽"), (POSITIVE, ">= ≥ ⩾")) for symbol in symbols.split()
-}
 
 
 class Formula:
@@ -130,6 +128,10 @@ class Formula:
                 return self._lower(children[0], positive)
             case "name" if tree.tokens[0] in ("true", "false"):
                 return self._true() if tree.tokens[0] == "true" else self._not(self._true())
+            case "name" if tree.tokens[0] in self._reader.scope.modes:
+                clause = self._atom(self._reader.expression(tree), POSITIVE, tree)
+                self.comparisons.add(clause)
+                return clause
             case "comparison":
                 links = zip(pairwise(children), tree.tokens, strict=True)
                 clause = reduce(self._and, [self._comparison(*sides, relation, positive) for sides, relation in links])
@@ -168,7 +170,7 @@ class Formula:
         return same
 
     def _comparison(self, left: Syntax, right: Syntax, relation: str, positive: bool) -> int:
-        graph, signs = self._graph, _RELATIONS[relation]
+        graph, signs = self._graph, RELATIONS[relation]
         a, b = self._reader.expression(left), self._reader.expression(right)
         self.compared.add(frozenset((a, b)))
         margin = self._margin
@@ -189,10 +191,10 @@ class Formula:
                     join = self._or if bool(signs & upper) == is_maximum else self._and
                     return join(*(self._compare(*pair, signs, margin, at) for pair in pairs))
         b = b if margin is None else graph.add(b, margin)
-        # x > 1 and 1 < x, and their negations, all watch one function.
-        if graph.is_constant(a) or (not graph.is_constant(b) and describe(graph, a) > describe(graph, b)):
-            a, b, signs = b, a, mirrored(signs)
-        if (function := graph.subtract(a, b)) not in self.atoms:
+        return self._atom(*difference(graph, a, b, signs), at)
+
+    def _atom(self, function: int, signs: Label, at: Syntax) -> int:
+        if function not in self.atoms:
             if len(self.atoms) == MAX_ATOMS:
                 raise self._reader.error(f"too many comparisons: the limit is {MAX_ATOMS}", at)
             self.atoms.append(function)

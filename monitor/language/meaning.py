@@ -24,8 +24,11 @@ def describe(graph: Graph, root: int) -> str:
 def _spell(node: Node, operands: list[str]) -> str:
     if node.op in _SYMBOLS:
         return f"({_SYMBOLS[node.op].join(operands if node.op is Op.SUBTRACT else sorted(operands))})"
-    if operands:
-        return f"{(node.function if node.op is Op.APPLY else node.op).name.lower()}({operands[0]})"
+    if node.op is Op.APPLY:
+        return f"{node.function.name.lower()}({operands[0]})"
+    if operands or node.op is Op.MODE:
+        details = [f"signs {int(node.number):03b}"] if node.op is Op.HOLDS else [node.name] if node.name else []
+        return f"{node.op.name.lower()}({', '.join(details + operands)})"
     if node.op is not Op.NUMBER:
         return node.name or "pi"
     numerator, denominator = node.number.as_integer_ratio()

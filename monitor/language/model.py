@@ -1,22 +1,19 @@
 """An ODE model as the user writes it, and as expressions in a graph."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
-from monitor.errors import InputError, suggestion
+from monitor.errors import InputError
+from monitor.language.events import mode_dynamics, read_event, start_mode
 from monitor.language.expressions import Reader, Scope, Value, value_reader
-from monitor.language.meaning import describe
-from monitor.language.parser import KEYWORDS
+from monitor.language.meaning import abridge, describe
+from monitor.language.names import check_names
+from monitor.language.sections import Section, checked_table, plain_copy
+from monitor.language.tables import read_table, table_meaning
 from monitor.tape.graph import Graph
-
-MAX_STATES = 100
-MAX_PARAMETERS = 200
-MAX_NAMES = 5000
-_RESERVED = {"t": "time", "pi": "the constant 3.14159..."} | dict.fromkeys(KEYWORDS, "a word of formulas")
 
 Uncertain = Value | tuple[Value, Value] | None
 """A value, a range (low, high), or None for an input that each box fills in."""
@@ -31,11 +28,17 @@ class Model:
     parameters: Mapping[str, Uncertain] = field(default_factory=dict)
     constants: Mapping[str, Value] = field(default_factory=dict)
     definitions: Mapping[str, Value] = field(default_factory=dict)
+    events: Mapping[str, Section] = field(default_factory=dict)
+    modes: Mapping[str, Section] = field(default_factory=dict)
+    tables: Mapping[str, Section] = field(default_factory=dict)
+    """These three have the keys of an experiment file, but a table's numbers are always given as lists."""
 
     def __post_init__(self) -> None:
         for table in ("dynamics", "initial", "parameters", "constants", "definitions"):
             object.__setattr__(self, table, dict(getattr(self, table)))
-        _check_names(self)
+        for table in ("events", "modes", "tables"):
+            object.__setattr__(self, table, plain_copy(checked_table(table, getattr(self, table))))
+        check_names(self)
         System(self)
 
     def __hash__(self) -> int:
@@ -60,6 +63,8 @@ class System:
         self.graph = graph = Graph()
         self.scope = scope = Scope(graph)
         self._nodes: dict[str, tuple[int, ...]] = {}
+        self._tables = {name: read_table(f"tables.{name}", table) for name, table in model.tables.items()}
+        graph.tables |= self._tables
         self._define("constants", model.constants)
         self.values = {
             name: self._read_value(f"{table}.{name}", value)
@@ -67,19 +72,36 @@ class System:
             for name, value in values.items()
         }
         """For each parameter and state, one constant, the two ends of a range, or nothing."""
-        self.states = list(model.dynamics)
+        self.states = list({**model.dynamics, **model.initial})
         self.parameters = [name for name in model.parameters if len(self.values[name]) != 1]
         scope.names |= {name: self.values[name][0] for name in model.parameters if name not in self.parameters}
         scope.names |= {name: graph.variable(name) for name in self.states + self.parameters}
         scope.names["t"] = graph.time
+        scope.modes = {name: graph.in_mode(name) for name in model.modes}
+        self.start_mode = start_mode(model.modes)
         self._define("definitions", model.definitions)
-        self.dynamics = [
-            self._read(value_reader(scope, f"dynamics.{name}", text, smooth=True))
-            for name, text in model.dynamics.items()
-        ]
+        self.dynamics = [self._read_velocity(model, name) for name in self.states]
+        self.events = [read_event(scope, name, event, self.parameters) for name, event in model.events.items()]
 
     def meaning(self) -> dict[str, str]:
-        return {key: " to ".join(describe(self.graph, node) for node in nodes) for key, nodes in self._nodes.items()}
+        texts = {key: " to ".join(describe(self.graph, node) for node in nodes) for key, nodes in self._nodes.items()}
+        texts |= {f"tables.{name}": table_meaning(table) for name, table in self._tables.items()}
+        texts |= {f"modes.{name}.start": str(name == self.start_mode) for name in self.scope.modes}
+        for event in self.events:
+            texts |= event.meaning(self.graph)
+        return texts | ({"events": abridge(repr([event.name for event in self.events]))} if self.events else {})
+
+    def _read_velocity(self, model: Model, name: str) -> int:
+        """A state is held wherever it has no right-hand side."""
+        graph, scope = self.graph, self.scope
+        velocity = graph.zero
+        if name in model.dynamics:
+            velocity = self._read(value_reader(scope, f"dynamics.{name}", model.dynamics[name]))
+        for mode, dynamics in mode_dynamics(model.modes).items():
+            if name in dynamics:
+                own = self._read(value_reader(scope, f"modes.{mode}.dynamics.{name}", dynamics[name]))
+                velocity = graph.select(scope.modes[mode], own, velocity)
+        return velocity
 
     def _read(self, reader: Reader) -> int:
         node = reader.expression(reader.tree)
@@ -96,6 +118,7 @@ class System:
         given = () if value is None else value if isinstance(value, tuple) else (value,)
         self._nodes[key] = ()
         ends = tuple(self._read(value_reader(self.scope, key, end)) for end in given)
+        _check_constant(self.graph, key, ends)
         if len(ends) == 2 and self.graph.bounds(ends[0])[0] > self.graph.bounds(ends[1])[1]:
             raise InputError(key, f"the range is reversed: {' is above '.join(map(str, given))}")
         return ends
@@ -108,7 +131,14 @@ def constant_bounds(
     scope = Scope(Graph())
     _define(scope, "constants", constants or {})
     reader = value_reader(scope, key, value)
-    return scope.graph.bounds(reader.expression(reader.tree))
+    node = reader.expression(reader.tree)
+    _check_constant(scope.graph, key, [node])
+    return scope.graph.bounds(node)
+
+
+def _check_constant(graph: Graph, key: str, nodes: Iterable[int]) -> None:
+    if not all(map(graph.is_constant, nodes)):
+        raise InputError(key, "a switch in this constant is undefined, or too near its threshold to be told")
 
 
 def _define(scope: Scope, table: str, entries: Mapping[str, Value]) -> None:
@@ -127,35 +157,5 @@ def _define(scope: Scope, table: str, entries: Mapping[str, Value]) -> None:
     for name in order:
         reader = readers[name]
         scope.names[name] = reader.expression(reader.tree)
-        if reader.kinked:
-            scope.kinked.add(name)
-
-
-def _check_names(model: Model) -> None:
-    if not model.dynamics:
-        raise InputError("dynamics", "is empty: give one right-hand side for each state variable")
-    tables: dict[str, tuple[Iterable[str], int]] = {
-        "constants": (model.constants, MAX_NAMES),
-        "parameters": (model.parameters, MAX_PARAMETERS),
-        "dynamics": (model.dynamics, MAX_STATES),
-        "definitions": (model.definitions, MAX_NAMES),
-    }
-    homes: dict[str, str] = {}
-    for table, (names, limit) in tables.items():
-        for count, name in enumerate(names):
-            key = f"{table}.{name}"
-            if count == limit:
-                raise InputError(table, f"has too many entries: the limit is {limit:,}")
-            if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
-                raise InputError(key, "is not a name: use letters, digits and _, and start with a letter")
-            if name in _RESERVED:
-                raise InputError(key, f"the name clashes with '{name}', which is {_RESERVED[name]}: rename it")
-            if homes.setdefault(name, table) != table:
-                raise InputError(key, f"the name clashes with {homes[name]}.{name}: rename one of them")
-    for name in model.initial:
-        if name not in model.dynamics:
-            nearest = suggestion(str(name), set(model.dynamics) - set(model.initial))
-            raise InputError(f"initial.{name}", f"'{name}' has no right-hand side under [dynamics]{nearest}")
-    for name in model.dynamics:
-        if name not in model.initial:
-            raise InputError(f"initial.{name}", f"the state '{name}' has no initial value")
+        if table == "constants":
+            _check_constant(scope.graph, reader.key, [scope.names[name]])

@@ -1,10 +1,10 @@
-"""Expressions as one graph of primitives with common parts shared, and their slopes.
+"""Expressions as one graph of primitives with common parts shared.
 
 An expression is the index of its node. Operands come before their users, so no walk needs recursion.
-Simplification never drops an operand: 0 * log(x) stays undefined where log(x) is.
+Simplification never drops an operand, but for a branch that is not taken: 0 * log(x) stays undefined where log(x) is.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum, auto
 from fractions import Fraction
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from flint import arb
 
 from monitor.arithmetic.exact import fraction_bounds, precision, rational
 from monitor.arithmetic.functions import FACTS, Function, apply, square
+from monitor.tape.knots import FLOOR, Knots, WholeNumbers
 
 MAX_NODES = 200_000
 _MAX_EXACT_BITS = 8192
@@ -37,6 +38,21 @@ class Op(IntEnum):
     """The series whose k-th coefficient is k times the operand's: what the chain rule multiplies."""
     MEAN = auto()
     """The operand's mean on two solutions: any one of the set, and the one through its centre."""
+    FROZEN = auto()
+    """The operand's value at the start of a step, with no further terms."""
+    SELECT = auto()
+    """The second operand where the first holds, else the third. On a tape the first is a variable, 1 or 0."""
+    LOOK_UP = auto()
+    HOLDS = auto()
+    """The first of the conditions, which a tape never sees."""
+    MODE = auto()
+    BOTH = auto()
+    EITHER = auto()
+    NOT = auto()
+
+
+_NEVER_CONSTANT = (Op.VARIABLE, Op.MODE, Op.HOLDS, Op.LOOK_UP)
+"""The last two remain on a constant only if it is undefined, or too near a threshold to tell."""
 
 
 class Node(NamedTuple):
@@ -45,6 +61,10 @@ class Node(NamedTuple):
     number: Fraction = Fraction(0)
     function: Function = Function.SIGN
     name: str = ""
+
+    @property
+    def is_kink(self) -> bool:
+        return self.op is Op.APPLY and self.function in (Function.ABS, Function.RAMP)
 
 
 class Graph:
@@ -56,6 +76,7 @@ class Graph:
         """Expressions that are not negative on any solution."""
         self.extrema: dict[int, tuple[bool, int, int]] = {}
         """For each maximum (True) and minimum (False), its two operands."""
+        self.tables: dict[str, Knots] = {FLOOR: WholeNumbers()}
         self.zero = self.number(0)
         self.one = self.number(1)
         self.pi = self._intern(Node(Op.PI), nonnegative=True)
@@ -67,7 +88,7 @@ class Graph:
             if index >= MAX_NODES:
                 raise GraphTooLarge
             self.nodes.append(node)
-            if node.op is not Op.VARIABLE and self._constant.issuperset(node.operands):
+            if node.op not in _NEVER_CONSTANT and self._constant.issuperset(node.operands):
                 self._constant.add(index)
             if nonnegative:
                 self.nonnegative.add(index)
@@ -159,77 +180,58 @@ class Graph:
         operands = (a,) if self.is_constant(a) else (a, self._intern(Node(Op.RATE, (a,))))
         return self._intern(Node(Op.APPLY, operands, function=function), FACTS[function].image[0] >= 0)
 
-    def outer_derivative(self, y: int) -> int:
-        """For y = f(u), the expression f'(u)."""
-        u, function = self.nodes[y].operands[0], self.nodes[y].function
-        match function:
-            case Function.SIN:
-                return self.apply(Function.COS, u)
-            case Function.COS:
-                return self.negate(self.apply(Function.SIN, u))
-            case Function.TAN:
-                return self.add(self.one, self.multiply(y, y))
-            case Function.ASIN | Function.ACOS:
-                root = self.apply(Function.SQRT, self.subtract(self.one, self.multiply(u, u)))
-                return self.divide(self.number(1 if function is Function.ASIN else -1), root)
-            case Function.ATAN:
-                return self.divide(self.one, self.add(self.one, self.multiply(u, u)))
-            case Function.SINH:
-                return self.apply(Function.COSH, u)
-            case Function.COSH:
-                return self.apply(Function.SINH, u)
-            case Function.TANH:
-                return self.subtract(self.one, self.multiply(y, y))
-            case Function.EXP:
-                return y
-            case Function.LOG:
-                return self.divide(self.one, u)
-            case Function.SQRT | Function.NORM:
-                return self.divide(self.number(Fraction(1, 2)), y)
-            case Function.RECIPROCAL:
-                return self.negate(self.multiply(y, y))
-            case Function.ABS:
-                return self.apply(Function.SIGN, u)
-            case Function.RAMP:
-                return self.divide(self.add(self.one, self.apply(Function.SIGN, u)), self.number(2))
-            case Function.SIGN:
-                return self.zero
+    def holds(self, a: int, signs: int) -> int:
+        """The condition that `a` has one of these signs, whose bits stand for -, 0 and +. True is `one`."""
+        if self.is_constant(a):
+            with precision(_BOUND_BITS):
+                ball = self.enclose([a], {})[a]
+            value = ball if (exact := self.exact(a)) is None else exact
+            for bit, found in enumerate((value < 0, value == 0, value > 0)):
+                if found:
+                    return self.number(signs >> bit & 1)
+        return self._intern(Node(Op.HOLDS, (a,), number=Fraction(signs)))
 
-    def slopes(self, root: int) -> dict[int, int]:
-        """Expressions S with f(x) - f(c) = sum of S[v] * (x_v - c_v), by variable, in one reverse sweep.
+    def in_mode(self, name: str) -> int:
+        return self._intern(Node(Op.MODE, name=name))
 
-        They are the partial derivatives, except that a product's factors are taken at their means, as in
-        ab - a'b' = (a - a')(b + b')/2 + (b - b')(a + a')/2. That halves the width of their enclosures.
-        A function's derivative is enclosed over all that lies between, as the mean value theorem needs.
-        """
-        adjoints = {root: self.one}
-        for index in reversed(self.needed_by([root])):
-            if index in adjoints:
-                for operand, factor in self._local_slopes(index):
-                    if not self.is_constant(operand):
-                        term = self.multiply(adjoints[index], factor)
-                        adjoints[operand] = self.add(adjoints.get(operand, self.zero), term)
-        return {
-            index: partial
-            for index, partial in adjoints.items()
-            if self.nodes[index].op is Op.VARIABLE and partial != self.zero
-        }
+    def both(self, p: int, q: int) -> int:
+        return self._join(Op.BOTH, p, q, self.zero)
 
-    def _local_slopes(self, index: int) -> Iterable[tuple[int, int]]:
-        op, operands = self.nodes[index][:2]
-        match op:
-            case Op.ADD | Op.SUBTRACT:
-                return zip(operands, (self.one, self.number(1 if op is Op.ADD else -1)), strict=True)
-            case Op.MULTIPLY:
-                return zip(operands, map(self._mean, reversed(operands)), strict=True)
-            case Op.SQUARE:
-                return [(operands[0], self.multiply(self.number(2), self._mean(operands[0])))]
-            case Op.APPLY:
-                return [(operands[0], self.outer_derivative(index))]
-        return []
+    def either(self, p: int, q: int) -> int:
+        return self._join(Op.EITHER, p, q, self.one)
 
-    def _mean(self, a: int) -> int:
+    def _join(self, op: Op, p: int, q: int, decisive: int) -> int:
+        if decisive in (p, q):
+            return decisive
+        return q if self.is_constant(p) or p == q else p if self.is_constant(q) else self._intern(Node(op, (p, q)))
+
+    def opposite(self, p: int) -> int:
+        return self.number(p == self.zero) if self.is_constant(p) else self._intern(Node(Op.NOT, (p,)))
+
+    def select(self, condition: int, yes: int, no: int) -> int:
+        if self.is_constant(condition) or yes == no:
+            return no if condition == self.zero else yes
+        return self._intern(Node(Op.SELECT, (condition, yes, no)), self.nonnegative.issuperset((yes, no)))
+
+    def look_up(self, table: str, a: int) -> int:
+        if self.is_constant(a):
+            with precision(_BOUND_BITS):
+                defined = self.enclose([a], {})[a].is_finite()
+            knots = self.tables[table]
+            rows = {knots.row_of(end) for end in self.bounds(a)} if defined else set()
+            if len(rows) == 1:
+                knot, value, slope = knots.piece(rows.pop())
+                return self.add(self.number(value), self._scaled(slope, self.subtract(a, self.number(knot))))
+        return self._intern(Node(Op.LOOK_UP, (a,), name=table))
+
+    def _scaled(self, factor: Fraction, a: int) -> int:
+        return self.multiply(self.number(factor), a) if factor else self.zero
+
+    def mean(self, a: int) -> int:
         return a if self.is_constant(a) else self._intern(Node(Op.MEAN, (a,)))
+
+    def frozen(self, a: int) -> int:
+        return self._intern(Node(Op.FROZEN, (a,)))
 
     def needed_by(self, roots: Iterable[int]) -> list[int]:
         """The roots and all below them, operands first."""
@@ -244,17 +246,41 @@ class Graph:
     def substitute(self, root: int, replacements: Mapping[int, int]) -> int:
         """The expression with some variables replaced, simplified anew."""
         new = dict(replacements)
-        binary = {Op.ADD: self.add, Op.SUBTRACT: self.subtract, Op.MULTIPLY: self.multiply}
         for index in self.needed_by([root]):
-            node = self.nodes[index]
-            operands = [new.get(operand, operand) for operand in node.operands]
-            if node.op in binary:
-                new[index] = binary[node.op](*operands)
-            elif node.op is Op.SQUARE:
-                new[index] = self.multiply(operands[0], operands[0])
-            elif node.op is Op.APPLY:
-                new[index] = self.apply(node.function, operands[0])
-        return new.get(root, root)
+            if index not in new:
+                new[index] = self.rebuild(index, [new[operand] for operand in self.nodes[index].operands])
+        return new[root]
+
+    def rebuild(self, index: int, operands: Sequence[int]) -> int:
+        """The same operation on other operands."""
+        node = self.nodes[index]
+        match node.op:
+            case Op.ADD:
+                return self.add(*operands)
+            case Op.SUBTRACT:
+                return self.subtract(*operands)
+            case Op.MULTIPLY | Op.SQUARE:
+                return self.multiply(operands[0], operands[-1])
+            case Op.APPLY:
+                return self.apply(node.function, operands[0])
+            case Op.SELECT:
+                return self.select(*operands)
+            case Op.HOLDS:
+                return self.holds(operands[0], int(node.number))
+            case Op.BOTH:
+                return self.both(*operands)
+            case Op.EITHER:
+                return self.either(*operands)
+            case Op.NOT:
+                return self.opposite(*operands)
+            case Op.LOOK_UP:
+                return self.look_up(node.name, *operands)
+        return index
+
+    def has_switches(self, roots: Iterable[int], kinks: bool) -> bool:
+        """Whether any of the expressions can jump, or has a kink if those count."""
+        nodes = (self.nodes[index] for index in self.needed_by(roots) if not self.is_constant(index))
+        return any(node.op in (Op.SELECT, Op.LOOK_UP) or (kinks and node.is_kink) for node in nodes)
 
     def enclose(self, constants: Iterable[int], known: dict[int, arb]) -> dict[int, arb]:
         """Adds to `known` a ball for each constant, at the current precision; not finite if undefined."""

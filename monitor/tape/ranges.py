@@ -27,6 +27,9 @@ def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dic
                 spans[index] = square_span(operands[0])
             case Op.APPLY:
                 spans[index] = apply_to_span(node.function, operands[0])
-            case Op.RATE:
+            case Op.SELECT:
+                _, yes, no = operands
+                spans[index] = Span(min(yes.low, no.low), max(yes.high, no.high), yes.defined and no.defined)
+            case _:
                 spans[index] = EVERYTHING
     return spans

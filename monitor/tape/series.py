@@ -18,6 +18,7 @@ class Enclosure(Protocol):
 
 Number = TypeVar("Number", bound=Enclosure)
 _ADD, _SUBTRACT, _MULTIPLY, _SQUARE, _RATE = Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE, Op.RATE
+_SELECT, _FROZEN = Op.SELECT, Op.FROZEN
 
 
 class Series(Generic[Number]):
@@ -75,6 +76,10 @@ class Series(Generic[Number]):
                 c[out][k] = half + half if k % 2 else half + half + self._square(a[k // 2])
             elif op is _RATE:
                 c[out][k] = a[k] * k
+            elif op is _SELECT:
+                c[out][k] = b[k] if c[argument][0] == zero else a[k]
+            elif op is _FROZEN:
+                c[out][0] = a[0]
             elif k == 0:
                 c[out][0] = self._apply(function, c[argument][0])
             else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from monitor.arithmetic.functions import Function
+from monitor.tape.derivatives import Slopes, outer_derivative
 from monitor.tape.graph import Graph, Op
 
 UNBOUNDED = 1 << 20
@@ -15,7 +16,10 @@ _KINKED = (Function.ABS, Function.RAMP, Function.NORM)
 
 
 class Instruction(NamedTuple):
-    """`out = left op right`. For APPLY, `out = function(argument)` and `out' = left' * right`."""
+    """`out = left op right`. For APPLY, `out = function(argument)` and `out' = left' * right`.
+
+    For SELECT, `out` is `left` if the `argument` is 1, and `right` if it is 0.
+    """
 
     op: Op
     out: int
@@ -61,7 +65,13 @@ class Tape:
     """
 
     def __init__(
-        self, graph: Graph, variables: Sequence[int], directions: int, dynamics: Sequence[int], atoms: Sequence[int]
+        self,
+        graph: Graph,
+        variables: Sequence[int],
+        directions: int,
+        dynamics: Sequence[int],
+        atoms: Sequence[int],
+        margins: Sequence[int] = (),
     ) -> None:
         self.graph = graph
         self.states = len(dynamics)
@@ -70,12 +80,17 @@ class Tape:
         self._slots = {node: slot for slot, node in enumerate([*variables, graph.time])}
         self._degrees = {node: UNBOUNDED * (slot < self.states) for slot, node in enumerate(variables)}
         self._degrees[graph.time] = 1
+        self._slopes = Slopes(graph, variables[:directions])
         self.constants: dict[int, int] = {}
         """Slot to node."""
         self.dynamics = self._outputs(dynamics, set())
         done = {i.out for i in self.dynamics.instructions}
         self.atoms = self._outputs(atoms, done)
         self.each_atom = [self._outputs([atom], done) for atom in atoms]
+        done |= {i.out for i in self.atoms.instructions}
+        self.margin_instructions = self._instructions(margins, done)
+        self.margins = [self._slots[node] for node in margins]
+        """Slots of expressions that are wanted only as ranges over a step's tube, after the atoms."""
         self.size = len(self._slots)
 
     def _outputs(self, roots: Sequence[int], done: set[int]) -> Outputs:
@@ -83,8 +98,7 @@ class Tape:
         entries = sorted(
             (row, self._slots[variable], partial)
             for row, root in enumerate(roots)
-            for variable, partial in self.graph.slopes(root).items()
-            if self._slots[variable] < self.directions
+            for variable, partial in self._slopes.of(root).items()
         )
         partial_instructions = self._instructions(
             [partial for _, _, partial in entries], done | {i.out for i in instructions}
@@ -103,7 +117,7 @@ class Tape:
             needed |= fresh
             # The recurrence of f(u) reads f'(u), which may bring in further functions.
             functions = [node for node in sorted(fresh) if self._needs_chain_rule(node)]
-            pending = {self.graph.outer_derivative(node) for node in functions} - needed
+            pending = {outer_derivative(self.graph, node) for node in functions} - needed
         computed = [n for n in sorted(needed) if self.graph.nodes[n].operands and not self.graph.is_constant(n)]
         return [self._instruction(node) for node in computed if self._slots[node] not in done]
 
@@ -123,9 +137,9 @@ class Tape:
         return placed
 
     def _degree(self, node: int) -> int:
-        if self.graph.is_constant(node):
-            return 0
         op, operands = self.graph.nodes[node][:2]
+        if self.graph.is_constant(node) or op is Op.FROZEN:
+            return 0
         degrees = [self._degrees[operand] for operand in operands]
         factor = {Op.SQUARE: 2, Op.APPLY: UNBOUNDED}.get(op, 1)
         return min(UNBOUNDED, sum(degrees) if op is Op.MULTIPLY else factor * max(degrees))
@@ -134,9 +148,11 @@ class Tape:
         node = self.graph.nodes[index]
         left, right = node.operands[0], node.operands[-1]
         if self._needs_chain_rule(index):
-            left, right = right, self.graph.outer_derivative(index)
+            left, right = right, outer_derivative(self.graph, index)
         elif node.op is Op.MULTIPLY and self._degrees[left] < self._degrees[right]:
             left, right = right, left
+        elif node.op is Op.SELECT:
+            left = node.operands[1]
         slots, degrees = self._slots, self._degrees
         return Instruction(
             op=node.op,

@@ -2,10 +2,10 @@
 
 import math
 
-from monitor.arithmetic.balls import Ball, above, around_zero, exact, like, plus_product, widened
+from monitor.arithmetic.balls import Ball, above, around_zero, exact, if_positive, like, plus_product, widened
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import Lanes, Pack, lanes, larger, select, smaller, sqrt
+from monitor.arithmetic.simd.lanes import Lanes, lanes, larger, select, smaller, sqrt
 from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
 from monitor.flowpipe.filter.taylor import expand, set_clock
@@ -38,7 +38,7 @@ def expand_step(w: Workspace) -> None:
         tube[i, 0] = swept_range(hull[i], p)
         largest = _larger(tube[i, 0].magnitude, largest)
     for i in range(n):
-        floor = _if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
+        floor = if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
         size = _larger(tube[i, 0].magnitude, floor)
         error_so_far = start.box[i, 0].rad + start.hull[i].rad * WIDTH_SHARE
         targets[i] = size * program.tolerance + error_so_far * share + _LEAST_TARGET
@@ -189,12 +189,12 @@ def _orthonormalize(axes: Table, frame: Table, error: Table, edges: Table) -> No
         for other in range(j + 1, n):
             gain = edges[other] - edges[j]
             edges[j], edges[other] = (
-                _if_positive(gain, edges[other], edges[j]),
-                _if_positive(gain, edges[j], edges[other]),
+                if_positive(gain, edges[other], edges[j]),
+                if_positive(gain, edges[j], edges[other]),
             )
             for i in range(n):
                 a, b = axes[j, i], axes[other, i]
-                axes[j, i], axes[other, i] = _if_positive(gain, b, a), _if_positive(gain, a, b)
+                axes[j, i], axes[other, i] = if_positive(gain, b, a), if_positive(gain, a, b)
         for earlier in range(j + 1):
             overlap = _lanes(0.0)
             for i in range(n):
@@ -203,11 +203,6 @@ def _orthonormalize(axes: Table, frame: Table, error: Table, edges: Table) -> No
             for i in range(n):
                 along = axes[earlier, i].mid * scale
                 axes[j, i] = exact(along if earlier == j else axes[j, i].mid - along)
-
-
-@traced
-def _if_positive(condition: Lanes, yes: Pack, no: Pack) -> Pack:
-    return select(condition > 0, yes, no)
 
 
 @compiled
@@ -225,4 +220,4 @@ def _multiply(out: Table, left: Table, right: Table) -> None:
 def commit(w: Workspace) -> None:
     """Moves on in the lanes whose step was accepted."""
     for row in range(len(w.current.whole)):
-        w.current.whole[row] = _if_positive(w.controls.accepted[0], w.following.whole[row], w.current.whole[row])
+        w.current.whole[row] = if_positive(w.controls.accepted[0], w.following.whole[row], w.current.whole[row])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arithmetic.balls import Ball, exact, like, plus_product, squared
+from monitor.arithmetic.balls import Ball, exact, if_positive, like, plus_product, squared
 from monitor.arithmetic.elementary import apply
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes
@@ -33,6 +33,10 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
                 result = a[k] * b[0]
             elif op == Op.RATE:
                 result = a[k] * k
+            elif op == Op.SELECT:
+                result = if_positive(c[instruction.argument, 0].ball.mid, a[k], b[k])
+            elif op == Op.FROZEN:
+                result = a[0]
             elif k == 0 and op != Op.MULTIPLY:
                 result = (
                     squared(a[0])

@@ -1,0 +1,125 @@
+"""Derivatives of a graph's expressions, as further expressions: by each variable, and along a flow."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from heapq import heappop, heappush
+
+from monitor.arithmetic.functions import Function
+from monitor.tape.graph import Graph, Op
+
+
+def outer_derivative(graph: Graph, y: int) -> int:
+    """For y = f(u), the expression f'(u)."""
+    u, function = graph.nodes[y].operands[0], graph.nodes[y].function
+    match function:
+        case Function.SIN:
+            return graph.apply(Function.COS, u)
+        case Function.COS:
+            return graph.negate(graph.apply(Function.SIN, u))
+        case Function.TAN:
+            return graph.add(graph.one, graph.multiply(y, y))
+        case Function.ASIN | Function.ACOS:
+            root = graph.apply(Function.SQRT, graph.subtract(graph.one, graph.multiply(u, u)))
+            return graph.divide(graph.number(1 if function is Function.ASIN else -1), root)
+        case Function.ATAN:
+            return graph.divide(graph.one, graph.add(graph.one, graph.multiply(u, u)))
+        case Function.SINH:
+            return graph.apply(Function.COSH, u)
+        case Function.COSH:
+            return graph.apply(Function.SINH, u)
+        case Function.TANH:
+            return graph.subtract(graph.one, graph.multiply(y, y))
+        case Function.EXP:
+            return y
+        case Function.LOG:
+            return graph.divide(graph.one, u)
+        case Function.SQRT | Function.NORM:
+            return graph.divide(graph.number(Fraction(1, 2)), y)
+        case Function.RECIPROCAL:
+            return graph.negate(graph.multiply(y, y))
+        case Function.ABS:
+            return graph.apply(Function.SIGN, u)
+        case Function.RAMP:
+            return graph.divide(graph.add(graph.one, graph.apply(Function.SIGN, u)), graph.number(2))
+        case Function.SIGN:
+            return graph.zero
+
+
+class Slopes:
+    """Expressions S with f(x) - f(c) = sum of S[v] * (x_v - c_v), by variable, in reverse sweeps.
+
+    They are the partial derivatives, except that a product's factors are taken at their means, as in
+    ab - a'b' = (a - a')(b + b')/2 + (b - b')(a + a')/2. That halves the width of their enclosures.
+    A function's derivative is enclosed over all that lies between, as the mean value theorem needs.
+    """
+
+    def __init__(self, graph: Graph, variables: Iterable[int]) -> None:
+        self._graph, self._variables = graph, set(variables)
+        self._of_select: dict[int, dict[int, int]] = {}
+
+    def of(self, root: int) -> dict[int, int]:
+        graph = self._graph
+        # A sweep ends at a select. Through it, the branch not taken would add 0 times what may be undefined.
+        for index in graph.needed_by([root]):
+            if graph.nodes[index].op is Op.SELECT and index not in self._of_select:
+                flag, *branches = graph.nodes[index].operands
+                yes, no = map(self._sweep, branches)
+                self._of_select[index] = {
+                    v: graph.select(flag, yes.get(v, graph.zero), no.get(v, graph.zero)) for v in yes | no
+                }
+        return self._sweep(root)
+
+    def _sweep(self, root: int) -> dict[int, int]:
+        graph = self._graph
+        adjoints, pending = {root: graph.one}, [-root]
+        while pending:
+            index = -heappop(pending)
+            for operand, factor in self._local_slopes(index):
+                if not graph.is_constant(operand):
+                    if operand not in adjoints:
+                        heappush(pending, -operand)
+                    term = graph.multiply(adjoints[index], factor)
+                    adjoints[operand] = graph.add(adjoints.get(operand, graph.zero), term)
+        return {v: slope for v, slope in adjoints.items() if v in self._variables and slope != graph.zero}
+
+    def _local_slopes(self, index: int) -> Iterable[tuple[int, int]]:
+        graph = self._graph
+        op, operands = graph.nodes[index][:2]
+        match op:
+            case Op.ADD | Op.SUBTRACT:
+                return zip(operands, (graph.one, graph.number(1 if op is Op.ADD else -1)), strict=True)
+            case Op.MULTIPLY:
+                return zip(operands, map(graph.mean, reversed(operands)), strict=True)
+            case Op.SQUARE:
+                return [(operands[0], graph.multiply(graph.number(2), graph.mean(operands[0])))]
+            case Op.APPLY:
+                return [(operands[0], outer_derivative(graph, index))]
+            case Op.FROZEN:
+                return [(operands[0], graph.one)]
+            case Op.SELECT:
+                return self._of_select[index].items()
+        return []
+
+
+def rate(graph: Graph, root: int, known: dict[int, int]) -> int:
+    """The derivative in time, between switches. `known` starts with the variables' rates, and gains those found."""
+
+    def times(change: int, factor: int) -> int:
+        return graph.zero if change == graph.zero else graph.multiply(change, factor)
+
+    for index in graph.needed_by([root]):
+        if index in known:
+            continue
+        op, operands = graph.nodes[index][:2]
+        rates = [known[operand] for operand in operands]
+        if all(each == graph.zero for each in rates):
+            known[index] = graph.zero
+        elif op in (Op.ADD, Op.SUBTRACT):
+            known[index] = graph.rebuild(index, rates)
+        elif op in (Op.MULTIPLY, Op.SQUARE):
+            known[index] = graph.add(times(rates[0], operands[-1]), times(rates[-1], operands[0]))
+        elif op is Op.APPLY:
+            known[index] = times(rates[0], outer_derivative(graph, index))
+        else:
+            known[index] = graph.select(operands[0], *rates[1:]) if op is Op.SELECT else graph.zero
+    return known[root]

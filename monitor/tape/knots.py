@@ -1,0 +1,56 @@
+"""Functions that are linear between knots: look-up tables, and `floor` as a table without end.
+
+Row i reaches from knot i, which belongs to it, up to knot i + 1.
+"""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+FLOOR = "floor"
+
+
+class Line(NamedTuple):
+    """value + slope * (x - knot)."""
+
+    knot: Fraction
+    value: Fraction
+    slope: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Row -1 lies before the first knot. It and the last row keep the end values."""
+
+    x: tuple[Fraction, ...]
+    y: tuple[Fraction, ...]
+    continuous: bool
+
+    @property
+    def rows(self) -> range:
+        return range(len(self.x))
+
+    def row_of(self, x: Fraction) -> int:
+        return bisect_right(self.x, x) - 1
+
+    def piece(self, row: int) -> Line:
+        x, y = self.x, self.y
+        sloped = self.continuous and 0 <= row < len(x) - 1
+        slope = (y[row + 1] - y[row]) / (x[row + 1] - x[row]) if sloped else Fraction(0)
+        return Line(x[max(row, 0)], y[max(row, 0)], slope)
+
+
+class WholeNumbers:
+    continuous = False
+    rows = range(-(2**62), 2**62)
+
+    def row_of(self, x: Fraction) -> int:
+        return math.floor(x)
+
+    def piece(self, row: int) -> Line:
+        return Line(Fraction(row), Fraction(row), Fraction(0))
+
+
+Knots = Table | WholeNumbers
