@@ -15,8 +15,8 @@ from tests.monitor.generated.trajectory import Trajectory
 
 
 def test_no_contradiction():
-    tally, contradictions = cross_check(Scenario, default_count=500)
-    assert not contradictions, "\n".join(contradictions[:5])
+    tally, failures = cross_check(Scenario, default_count=500)
+    assert not failures, "\n\n".join(failures[:5])
     # Silence contradicts nothing, so both sides must speak.
     if tally["cases"] >= ENOUGH_FOR_SHARES:
         assert min(tally["Valid"], tally["Unsat"]) > 0.3 * tally["cases"]

@@ -13,6 +13,7 @@ from monitor import InputError, Model
 from monitor.language import parser
 from tests.monitor.generated.cross_checks import cases
 from tests.monitor.generated.scenario import Scenario
+from tests.monitor.generated.switched.scenario import SwitchedScenario
 
 GRAMMAR, TYPOGRAPHY = parser._GRAMMAR, parser._TYPOGRAPHY
 
@@ -23,13 +24,20 @@ class _Brief(Scenario):
     horizon = Decimal("0.01")
 
 
+class _BriefSwitched(SwitchedScenario):
+    horizon = _Brief.horizon
+
+
+def texts_in(entry):
+    if isinstance(entry, dict | list):
+        return set().union(*map(texts_in, entry.values() if isinstance(entry, dict) else entry))
+    return {entry} if isinstance(entry, str) else set()
+
+
 @pytest.fixture(scope="module")
 def texts():
-    drawn = set()
-    for case in cases(_Brief, 0, 2000):
-        tables = (case.scenario.arguments[table] for table in ("dynamics", "constants", "definitions"))
-        drawn |= {case.text, *(text for table in tables for text in table.values())}
-    return drawn
+    drawn = [*cases(_Brief, 0, 2000), *cases(_BriefSwitched, 0, 600)]
+    return texts_in([[case.text, case.scenario.arguments] for case in drawn])
 
 
 def spellings(pattern):

@@ -5,21 +5,25 @@ GENERATED_CASES scales a run. GENERATED_FIRST is the number of its first case, s
 
 import os
 import random
+import traceback
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
+from textwrap import indent
 
 import numpy as np
 
 from monitor import Problem, Reason, Settings, Verdict, verify_boxes
-from tests.monitor.generated.oracle import truth
 
 FORMULAS_PER_MODEL = 20
 ENOUGH_FOR_SHARES = 200
 """Fewer cases, as in a replay, say nothing about how many get decided."""
+_MOST_FAILURES = 20
 # Small budgets, since many cases are hopeless by design.
 _BASE = Settings(max_pieces=16, max_steps=20_000, max_flint_steps=200, max_bits=128)
 _FILTER_ONLY = replace(_BASE, max_flint_steps=1)
+_DEFAULTS = vars(Settings())
 _TRUTH = {Verdict.VALID: True, Verdict.UNSAT: False, Verdict.UNKNOWN: None}
 
 
@@ -30,47 +34,68 @@ class Case:
         self.scenario, self.number = scenario, number
         self.formula, self.text = scenario.formula(number)
         self.everywhere, self.somewhere = {}, {}
+        self._calls = []
 
-    def prove(self, name, problem, settings, negated=False):
-        (result,) = verify_boxes(problem, [self.scenario.low], [self.scenario.high], settings)
+    @cached_property
+    def problem(self):
+        return Problem(self.scenario.model, self.text)
+
+    def prove(self, name, settings, negated=False):
+        text, low, high = f"not ({self.text})" if negated else self.text, [self.scenario.low], [self.scenario.high]
+        self._note(name, text, low, high, settings)
+        (result,) = verify_boxes(Problem(self.scenario.model, text) if negated else self.problem, low, high, settings)
         if result.verdict is not Verdict.UNKNOWN:
             self.everywhere[name] = _TRUTH[result.verdict] != negated
         if result.reason is Reason.MIXED:
             self.somewhere |= {f"{name}: mixed, true": True, f"{name}: mixed, false": False}
         return result
 
-    def prove_sub_boxes(self, problem):
+    def _note(self, name, text, low, high, settings):
+        changes = ", ".join(f"{key}={value!r}" for key, value in vars(settings).items() if value != _DEFAULTS[key])
+        formula = "formula" if text == self.text else 'f"not ({formula})"'
+        self._calls.append(
+            f"print({name!r}, verify_boxes(Problem(model, {formula}), {low}, {high}, Settings({changes})))"
+        )
+
+    def prove_sub_boxes(self):
         rng, ranges = random.Random(self.number), list(zip(self.scenario.low, self.scenario.high, strict=True))
         boxes = np.sort([[[rng.uniform(a, b), rng.uniform(a, b)] for a, b in ranges] for _ in range(3)])
-        results = verify_boxes(problem, boxes[..., 0], boxes[..., 1], replace(_FILTER_ONLY, max_pieces=1))
+        question = boxes[..., 0].tolist(), boxes[..., 1].tolist(), replace(_FILTER_ONLY, max_pieces=1)
+        self._note("sub-boxes", self.text, *question)
+        results = verify_boxes(self.problem, *question)
         self.somewhere |= {f"sub-box {box.tolist()}": _TRUTH[r.verdict] for box, r in zip(boxes, results, strict=True)}
 
     def ask_oracle(self, points):
-        answers = {f"oracle at {point}": truth(self.formula, self.scenario.trajectory(point)) for point in points}
+        answers = {f"oracle at {point}": self.scenario.truth(self.formula, point) for point in points}
         self.somewhere |= answers
         return list(answers.values())
 
-    def witnesses(self, problem):
+    def witnesses(self):
         """A point of a fine grid for each truth value that the monitor finds there."""
         count = 129 if len(self.scenario.inputs) == 1 else 17
         axes = (np.linspace(a, b, count).tolist() for a, b in zip(self.scenario.low, self.scenario.high, strict=True))
         grid = list(product(*axes))
-        results = verify_boxes(problem, grid, grid, _FILTER_ONLY)
+        results = verify_boxes(self.problem, grid, grid, _FILTER_ONLY)
         return {result.verdict: point for point, result in zip(grid, results, strict=True)}.values()
 
     def is_contradictory(self):
         return bool(self.everywhere) and {*self.everywhere.values(), *self.somewhere.values()} >= {True, False}
 
     def __str__(self):
+        """A script that asks the monitor the same questions."""
         lines = [
-            f"GENERATED_FIRST={self.number} GENERATED_CASES=1 replays this case:",
-            f"model = Model(**{self.scenario.arguments})",
-            f"problem = Problem(model, {self.text!r})",
-            f"verify_boxes(problem, [{self.scenario.low}], [{self.scenario.high}])  # {self.scenario.inputs}",
-            f"everywhere: {self.everywhere}",
-            f"somewhere: {self.somewhere}",
+            f"# GENERATED_FIRST={self.number} GENERATED_CASES=1 replays this case. Inputs: {self.scenario.inputs}",
+            f"# true everywhere: {self.everywhere}",
+            f"# true somewhere: {self.somewhere}",
+            "from decimal import Decimal",
+            "from fractions import Fraction",
+            "from monitor import Model, Problem, Settings, verify_boxes",
+            "model = Model(",
+            *(f"    {table}={entries!r}," for table, entries in self.scenario.arguments.items()),
+            ")",
+            f"formula = {self.text!r}",
         ]
-        return "\n  ".join(lines)
+        return "\n".join(lines + self._calls)
 
 
 def cases(draw_scenario, first, count):
@@ -81,45 +106,48 @@ def cases(draw_scenario, first, count):
 
 
 def cross_check(draw_scenario, default_count):
-    """Prints and returns the tally, and returns the contradictory cases."""
+    """Prints and returns the tally, and returns the cases that were contradictory or raised an error."""
     first, count = int(os.environ.get("GENERATED_FIRST", 0)), int(os.environ.get("GENERATED_CASES", default_count))
-    tally, contradictions = Counter(), []
+    tally, failures = Counter(), []
     for case in cases(draw_scenario, first, count):
+        tally["cases"] += 1
         try:
             tally.update(_examine(case))
-        except Exception as error:
-            error.add_note(str(case))
-            raise
-        if case.is_contradictory():
-            contradictions.append(str(case))
-            print(f"\n{case}")
-    print(f"\n{count} cases, {len(contradictions)} contradictions, {tally['Unknown'] / count:.1%} Unknown")
+            failure = "contradiction" if case.is_contradictory() else None
+        except Exception:
+            failure = traceback.format_exc(limit=-4)
+        if failure:
+            failures.append(f"{indent(failure.strip(), '# ')}\n{case}")
+            print(f"\n{failures[-1]}", flush=True)
+        if len(failures) == _MOST_FAILURES:
+            break
+    print(f"\n{tally['cases']} cases, {len(failures)} failures, {tally['Unknown'] / tally['cases']:.1%} Unknown")
     print(*(f"{times:8}  {what}" for what, times in sorted(tally.items())), sep="\n")
-    return tally, contradictions
+    return tally, failures
 
 
 def _examine(case):
     """Returns what to count. The costly second opinions take turns."""
-    problem = Problem(case.scenario.model, case.text)
-    result = case.prove("default", problem, _BASE)
-    case.prove("paper", problem, replace(_BASE, method="paper"))
+    result = case.prove("default", _BASE)
+    case.prove("paper", replace(_BASE, method="paper"))
     if case.number % 3 == 0:
-        case.prove("negation", Problem(case.scenario.model, f"not ({case.text})"), _FILTER_ONLY, negated=True)
+        case.prove("negation", _FILTER_ONLY, negated=True)
     if case.number % 5 == 0:
-        case.prove("flint", problem, replace(_BASE, arithmetic="flint", max_pieces=3, max_bits=64))
+        case.prove("flint", replace(_BASE, arithmetic="flint", max_pieces=3, max_bits=64))
     if case.number % 20 == 1:
-        case.prove("paper on flint", problem, replace(_BASE, arithmetic="flint", method="paper"))
+        case.prove("paper on flint", replace(_BASE, arithmetic="flint", method="paper"))
     if case.scenario.low != case.scenario.high:
-        case.prove_sub_boxes(problem)
+        case.prove_sub_boxes()
     answers = case.ask_oracle(case.scenario.points)
-    counted = ["cases", str(result.verdict), *(f"decided by {name}" for name in case.everywhere)]
+    counted = [str(result.verdict), *(f"decided by {name}" for name in case.everywhere)]
     counted += ["oracle abstained" if answer is None else "oracle answered" for answer in answers]
+    counted += case.scenario.remarks(result)
     if result.verdict is Verdict.UNKNOWN:
         counted.append(f"Unknown: {result.reason}")
     elif set(answers) == {None}:
         counted.append("decided, but the oracle abstained at every point")
     if result.reason is Reason.MIXED and not {True, False} <= set(answers):
-        answers += case.ask_oracle(case.witnesses(problem))
+        answers += case.ask_oracle(case.witnesses())
         if not {True, False} <= set(answers):
             counted.append("mixed, one side on a tie" if None in answers else "mixed, but not confirmed")
     return counted

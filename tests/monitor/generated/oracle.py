@@ -7,8 +7,9 @@ counts only if the margin, turned either way, does not change it. So open and cl
 import decimal
 from decimal import Decimal
 
+from tests.monitor.generated.series import ZERO, constant
 from tests.monitor.generated.syntax import RELATIONS
-from tests.monitor.generated.trajectory import DIGITS, ZERO, constant
+from tests.monitor.generated.trajectory import DIGITS
 
 _MARGIN = Decimal("1e-20")
 _FOR_EVER = Decimal(1000)

@@ -8,6 +8,7 @@ from itertools import product
 
 from monitor import Model
 from tests.monitor.generated.formulas import Formulas
+from tests.monitor.generated.oracle import truth
 from tests.monitor.generated.syntax import spell
 from tests.monitor.generated.terms import Terms
 from tests.monitor.generated.trajectory import Trajectory
@@ -60,6 +61,13 @@ class Scenario:
             start = self._start | dict(zip(self.inputs, map(Decimal, point), strict=True))
             self._trajectories[point] = Trajectory(self._dynamics, start, self.observables, self.horizon)
         return self._trajectories[point]
+
+    def truth(self, formula, point):
+        return truth(formula, self.trajectory(point))
+
+    def remarks(self, result):
+        """What else to count about a case."""
+        return []
 
     def formula(self, number):
         """A tree and its text. They do not depend on the formulas drawn before, so one case can be replayed."""

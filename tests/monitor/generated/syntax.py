@@ -2,7 +2,8 @@
 
 An expression is a name, a number, (operator or function, *operands), or ("named", name, expression) for a constant or
 a definition. A formula is ("true",), ("false",), ("<", u, v) or the like, ("chain", u, "<", v, "<=", w, ...),
-("not", p), ("and" | "or" | "->" | "<->", p, q), ("G" | "F", a, b, p) or ("U", a, b, p, q).
+("not", p), ("and" | "or" | "->" | "<->", p, q), ("G" | "F", a, b, p) or ("U", a, b, p, q). A mode's name is the formula
+("mode", name), and ("number", p) is the expression that counts a condition as 1 or 0.
 """
 
 from decimal import Decimal
@@ -72,8 +73,10 @@ class _Speller:
 
     def _bare(self, tree):
         match tree:
-            case ("true" | "false" as word,):
+            case ("true" | "false" as word,) | ("mode", word):
                 return word, _Binding.PRIMARY
+            case ("number", p):
+                return f"({self.text(p)})", _Binding.PRIMARY
             case ("G" | "F" as operator, a, b, p):
                 return self._window(operator, a, b) + self.text(p, _Binding.PREFIX), _Binding.PREFIX
             case ("U", a, b, p, q):

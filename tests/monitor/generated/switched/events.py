@@ -1,0 +1,112 @@
+"""Which events fire at an instant, in which order, and the state that they leave."""
+
+from collections import Counter
+from itertools import count, islice, takewhile
+
+from tests.monitor.generated.series import ZERO
+from tests.monitor.generated.switched.branches import Branches
+from tests.monitor.generated.switched.flow import Flow
+from tests.monitor.generated.switched.signs import Unsure, sign_of
+
+_LONGEST_CASCADE = 30
+
+
+def as_list(entry):
+    return entry if isinstance(entry, list) else [entry]
+
+
+class State:
+    """`model` has the tables of an experiment file, with trees for texts. `values` has the time and parameters too."""
+
+    def __init__(self, model, mode, values):
+        self.model, self.mode, self.values = model, mode, values
+        self.now = Branches(model["tables"], mode, values)
+
+    def flow(self):
+        of_mode = self.model["modes"].get(self.mode, {}).get("dynamics", {})
+        return Flow(self.model["dynamics"] | of_mode, self.model["tables"], self.mode, self.values)
+
+    def allows(self, event):
+        return self.mode in as_list(event.get("from", self.mode))
+
+    def conditions(self, reader):
+        """The truth of each `when`, with its `from`."""
+        events = self.model["events"].items()
+        return {name: self.allows(event) and reader.holds(event["when"]) for name, event in events if "when" in event}
+
+    def after(self, event):
+        changes = {name: self.now.smooth(value) for name, value in event.get("set", {}).items()}
+        return State(self.model, event.get("to", self.mode), self.values | changes)
+
+
+def timetable(state, horizon):
+    """(time, event's name), the latest first."""
+    entries = []
+    for name, event in state.model["events"].items():
+        if "when" not in event:
+            times = [state.now.smooth(time) for time in as_list(event.get("at", ZERO))]
+            if "every" in event:
+                if sign_of(period := state.now.smooth(event["every"])) <= 0:
+                    raise Unsure("undefined")
+                times = takewhile(horizon.__ge__, count(times[0], period))
+            entries += [(time, name) for time in islice(times, event.get("count")) if sign_of(time) >= 0]
+    return sorted(entries, reverse=True)
+
+
+class Instant:
+    """Fires all that is due. `before` has the conditions just before, or is None at time 0.
+
+    Then `state` and `flow` go on from here, `conditions` hold just after, and formulas see the state `seen`.
+    """
+
+    def __init__(self, state, before, timed):
+        self._events, self._at_start = state.model["events"], before is None
+        self._enter(state)
+        self._at = at = state.conditions(state.now)
+        after = self.conditions
+        if self._at_start:
+            due = [name for name in at if after[name] and not (at[name] and self._waits(name))]
+        else:
+            due = [name for name in at if before[name] < at[name] or at[name] < after[name]]
+        self._timed = [name for name in timed if state.allows(self._events[name])]
+        self._passed_over = set(timed) - set(self._timed)
+        if self._timed and any(map(self._waits, due)):
+            raise Unsure("unsettled: at_start with a timed event at 0")
+        self._due = Counter(due + self._timed)
+        self.fired = []
+        while self._due:
+            self._fire(next(name for name in self._events if name in self._due))
+        if self._timed and not set(self._timed) & set(self.fired):
+            raise Unsure("unsettled: what is seen if a timed event is dropped")
+        self.seen = self.state if self._timed else state
+
+    def _waits(self, name):
+        return self._at_start and not self._events[name].get("at_start", True)
+
+    def _enter(self, state):
+        self.state, self.flow = state, state.flow()
+        self.conditions = state.conditions(self.flow)
+
+    def _fire(self, name):
+        if len(self.fired) == _LONGEST_CASCADE:
+            raise Unsure("endless cascade")
+        earlier = self.conditions
+        self._enter(self.state.after(self._events[name]))
+        self._due[name] -= 1
+        self._due = Counter({each: n for each, n in self._due.items() if n and self.state.allows(self._events[each])})
+        if any(self.state.allows(self._events[each]) for each in self._passed_over):
+            raise Unsure("unsettled: a timed event's mode is entered at its time")
+        for each, holds in self.conditions.items():
+            if holds and not earlier[each]:
+                self._rise(each)
+        self.fired.append(name)
+
+    def _rise(self, name):
+        if name in self._due:
+            raise Unsure("unsettled: a due event comes due again")
+        if self._waits(name) and (self._timed or self._at[name]):
+            raise Unsure("unsettled: at_start with a jump at 0")
+        # It held at the instant and was about to end. The rules do not say if the jump starts a new stretch.
+        if self._at[name] and not self.fired and not self._at_start:
+            raise Unsure("unsettled: a jump prolongs a condition")
+        self._due[name] = 1

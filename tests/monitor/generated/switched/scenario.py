@@ -1,0 +1,97 @@
+"""A random switched model with a box."""
+
+import random
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+
+from monitor import Model
+from tests.monitor.generated.switched.design import Design
+from tests.monitor.generated.switched.formulas import SwitchedFormulas
+from tests.monitor.generated.switched.oracle import truth
+from tests.monitor.generated.switched.run import Run
+from tests.monitor.generated.syntax import spell
+
+_PARAMETERS = ("k", "p")
+
+
+class SwitchedScenario:
+    horizon = Decimal("2.5")
+    """Beyond the windows around any atom, so that no answer hangs on the last instant."""
+
+    def __init__(self, seed):
+        self._seed = seed
+        self._rng = rng = random.Random(seed)
+        self._design = design = Design(rng, self.horizon)
+        self.terms, self.modes, self.round_numbers = design.terms, design.modes, design.round_numbers
+        self.states = [name for name in design.start if name not in _PARAMETERS]
+        self.observables = ["x", "y", *self.states, self.terms.switch(), self.terms.switch(1)]
+        self.comparisons = design.guards + self.terms.comparisons
+        sides = [side for pair in self.comparisons for side in pair if not isinstance(side, Decimal)]
+        self._followed = list(dict.fromkeys(self.observables + sides))
+        self._runs = {}
+        self._draw_box()
+
+        # Exact arithmetic knows more about an input with a range than about a free one.
+        values, has_ranges = dict(design.start), rng.random() < 0.5
+        for name, low, high in zip(self.inputs, self.low, self.high, strict=True):
+            values[name] = (Fraction(low), Fraction(high)) if has_ranges else None
+        self.arguments = {table: _spelled(design.model[table], rng) for table in ("dynamics", "modes", "events")} | {
+            "initial": {name: values[name] for name in self.states},
+            "parameters": {name: values[name] for name in _PARAMETERS},
+            "constants": {name: spell(value, rng) for _, name, value in self.terms.constants},
+            "definitions": {name: spell(value, rng) for _, name, value in self.terms.definitions},
+            "tables": self.terms.tables,
+        }
+
+    def _draw_box(self):
+        """With no inputs, every number is an exact decimal, and all the ties of the design hold."""
+        rng, start = self._rng, self._design.start
+        names = ["k", "x", "y"] + ["p"] * 3 * ("'p'" in str(self._design.model))
+        chosen = rng.sample(names, rng.choice([0, 0, 1, 1, 1, 2]))
+        self.inputs = [name for name in start if name in chosen]
+        radius, below = rng.choice([0, 0, 1e-12, 1e-6, 1e-3, 1e-3, 0.02, 0.125]), rng.choice([0, 1, 1])
+        centre = tuple(float(start[name]) for name in self.inputs)
+        self.low, self.high = [each - radius * below for each in centre], [each + radius for each in centre]
+        ranges = list(zip(self.low, self.high, strict=True))
+        inside = tuple(min(b, rng.uniform(a, b)) for a, b in ranges)
+        self.points = list(dict.fromkeys([centre, inside, *product(*ranges)]))
+
+    @cached_property
+    def model(self):
+        return Model(**self.arguments)
+
+    def trajectory(self, point):
+        if point not in self._runs:
+            start = self._design.start | dict(zip(self.inputs, map(Decimal, point), strict=True))
+            self._runs[point] = Run(self._design.model, start, self._followed, self.horizon)
+        return self._runs[point]
+
+    def truth(self, formula, point):
+        return truth(formula, self.trajectory(point))
+
+    def remarks(self, result):
+        """What else to count about a case."""
+        reasons = {self.trajectory(point).abstention for point in self.points} - {None}
+        return [f"oracle's run cut short: {reason}" for reason in reasons] + ["took events"] * (result.events > 0)
+
+    def formula(self, number):
+        """A tree and its text. They do not depend on the formulas drawn before, so one case can be replayed."""
+        self._rng.seed(f"{self._seed} {number}")
+        formula = SwitchedFormulas(self, self._rng).draw()
+        return formula, spell(formula, self._rng)
+
+
+def _spelled(entry, rng):
+    """With texts for trees. Plain numbers come in each type that a user may give."""
+    match entry:
+        case dict():
+            return {key: each if key in ("from", "to") else _spelled(each, rng) for key, each in entry.items()}
+        case list():
+            return [_spelled(each, rng) for each in entry]
+        case int():
+            return entry
+        case Decimal() if rng.random() < 0.6:
+            return rng.choice([entry, Fraction(entry)])
+    return spell(entry, rng)
