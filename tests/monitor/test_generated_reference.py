@@ -94,6 +94,11 @@ def test_switches_integrate_exactly(rate, integral):
         (CLOCK, [{"when": (">=", "x", ZERO), "at_start": False, "set": COUNT}], 1),
         (CLOCK, [{"when": (">", "x", ZERO), "at_start": False, "set": COUNT}], 2),
         (CLOCK, [{"at": [ONE, ONE], "set": COUNT}], 3),
+        (CLOCK, [{"at": [D(3), ONE, -ONE], "count": 2, "set": COUNT}], 2),
+        (CLOCK, [{"at": D("0.7"), "to": "off"}, {"from": "off", "every": HALF, "count": 3, "set": COUNT}], 2),
+        (CLOCK, [{"at": D("0.3"), "set": DOUBLE}, {"at": D("0.1"), "every": D("0.1"), "count": 3, "set": COUNT}], 7),
+        (CLOCK, [{"at": ONE, "set": {"n": "x", "x": "n"}}, {"at": HALF, "set": {"x": TWO}}], D("2.5")),
+        ({"x": -ONE}, [{"at": ONE, "set": {"x": ONE}}, {"when": (">=", "x", ONE), "set": COUNT}], 1),
         (CLOCK, [{"at": ONE, "set": {"n": ("step", ("-", "x", ONE))}}, {"when": (">", "x", ONE), "set": DOUBLE}], 2),
         (CLOCK, [{"at": ONE, "set": {"x": -ONE}}, {"when": (">=", "x", ONE), "set": COUNT}], 2),
         (CLOCK, [{"when": (">", "n", ONE), "set": DOUBLE}, {"at": ONE, "set": COUNT}, {"at": ONE, "set": COUNT}], 5),
@@ -106,14 +111,29 @@ def test_the_rules_of_an_instant(dynamics, events, n):
     assert run(dynamics, *events, modes=TWO_MODES).value("n", TWO) == n
 
 
+@pytest.mark.parametrize(("rate", "start"), [(("if", (">", "x", ZERO), -ONE, ZERO), "0.7"), (("sign", "x"), "0")])
+def test_a_state_with_no_speed_on_a_switch_stays_there(rate, start):
+    assert truth(("G", D(start), TWO, ("chain", ZERO, "<=", "x", "<=", ZERO)), run({"x": rate}, x=start)) is True
+
+
+@pytest.mark.parametrize(("level", "answer"), [("1e-9", False), ("1e-15", None)])
+def test_a_crossing_just_after_a_window_is_not_taken_for_a_tie(level, answer):
+    assert truth(("F", ZERO, D(level), (">=", "x", D(level))), run(CIRCLE)) is answer
+
+
 @pytest.mark.parametrize(
     ("dynamics", "events", "reason"),
     [
         ({"x": ("if", ("<", "x", HALF), ONE, -ONE)}, [], "sliding"),
-        ({"x": ("sign", "x")}, [], "several solutions"),
+        ({"x": ("if", ("<", "x", ZERO), -ONE, ONE)}, [], "several solutions"),
         (FALL, [{"when": ("<=", "x", ZERO), "set": {"y": ("*", D("-0.1"), "y")}}], "near-tie"),
         (CIRCLE, [{"when": (">=", "x", D("0." + "9" * 45)), "set": COUNT}], "near-tie"),
         (CLOCK, [{"when": (r, "n", HALF), "set": {"n": ("-", ONE, "n")}} for r in "<>"], "endless cascade"),
+        (
+            CLOCK,
+            [{"when": ("<=", "x", ONE)}, {"at": ONE, "set": COUNT}, {"at": ONE, "set": {"x": ZERO}}],
+            "unsettled: a jump prolongs a condition",
+        ),
     ],
 )
 def test_it_abstains_where_it_cannot_be_sure(dynamics, events, reason):

@@ -117,7 +117,7 @@ class Design:
 
     def _add_event(self, keys):
         rng = self._rng
-        event = (self._timing if rng.random() < 0.35 else self._trigger)(keys.get("from")) | keys
+        event = (self._timing() if rng.random() < 0.35 else self._trigger(keys.get("from"))) | keys
         if "to" not in keys or rng.random() < 0.4:
             event["set"] = {name: value for _ in range(rng.choice([1, 2, 2])) for name, value in self._reset().items()}
         self._insert(event)
@@ -130,15 +130,17 @@ class Design:
     def _pilot(self, observable):
         return Run(self.model, self.start, [observable], self._horizon, max_steps=40)
 
-    def _timing(self, source):
+    def _timing(self):
         rng = self._rng
         if rng.random() < 0.5:
-            return {"at": self._time() if rng.random() < 0.5 else [self._time() for _ in range(rng.randint(1, 3))]}
-        timing = {"every": rng.choice([*decimals("0.2 0.25 0.3 0.5 0.7 1"), "p", ("/", ONE, Decimal(3))])}
+            if rng.random() < 0.5:
+                return {"at": self._time()}
+            times = [self._time() for _ in range(rng.randint(1, 3))]
+            return {"at": times} | ({"count": rng.randint(0, 3)} if rng.random() < 0.15 else {})
+        timing = {"every": rng.choice([*decimals("0.1 0.2 0.25 0.3 0.5 0.7 1"), "p", ("/", ONE, Decimal(3))])}
         if rng.random() < 0.6:
             timing["at"] = self._time()
-        # The rules do not say if a time in another mode counts.
-        if source is None and rng.random() < 0.5:
+        if rng.random() < 0.5:
             timing["count"] = rng.randint(1, 4)
         return timing
 

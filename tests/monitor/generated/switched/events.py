@@ -44,7 +44,7 @@ def timetable(state, horizon):
     entries = []
     for name, event in state.model["events"].items():
         if "when" not in event:
-            times = [state.now.smooth(time) for time in as_list(event.get("at", ZERO))]
+            times = sorted(state.now.smooth(time) for time in as_list(event.get("at", ZERO)))
             if "every" in event:
                 if sign_of(period := state.now.smooth(event["every"])) <= 0:
                     raise Unsure("undefined")
@@ -63,6 +63,7 @@ class Instant:
         self._events, self._at_start = state.model["events"], before is None
         self._enter(state)
         self._at = at = state.conditions(state.now)
+        self._unbroken = {name for name in at if at[name]}
         after = self.conditions
         if self._at_start:
             due = [name for name in at if after[name] and not (at[name] and self._waits(name))]
@@ -100,6 +101,8 @@ class Instant:
             if holds and not earlier[each]:
                 self._rise(each)
         self.fired.append(name)
+        holding = self.state.conditions(self.state.now)
+        self._unbroken = {each for each in self._unbroken if holding[each] and each != name}
 
     def _rise(self, name):
         if name in self._due:
@@ -107,6 +110,6 @@ class Instant:
         if self._waits(name) and (self._timed or self._at[name]):
             raise Unsure("unsettled: at_start with a jump at 0")
         # It held at the instant and was about to end. The rules do not say if the jump starts a new stretch.
-        if self._at[name] and not self.fired and not self._at_start:
+        if name in self._unbroken and not self._at_start:
             raise Unsure("unsettled: a jump prolongs a condition")
         self._due[name] = 1

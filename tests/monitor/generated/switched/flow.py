@@ -46,7 +46,10 @@ class _Undecided(Exception):
 
 
 class Flow:
-    """Tries every side for each switch that the state lies on. Exactly one choice must lead where it says."""
+    """Tries every side for each switch that the state lies on. Exactly one choice must lead where it says.
+
+    A choice that leaves a switch gives way to one that stays on it.
+    """
 
     def __init__(self, dynamics, tables, mode, values):
         self._states, self._values = list(dynamics), values
@@ -62,10 +65,11 @@ class Flow:
                 continue
             germ = _Germ(rates, values)
             if all(germ.sign_after(guard) == sign for guard, sign in guess.items()):
-                found.append((germ, branches))
-        if len(found) != 1:
+                found.append((guess, germ, branches))
+        chosen = [choice for choice in found if all(_differs_by_staying(choice[0], other) for other, *_ in found)]
+        if len(chosen) != 1:
             raise Unsure("several solutions" if found else "sliding")
-        self._germ, self._branches = found[0]
+        _, self._germ, self._branches = chosen[0]
         self._branches.on_tie = self._germ.sign_after
 
     def holds(self, condition):
@@ -94,6 +98,10 @@ def _from(guess):
         return guess[guard]
 
     return sign
+
+
+def _differs_by_staying(guess, other):
+    return all(sign in (0, other.get(guard, sign)) for guard, sign in guess.items())
 
 
 def _accurate_length(series):

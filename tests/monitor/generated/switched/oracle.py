@@ -11,7 +11,7 @@ from decimal import Decimal
 from tests.monitor.generated.series import ONE, ZERO, constant
 from tests.monitor.generated.switched.signs import DIGITS, SIGNS, Unsure, sign_of, sign_runs
 
-_GRID_DIGITS = 44
+_GRID_DIGITS, _WINDOW_DIGITS = 44, 20
 _FOR_EVER = 10 ** (_GRID_DIGITS + 7)
 _ALWAYS = [(0, _FOR_EVER)]
 # A double can lie just half-way between two points of the grid, where noise would decide.
@@ -19,7 +19,7 @@ _ROUND_UP_BY = Decimal("0.318309886")
 
 
 def truth(formula, run):
-    with decimal.localcontext(DIGITS):
+    with decimal.localcontext(DIGITS), suppress(Unsure):
         for answer, times in zip((True, False), _surely(formula, run), strict=True):
             if times and times[0][0] == 0:
                 return answer
@@ -27,6 +27,8 @@ def truth(formula, run):
 
 
 def _tick(time):
+    # asin(1e-15) is not 1e-15, but the grid would make it so. This abstains on such a near-tie with a window's end.
+    sign_of(time - round(time, _WINDOW_DIGITS))
     return 2 * int(time.scaleb(_GRID_DIGITS) + _ROUND_UP_BY)
 
 
