@@ -3,14 +3,13 @@
 import re
 from decimal import Decimal
 from itertools import product
-from pathlib import Path
 from re import _parser as regex_parser
 
 import pytest
 from lark import Lark
 
-from monitor import InputError, Model
-from monitor.language import parser
+from monitor.language import events, parser, tables
+from monitor.language.calls import CALLS
 from tests.monitor.generated.cross_checks import cases
 from tests.monitor.generated.scenario import Scenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
@@ -35,8 +34,13 @@ def texts_in(entry):
 
 
 @pytest.fixture(scope="module")
-def texts():
-    drawn = [*cases(_Brief, 0, 2000), *cases(_BriefSwitched, 0, 600)]
+def switched():
+    return list(cases(_BriefSwitched, 0, 600))
+
+
+@pytest.fixture(scope="module")
+def texts(switched):
+    drawn = [*cases(_Brief, 0, 2000), *switched]
     return texts_in([[case.text, case.scenario.arguments] for case in drawn])
 
 
@@ -92,24 +96,6 @@ def missing_rules(grammar, texts):
     return {str(rule) for rule in missing}
 
 
-def is_function(word):
-    for arguments in ("x", "x, x", "x, x, x", "x > 0, x, x", "x, x > 0, x"):
-        try:
-            Model({"x": 1}, {"x": 1}, definitions={"d": f"{word}({arguments})"})
-        except InputError as error:
-            if "unknown function" in str(error):
-                break
-        else:
-            return True
-    return False
-
-
-def functions():
-    """Tries each word of the language's source, so it does not matter which list a new function is put in."""
-    source = " ".join(path.read_text("utf-8") for path in Path(parser.__file__).parent.rglob("*.py"))
-    return set(filter(is_function, set(re.findall(r"[a-z]\w*", source)) - parser.KEYWORDS))
-
-
 def test_every_rule_is_drawn(texts):
     assert not missing_rules(GRAMMAR, texts)
 
@@ -124,8 +110,14 @@ def test_every_typographic_sign_is_drawn(texts):
 
 def test_every_function_and_reserved_word_is_drawn(texts):
     everything = " ; ".join(texts)
-    assert set(re.findall(r"(\w+)\(", everything)) >= functions() > {"sin", "pow", "min"}
+    assert set(re.findall(r"(\w+)\(", everything)) >= set(CALLS)
     assert set(re.findall(r"\w+", everything)) >= parser.KEYWORDS | parser.TEMPORAL_WORDS | {"t", "pi", "π"}
+
+
+def test_every_key_of_an_event_and_kind_of_table_is_drawn(switched):
+    models = [case.scenario.model for case in switched]
+    assert {key for model in models for event in model.events.values() for key in event} == set(events._EVENT_KEYS)
+    assert {table.get("between") for model in models for table in model.tables.values()} == {None, *tables._BETWEEN}
 
 
 def test_a_new_rule_or_spelling_would_be_missed(texts):
