@@ -83,25 +83,31 @@ class Case:
 
     def __str__(self):
         """A script that asks the monitor the same questions."""
+        scenario = self.scenario
         lines = [
-            f"# GENERATED_FIRST={self.number} GENERATED_CASES=1 replays this case. Inputs: {self.scenario.inputs}",
+            f"# GENERATED_FIRST={self.number} GENERATED_CASES=1 replays this case.",
+            f"# seed: {_seed_of(self.number)}, inputs: {scenario.inputs} from {scenario.low} to {scenario.high}",
             f"# true everywhere: {self.everywhere}",
             f"# true somewhere: {self.somewhere}",
             "from decimal import Decimal",
             "from fractions import Fraction",
             "from monitor import Model, Problem, Settings, verify_boxes",
             "model = Model(",
-            *(f"    {table}={entries!r}," for table, entries in self.scenario.arguments.items()),
+            *(f"    {table}={entries!r}," for table, entries in scenario.arguments.items()),
             ")",
             f"formula = {self.text!r}",
         ]
         return "\n".join(lines + self._calls)
 
 
+def _seed_of(number):
+    return number - number % FORMULAS_PER_MODEL
+
+
 def cases(draw_scenario, first, count):
     for number in range(first, first + count):
         if number == first or number % FORMULAS_PER_MODEL == 0:
-            scenario = draw_scenario(number - number % FORMULAS_PER_MODEL)
+            scenario = draw_scenario(_seed_of(number))
         yield Case(scenario, number)
 
 
