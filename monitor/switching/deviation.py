@@ -1,0 +1,77 @@
+"""How far an expression can be from what a step expands, while some flags are unsure.
+
+A step follows one branch of each select. A true solution is off by an error in each state, and may take the other.
+"""
+
+from collections.abc import Mapping
+
+from monitor.arithmetic.functions import Function
+from monitor.switching.flagged import Flag, Kink
+from monitor.tape.derivatives import outer_derivative
+from monitor.tape.graph import Graph, Op
+
+
+class Deviations:
+    """Expressions that enclose the true value less the expanded one, given enclosures of the latter.
+
+    With no unsure flag inside, each is a sum of the errors times factors. So it shrinks in step with them.
+    """
+
+    def __init__(
+        self, graph: Graph, errors: Mapping[int, int], flags: Mapping[int, Flag], kinks: Mapping[int, Kink], unit: int
+    ) -> None:
+        """`errors` has a variable for each state. The variable `unit` stands for all of [-1, 1]."""
+        self._graph, self._flags, self._kinks, self._unit = graph, flags, kinks, unit
+        self._share = graph.divide(graph.add(unit, graph.one), graph.number(2))
+        self._known = dict(errors)
+
+    def of(self, root: int) -> int:
+        for index in self._graph.needed_by([root]):
+            if index not in self._known:
+                self._known[index] = self._find(index)
+        return self._known[root]
+
+    def true_value(self, root: int) -> int:
+        return self._graph.add(root, self.of(root))
+
+    def _find(self, index: int) -> int:
+        graph, node = self._graph, self._graph.nodes[index]
+        operands, changes = node.operands, [self._known[operand] for operand in node.operands]
+        if node.op is Op.SELECT:
+            return self._of_select(index)
+        if node.op in (Op.FROZEN, Op.RATE) or all(change == graph.zero for change in changes):
+            return graph.zero
+        if node.op in (Op.ADD, Op.SUBTRACT):
+            return graph.rebuild(index, changes)
+        if node.op in (Op.MULTIPLY, Op.SQUARE):
+            moved = graph.add(operands[-1], changes[-1])
+            return graph.add(self._times(changes[0], moved), self._times(changes[-1], operands[0]))
+        if node.is_kink or node.function is Function.NORM:
+            return self._of_bend(node.function, operands[0], changes[0])
+        between = graph.add(operands[0], graph.multiply(self._share, changes[0]))
+        return graph.multiply(changes[0], outer_derivative(graph, graph.apply(node.function, between)))
+
+    def _of_bend(self, function: Function, u: int, change: int) -> int:
+        graph = self._graph
+        if function is not Function.NORM:
+            return graph.multiply(self._unit, change)
+        return graph.divide(change, graph.add(graph.apply(function, u), graph.apply(function, graph.add(u, change))))
+
+    def _of_select(self, index: int) -> int:
+        graph, known = self._graph, self._known
+        flag, yes, no = graph.nodes[index].operands
+        own = graph.select(flag, known[yes], known[no])
+        if flag not in self._flags:
+            return own
+        if index in self._kinks:
+            # Its slope is at most 1, and it differs from the branch only where the guard is on the wrong side.
+            u, gain = self._kinks[index]
+            wrong_side = graph.apply(Function.RAMP, graph.select(flag, graph.negate(u), u))
+            either = graph.add(self._times(known[u], self._unit), graph.multiply(graph.number(gain), wrong_side))
+        else:
+            gap = graph.subtract(graph.add(no, known[no]), graph.add(yes, known[yes]))
+            either = graph.add(own, graph.multiply(self._share, graph.select(flag, gap, graph.negate(gap))))
+        return graph.select(self._flags[flag].unsure, either, own)
+
+    def _times(self, change: int, factor: int) -> int:
+        return change if change == self._graph.zero else self._graph.multiply(change, factor)

@@ -1,0 +1,119 @@
+"""Equations that every solution of a set is known to meet exactly, and which of them outlast a flow or a jump."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+from flint import fmpq
+
+from monitor.switching.polynomials import Algebra, Monomial, Polynomial, Sort, single
+
+_MAX_BITS = 256
+_MAX_COMBINED = 12
+"""With more changing equations than this, no invariant is sought among their combinations."""
+
+
+class Equalities:
+    """Each equation is a polynomial that is zero. One that is not solved for a variable serves only in sums."""
+
+    def __init__(self, algebra: Algebra, equations: Iterable[Polynomial]) -> None:
+        self.algebra = algebra
+        self.contradictory = False
+        self._solved: dict[int, Polynomial] = {}
+        self._others: dict[Monomial, Polynomial] = {}
+        self._reduced: dict[Polynomial, Polynomial] = {}
+        pending = list(equations)[::-1]
+        while pending:
+            pending += self._add(self._reduce(pending.pop()))
+
+    @cached_property
+    def equations(self) -> tuple[Polynomial, ...]:
+        solved = (single(symbol) - value for symbol, value in sorted(self._solved.items()))
+        return *solved, *self._others.values()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Equalities) and self.equations == other.equations
+
+    def __hash__(self) -> int:
+        return hash(self.equations)
+
+    def reduced(self, p: Polynomial) -> Polynomial:
+        """The same value, in a form that shows more."""
+        if p not in self._reduced:
+            self._reduced[p] = self._reduce(p)
+        return self._reduced[p]
+
+    def along_with(self, equation: Polynomial) -> "Equalities":
+        return Equalities(self.algebra, [*self.equations, equation])
+
+    def after_jump(self, resets: Mapping[int, Polynomial]) -> "Equalities":
+        algebra = self.algebra
+        former = {symbol: single(algebra.formers[symbol]) for symbol in resets}
+        equations = [algebra.substitute(equation, former) for equation in self.equations]
+        for symbol, value in resets.items():
+            if not algebra.mentions(value, Sort.UNSURE):
+                equations.append(single(symbol) - algebra.substitute(value, former))
+        joint = Equalities(algebra, equations).equations
+        return Equalities(algebra, (p for p in joint if not algebra.mentions(p, Sort.FORMER) and p.bits <= _MAX_BITS))
+
+    def invariants(self, zeros: Sequence[Polynomial], rates: dict[int, Polynomial], moving: set[int]) -> "Equalities":
+        """Those of the equations, of further `zeros`, and of their sums, that stay true along a flow.
+
+        If each rate is zero wherever all of them are, they stay zero, by Gronwall's lemma. So they must be smooth.
+        """
+        algebra = self.algebra
+        basis = [p for p in (*self.equations, *zeros) if algebra.is_smooth(p, moving)]
+        while True:
+            kept = Equalities(algebra, basis)
+            changes = [kept.reduced(algebra.rate(p, rates)) for p in basis]
+            if not any(changes):
+                return kept
+            if sum(map(bool, changes)) > _MAX_COMBINED:
+                basis = [p for p, change in zip(basis, changes, strict=True) if not change]
+            else:
+                basis = [p for p in _steady_sums(basis, changes) if p.bits <= _MAX_BITS]
+
+    def _reduce(self, p: Polynomial) -> Polynomial:
+        p = self.algebra.substitute(p, self._solved)
+        for lead, equation in self._others.items():
+            if lead in p.terms:
+                p -= equation.scaled(p.terms[lead])
+        return p
+
+    def _add(self, p: Polynomial) -> list[Polynomial]:
+        """Takes in a reduced equation. Returns those that must be taken in again."""
+        algebra = self.algebra
+        if p.is_number:
+            self.contradictory |= bool(p)
+            return []
+
+        def is_former(monomial: Monomial) -> bool:
+            return algebra.mentions(Polynomial({monomial: fmpq(1)}), Sort.FORMER)
+
+        # Values from before a jump go first, so that the other equations come out free of them.
+        choices = [monomial for monomial in p.terms if is_former(monomial)] or list(p.terms)
+        for monomial in sorted((m for m in choices if len(m) == 1), reverse=True):
+            (symbol,), value = monomial, single(monomial[0]) - p.scaled(1 / p.terms[monomial])
+            if algebra.symbols[symbol].sort in (Sort.VARIABLE, Sort.FORMER) and symbol not in algebra.inside(value):
+                image = {symbol: value}
+                self._solved = {each: algebra.substitute(q, image) for each, q in self._solved.items()} | image
+                again, self._others = list(self._others.values()), {}
+                return again
+        lead = max(choices)
+        self._others[lead] = p.scaled(1 / p.terms[lead])
+        return []
+
+
+def _steady_sums(basis: Sequence[Polynomial], changes: Sequence[Polynomial]) -> list[Polynomial]:
+    """The sums of the basis whose changes cancel, by Gaussian elimination."""
+    pivots: list[tuple[Monomial, Polynomial, Polynomial]] = []
+    steady = []
+    for p, change in zip(basis, changes, strict=True):
+        for lead, other, its_change in pivots:
+            if lead in change.terms:
+                factor = change.terms[lead] / its_change.terms[lead]
+                p, change = p - other.scaled(factor), change - its_change.scaled(factor)
+        if change:
+            pivots.append((max(change.terms), p, change))
+        elif p:
+            steady.append(p)
+    return steady

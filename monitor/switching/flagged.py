@@ -1,0 +1,206 @@
+"""A switched model as one smooth system, whose branches are picked by flags.
+
+Flags, counters and the rows of tables are *settings*: variables that stay fixed during a step. The sign of a
+*guard* says whether they are still right. Time is one more state, the clock, so that a jump can change it.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from monitor.arithmetic.functions import Function
+from monitor.errors import InputError
+from monitor.language.events import Event
+from monitor.language.model import System
+from monitor.logic.labels import POSITIVE, ZERO
+from monitor.tape.graph import Graph, Op
+from monitor.tape.knots import Knots
+
+MAX_GUARDS = 5000
+MAX_NESTING = 100
+_DECIMALS = 12
+
+
+class Flag(NamedTuple):
+    condition: int
+    unsure: int
+    """The setting that is 1 while the condition may hold for some solutions and fail for others."""
+
+
+class Kink(NamedTuple):
+    """A select that is continuous: its branches differ by `gain` times its guard."""
+
+    guard: int
+    gain: int
+
+
+class Lookup(NamedTuple):
+    """A table near one of its knots, the pivot. The fences are guards at the two knots beside it."""
+
+    knots: Knots
+    argument: int
+    settings: tuple[int, ...]
+    """As in `lookup_values`."""
+    fences: tuple[int, int]
+
+
+class Timer(NamedTuple):
+    """An event's next time, as a guard. Its setting is the next of `times`, or else the firings so far."""
+
+    event: int
+    guard: int
+    setting: int
+    times: Sequence[Fraction]
+    firings: float
+    period: int | None
+    """A guard that must be positive."""
+
+
+def is_switched(system: System, watched: Iterable[int]) -> bool:
+    graph = system.graph
+    return bool(system.events) or graph.has_switches(system.dynamics, True) or graph.has_switches(watched, False)
+
+
+def ticks_per_unit(horizon: float) -> Fraction:
+    """A scale from 1 to 2 on which times of twelve digits, and their thirds, sevenths and ninths, are doubles."""
+    scale = 63 * Fraction(5) ** (_DECIMALS - math.ceil(math.log10(max(horizon, 1e-12))))
+    scale /= Fraction(2) ** (scale.numerator.bit_length() - scale.denominator.bit_length())
+    return scale if scale >= 1 else 2 * scale
+
+
+def lookup_values(knots: Knots, pivot: int) -> tuple[Fraction, ...]:
+    """The three knots; the values on the pivot's left and right; and the slopes there."""
+    left, right, beyond = (knots.piece(min(row, knots.rows[-1])) for row in (pivot - 1, pivot, pivot + 1))
+    return left.knot, right.knot, beyond.knot, left.value, right.value, left.slope, right.slope
+
+
+class Flagged:
+    def __init__(self, system: System, watched: Sequence[int], ticks: Fraction) -> None:
+        self.system, self.ticks = system, ticks
+        self.graph = graph = system.graph
+        self.clock = graph.variable("#clock")
+        self.states = [*map(graph.variable, system.states), self.clock]
+        self.settings: list[int] = []
+        self.flags: dict[int, Flag] = {}
+        self.kinks: dict[int, Kink] = {}
+        self.lookups: list[Lookup] = []
+        self.guards: dict[int, int] = {}
+        """The number of each guard's function."""
+        self._flag_for: dict[int, int] = {}
+        tick = graph.number(1 / ticks)
+        self._new = {graph.time: graph.multiply(self.clock, tick)}
+        self._lower(watched)
+        self.velocities = [graph.multiply(self._new[root], tick) for root in system.dynamics] + [graph.one]
+        self.watched = [self._new[root] for root in watched]
+        self.events = [self._event(event) for event in system.events]
+        self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
+        self.switches_in = self._find_switches()
+        """For each expression, the selects and the settings in it that lie under no other select."""
+
+    def setting(self) -> int:
+        self.settings.append(self.graph.variable(f"#{len(self.settings)}"))
+        return self.settings[-1]
+
+    def _lower(self, watched: Sequence[int]) -> None:
+        graph, roots = self.graph, list(self.system.dynamics)
+        for event in self.system.events:
+            roots += [*event.times, *event.resets.values(), *{event.condition, event.period} - {None}]  # type: ignore[misc]
+        # A kink that is only looked at needs no flag: it bends no solution.
+        nodes = (graph.nodes[index] for index in graph.needed_by(watched))
+        bending = set(graph.needed_by(roots + [node.operands[0] for node in nodes if node.op in (Op.HOLDS, Op.LOOK_UP)]))
+        for index in graph.needed_by([*roots, *watched]):
+            node = graph.nodes[index]
+            operands = [self._new[operand] for operand in node.operands]
+            if index in self._new or graph.is_constant(index):
+                self._new.setdefault(index, index)
+            elif node.op is Op.SELECT:
+                self._new[index] = self._select(*operands)
+            elif node.op is Op.LOOK_UP:
+                self._new[index] = self._look_up(graph.tables[node.name], operands[0])
+            elif node.is_kink and index in bending:
+                self._new[index] = self._kink(operands[0], node.function)
+            else:
+                self._new[index] = graph.rebuild(index, operands)
+                if node.op is Op.HOLDS:
+                    self._guard(operands[0])
+
+    def _guard(self, function: int) -> int:
+        if self.guards.setdefault(function, len(self.guards)) == MAX_GUARDS:
+            raise InputError("model", f"has too many comparisons and kinks: the limit is {MAX_GUARDS:,}")
+        return function
+
+    def _select(self, condition: int, yes: int, no: int) -> int:
+        if self.graph.is_constant(condition):
+            return self.graph.select(condition, yes, no)
+        if condition not in self._flag_for:
+            self._flag_for[condition] = self.setting()
+            self.flags[self._flag_for[condition]] = Flag(condition, self.setting())
+        return self.graph.select(self._flag_for[condition], yes, no)
+
+    def _above(self, guard: int, yes: int, no: int) -> int:
+        return self._select(self.graph.holds(self._guard(guard), ZERO | POSITIVE), yes, no)
+
+    def _kink(self, u: int, function: Function) -> int:
+        is_ramp = function is Function.RAMP
+        select = self._above(u, u, self.graph.zero if is_ramp else self.graph.negate(u))
+        self.kinks[select] = Kink(u, 1 if is_ramp else 2)
+        return select
+
+    def _look_up(self, knots: Knots, u: int) -> int:
+        graph = self.graph
+        settings = below, pivot, above, left, right, left_slope, right_slope = tuple(self.setting() for _ in range(7))
+        fences = self._guard(graph.subtract(u, below)), self._guard(graph.subtract(u, above))
+        self.lookups.append(Lookup(knots, u, settings, fences))
+        beyond = graph.subtract(u, pivot)
+        if not knots.continuous:
+            return self._above(beyond, right, left)
+        bend = graph.multiply(graph.subtract(right_slope, left_slope), self._kink(beyond, Function.RAMP))
+        return graph.add(graph.add(right, graph.multiply(left_slope, beyond)), bend)
+
+    def _event(self, event: Event) -> Event:
+        new = self._new
+        return event._replace(
+            condition=None if event.condition is None else new[event.condition],
+            times=tuple(new[time] for time in event.times),
+            period=None if event.period is None else new[event.period],
+            resets={name: new[value] for name, value in event.resets.items()},
+        )
+
+    def _timers(self, index: int, event: Event) -> list[Timer]:
+        graph, now = self.graph, self._new[self.graph.time]
+
+        def timer(time: int, setting: int, times: Sequence[Fraction], firings: float) -> Timer:
+            period = None if event.period is None else self._guard(event.period)
+            return Timer(index, self._guard(graph.subtract(now, time)), setting, times, firings, period)
+
+        if not event.times:
+            return []
+        setting = self.setting()
+        if event.period is not None:
+            return [timer(graph.add(event.times[0], graph.multiply(setting, event.period)), setting, (), math.inf)]
+        exact = sorted(value for time in event.times if (value := graph.exact(time)) is not None)
+        others = [timer(time, setting, (), 1) for time in event.times if graph.exact(time) is None]
+        return [timer(setting, setting, exact, len(exact)), *others] if exact else others
+
+    def _find_switches(self) -> dict[int, frozenset[int]]:
+        graph, settings = self.graph, set(self.settings)
+        roots = [*self.velocities, *self.watched, *self.guards, *(v for e in self.events for v in e.resets.values())]
+        found: dict[int, frozenset[int]] = {}
+        for index in graph.needed_by(roots):
+            node = graph.nodes[index]
+            own = node.op is Op.SELECT or index in settings
+            found[index] = frozenset([index]) if own else frozenset().union(*(found[each] for each in node.operands))
+        _check_nesting(graph, self._new)
+        return found
+
+
+def _check_nesting(graph: Graph, lowered: Iterable[int]) -> None:
+    """Reading a guard recurses into the switches inside it."""
+    depths: dict[int, int] = {}
+    for index in sorted(lowered):
+        node = graph.nodes[index]
+        nests = node.op in (Op.HOLDS, Op.LOOK_UP) or node.is_kink
+        depths[index] = nests + max((depths[operand] for operand in node.operands), default=0)
+        if depths[index] > MAX_NESTING:
+            raise InputError("model", f"has switches within switches too deep: the limit is {MAX_NESTING} levels")

@@ -1,0 +1,81 @@
+"""What is known exactly about every solution of a set: equations, and the signs of some expressions."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import fmpq
+
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, mirrored
+from monitor.switching.equalities import Equalities
+from monitor.switching.polynomials import Polynomial, Sort, number
+
+Fact = tuple[Polynomial, Label]
+"""An expression, and the signs that it may have."""
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    equalities: Equalities
+    facts: frozenset[Fact] = frozenset()
+
+    def signs(self, p: Polynomial) -> Label:
+        """Those that p may have, where it is defined."""
+        if p not in self._signs:
+            self._signs[p] = self._find_signs(self.equalities.reduced(p))
+        return self._signs[p]
+
+    def along_with(self, facts: Iterable[Fact]) -> "Knowledge":
+        equalities, others = self.equalities, set(self.facts)
+        for p, signs in facts:
+            if signs == ZERO:
+                equalities = equalities.along_with(p)
+            else:
+                others.add((p, signs))
+        return Knowledge(equalities, frozenset(others))
+
+    def after_jump(self, resets: Mapping[int, Polynomial]) -> "Knowledge":
+        inside = self.equalities.algebra.inside
+        unchanged = frozenset(fact for fact in self.facts if inside(fact[0]).isdisjoint(resets))
+        return Knowledge(self.equalities.after_jump(resets), unchanged)
+
+    @property
+    def is_contradictory(self) -> bool:
+        return self.equalities.contradictory or any(self.signs(p) & signs == NO_SIGN for p, signs in self.facts)
+
+    @cached_property
+    def _signs(self) -> dict[Polynomial, Label]:
+        return {}
+
+    @cached_property
+    def _bounds(self) -> dict[Polynomial, list[tuple[fmpq, Label]]]:
+        """By direction d: numbers c, with the signs of d + c."""
+        bounds = defaultdict(list)
+        for p, signs in self.facts:
+            if not (reduced := self.equalities.reduced(p)).is_number:
+                direction, offset, scale = _normal_form(reduced)
+                bounds[direction].append((offset, signs if scale > 0 else mirrored(signs)))
+        return bounds
+
+    def _find_signs(self, p: Polynomial) -> Label:
+        algebra, signs = self.equalities.algebra, ANY_SIGN
+        if p.is_number:
+            return POSITIVE if p.offset > 0 else NEGATIVE if p else ZERO
+        if not algebra.mentions(p, Sort.VARIABLE, Sort.UNSURE):
+            ball = algebra.enclose(p)
+            if ball > 0 or ball < 0:
+                return POSITIVE if ball > 0 else NEGATIVE
+        direction, offset, scale = _normal_form(p)
+        for other, known in self._bounds.get(direction, ()):
+            if offset == other:
+                signs &= known
+            elif not known & (NEGATIVE if offset > other else POSITIVE):
+                signs &= POSITIVE if offset > other else NEGATIVE
+        return signs if scale > 0 else mirrored(signs)
+
+
+def _normal_form(p: Polynomial) -> tuple[Polynomial, fmpq, fmpq]:
+    """p as scale * (direction + offset). Parallel thresholds get the same direction."""
+    scale = p.terms[max(p.terms)]
+    return (p - number(p.offset)).scaled(1 / scale), p.offset / scale, scale

@@ -1,0 +1,112 @@
+"""One field for flows and for jumps, so that a jump is one more step of Lohner's method.
+
+A jump is Euler's step of length 1, along the change that it makes. That is an event's reset, or the slide along
+the flow onto a guard G: each state changes by -pace * G, where its pace is its speed over G's on the way.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flint import fmpq
+
+from monitor.switching.deviation import Deviations
+from monitor.switching.flagged import Flagged, Kink
+from monitor.tape.derivatives import rate
+from monitor.tape.graph import Graph, Op
+
+_ON = fmpq(1)
+
+
+class Margins(NamedTuple):
+    """Expressions that are wanted only as ranges over a step's tube."""
+
+    drifts: list[int]
+    """By state: the deviation of its velocity."""
+    paces: list[int]
+    shifts: list[int]
+    tilts: list[int]
+    """By watched expression: its deviation, as a shift if it has an unsure flag in it, and else as a tilt."""
+
+
+class Motion:
+    def __init__(self, model: Flagged) -> None:
+        graph, self.model = model.graph, model
+        self.watched = [*model.watched, *model.guards]
+        self._jumping, self._sliding = model.setting(), model.setting()
+        self._bits = [model.setting() for _ in range(max(len(model.guards), len(model.events)).bit_length())]
+        self.pins = [(model.setting(), model.setting()) for _ in model.states]
+        """By state: whether its pace is known exactly, and that pace."""
+        self.direct = [model.setting() for _ in self.watched]
+        """By watched expression: whether it has an unsure flag in it."""
+        self.paces = [graph.variable(f"#pace {i}") for i in range(len(model.states))]
+        self.errors = [graph.variable(f"#error {i}") for i in range(len(model.states))]
+        self.unit = graph.variable("#unit")
+        self._kinks = dict(model.kinks)
+        flows = zip(self._changes(), model.velocities, strict=True)
+        self.velocities = [graph.select(self._jumping, change, velocity) for change, velocity in flows]
+        self.margins = self._margins()
+
+    def for_event(self, index: int) -> dict[int, fmpq]:
+        return self.for_guard(index) | {self._jumping: _ON}
+
+    def for_guard(self, index: int) -> dict[int, fmpq]:
+        """The settings under which the paces are those toward this guard."""
+        return {bit: _ON for place, bit in enumerate(self._bits) if index >> place & 1}
+
+    def for_slide(self, index: int) -> dict[int, fmpq]:
+        return self.for_event(index) | {self._sliding: _ON}
+
+    def _changes(self) -> list[int]:
+        graph, model = self.model.graph, self.model
+        frozen = self._freeze([*model.guards, *(value for event in model.events for value in event.resets.values())])
+        guard = _pick(graph, self._bits, [frozen[each] for each in model.guards])
+        changes = []
+        for state, pace in zip(model.states, self.paces, strict=True):
+            name = graph.nodes[state].name
+            resets = [
+                graph.subtract(frozen[event.resets[name]], frozen[state]) if name in event.resets else graph.zero
+                for event in model.events
+            ]
+            slide = graph.negate(graph.multiply(pace, guard))
+            changes.append(graph.select(self._sliding, slide, _pick(graph, self._bits, resets)))
+        return changes
+
+    def _freeze(self, roots: Sequence[int]) -> dict[int, int]:
+        """The expressions at the start of a step. They have no further terms, so they cost a flow next to nothing."""
+        graph = self.model.graph
+        new = {state: graph.frozen(state) for state in self.model.states}
+        for index in graph.needed_by(roots):
+            if index not in new:
+                new[index] = graph.rebuild(index, [new[operand] for operand in graph.nodes[index].operands])
+            if index in self.model.kinks and graph.nodes[index].op is Op.SELECT:
+                guard, gain = self.model.kinks[index]
+                self._kinks[new[index]] = Kink(new[guard], gain)
+        return new
+
+    def _margins(self) -> Margins:
+        graph, model = self.model.graph, self.model
+        errors = dict(zip(model.states, self.errors, strict=True))
+        deviations = Deviations(graph, errors, model.flags, self._kinks, self.unit)
+        rates = dict(zip(model.states, model.velocities, strict=True))
+        speed = deviations.true_value(_pick(graph, self._bits, [rate(graph, guard, rates) for guard in model.guards]))
+        # The factor 0 keeps a speed that may vanish from going unnoticed.
+        vanishing = graph.divide(graph.zero, speed)
+        paces = [
+            graph.select(pinned, graph.add(pace, vanishing), graph.divide(deviations.true_value(velocity), speed))
+            for (pinned, pace), velocity in zip(self.pins, model.velocities, strict=True)
+        ]
+        own = [(direct, deviations.of(root)) for direct, root in zip(self.direct, self.watched, strict=True)]
+        return Margins(
+            [deviations.of(velocity) for velocity in self.velocities],
+            paces,
+            [graph.select(direct, deviation, graph.zero) for direct, deviation in own],
+            [graph.select(direct, graph.zero, deviation) for direct, deviation in own],
+        )
+
+
+def _pick(graph: Graph, bits: Sequence[int], options: Sequence[int]) -> int:
+    """The option whose number the bits spell."""
+    for bit in bits:
+        pairs = (options[i : i + 2] for i in range(0, len(options), 2))
+        options = [graph.select(bit, pair[-1], pair[0]) for pair in pairs]
+    return options[0] if options else graph.zero

@@ -1,0 +1,108 @@
+"""What the automaton asks of a flowpipe, and what it is told in return."""
+
+import math
+from collections.abc import Generator, Mapping, Sequence
+from enum import IntEnum, auto
+from typing import NamedTuple, TypeVar
+
+from flint import fmpq
+
+from monitor.endings import Ending
+from monitor.logic.labels import NO_SIGN, Label
+from monitor.signs.recording import AtomFacts
+
+
+class Task(IntEnum):
+    """The first four take steps. The others are done at once, some from the last step's report."""
+
+    FLOW = auto()
+    """Go on until `time`, or until there is a finding on a guard."""
+    SCOUT = auto()
+    """Go on until all solutions have crossed the guard `subject`, and then return to the start."""
+    JUMP = auto()
+    LOOK = auto()
+    """Expand all that is watched, and stay."""
+    READ = auto()
+    """Tell the signs of Taylor coefficient `term` of the watched expression `subject`."""
+    RECORD = auto()
+    """Note the atoms' signs at this instant."""
+    ARRIVE = auto()
+    """After the jump onto a guard: move the phase on, to `time` if that is ahead. Tell whether it was."""
+    NOTE = auto()
+    """Count the event `subject`, or a switch if that is negative."""
+    CHOOSE = auto()
+    """Tell which of `subject` cases to follow."""
+    STOP = auto()
+    """With the ending `subject`."""
+
+
+class Finding(IntEnum):
+    """Why a flow or a scout is over. An answer is a guard's number times FINDINGS, plus one of these."""
+
+    DONE = 0
+    NEARS = auto()
+    """The guard's sign is proved no further, and it is heading for zero."""
+    TOUCHES = auto()
+    """The same, but it is not proved to cross."""
+    LIES_ABOVE = auto()
+    LIES_BELOW = auto()
+    """An unsure guard has a sign again."""
+    TURNS = auto()
+    """Most of an unsure guard's range is now on the other side."""
+
+
+FINDINGS = 8
+MOSTLY_NEGATIVE, NOT_FINITE = 8, 16
+"""Added to the signs in the answer to READ."""
+ANSWERS = 1 << 20
+MAX_CASES = 4
+
+
+class Role(IntEnum):
+    IDLE = 0
+    QUIET = auto()
+    """Its sign is known. It only has to be defined."""
+    WATCHED = auto()
+    UNSURE = auto()
+
+
+class Duty(NamedTuple):
+    """What a flow has to do about one guard."""
+
+    role: Role = Role.IDLE
+    sign: Label = NO_SIGN
+    """The one to keep; for an unsure guard, the one whose branch is expanded."""
+    terms: int = 0
+    """How many leading Taylor coefficients at the last instant are proved not to have the other sign."""
+
+
+class Order(NamedTuple):
+    task: Task
+    subject: int = 0
+    term: int = 0
+    time: float = math.inf
+    rough: bool = False
+    """Whether some flag is unsure."""
+    node: int = 0
+    """Its place in the automaton."""
+
+
+class Sheet(NamedTuple):
+    """An order, and all that goes with it."""
+
+    order: Order
+    facts: Sequence[AtomFacts] = ()
+    duties: Sequence[Duty] = ()
+    settings: Mapping[int, fmpq] | None = None
+    """By variable; zero where missing. Only a task that takes steps has them."""
+
+
+Outcome = TypeVar("Outcome")
+Script = Generator[Sheet, int, Outcome]
+
+
+class Stop(Exception):
+    """A script can go no further."""
+
+    def __init__(self, ending: Ending) -> None:
+        self.ending = ending

@@ -1,0 +1,272 @@
+"""Expressions as polynomials with rational coefficients, in which equal things cancel.
+
+Whatever is no polynomial, or would make too large a one, becomes a symbol of its own.
+"""
+
+from collections.abc import Iterable, Mapping
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from flint import arb, fmpq
+
+from monitor.arithmetic.exact import fraction_bounds, rational
+from monitor.arithmetic.functions import Function, apply, is_total
+from monitor.tape.derivatives import outer_derivative
+from monitor.tape.graph import Graph, Op
+
+Monomial = tuple[int, ...]
+"""Symbols in rising order, each as often as its power says."""
+
+_MAX_TERMS, _MAX_DEGREE, _MAX_BITS = 64, 16, 2048
+_KINKED = (Function.ABS, Function.RAMP)
+
+
+class Polynomial:
+    __slots__ = ("_hash", "symbols", "terms")
+
+    def __init__(self, terms: Mapping[Monomial, fmpq]) -> None:
+        self.terms = {monomial: factor for monomial, factor in terms.items() if factor}
+        self.symbols: frozenset[int] | None = None
+        """See `Algebra.inside`."""
+        self._hash: int | None = None
+
+    @staticmethod
+    def total(parts: Iterable["Polynomial"]) -> "Polynomial":
+        terms: dict[Monomial, fmpq] = {}
+        for part in parts:
+            for monomial, factor in part.terms.items():
+                terms[monomial] = terms[monomial] + factor if monomial in terms else factor
+        return Polynomial(terms)
+
+    @property
+    def offset(self) -> fmpq:
+        return self.terms.get((), fmpq(0))
+
+    @property
+    def is_number(self) -> bool:
+        return len(self.terms) == (() in self.terms)
+
+    @property
+    def bits(self) -> int:
+        return max((factor.height_bits() for factor in self.terms.values()), default=0)
+
+    def scaled(self, by: fmpq) -> "Polynomial":
+        return self if by == 1 else Polynomial({monomial: factor * by for monomial, factor in self.terms.items()})
+
+    def __add__(self, other: "Polynomial") -> "Polynomial":
+        return Polynomial.total((self, other))
+
+    def __sub__(self, other: "Polynomial") -> "Polynomial":
+        return self + other.scaled(fmpq(-1))
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Polynomial) and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        if self._hash is None:
+            self._hash = hash(frozenset((monomial, int(c.p), int(c.q)) for monomial, c in self.terms.items()))
+        return self._hash
+
+
+def number(value: fmpq | int) -> Polynomial:
+    return Polynomial({(): fmpq(value)})
+
+
+NOTHING, ONE = number(0), number(1)
+
+
+class Sort(IntEnum):
+    VARIABLE = auto()
+    FORMER = auto()
+    """A state's value before a jump."""
+    UNSURE = auto()
+    """A flag that may be 0 or 1, and may change at any time."""
+    PI = auto()
+    FUNCTION = auto()
+    PRODUCT = auto()
+
+
+class Symbol(NamedTuple):
+    sort: Sort
+    label: int = 0
+    """The node of a variable or a flag, or the function."""
+    operands: tuple[Polynomial, ...] = ()
+
+
+class Algebra:
+    """Numbers the symbols. Operands come before their users, so no walk needs recursion."""
+
+    def __init__(self, variables: Iterable[int]) -> None:
+        """An equation is solved for the last of these variables that it can be."""
+        self.symbols: list[Symbol] = []
+        self._numbers: dict[Symbol, int] = {}
+        self._inside: list[frozenset[int]] = []
+        self.variables = {node: self.intern(Symbol(Sort.VARIABLE, node)) for node in variables}
+        self.formers = {symbol: self.intern(Symbol(Sort.FORMER, node)) for node, symbol in self.variables.items()}
+        self._templates = Graph()
+
+    def intern(self, symbol: Symbol) -> int:
+        if symbol not in self._numbers:
+            inside = frozenset([len(self.symbols)]).union(*map(self.inside, symbol.operands))
+            self._numbers[symbol] = len(self.symbols)
+            self.symbols.append(symbol)
+            self._inside.append(inside)
+        return self._numbers[symbol]
+
+    def inside(self, p: Polynomial) -> frozenset[int]:
+        """Its symbols, and all those within them."""
+        if p.symbols is None:
+            p.symbols = frozenset().union(*(self._inside[symbol] for monomial in p.terms for symbol in monomial))
+        return p.symbols
+
+    def mentions(self, p: Polynomial, *sorts: Sort) -> bool:
+        return any(self.symbols[symbol].sort in sorts for symbol in self.inside(p))
+
+    def is_smooth(self, p: Polynomial, moving: Iterable[int]) -> bool:
+        """Whether it has derivatives by these variables, wherever they are."""
+        moving = set(moving)
+        for symbol in self.inside(p):
+            sort, label, _ = self.symbols[symbol]
+            rough = sort is Sort.FUNCTION and (label in _KINKED or label == Function.NORM or not is_total(Function(label)))
+            if rough and not moving.isdisjoint(self._inside[symbol]):
+                return False
+        return True
+
+    def multiply(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        if not a or not b or a == ONE or b == ONE:
+            return b if not b or a == ONE else a
+        simple = a.is_number or b.is_number
+        too_many = len(a.terms) * len(b.terms) > _MAX_TERMS or max(map(len, a.terms)) + max(map(len, b.terms)) > _MAX_DEGREE
+        if (too_many and not simple) or a.bits + b.bits > _MAX_BITS:
+            return single(self.intern(Symbol(Sort.PRODUCT, operands=(a, b))))
+        terms: dict[Monomial, fmpq] = {}
+        for left, x in a.terms.items():
+            for right, y in b.terms.items():
+                monomial = tuple(sorted(left + right))
+                terms[monomial] = terms[monomial] + x * y if monomial in terms else x * y
+        return Polynomial(terms)
+
+    def apply(self, function: Function, a: Polynomial) -> Polynomial:
+        if a.is_number:
+            x = a.offset
+            if function is Function.RECIPROCAL and x:
+                return number(1 / x)
+            if function in _KINKED:
+                return number(abs(x) if function is Function.ABS else max(x, fmpq(0)))
+            value = apply(function, arb(x))
+            if value.is_exact() and abs(value) < 2**64:
+                return number(rational(fraction_bounds(value)[0]))
+        return single(self.intern(Symbol(Sort.FUNCTION, function, (a,))))
+
+    def of(self, graph: Graph, root: int, values: Mapping[int, Polynomial]) -> Polynomial:
+        """An expression, with `values` for its flags and other settings. A branch not taken needs none."""
+        known, pending = dict(values), [root]
+        while pending:
+            node = graph.nodes[index := pending.pop()]
+            if index in known:
+                continue
+            operands = node.operands[:1] if node.op is Op.APPLY else node.operands
+            if node.op is Op.SELECT and known[operands[0]].is_number:
+                operands = (operands[1 if known[operands[0]] else 2],)
+            if missing := [operand for operand in operands if operand not in known]:
+                pending += [index, *missing]
+            else:
+                known[index] = self._of_node(graph, index, [known[operand] for operand in operands])
+        return known[root]
+
+    def _of_node(self, graph: Graph, index: int, operands: list[Polynomial]) -> Polynomial:
+        node = graph.nodes[index]
+        match node.op:
+            case Op.NUMBER:
+                return number(rational(node.number))
+            case Op.PI:
+                return single(self.intern(Symbol(Sort.PI)))
+            case Op.VARIABLE:
+                return single(self.variables[index])
+            case Op.ADD:
+                return operands[0] + operands[1]
+            case Op.SUBTRACT:
+                return operands[0] - operands[1]
+            case Op.MULTIPLY | Op.SQUARE:
+                return self.multiply(operands[0], operands[-1])
+            case Op.APPLY:
+                return self.apply(node.function, operands[0])
+        if len(operands) == 1:
+            return operands[0]
+        flag, yes, no = operands
+        return no + self.multiply(flag, yes - no)
+
+    def substitute(self, p: Polynomial, images: Mapping[int, Polynomial]) -> Polynomial:
+        """Replaces variables, all at once."""
+        inside = self.inside(p)
+        new = {symbol: images[symbol] for symbol in inside if symbol in images}
+        if not new:
+            return p
+        for symbol in sorted(inside):
+            sort, label, operands = self.symbols[symbol]
+            if operands and not self._inside[symbol].isdisjoint(new):
+                parts = [self._replace(operand, new) for operand in operands]
+                new[symbol] = self.apply(Function(label), *parts) if sort is Sort.FUNCTION else self.multiply(*parts)
+        return self._replace(p, new)
+
+    def _replace(self, p: Polynomial, new: Mapping[int, Polynomial]) -> Polynomial:
+        parts = []
+        for monomial, factor in p.terms.items():
+            part = Polynomial({tuple(symbol for symbol in monomial if symbol not in new): factor})
+            for symbol in monomial:
+                part = self.multiply(part, new[symbol]) if symbol in new else part
+            parts.append(part)
+        return Polynomial.total(parts)
+
+    def rate(self, p: Polynomial, known: dict[int, Polynomial]) -> Polynomial:
+        """The derivative in time, of what has no unsure flag. `known` starts with the states' rates, and gains others."""
+        for symbol in sorted(self.inside(p) - known.keys()):
+            sort, label, operands = self.symbols[symbol]
+            rates = [self._rate(operand, known) for operand in operands]
+            if not any(rates):
+                known[symbol] = NOTHING
+            elif sort is Sort.FUNCTION:
+                known[symbol] = self.multiply(self._derivative(Function(label), operands[0]), rates[0])
+            else:
+                known[symbol] = self.multiply(rates[0], operands[1]) + self.multiply(rates[1], operands[0])
+        return self._rate(p, known)
+
+    def _rate(self, p: Polynomial, known: Mapping[int, Polynomial]) -> Polynomial:
+        return Polynomial.total(
+            self.multiply(Polynomial({monomial[:i] + monomial[i + 1 :]: factor}), known[symbol])
+            for monomial, factor in p.terms.items()
+            for i, symbol in enumerate(monomial)
+        )
+
+    def _derivative(self, function: Function, a: Polynomial) -> Polynomial:
+        graph = self._templates
+        argument = graph.variable("u")
+        return self.of(graph, outer_derivative(graph, graph.apply(function, argument)), {argument: a})
+
+    def enclose(self, p: Polynomial) -> arb:
+        """A constant, at the current precision; not finite if it is undefined."""
+        balls: dict[int, arb] = {}
+
+        def value(q: Polynomial) -> arb:
+            total = arb(0)
+            for monomial, factor in q.terms.items():
+                term = arb(factor)
+                for symbol in monomial:
+                    term *= balls[symbol]
+                total += term
+            return total
+
+        for symbol in sorted(self.inside(p)):
+            sort, label, operands = self.symbols[symbol]
+            if sort is Sort.FUNCTION:
+                balls[symbol] = apply(Function(label), value(operands[0]))
+            else:
+                balls[symbol] = value(operands[0]) * value(operands[1]) if operands else arb.pi()
+        return value(p)
+
+
+def single(symbol: int) -> Polynomial:
+    return Polynomial({(symbol,): fmpq(1)})
