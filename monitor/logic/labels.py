@@ -1,5 +1,6 @@
 """What is known about an atom's function on a stretch of time."""
 
+from collections.abc import Sequence
 from enum import IntFlag
 
 from monitor.arithmetic.spans import Span
@@ -35,6 +36,15 @@ UNSEEN = Label.SKIPPED | ANY_SIGN
 
 def signs_of(span: Span) -> Label:
     return Label(NEGATIVE * (span.low < 0) | ZERO * (span.low <= 0 <= span.high) | POSITIVE * (span.high > 0))
+
+
+def is_one_sign(signs: Label) -> bool:
+    return signs in (NEGATIVE, ZERO, POSITIVE)
+
+
+def leading_without(sign: Label, terms: Sequence[Label]) -> int:
+    """The number of leading terms of a series that cannot have this sign."""
+    return next((count for count, signs in enumerate(terms) if signs & sign), len(terms))
 
 
 def mirrored(signs: Label) -> Label:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from monitor.arithmetic.spans import Span, apply_to_span, square_span
 from monitor.language.formula import Formula
 from monitor.logic.clauses import Connective
-from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, signs_of
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, leading_without, signs_of
 from monitor.problem.region import threshold
 from monitor.signs.recording import AtomFacts
 from monitor.tape.ranges import enclose_spans
@@ -44,7 +44,7 @@ def atom_facts(
             ever &= ~ZERO
         asked = [c.signs for c in formula.clauses if c.connective is Connective.ATOM and c.atom == index]
         conclusive = all(ever & accepted in (0, ever) for accepted in asked)
-        leading = _free_of(NEGATIVE, signs), _free_of(POSITIVE, signs)
+        leading = leading_without(NEGATIVE, signs), leading_without(POSITIVE, signs)
         facts.append(AtomFacts(ever, conclusive, signs[0], terms[0].defined, *leading))
     return facts
 
@@ -56,8 +56,3 @@ def _start_series(tape: Tape, variables: list[Span], terms: int) -> list[list[Sp
     series.solve(variables, _NOTHING, Span.of(1), terms)
     series.expand(tape.atoms.instructions, terms)
     return [series.coefficients[slot][:terms] for slot in tape.atoms.slots]
-
-
-def _free_of(sign: Label, terms: list[Label]) -> int:
-    """The number of leading terms that cannot have this sign."""
-    return next((count for count, signs in enumerate(terms) if signs & sign), len(terms))

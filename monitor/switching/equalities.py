@@ -55,23 +55,6 @@ class Equalities:
         joint = Equalities(algebra, equations).equations
         return Equalities(algebra, (p for p in joint if not algebra.mentions(p, Sort.FORMER) and p.bits <= _MAX_BITS))
 
-    def invariants(self, zeros: Sequence[Polynomial], rates: dict[int, Polynomial], moving: set[int]) -> "Equalities":
-        """Those of the equations, of further `zeros`, and of their sums, that stay true along a flow.
-
-        If each rate is zero wherever all of them are, they stay zero, by Gronwall's lemma. So they must be smooth.
-        """
-        algebra = self.algebra
-        basis = [p for p in (*self.equations, *zeros) if algebra.is_smooth(p, moving)]
-        while True:
-            kept = Equalities(algebra, basis)
-            changes = [kept.reduced(algebra.rate(p, rates)) for p in basis]
-            if not any(changes):
-                return kept
-            if sum(map(bool, changes)) > _MAX_COMBINED:
-                basis = [p for p, change in zip(basis, changes, strict=True) if not change]
-            else:
-                basis = [p for p in _steady_sums(basis, changes) if p.bits <= _MAX_BITS]
-
     def _reduce(self, p: Polynomial) -> Polynomial:
         p = self.algebra.substitute(p, self._solved)
         for lead, equation in self._others.items():
@@ -101,6 +84,25 @@ class Equalities:
         lead = max(choices)
         self._others[lead] = p.scaled(1 / p.terms[lead])
         return []
+
+
+def steady_among(
+    algebra: Algebra, zeros: Sequence[Polynomial], rates: dict[int, Polynomial], moving: set[int]
+) -> Equalities:
+    """Those of some zeros, and of their sums, that stay zero along a flow.
+
+    If each one's rate is zero wherever all of them are, they stay zero, by Gronwall's lemma. So they must be smooth.
+    """
+    basis = [p for p in zeros if algebra.is_smooth(p, moving)]
+    while True:
+        kept = Equalities(algebra, basis)
+        changes = [kept.reduced(algebra.rate(p, rates)) for p in basis]
+        if not any(changes):
+            return kept
+        if sum(map(bool, changes)) > _MAX_COMBINED:
+            basis = [p for p, change in zip(basis, changes, strict=True) if not change]
+        else:
+            basis = [p for p in _steady_sums(basis, changes) if p.bits <= _MAX_BITS]
 
 
 def _steady_sums(basis: Sequence[Polynomial], changes: Sequence[Polynomial]) -> list[Polynomial]:

@@ -200,7 +200,8 @@ def _check_nesting(graph: Graph, lowered: Iterable[int]) -> None:
     depths: dict[int, int] = {}
     for index in sorted(lowered):
         node = graph.nodes[index]
-        nests = node.op in (Op.HOLDS, Op.LOOK_UP) or node.is_kink
-        depths[index] = nests + max((depths[operand] for operand in node.operands), default=0)
+        nests, joins = node.op in (Op.HOLDS, Op.LOOK_UP) or node.is_kink, node.op in (Op.BOTH, Op.EITHER, Op.NOT)
+        below = (depths[each] + (joins and graph.nodes[each].op is not node.op) for each in node.operands)
+        depths[index] = nests + max(below, default=0)
         if depths[index] > MAX_NESTING:
             raise InputError("model", f"has switches within switches too deep: the limit is {MAX_NESTING} levels")

@@ -36,7 +36,7 @@ class Motion:
         self._bits = [model.setting() for _ in range(max(len(model.guards), len(model.events)).bit_length())]
         self.pins = [(model.setting(), model.setting()) for _ in model.states]
         """By state: whether its pace is known exactly, and that pace."""
-        self.direct = [model.setting() for _ in self.watched]
+        self.direct = {root: model.setting() for root in dict.fromkeys(self.watched)}
         """By watched expression: whether it has an unsure flag in it."""
         self.paces = [graph.variable(f"#pace {i}") for i in range(len(model.states))]
         self.errors = [graph.variable(f"#error {i}") for i in range(len(model.states))]
@@ -95,7 +95,7 @@ class Motion:
             graph.select(pinned, graph.add(pace, vanishing), graph.divide(deviations.true_value(velocity), speed))
             for (pinned, pace), velocity in zip(self.pins, model.velocities, strict=True)
         ]
-        own = [(direct, deviations.of(root)) for direct, root in zip(self.direct, self.watched, strict=True)]
+        own = [(self.direct[root], deviations.of(root)) for root in self.watched]
         return Margins(
             [deviations.of(velocity) for velocity in self.velocities],
             paces,

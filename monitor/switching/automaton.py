@@ -1,0 +1,81 @@
+"""All that a switched model can do, as a graph of orders that grows as flowpipes walk it.
+
+An order depends only on the answers before it, never on a box. So each is worked out once, in Python, and compiled
+code follows the graph at its own speed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from monitor.arithmetic.exact import precision
+from monitor.switching.flowing import Flow, begin
+from monitor.switching.knowledge import Knowledge
+from monitor.switching.orders import ANSWERS, Order, Script, Sheet, Stop, Task
+from monitor.switching.stretch import Stretch
+from monitor.switching.symbolic import Symbolic
+
+START = 0
+"""The key of the first order. Any other is the number of a node times ANSWERS, plus the answer to its order."""
+_BITS = 256
+
+
+@dataclass(slots=True)
+class _Node:
+    sheet: Sheet
+    origin: "int | Callable[[], Script[Stretch]]"
+    """The key that led to it, or else how its script starts."""
+    script: Script[Stretch] | None
+    """Paused at this order, until the first answer takes it on."""
+
+
+class Automaton:
+    def __init__(self, symbolic: Symbolic, at_start: Knowledge) -> None:
+        self.symbolic = symbolic
+        self._nodes: list[_Node] = [_Node(Sheet(Order(Task.STOP)), START, None)]
+        self._stretches: dict[Stretch, Sheet] = {}
+        with precision(_BITS):
+            self._edges = {START: self._open(partial(begin, symbolic, at_start))}
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def sheet(self, key: int) -> Sheet:
+        if key not in self._edges:
+            # Arb's precision is also the lock that a worker's threads take turns with.
+            with precision(_BITS):
+                self._edges[key] = self._edges.get(key) or self._grow(key)
+        return self._edges[key]
+
+    def _grow(self, key: int) -> Sheet:
+        node, answer = self._nodes[key // ANSWERS], key % ANSWERS
+        script, node.script = node.script or self._replay(node), None
+        try:
+            return self._add(script.send(answer), key, script)
+        except Stop as stop:
+            return self._add(Sheet(Order(Task.STOP, stop.ending)), key, None)
+        except StopIteration as finished:
+            stretch = finished.value
+        if stretch not in self._stretches:
+            self._stretches[stretch] = self._open(lambda: Flow(self.symbolic, stretch).follow())
+        return self._stretches[stretch]
+
+    def _open(self, start: Callable[[], Script[Stretch]]) -> Sheet:
+        script = start()
+        return self._add(next(script), start, script)
+
+    def _add(self, sheet: Sheet, origin: int | Callable[[], Script[Stretch]], script: Script[Stretch] | None) -> Sheet:
+        sheet = sheet._replace(order=sheet.order._replace(node=len(self._nodes)))
+        self._nodes.append(_Node(sheet, origin, script))
+        return sheet
+
+    def _replay(self, node: _Node) -> Script[Stretch]:
+        answers, origin = [], node.origin
+        while isinstance(origin, int):
+            answers.append(origin % ANSWERS)
+            origin = self._nodes[origin // ANSWERS].origin
+        script = origin()
+        next(script)
+        for answer in reversed(answers):
+            script.send(answer)
+        return script

@@ -1,0 +1,158 @@
+"""From one stretch to the next: the flow, and what to do when a guard's sign is proved no further."""
+
+import math
+from collections.abc import Mapping
+
+from flint import fmpq
+
+from monitor.endings import Ending
+from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO, Label, mirrored
+from monitor.switching.instant import Instant
+from monitor.switching.knowledge import Fact, Knowledge
+from monitor.switching.orders import FINDINGS, Duty, Finding, Order, Role, Script, Sheet, Stop, Task
+from monitor.switching.outlook import find_outlook
+from monitor.switching.polynomials import single
+from monitor.switching.probe import Probe, is_rough
+from monitor.switching.stretch import Guard, Stretch, as_double, plan_stretch
+from monitor.switching.symbolic import Symbolic
+from monitor.switching.view import Standing
+
+SWITCH = -1
+"""In place of an event's number."""
+
+
+def begin(symbolic: Symbolic, knowledge: Knowledge) -> Script[Stretch]:
+    model, probe = symbolic.model, Probe(symbolic, knowledge, {})
+    yield from probe.look({})
+    standing = Standing(model.system.start_mode, (0,) * len(model.timers), (0,) * len(model.lookups))
+    return (yield from Instant(probe, standing, None).pass_through(synced=True))
+
+
+class Flow:
+    def __init__(self, symbolic: Symbolic, stretch: Stretch) -> None:
+        self._symbolic, self._model, self._stretch = symbolic, symbolic.model, stretch
+        self._settings = dict(stretch.settings)
+        self._guards = {symbolic.model.guards[guard.node]: guard for guard in stretch.guards}
+        self._watched = [guard for guard in stretch.guards if guard.duty.role == Role.WATCHED]
+        self._unsure = {guard.node: guard.duty.sign for guard in stretch.guards if guard.duty.role == Role.UNSURE}
+
+    def follow(self) -> Script[Stretch]:
+        stretch = self._stretch
+        deadlines = {g.node: as_double(g.due) for g in self._watched if stretch.synced and as_double(g.due) < math.inf}
+        deadline = min(deadlines.values(), default=math.inf)
+        index, finding = divmod((yield self._sheet(Order(Task.FLOW, time=deadline), set(deadlines), {})), FINDINGS)
+        if finding == Finding.DONE:
+            first = next(guard for guard in self._watched if deadlines.get(guard.node) == deadline)
+            return (yield from self._arrive(self._on_guard(first, set()), synced=True))
+        guard, following = self._guards[index], None
+        if finding == Finding.TURNS:
+            following = yield from self._resume(stretch.standing, self._unsure | {guard.node: mirrored(guard.duty.sign)})
+        elif finding in (Finding.LIES_ABOVE, Finding.LIES_BELOW):
+            sign = POSITIVE if finding == Finding.LIES_ABOVE else NEGATIVE
+            others = {node: leaning for node, leaning in self._unsure.items() if node != guard.node}
+            following = yield from self._resume(stretch.standing, others, *([] if guard.rough else [(guard.polynomial, sign)]))
+        elif finding == Finding.TOUCHES or self._lookup_fenced_by(guard) is not None:
+            following = yield from self._loosen(guard)
+        if following is None and finding == Finding.NEARS:
+            following = yield from self._cross(guard)
+        if following is None:
+            raise Stop(Ending.GRAZING)
+        return following
+
+    def _sheet(self, order: Order, unwatched: set[int], settings: Mapping[int, fmpq]) -> Sheet:
+        duties = [Duty()] * len(self._model.guards)
+        for index, guard in self._guards.items():
+            duties[index] = guard.duty._replace(role=Role.QUIET) if guard.node in unwatched else guard.duty
+        order = order._replace(rough=is_rough(self._symbolic, self._settings))
+        return Sheet(order, self._stretch.facts, duties, {**self._settings, **settings})
+
+    def _cross(self, leader: Guard) -> Script[Stretch | None]:
+        """Takes every solution to the guard. Others that change on the way are made unsure, or else put in order."""
+        motion = self._symbolic.motion
+        later: set[Guard] = set()
+        strictly_later: set[Guard] = set()
+        while not leader.rough:
+            index, unwatched = self._model.guards[leader.node], self._implied_by(leader, *later)
+            settings = motion.for_guard(index) | self._pins(leader)
+            sheet = self._sheet(Order(Task.SCOUT, index), {guard.node for guard in unwatched - {leader}}, settings)
+            other_index, finding = divmod((yield sheet), FINDINGS)
+            if finding == Finding.DONE:
+                yield Sheet(Order(Task.JUMP), settings=self._settings | motion.for_slide(index))
+                knowledge = self._on_guard(leader, unwatched - strictly_later)
+                clock = knowledge.equalities.reduced(single(self._symbolic.clock))
+                synced = yield Sheet(Order(Task.ARRIVE, time=as_double(clock.offset if clock.is_number else None)))
+                return (yield from self._arrive(knowledge, bool(synced)))
+            if finding == Finding.TOUCHES:
+                break
+            other = self._guards[other_index]
+            if leader in self._implied_by(other):
+                leader = other
+            elif following := (yield from self._loosen(other)) or (yield from self._loosen(leader)):
+                return following
+            elif (yield Sheet(Order(Task.CHOOSE, 2))) == 0:
+                later.add(other)
+            else:
+                later.add(leader)
+                leader, strictly_later = other, set(later)
+        return (yield from self._loosen(leader))
+
+    def _implied_by(self, *guards: Guard) -> set[Guard]:
+        """The watched guards that keep their signs for as long as these do."""
+        facts = frozenset((guard.polynomial, guard.duty.sign) for guard in guards if not guard.rough)
+        given = Knowledge(self._stretch.knowledge.equalities, facts)
+        return {*guards, *(guard for guard in self._watched if given.signs(guard.polynomial) == guard.duty.sign)}
+
+    def _pins(self, guard: Guard) -> dict[int, fmpq]:
+        """The paces that are plain numbers. With them, a state that stops at x = c is at c and nowhere else."""
+        field, pins = self._stretch.field, {}
+        speed = field.rate(guard.polynomial)
+        for (pinned, pace), velocity in zip(self._symbolic.motion.pins, field.velocities if speed else (), strict=False):
+            lead = max(speed.terms)
+            ratio = velocity.terms.get(lead, fmpq(0)) / speed.terms[lead]
+            if velocity == speed.scaled(ratio):
+                pins |= {pinned: fmpq(1), pace: ratio}
+        return pins
+
+    def _on_guard(self, reached: Guard, may_be_zero: set[Guard]) -> Knowledge:
+        known = self._stretch.knowledge
+        equalities, weak = known.equalities.along_with(reached.polynomial), {guard.polynomial for guard in may_be_zero}
+        facts = ((p, signs | ZERO if p in weak else signs) for p, signs in known.facts)
+        if equalities.contradictory:
+            raise Stop(Ending.VOID)
+        return Knowledge(equalities, frozenset(fact for fact in facts if not equalities.reduced(fact[0]).is_number))
+
+    def _arrive(self, knowledge: Knowledge, synced: bool) -> Script[Stretch]:
+        before = self._stretch
+        instant = Instant(Probe(self._symbolic, knowledge, self._settings), before.standing, before.held)
+        after = yield from instant.pass_through(synced)
+        if not instant.firings and (after.field, after.watched) != (before.field, before.watched):
+            yield Sheet(Order(Task.NOTE, SWITCH))
+        return after
+
+    def _lookup_fenced_by(self, guard: Guard) -> int | None:
+        return next((i for i, lookup in enumerate(self._model.lookups) if guard.node in lookup.fences), None)
+
+    def _loosen(self, guard: Guard) -> Script[Stretch | None]:
+        """The same flow with no need for this guard's sign, if there is one."""
+        standing, index = self._stretch.standing, self._lookup_fenced_by(guard)
+        if any(timer.guard == guard.node for timer in self._model.timers):
+            return None
+        if index is None:
+            return (yield from self._resume(standing, self._unsure | {guard.node: guard.duty.sign}))
+        pivots = list(standing.pivots)
+        pivots[index] += 1 if guard.duty.sign == NEGATIVE else -1
+        following = yield from self._resume(standing._replace(pivots=tuple(pivots)), self._unsure)
+        return following if following and following.standing.pivots[index] == pivots[index] else None
+
+    def _resume(self, standing: Standing, doubted: Mapping[int, Label], *facts: Fact) -> Script[Stretch | None]:
+        """A new plan for the flow that is under way, unless it could miss an event."""
+        probe = Probe(self._symbolic, self._stretch.knowledge.along_with(facts), self._settings)
+        try:
+            outlook = yield from find_outlook(probe, standing, doubted)
+        except Stop as stop:
+            if stop.ending == Ending.VOID:
+                raise
+            return None
+        if any(truth != (index in self._stretch.held) for index, (truth, _) in outlook.events.items()):
+            return None
+        return plan_stretch(outlook, self._stretch.synced, from_instant=False)

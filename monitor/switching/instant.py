@@ -1,0 +1,177 @@
+"""One instant: which events fire, in which order, and which state the formula sees."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from monitor.endings import Ending
+from monitor.language.events import MAX_TIMES
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
+from monitor.signs.recording import AtomFacts
+from monitor.switching.orders import Order, Script, Sheet, Stop, Task
+from monitor.switching.outlook import Outlook, find_outlook, may_fire, pending_timers
+from monitor.switching.polynomials import Polynomial
+from monitor.switching.probe import Probe
+from monitor.switching.stretch import Stretch, plan_stretch
+from monitor.switching.view import Standing, View
+
+MAX_CASCADE = 1000
+"""So many firings at one instant, beyond two for each event, count as a cascade that never ends."""
+
+
+class Instant:
+    """Where a sign that matters cannot be told, each possible one is a case, to be followed on its own."""
+
+    def __init__(self, probe: Probe, standing: Standing, held: frozenset[int] | None) -> None:
+        """`held` has the events whose conditions held just before. There is none at time 0."""
+        self._symbolic, self._model = probe.symbolic, probe.symbolic.model
+        self._is_first, self._held = held is None, set(held or ())
+        self._conditional = [i for i, event in enumerate(self._model.events) if event.condition is not None]
+        self._due: set[int] = set()
+        self.firings = 0
+        self._look_anew(probe, standing)
+
+    def pass_through(self, synced: bool) -> Script[Stretch]:
+        ringing = yield from self._ring_timers()
+        timed_due, timed_fired = bool(ringing), False
+        if not timed_due:
+            yield from self._record()
+        yield from self._find_due_on_arrival()
+        limit = MAX_CASCADE + 2 * len(self._model.events) + ringing.total()
+        while ready := [i for i in (*self._due, *ringing) if may_fire(self._model.events[i], self._standing.mode)]:
+            if self.firings == limit:
+                raise Stop(Ending.ZENO)
+            index = min(ready)
+            timed_fired |= index in ringing
+            ringing -= Counter([index])
+            yield from self._fire(index)
+            yield from self._find_due(self._conditional)
+        if timed_fired or (timed_due and not self.firings):
+            yield from self._record()
+        return plan_stretch((yield from self._final_outlook()), synced, from_instant=True)
+
+    def _look_anew(self, probe: Probe, standing: Standing) -> None:
+        self._probe, self._standing, self._now = probe, standing, View(probe, standing, None, {})
+        self._outlook: Outlook | None = None
+
+    def _moved_on(self) -> Standing:
+        return self._standing._replace(pivots=tuple(self._now.pivots))
+
+    def _after(self) -> Script[Outlook]:
+        self._outlook = self._outlook or (yield from find_outlook(self._probe, self._moved_on(), {}))
+        return self._outlook
+
+    def _ring_timers(self) -> Script[Counter[int]]:
+        """Counts the times that are past, and then those that are now. Returns the events of the latter."""
+        ringing: Counter[int] = Counter()
+        for wanted in (POSITIVE, ZERO) if self._is_first else (ZERO,):
+            for index, timer in enumerate(self._model.timers):
+                while index in pending_timers(self._symbolic, self._standing.firings):
+                    if self._is_first and timer.period is not None and (yield from self._sign(timer.period)) != POSITIVE:
+                        raise Stop(Ending.STALLED)
+                    if (yield from self._sign(timer.guard)) != wanted:
+                        break
+                    firings = list(self._standing.firings)
+                    firings[index] += 1
+                    if wanted == ZERO:
+                        ringing[timer.event] += 1
+                    elif firings[index] > MAX_TIMES:
+                        raise Stop(Ending.OUT_OF_STEPS)
+                    self._look_anew(self._probe, self._moved_on()._replace(firings=tuple(firings)))
+        return ringing
+
+    def _record(self) -> Script[None]:
+        facts, needed = [], {}
+        for root in self._model.watched:
+            p, settings, *_ = yield from self._now.branch(root)
+            facts.append(p)
+            needed |= settings
+        yield from self._probe.look(needed)
+        signs = map(self._probe.knowledge.signs, facts)
+        yield Sheet(Order(Task.RECORD), [AtomFacts(each, False, ANY_SIGN, True, 0, 0) for each in signs])
+
+    def _find_due_on_arrival(self) -> Script[None]:
+        for index in self._conditional:
+            counts = not self._is_first or not self._model.events[index].at_start
+            if counts and (yield from self._holds(index, after=False)):
+                self._due.update([] if self._is_first or index in self._held else [index])
+                self._held.add(index)
+            else:
+                self._held.discard(index)
+        yield from self._find_due([index for index in self._conditional if index not in self._held])
+
+    def _find_due(self, events: Iterable[int]) -> Script[None]:
+        """By what holds just after."""
+        self._due = {index for index in self._due if may_fire(self._model.events[index], self._standing.mode)}
+        for index in events:
+            if index in self._due:
+                continue
+            if (yield from self._holds(index, after=True)):
+                self._due.update([] if index in self._held else [index])
+                self._held.add(index)
+            else:
+                self._held.discard(index)
+
+    def _holds(self, index: int, after: bool) -> Script[bool]:
+        event = self._model.events[index]
+        while event.condition is not None and may_fire(event, self._standing.mode):
+            view = self._now
+            truth, support = yield from view.decide(event.condition)
+            if after and any(view.signs[guard] & ZERO for guard in support):
+                outlook = yield from self._after()
+                view, (truth, support) = outlook.view, outlook.events[index]
+            if truth is not None:
+                return truth
+            yield from self._fork(view, support)
+        return False
+
+    def _sign(self, guard: int) -> Script[Label]:
+        while not is_one_sign(signs := (yield from self._now.signs_of(guard))):
+            yield from self._fork(self._now, self._now.branches[guard].support | {guard})
+        return signs
+
+    def _fire(self, index: int) -> Script[None]:
+        event, symbolic, probe = self._model.events[index], self._symbolic, self._probe
+        resets: dict[int, Polynomial] = {}
+        settings, rough = symbolic.motion.for_event(index), False
+        for value in event.resets.values():
+            while (branch := (yield from self._now.branch(value))).open_jumps:
+                yield from self._fork(self._now, branch.open_jumps)
+        for name, value in event.resets.items():
+            branch = yield from self._now.branch(value)
+            resets[symbolic.algebra.variables[symbolic.graph.variable(name)]] = branch.polynomial
+            settings, rough = settings | branch.settings, rough or branch.rough
+        if resets:
+            yield Sheet(Order(Task.JUMP, rough=rough), settings=settings)
+            probe = Probe(symbolic, probe.knowledge.after_jump(resets), probe.settings)
+        yield Sheet(Order(Task.NOTE, index))
+        self._due.discard(index)
+        self.firings += 1
+        self._look_anew(probe, self._moved_on()._replace(mode=event.target or self._standing.mode))
+
+    def _final_outlook(self) -> Script[Outlook]:
+        """With every event's condition decided, and no switch left unsure that the flow cannot change."""
+        while True:
+            outlook = yield from self._after()
+            view, invariants = outlook.view, outlook.invariants
+            undecided = frozenset[int]().union(*(support for truth, support in outlook.events.values() if truth is None))
+            jumps = frozenset[int]().union(*(branch.open_jumps for branch in (*outlook.motion, *outlook.watched)))
+            steady = [g for g in self._forkable(view, jumps) if outlook.field.is_steady(view.branches[g].polynomial, invariants)]
+            if not undecided and not steady:
+                return outlook
+            yield from self._fork(view, undecided or steady)
+
+    def _forkable(self, view: View, guards: Iterable[int]) -> list[int]:
+        """The inner ones come first."""
+        return [
+            guard
+            for guard in sorted(view.values.keys() & set(guards))
+            if not is_one_sign(view.values[guard]) and not view.branches[guard].rough and guard not in self._probe.undefined
+        ]
+
+    def _fork(self, view: View, guards: Iterable[int]) -> Script[None]:
+        for guard in self._forkable(view, guards)[:1]:
+            cases = [sign for sign in (NEGATIVE, ZERO, POSITIVE) if sign & view.values[guard]]
+            choice = yield Sheet(Order(Task.CHOOSE, len(cases)))
+            self._probe.learn((view.branches[guard].polynomial, cases[choice]))
+            return self._look_anew(self._probe, self._moved_on())
+        raise Stop(Ending.GRAZING if self._probe.undefined.isdisjoint(guards) else Ending.STALLED)

@@ -1,0 +1,136 @@
+"""What holds just after an instant: to which side each guard that is zero moves, under the flow that this gives."""
+
+from collections.abc import Mapping, Sequence
+
+from flint import fmpq
+
+from monitor.endings import Ending
+from monitor.language.events import Event
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label
+from monitor.switching.equalities import Equalities
+from monitor.switching.orders import Script, Stop
+from monitor.switching.polynomials import Polynomial
+from monitor.switching.probe import Probe
+from monitor.switching.symbolic import Field, Symbolic
+from monitor.switching.view import LEANS, Branch, Decision, Sides, Standing, View
+
+MAX_TERM = 4
+"""The highest derivative that can tell how a guard leaves zero."""
+_MAX_ROUNDS = 200
+
+
+class Outlook:
+    """All that a flow needs, in one view."""
+
+    def __init__(self, view: View, motion: list[Branch], watched: list[Branch], events: dict[int, Decision]) -> None:
+        self.view, self.motion, self.watched, self.events = view, motion, watched, events
+        self.field: Field = view.probe.symbolic.field([branch.polynomial for branch in motion])
+
+    @property
+    def settings(self) -> dict[int, fmpq]:
+        return {key: value for branch in self.view.branches.values() for key, value in branch.settings.items()}
+
+    @property
+    def invariants(self) -> Equalities:
+        probe = self.view.probe
+        watched = [*self.watched, *(self.view.branches[guard] for guard in self.view.signs)]
+        zeros = (p for p, *_ in watched if not probe.knowledge.equalities.reduced(p) and not probe.symbolic.is_rough(p))
+        return self.field.invariants(probe.knowledge.equalities, tuple(dict.fromkeys(zeros)))
+
+
+def may_fire(event: Event, mode: str | None) -> bool:
+    return event.sources is None or mode in event.sources
+
+
+def pending_timers(symbolic: Symbolic, firings: Sequence[int]) -> list[int]:
+    model = symbolic.model
+    totals = dict.fromkeys((timer.event for timer in model.timers), 0)
+    for timer, count in zip(model.timers, firings, strict=True):
+        totals[timer.event] += count
+    return [
+        index
+        for index, timer in enumerate(model.timers)
+        if firings[index] < timer.firings and ((limit := model.events[timer.event].firings) is None or totals[timer.event] < limit)
+    ]
+
+
+def find_outlook(probe: Probe, standing: Standing, doubted: Mapping[int, Label]) -> Script[Outlook]:
+    """Starts with every such guard at rest, and goes on until the sides agree with the flow that they give."""
+    symbolic, tried = probe.symbolic, []
+    sides: dict[Polynomial, Label] = {}
+    while sides not in tried and len(tried) < _MAX_ROUNDS:
+        outlook = yield from _survey(View(probe, standing, Sides(sides), doubted))
+        changes = _changes(sides, (yield from _departures(outlook)))
+        if not changes:
+            return outlook
+        # Time passes whatever the flags are. A flow that holds only at the instant itself must not move a state.
+        timed = {p: side for p, side in changes.items() if symbolic.states_in(p) == {symbolic.clock}}
+        tried.append(sides)
+        sides = {p: side for p, side in (sides | (timed or changes)).items() if side != ZERO}
+    if sides not in tried:
+        raise Stop(Ending.CHATTERING)
+    return (yield from _lean(probe, standing, doubted, tried[tried.index(sides) :]))
+
+
+def _changes(sides: Mapping[Polynomial, Label], found: Mapping[Polynomial, Label]) -> dict[Polynomial, Label]:
+    return {p: side for p, side in found.items() if sides.get(p, ZERO) not in (side, ANY_SIGN)}
+
+
+def _lean(
+    probe: Probe, standing: Standing, doubted: Mapping[int, Label], cycle: list[dict[Polynomial, Label]]
+) -> Script[Outlook]:
+    """For x' = -step(x) at 0: the switch itself pushes to a side on which there is no speed, so the state stays."""
+    taken = {p: {sides.get(p, ZERO) for sides in cycle} for sides in cycle for p in sides}
+    leaning = frozenset(p for p, signs in taken.items() if len(signs) > 1)
+    if all(taken[p] in ({ZERO, POSITIVE}, {ZERO, NEGATIVE}) for p in leaning):
+        sides = {p: (signs - {ZERO}).pop() for p, signs in taken.items()}
+        outlook = yield from _survey(View(probe, standing, Sides(sides, leaning), doubted))
+        rests = _changes(sides, (yield from _departures(outlook))) == dict.fromkeys(leaning, ZERO)
+        if rests and not any(LEANS in each.support for each in (*outlook.watched, *outlook.events.values())):
+            return outlook
+    raise Stop(Ending.CHATTERING)
+
+
+def _survey(view: View) -> Script[Outlook]:
+    symbolic = view.probe.symbolic
+    model, motion, watched, events = symbolic.model, [], [], {}
+    for velocity in model.velocities:
+        motion.append((yield from view.branch(velocity)))
+    for root in model.watched:
+        watched.append((yield from view.branch(root)))
+    for index, event in enumerate(model.events):
+        if event.condition is not None and may_fire(event, view.standing.mode):
+            events[index] = yield from view.decide(event.condition)
+    for index in pending_timers(symbolic, view.standing.firings):
+        yield from view.signs_of(model.timers[index].guard)
+    return Outlook(view, motion, watched, events)
+
+
+def _departures(outlook: Outlook) -> Script[dict[Polynomial, Label]]:
+    view, found = outlook.view, {}
+    for guard in view.signs:
+        p = view.branches[guard].polynomial
+        if view.values[guard] & ZERO and view.values[guard] != ANY_SIGN and p not in found:
+            found[p] = yield from _departure(outlook, guard)
+    return found
+
+
+def _departure(outlook: Outlook, guard: int) -> Script[Label]:
+    """The sign just after the instant, of those solutions on which the guard is zero."""
+    probe, is_zero = outlook.view.probe, outlook.view.values[guard] == ZERO
+    p, _, _, rough, _ = outlook.view.branches[guard]
+    if rough:
+        return ANY_SIGN
+    if not probe.symbolic.states_in(p) or (is_zero and not outlook.invariants.reduced(p)):
+        return ZERO
+    for term in range(1, MAX_TERM + 1):
+        p = outlook.field.rate(p)
+        # Of a rough step's terms, only the first two allow for the other branch.
+        if term > 1 and probe.symbolic.is_rough(p):
+            break
+        signs = yield from probe.signs(guard, term, p, outlook.settings)
+        if signs in (POSITIVE, NEGATIVE):
+            return signs
+        if signs != ZERO or probe.symbolic.is_rough(p):
+            break
+    return ANY_SIGN

@@ -1,0 +1,57 @@
+"""The signs of expressions on a set that is at rest: from exact knowledge if it tells, and else from the flowpipe."""
+
+from collections.abc import Mapping
+
+from flint import fmpq
+
+from monitor.endings import Ending
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, is_one_sign
+from monitor.switching.knowledge import Fact, Knowledge
+from monitor.switching.orders import MOSTLY_NEGATIVE, NOT_FINITE, Order, Script, Sheet, Stop, Task
+from monitor.switching.polynomials import Polynomial
+from monitor.switching.symbolic import Symbolic
+
+Settings = Mapping[int, fmpq]
+
+
+class Probe:
+    def __init__(self, symbolic: Symbolic, knowledge: Knowledge, settings: Settings) -> None:
+        """`settings` is a guess at those that will be needed, which saves looks."""
+        self.symbolic, self.knowledge, self.settings = symbolic, knowledge, settings
+        self.leanings: dict[int, Label] = {}
+        """By guard: the side on which most of its range lies."""
+        self.undefined: set[int] = set()
+        self._has_looked = False
+        self._read: dict[Polynomial, int] = {}
+
+    def look(self, needed: Settings) -> Script[None]:
+        if not self._has_looked or any(self.settings.get(setting, 0) != value for setting, value in needed.items()):
+            self.settings, self._has_looked = {**self.settings, **needed}, True
+            yield Sheet(Order(Task.LOOK, rough=is_rough(self.symbolic, self.settings)), settings=self.settings)
+
+    def signs(self, root: int, term: int, p: Polynomial, needed: Settings) -> Script[Label]:
+        """Of p, which is derivative number `term` of the watched expression `root`."""
+        signs = self.knowledge.signs(p)
+        if not is_one_sign(signs):
+            answer = self._read.get(p, NOT_FINITE)
+            if answer == NOT_FINITE:
+                yield from self.look(needed)
+                answer = self._read[p] = yield Sheet(Order(Task.READ, self.symbolic.positions[root], term))
+            if term == 0:
+                self.leanings[root] = NEGATIVE if answer & MOSTLY_NEGATIVE else POSITIVE
+                self.undefined.update([root] if answer == NOT_FINITE else [])
+            signs = ANY_SIGN if answer == NOT_FINITE else signs & answer
+        if signs == NO_SIGN:
+            raise Stop(Ending.VOID)
+        if signs == ZERO and self.knowledge.equalities.reduced(p) and not self.symbolic.is_rough(p):
+            self.learn((p, ZERO))
+        return signs
+
+    def learn(self, *facts: Fact) -> None:
+        self.knowledge = self.knowledge.along_with(facts)
+        if self.knowledge.is_contradictory:
+            raise Stop(Ending.VOID)
+
+
+def is_rough(symbolic: Symbolic, settings: Settings) -> bool:
+    return any(settings.get(flag.unsure) for flag in symbolic.model.flags.values())

@@ -1,0 +1,199 @@
+"""The branches in force at an instant, or just after it. Only what is needed is read, and so only that is watched."""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import fmpq
+
+from monitor.arithmetic.exact import rational
+from monitor.endings import Ending
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
+from monitor.switching.flagged import lookup_values
+from monitor.switching.orders import Script, Stop
+from monitor.switching.polynomials import NOTHING, ONE, Polynomial, number
+from monitor.switching.probe import Probe
+from monitor.tape.graph import Op
+
+LEANS = -1
+"""In a support: a guard that rests on zero was taken to have a sign."""
+
+
+class Standing(NamedTuple):
+    """The discrete part of the state."""
+
+    mode: str | None
+    firings: tuple[int, ...]
+    """By timer."""
+    pivots: tuple[int, ...]
+    """By lookup."""
+
+
+class Sides(NamedTuple):
+    """For guards that may be zero at an instant: their signs just after. The default is to stay zero."""
+
+    signs: Mapping[Polynomial, Label]
+    leaning: frozenset[Polynomial] = frozenset()
+
+
+class Decision(NamedTuple):
+    truth: bool | None
+    support: frozenset[int]
+    """The guards whose signs it rests on."""
+
+
+class Branch(NamedTuple):
+    """An expression with all of its switches set."""
+
+    polynomial: Polynomial
+    settings: dict[int, fmpq]
+    support: frozenset[int]
+    rough: bool
+    """Whether a flag in it is unsure."""
+    open_jumps: frozenset[int]
+    """The support of those unsure flags at which it may jump."""
+
+
+class View:
+    def __init__(self, probe: Probe, standing: Standing, sides: Sides | None, doubted: Mapping[int, Label]) -> None:
+        """With no `sides`, it is of the instant itself. The `doubted` guards count as unsure, with these leanings."""
+        self.probe, self.standing, self.sides, self._doubted = probe, standing, sides, doubted
+        self._symbolic, self._model, self._graph = probe.symbolic, probe.symbolic.model, probe.symbolic.graph
+        self.pivots = list(standing.pivots)
+        self.branches: dict[int, Branch] = {}
+        self.values: dict[int, Label] = {}
+        """By guard: the signs of its branch at the instant."""
+        self.signs: dict[int, Label] = {}
+        self._decisions: dict[int, Decision] = {}
+        self._fenced: dict[int, frozenset[int]] = {}
+
+    def leaning(self, guard: int) -> Label:
+        return self._doubted.get(guard) or self.probe.leanings.get(guard, POSITIVE)
+
+    def branch(self, root: int) -> Script[Branch]:
+        if root not in self.branches:
+            self.branches[root] = yield from self._find_branch(root)
+        return self.branches[root]
+
+    def decide(self, condition: int) -> Script[Decision]:
+        if condition not in self._decisions:
+            self._decisions[condition] = yield from self._find_decision(condition)
+        return self._decisions[condition]
+
+    def signs_of(self, guard: int) -> Script[Label]:
+        if guard not in self.signs:
+            signs, p = (yield from self._value_of(guard)), self.branches[guard].polynomial
+            if self.sides is not None and (self._symbolic.states_in(p) or self._symbolic.is_rough(p)):
+                signs = signs & ~ZERO | self.sides.signs.get(p, ZERO) if signs & ZERO else signs
+                # A flow can watch that a guard keeps one sign, and no more.
+                signs = signs if is_one_sign(signs) else ANY_SIGN
+            self.signs[guard] = signs
+        return self.signs[guard]
+
+    def _value_of(self, guard: int) -> Script[Label]:
+        p, settings, *_ = yield from self.branch(guard)
+        self.values[guard] = ANY_SIGN if guard in self._doubted else (yield from self.probe.signs(guard, 0, p, settings))
+        return self.values[guard]
+
+    def _find_branch(self, root: int) -> Script[Branch]:
+        model, symbolic = self._model, self._symbolic
+        values: dict[int, Polynomial] = {}
+        settings: dict[int, fmpq] = {}
+        support, open_jumps, rough = frozenset[int](), frozenset[int](), False
+        pending, seen = sorted(model.switches_in[root]), set(model.switches_in[root])
+        while pending:
+            node = self._graph.nodes[index := pending.pop()]
+            if node.op is not Op.SELECT:
+                value, needs = yield from self._setting(index)
+                settings[index], values[index], support = value, number(value), support | needs
+                continue
+            (flag, yes, no), (condition, unsure) = node.operands, model.flags[node.operands[0]]
+            truth, needs = yield from self.decide(condition)
+            settings[flag] = fmpq(int(self._likely(condition) if truth is None else truth))
+            settings[unsure], support = fmpq(int(truth is None)), support | needs
+            values[flag] = symbolic.unsure(flag) if truth is None else ONE if truth else NOTHING
+            if truth is None:
+                rough, open_jumps = True, open_jumps if index in model.kinks else open_jumps | needs
+            for taken in (yes, no) if truth is None else (yes if truth else no,):
+                pending += sorted(model.switches_in[taken] - seen)
+                seen |= model.switches_in[taken]
+        if root in symbolic.positions:
+            settings[symbolic.motion.direct[root]] = fmpq(int(rough))
+        return Branch(symbolic.polynomial(root, values), settings, support, rough, open_jumps)
+
+    def _likely(self, condition: int) -> bool:
+        """Which branch to expand. Either is sound."""
+        node = self._graph.nodes[condition]
+        return node.op is not Op.HOLDS or bool(self.leaning(node.operands[0]) & int(node.number))
+
+    def _find_decision(self, condition: int) -> Script[Decision]:
+        node = self._graph.nodes[condition]
+        if node.op in (Op.NUMBER, Op.MODE):
+            return Decision(node.name == self.standing.mode if node.op is Op.MODE else bool(node.number), frozenset())
+        if node.op is Op.NOT:
+            truth, support = yield from self.decide(node.operands[0])
+            return Decision(None if truth is None else not truth, support)
+        if node.op is Op.HOLDS:
+            return (yield from self._compare(node.operands[0], Label(int(node.number))))
+        decisive, undecided, support = node.op is Op.EITHER, False, frozenset[int]()
+        for part in self._joined(condition):
+            decision = yield from self.decide(part)
+            if decision.truth is decisive:
+                return decision
+            undecided, support = undecided or decision.truth is None, support | decision.support
+        return Decision(None if undecided else not decisive, support)
+
+    def _joined(self, condition: int) -> Iterator[int]:
+        """The parts of a chain of one connective, from left to right."""
+        pending, op = [condition], self._graph.nodes[condition].op
+        while pending:
+            node = self._graph.nodes[index := pending.pop()]
+            if node.op is op:
+                pending += reversed(node.operands)
+            else:
+                yield index
+
+    def _compare(self, guard: int, accepted: Label) -> Script[Decision]:
+        signs = yield from self.signs_of(guard)
+        p, _, support, *_ = self.branches[guard]
+        if self.sides and p in self.sides.leaning and bool(signs & accepted) != bool(ZERO & accepted):
+            support |= {LEANS}
+        return Decision(True if signs in accepted else None if signs & accepted else False, support | {guard})
+
+    def _setting(self, setting: int) -> Script[tuple[fmpq, frozenset[int]]]:
+        if setting in self._symbolic.timer_of:
+            index = self._symbolic.timer_of[setting]
+            times, firings = self._model.timers[index].times, self.standing.firings[index]
+            return rational(times[firings]) if times else fmpq(firings), frozenset()
+        index = self._symbolic.lookup_of[setting]
+        lookup = self._model.lookups[index]
+        if index not in self._fenced:
+            yield from self._locate(index)
+        values = lookup_values(lookup.knots, self.pivots[index])
+        return rational(values[lookup.settings.index(setting)]), self._fenced[index]
+
+    def _locate(self, index: int) -> Script[None]:
+        """Finds a pivot between whose neighbours the whole set lies, by strides that double and then by bisection."""
+        knots, argument, _, fences = self._model.lookups[index]
+        p, _, support, *_ = yield from self.branch(argument)
+        first, last, pivot, stride = knots.rows[0], knots.rows[-1], self.pivots[index], 1
+        if (exact := self.probe.knowledge.equalities.reduced(p)).is_number:
+            pivot = min(max(knots.row_of(Fraction(int(exact.offset.p), int(exact.offset.q))), first), last)
+        low, high = first, last
+        while True:
+            self.pivots[index], self._fenced[index] = pivot, support
+            live = {fence: sign for fence, sign, end in zip(fences, (POSITIVE, NEGATIVE), (first, last), strict=True) if pivot != end}
+            crossed = []
+            for fence, sign in live.items():
+                self.branches.pop(fence, None)
+                crossed += [sign] if (yield from self._value_of(fence)) != sign else []
+            if not crossed:
+                self.signs |= live
+                self._fenced[index] = support.union(live)
+                return
+            low, high = (low, pivot - 1) if crossed[0] == POSITIVE else (pivot + 1, high)
+            if len(crossed) == 2 or low > high:
+                raise Stop(Ending.TOO_WIDE if self.probe.undefined.isdisjoint(fences) else Ending.STALLED)
+            middle = (low + high) // 2
+            pivot = max(pivot - stride, middle) if crossed[0] == POSITIVE else min(pivot + stride, middle)
+            stride *= 2
