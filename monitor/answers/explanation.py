@@ -9,7 +9,8 @@ from flint import fmpq
 from numpy.typing import ArrayLike
 
 from monitor.arithmetic.exact import Floats, rational
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Ending, Level, Schedule, Survey, flint_level
+from monitor.endings import Ending
+from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Level, Schedule, Survey, flint_level
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.formula import Formula
 from monitor.logic.clauses import Connective, timed_clauses

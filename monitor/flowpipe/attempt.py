@@ -1,18 +1,22 @@
 """One integration of one box: what both arithmetics are asked, and what they answer."""
 
 import math
-from enum import IntEnum, auto
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.exact import Floats, float_above, float_below
+from monitor.endings import Ending
 from monitor.logic.labels import Label
 from monitor.logic.propagate import Truth
 from monitor.logic.tracks import Track
+from monitor.logic.warp import Passage
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
+from monitor.switching.orders import MAX_CASES
 
 _SHORTEST_HORIZON = 2.0**-30
 _OVERLAP = 2.0**-36
@@ -34,16 +38,13 @@ def flint_level(bits: int) -> Level:
     return Level(True, bits)
 
 
-class Ending(IntEnum):
-    """How a flowpipe ended."""
+class Firing(NamedTuple):
+    """An event or a switch, and bounds on the clock when each solution took it."""
 
-    RUNNING = 0
-    FINISHED = auto()
-    TOO_WIDE = auto()
-    STALLED = auto()
-    OUT_OF_STEPS = auto()
-    OUT_OF_TIME = auto()
-    ENOUGH = auto()
+    box: int
+    event: int
+    earliest: float
+    latest: float
 
 
 class Attempt(NamedTuple):
@@ -56,6 +57,10 @@ class Attempt(NamedTuple):
     work: float
     """Steps, weighted as the budget counts them."""
     reached: float
+    """A phase, as the tracks' times are."""
+    events: int
+    cases: int
+    """How many there are to follow, if it forked."""
     integrate_seconds: float
     search_zero_seconds: float
     propagate_seconds: float
@@ -65,6 +70,11 @@ class Attempt(NamedTuple):
     """In exact times. The filter hands them over only if the schedule does not stop early."""
     ranges: Floats | None = None
     """For a survey: by slice of time and shown expression, the lower and the upper bound."""
+    warp: Sequence[Passage] = ()
+    firings: Sequence[Firing] = ()
+    """These two come as the tracks do."""
+    branches: tuple["Attempt", ...] = ()
+    """If it sums up several cases: their own attempts."""
 
 
 class Work(NamedTuple):
@@ -73,17 +83,31 @@ class Work(NamedTuple):
     low: Floats
     high: Floats
     budgets: Floats
+    choices: NDArray[np.int64]
+    """Which case to follow at each fork: see `packed_choices`."""
     jobs: NDArray[np.int64]
     seconds: Floats
     """By job, not by box: the CPU time that it has used. The filter adds to it."""
 
 
+def packed_choices(choices: Sequence[int]) -> int:
+    """The digits of a number, from the lowest up, under a leading 1."""
+    return sum(digit * MAX_CASES**place for place, digit in enumerate([*choices, 1]))
+
+
 class Survey(NamedTuple):
-    """Asks for the ranges of some expressions on slices of time. Both `first` and `last` are in order."""
+    """Asks for the ranges of some expressions on slices of the clock. Both `first` and `last` are in order."""
 
     shown: tuple[int, ...]
     first: Floats
     last: Floats
+
+    @staticmethod
+    def of(problem: Problem, shown: tuple[int, ...], first: Floats, last: Floats) -> "Survey":
+        """From slices of time."""
+        starts = [float_below(Fraction(time) * problem.ticks) for time in first.tolist()]
+        ends = [float_above(Fraction(time) * problem.ticks) for time in last.tolist()]
+        return Survey(shown, np.array(starts), np.array(ends))
 
     def no_ranges(self, *boxes: int) -> Floats:
         return np.full((*boxes, len(self.first), len(self.shown), 2), (np.inf, -np.inf))
@@ -96,6 +120,9 @@ class Schedule(NamedTuple):
     """How far to integrate, and how to search."""
 
     horizon: float
+    """On the problem's clock."""
+    depth: int
+    """How deep the formula's windows are nested."""
     min_step: float
     epsilon: float
     theta: float
@@ -111,10 +138,13 @@ class Schedule(NamedTuple):
     def of(problem: Problem, settings: Settings, stops_early: bool, stops_at_error: bool = False) -> "Schedule":
         # A formula about time 0 alone still takes its enclosures from a step.
         horizon = problem.horizon if problem.horizon > 1e-250 else _SHORTEST_HORIZON
+        horizon = float_above(Fraction(horizon) * problem.ticks)
         horizon *= 1 + _OVERLAP if stops_early else 1
         min_step = settings.min_step * min(1.0, horizon)
         epsilon, theta, time_limit = map(float, (settings.epsilon, settings.theta, settings.time_limit))
-        return Schedule(horizon, min_step, epsilon, theta, time_limit, stops_early, stops_at_error)
+        return Schedule(
+            horizon, problem.formula.depth(), min_step, epsilon, theta, time_limit, stops_early, stops_at_error
+        )
 
 
 class Watch(NamedTuple):
@@ -125,17 +155,18 @@ class Watch(NamedTuple):
 
 
 def watches(problem: Problem, schedule: Schedule) -> list[Watch]:
-    if not schedule.stops_early:
-        return [Watch(0.0, schedule.horizon)] * len(problem.facts)
+    if problem.is_switched or not schedule.stops_early:
+        return [Watch(0.0, math.inf)] * len(problem.facts)
     times = problem.formula.atom_times()
     return [Watch(float(first) * (1 - _OVERLAP), float(last) * (1 + _OVERLAP)) for first, last in times]
 
 
-def leverage(bend: Floats, pull: Floats, noise: Floats, finished: Floats) -> Floats:
+def leverage(bend: Floats, pull: Floats, noise: Floats, endings: NDArray[np.int64]) -> Floats:
     """Blames the wide inputs, along the last axis, for a verdict left open.
 
     `bend` is each input's part in the flowpipe's nonlinear error. On the steps with undecided stretches,
     `pull` is its linear part in the atoms' width, and `noise` is the part of that error.
     """
+    finished = np.isin(endings, (Ending.FINISHED, Ending.GRAZING, Ending.FORKED)).astype(float)
     share = bend / (bend.sum(axis=-1, keepdims=True) + 1e-300)
     return finished * (pull + noise * share) + (1 - finished) * share

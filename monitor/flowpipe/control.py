@@ -5,7 +5,8 @@ It only guides, with one exception: the proofs need a step's length to be exact,
 
 import math
 
-from monitor.flowpipe.attempt import Ending, Schedule
+from monitor.endings import Ending
+from monitor.flowpipe.attempt import Schedule
 from monitor.logic.labels import ANY_SIGN, SINGULAR
 from monitor.logic.tracks import Track
 
@@ -17,6 +18,8 @@ WIDTH_SHARE = 2.0**-11
 """A wide set may pick up truncation errors of this share of its width."""
 ATOM_SLACK = 64.0
 """An atom's remainder does not add up over steps, so its target is this much looser."""
+MAX_WIDENINGS = 8
+"""How often a rough step may raise its guess at the drift, before it is shortened."""
 
 
 def first_length(horizon: float) -> float:
@@ -41,9 +44,7 @@ def resize(excess: float, order: int) -> float:
 
 
 def ending(now: float, length: float, too_wide: bool, work: float, budget: float, schedule: Schedule) -> Ending:
-    """Why a flowpipe that is to take a step of this length next must end, or else RUNNING."""
-    if now == schedule.horizon:
-        return Ending.FINISHED
+    """Why a flowpipe that is to take a step of this length next must end short of its goal, or else RUNNING."""
     if too_wide:
         return Ending.TOO_WIDE
     if length < now * 2.0**-50 or length < schedule.min_step * (1.0 if now > 0 else 2.0**-60):
@@ -54,12 +55,17 @@ def ending(now: float, length: float, too_wide: bool, work: float, budget: float
     return Ending.OUT_OF_STEPS if work >= budget or hopeless else Ending.RUNNING
 
 
+def least_step(schedule: Schedule, wide: bool) -> float:
+    """Steps do not shrink below this for the sake of accuracy in what is only watched."""
+    return max(schedule.horizon * (2.0**-14 if wide else 2.0**-46), 8 * schedule.min_step)
+
+
 def atom_floor(track: Track, now: float, schedule: Schedule, wide: bool) -> float:
     """The length at which steps stop shrinking for the sake of an atom at a kink or a singularity.
 
     Within an undecided stretch the floor rises, which bounds the number of steps in it.
     """
-    floor = max(schedule.horizon * (2.0**-14 if wide else 2.0**-46), 8 * schedule.min_step)
+    floor = least_step(schedule, wide)
     since, label = track[-1]
     if ANY_SIGN < label <= SINGULAR:
         floor = max(floor, (now - float(since.time)) / (16 if label < SINGULAR else 4))

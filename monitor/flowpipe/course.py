@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from monitor.arithmetic.exact import Floats
+from monitor.endings import Ending
 from monitor.flowpipe import control
-from monitor.flowpipe.attempt import Ending, Schedule, Watch
+from monitor.flowpipe.attempt import Schedule, Watch
 from monitor.logic.clauses import TimedClause
-from monitor.logic.labels import NO_SIGN, TANGENT, UNSEEN, Label
+from monitor.logic.labels import NEGATIVE, NO_SIGN, POSITIVE, TANGENT, UNSEEN, Label
 from monitor.logic.propagate import Truth, truth_at_start
-from monitor.logic.timesets import Time
-from monitor.logic.tracks import Track, trouble_and_crossings
+from monitor.logic.timesets import BEFORE, Cut, Time
+from monitor.logic.tracks import Track, label_at, trouble_and_crossings
+from monitor.logic.warp import Warp
 from monitor.signs.recording import AtomFacts, as_time, open_step, record
 from monitor.signs.search import Curve, leave_boundary
 
@@ -30,7 +32,13 @@ class Progress:
     """Of the next step."""
     check: int
     """The step after which to ask whether the verdict is settled."""
+    goal: float
+    """The phase at which it has seen enough."""
     now: float = 0.0
+    since: float = 0.0
+    """The last instant at which something happened."""
+    least_lag: float = 0.0
+    most_lag: float = 0.0
     end: float = 0.0
     """Of the step that is being tried."""
     steps: int = 0
@@ -41,6 +49,8 @@ class Progress:
     ending: Ending = Ending.RUNNING
     trouble: Label = NO_SIGN
     crossings: int = 0
+    events: int = 0
+    cases: int = 0
     noise: float = 0.0
     """The error's part in the width of undecided atoms. See `leverage`."""
     first_slice: int = 0
@@ -65,6 +75,7 @@ class Brief(NamedTuple):
 class Course(NamedTuple):
     progress: Progress
     tracks: list[Track]
+    warp: Warp
     pull: Floats
     """For each wide input, its part in the width of undecided atoms."""
     ranges: Floats
@@ -107,11 +118,14 @@ def effort() -> float:
 
 
 def new_progress(brief: Brief, budget: float) -> Progress:
-    return Progress(budget, control.first_length(brief.schedule.horizon), control.next_check(0, len(brief.clauses)))
+    horizon = brief.schedule.horizon
+    return Progress(budget, control.first_length(horizon), control.next_check(0, len(brief.clauses)), horizon)
 
 
-def propose(progress: Progress, schedule: Schedule) -> None:
-    progress.end = control.step_end(progress.now, progress.length, schedule.horizon)
+def propose(progress: Progress, limit: float) -> float:
+    """Returns the length of the step to try."""
+    progress.end = control.step_end(progress.now, progress.length, limit)
+    return progress.end - progress.now
 
 
 def judge(course: Course, step: Step, brief: Brief) -> bool:
@@ -151,9 +165,14 @@ def follow_atoms(course: Course, step: Step, brief: Brief) -> None:
             record(track, start, length, 0.0, label, facts)
             progress.noise += label == TANGENT
             continue
-        started, first = effort(), 0.0
-        if progress.now == 0:
-            first = leave_boundary(track, step.curve_of(atom), facts, step.order - 1, brief.schedule.epsilon)
+        started, first, above, below = effort(), 0.0, 0, 0
+        if progress.now == progress.since:
+            above, below = min(facts.nonnegative_terms, step.order - 1), min(facts.nonpositive_terms, step.order - 1)
+        elif facts.carries_sign:
+            last = label_at(track, Cut(start, BEFORE))
+            above, below = int(last == POSITIVE), int(last == NEGATIVE)
+        if above or below:
+            first = leave_boundary(track, start, step.curve_of(atom), above, below, brief.schedule.epsilon)
         if step.search(atom, track, start, length, first, brief) and len(course.pull) > 0:
             blame(course, step, atom)
         progress.search_effort += effort() - started
@@ -170,22 +189,28 @@ def blame(course: Course, step: Step, atom: int) -> None:
         course.pull[j] += step.width_of(atom, 1 + j) / total
 
 
-def ends(course: Course, too_wide: bool, brief: Brief) -> bool:
-    """Whether the flowpipe is over. If so, its progress is complete."""
-    progress, schedule = course.progress, brief.schedule
-    ending = control.ending(progress.now, progress.length, too_wide, progress.work, progress.budget, schedule)
+def why_end(progress: Progress, finished: bool, too_wide: bool, schedule: Schedule) -> Ending:
     if progress.seconds > schedule.time_limit:
-        ending = Ending.OUT_OF_TIME
-    if progress.steps >= schedule.enough_steps and ending == Ending.RUNNING:
-        ending = Ending.ENOUGH
+        return Ending.OUT_OF_TIME
+    if finished:
+        return Ending.FINISHED
+    ending = control.ending(progress.now, progress.length, too_wide, progress.work, progress.budget, schedule)
+    return Ending.ENOUGH if progress.steps >= schedule.enough_steps and ending == Ending.RUNNING else ending
+
+
+def ends(course: Course, ending: Ending, brief: Brief) -> bool:
+    """Whether the flowpipe is over, for this reason or because its verdict is settled. Then its progress is complete."""
+    progress, schedule = course.progress, brief.schedule
     if ending == Ending.RUNNING and progress.steps < progress.check:
         return False
     started = effort()
     if schedule.stops_early:
-        progress.truth = truth_at_start(brief.clauses, course.tracks, as_time(progress.now), as_time(schedule.horizon))
+        now, horizon = as_time(progress.now), as_time(schedule.horizon)
+        progress.truth = truth_at_start(brief.clauses, course.tracks, now, horizon, course.warp)
     progress.trouble, progress.crossings = trouble_and_crossings(course.tracks)
     progress.propagate_effort += effort() - started
     progress.check = control.next_check(progress.steps, len(brief.clauses))
     failed = schedule.stops_at_error and progress.trouble != NO_SIGN and ending == Ending.RUNNING
-    progress.ending = Ending.FINISHED if progress.truth != Truth.OPEN or failed else ending
+    settled = progress.truth != Truth.OPEN and ending != Ending.VOID
+    progress.ending = Ending.FINISHED if settled or failed else ending
     return progress.ending != Ending.RUNNING

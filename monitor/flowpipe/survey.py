@@ -8,12 +8,22 @@ from monitor.flowpipe.course import Brief, Course, Step
 def survey_step(course: Course, step: Step, brief: Brief) -> None:
     """Widens the ranges of each slice of time that this step, which is kept, meets."""
     progress, starts, ends = course.progress, brief.slice_starts, brief.slice_ends
-    while progress.first_slice < len(ends) and ends[progress.first_slice] < progress.now:
+    earliest, latest = (
+        lagged(progress.now, progress.least_lag, -math.inf),
+        lagged(progress.end, progress.most_lag, math.inf),
+    )
+    while progress.first_slice > 0 and ends[progress.first_slice - 1] >= earliest:
+        progress.first_slice -= 1
+    while progress.first_slice < len(ends) and ends[progress.first_slice] < earliest:
         progress.first_slice += 1
     row, length = progress.first_slice, progress.end - progress.now
-    while row < len(starts) and starts[row] <= progress.end:
-        a = max(0.0, _share(starts[row], progress.now, length, -math.inf))
-        b = min(1.0, _share(ends[row], progress.now, length, math.inf))
+    while row < len(starts) and starts[row] <= latest:
+        first, last = (
+            lagged(starts[row], -progress.most_lag, -math.inf),
+            lagged(ends[row], -progress.least_lag, math.inf),
+        )
+        a = min(1.0, max(0.0, _share(first, progress.now, length, -math.inf)))
+        b = max(0.0, min(1.0, _share(last, progress.now, length, math.inf)))
         for shown in range(course.ranges.shape[1]):
             low, high = step.range_of(shown, a, b)
             if not -math.inf < low <= high < math.inf:
@@ -21,6 +31,10 @@ def survey_step(course: Course, step: Step, brief: Brief) -> None:
             course.ranges[row, shown, 0] = min(course.ranges[row, shown, 0], low)
             course.ranges[row, shown, 1] = max(course.ranges[row, shown, 1], high)
         row += 1
+
+
+def lagged(phase: float, lag: float, way: float) -> float:
+    return phase if lag == 0 else math.nextafter(phase + lag, way)
 
 
 def _share(time: float, start: float, length: float, way: float) -> float:

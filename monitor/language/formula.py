@@ -54,6 +54,15 @@ class Formula:
         """An upper bound on the last instant that the verdict can depend on."""
         return max(last for _, last in self.clause_times().values())
 
+    def depth(self) -> int:
+        """How deep the windows are nested."""
+        depths: list[int] = []
+        for clause in self.up_to_root:
+            depths.append(
+                (clause.connective is Connective.UNTIL) + max((depths[i] for i in clause.operands), default=0)
+            )
+        return depths[-1]
+
     def clause_times(self) -> dict[int, Bounds]:
         """For each clause under the root, a range that holds all instants at which it can matter."""
         times = {self.root: NO_TIME}

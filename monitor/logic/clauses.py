@@ -47,11 +47,12 @@ class TimedClause(NamedTuple):
 
 
 def timed_clauses(
-    clauses: Sequence[Clause], below: Callable[[Fraction], Time], above: Callable[[Fraction], Time]
+    clauses: Sequence[Clause], below: Callable[[Fraction], Time], above: Callable[[Fraction], Time], ticks: Fraction
 ) -> list[TimedClause]:
+    """On a clock with so many ticks to the unit of time."""
     timed = []
     for connective, operands, opens, closes, atom, signs in clauses:
         first, last = (operands[0], operands[-1]) if operands else (0, 0)
-        window = below(opens[0]), above(opens[1]), below(closes[0]), above(closes[1])
+        window = below(opens[0] * ticks), above(opens[1] * ticks), below(closes[0] * ticks), above(closes[1] * ticks)
         timed.append(TimedClause(connective, first, last, atom, signs, *window))
     return timed

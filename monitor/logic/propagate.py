@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from monitor.logic.clauses import Connective, TimedClause
 from monitor.logic.labels import ANY_SIGN, SINGULAR, Label
-from monitor.logic.timesets import AFTER, BEFORE, Cut, Time, TimeSet, complement, empty_like, extend, union, until
+from monitor.logic.timesets import AFTER, BEFORE, Cut, Time, TimeSet, complement, empty_like, extend, union
 from monitor.logic.tracks import Track
+from monitor.logic.warp import Warp, phase_before
 
 
 class Truth(IntEnum):
@@ -25,9 +26,10 @@ class Holding(NamedTuple):
     possibly: list[TimeSet]
 
 
-def propagate(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, horizon: Time) -> Holding:
+def propagate(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, horizon: Time, warp: Warp) -> Holding:
     """The tracks end at `now`."""
-    first, last = Cut(now - now, BEFORE), Cut(horizon + horizon + horizon, AFTER)
+    reach = horizon if now < horizon else now
+    first, last = Cut(now - now, BEFORE), Cut(reach + reach + reach, AFTER)
     surely, possibly = [empty_like(first) for _ in range(0)], [empty_like(first) for _ in range(0)]
     for clause in clauses:
         p, q = clause.first_operand, clause.last_operand
@@ -45,9 +47,32 @@ def propagate(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, ho
                 # A conjunction is an until with the window [0, 0].
                 opens = clause.opens_low if outer else clause.opens_high
                 closes = clause.closes_high if outer else clause.closes_low
-                result = until(sets[p], sets[q], opens, closes, outer, first)
+                result = until(sets[p], sets[q], opens, closes, outer, first, warp)
             sets.append(result)
     return Holding(surely, possibly)
+
+
+def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first: Cut, warp: Warp) -> TimeSet:
+    """The t with some t' in q and in [t + opens, t + closes], such that all of [t, t'] is in p.
+
+    Each meeting of a stretch of p with one of q shifts back: its start by `closes` and its end by `opens`.
+    Rounding makes the set larger if `outer`, else smaller.
+    """
+    result = empty_like(first)
+    i = j = 0
+    while i < len(p) and j < len(q):
+        start = q[j] if p[i] < q[j] else p[i]
+        p_ends_first = p[i + 1] < q[j + 1]
+        end = p[i + 1] if p_ends_first else q[j + 1]
+        if start < end:
+            start = Cut(phase_before(warp, start.time, closes, not outer), start.side)
+            end = Cut(phase_before(warp, end.time, opens, outer), end.side)
+            extend(result, start if p[i] < start else p[i], end)
+        if p_ends_first:
+            i += 2
+        else:
+            j += 2
+    return result
 
 
 def atom_times(track: Track, accepted: Label, outer: bool, seen: Cut, last: Cut) -> TimeSet:
@@ -63,9 +88,9 @@ def atom_times(track: Track, accepted: Label, outer: bool, seen: Cut, last: Cut)
     return cuts
 
 
-def truth_at_start(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, horizon: Time) -> Truth:
+def truth_at_start(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, horizon: Time, warp: Warp) -> Truth:
     """Of the whole formula, which is the last clause."""
-    holding = propagate(clauses, tracks, now, horizon)
+    holding = propagate(clauses, tracks, now, horizon, warp)
     surely, possibly, first = holding.surely[-1], holding.possibly[-1], Cut(now - now, BEFORE)
     if len(surely) > 0 and not first < surely[0]:
         return Truth.HOLDS

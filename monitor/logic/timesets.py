@@ -15,6 +15,7 @@ class Time(Protocol):
     def __add__(self, other: Any, /) -> "Time": ...
     def __sub__(self, other: Any, /) -> "Time": ...
     def __mul__(self, other: Any, /) -> "Time": ...
+    def __neg__(self) -> "Time": ...
     def __lt__(self, other: Any, /) -> bool: ...
     def __le__(self, other: Any, /) -> bool: ...
     def __gt__(self, other: Any, /) -> bool: ...
@@ -81,26 +82,3 @@ def union(a: TimeSet, b: TimeSet, first: Cut) -> TimeSet:
             extend(both, b[j], b[j + 1])
             j += 2
     return both
-
-
-def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first: Cut) -> TimeSet:
-    """The t with some t' in q and in [t + opens, t + closes], such that all of [t, t'] is in p.
-
-    Each meeting of a stretch of p with one of q shifts back: its start by `closes` and its end by `opens`.
-    Rounding makes the set larger if `outer`, else smaller.
-    """
-    result = empty_like(first)
-    i = j = 0
-    while i < len(p) and j < len(q):
-        start = q[j] if p[i] < q[j] else p[i]
-        p_ends_first = p[i + 1] < q[j + 1]
-        end = p[i + 1] if p_ends_first else q[j + 1]
-        if start < end:
-            start = Cut(earlier(start.time, closes, not outer), start.side)
-            end = Cut(earlier(end.time, opens, outer), end.side)
-            extend(result, start if p[i] < start else p[i], end)
-        if p_ends_first:
-            i += 2
-        else:
-            j += 2
-    return result

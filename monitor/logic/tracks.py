@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from monitor.logic.labels import ANY_SIGN, CROSSING, NO_SIGN, SINGULAR, TANGENT, UNDEFINED, Label
-from monitor.logic.timesets import Cut
+from monitor.logic.timesets import AFTER, BEFORE, Cut, Time
 
 
 class Entry(NamedTuple):
@@ -21,6 +21,33 @@ def mark(track: Track, since: Cut, label: Label) -> None:
         track.pop()
     if len(track) == 0 or track[-1].label != label:
         track.append(Entry(since, label))
+
+
+def label_at(track: Track, cut: Cut) -> Label:
+    """The label in force from this cut on, which is near the end."""
+    i = len(track) - 1
+    while cut < track[i].since:
+        i -= 1
+    return track[i].label
+
+
+def relabel_instant(track: Track, time: Time, label: Label) -> None:
+    """Gives one instant its own label, and keeps all that comes after it."""
+    after = Cut(time, AFTER)
+    rest = [Entry(after, label_at(track, after))]
+    while after < track[-1].since:
+        rest.insert(1, track.pop())
+    mark(track, Cut(time, BEFORE), label)
+    for entry in rest:
+        mark(track, entry.since, entry.label)
+
+
+def take_back(track: Track, cut: Cut) -> Label:
+    """Drops all that is noted from this cut on, and returns the union of its labels."""
+    union = label_at(track, cut)
+    while not track[-1].since < cut:
+        union |= track.pop().label
+    return union
 
 
 def trouble_and_crossings(tracks: list[Track]) -> tuple[Label, int]:

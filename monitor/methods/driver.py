@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from monitor.arithmetic.exact import Floats
 from monitor.errors import InputError
-from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Schedule, Survey, Work, flint_level
+from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Schedule, Survey, Work, flint_level, packed_choices
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.expressions import MAX_MAGNITUDE
 from monitor.language.model import Model
@@ -38,7 +38,8 @@ def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Setti
     The doubles are taken as exact. A result does not depend on the other boxes.
     """
     low, high = checked_boxes(problem, lo, hi)
-    level = QUICK if settings.arithmetic == "auto" and len(low) and prepare_filter() else flint_level(settings.min_bits)
+    filtered = settings.arithmetic == "auto" and len(low) and prepare_filter(problem=problem)
+    level = QUICK if filtered else flint_level(settings.min_bits)
     method = refine if settings.method == "refined" else monitor_stl
     schedule = Schedule.of(problem, settings, stops_early=method is refine, stops_at_error=method is monitor_stl)
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
@@ -95,12 +96,14 @@ def _filter_all(
     for job, request in requests.items():
         seconds[job] = request.seconds
         for position, piece in enumerate(request.pieces):
-            groups[piece.wide, piece.level].append((job, position, piece.low, piece.high, request.budget))
+            groups[piece.wide, piece.level].append(
+                (job, position, piece.low, piece.high, request.budget, packed_choices(piece.choices))
+            )
     done: dict[tuple[int, int], Attempt] = {}
     for (_, level), members in groups.items():
-        jobs, positions, *columns = zip(*members, strict=True)
+        jobs, positions, *columns, choices = zip(*members, strict=True)
         low, high, budgets = (np.array(column, dtype=float) for column in columns)
-        work = Work(low, high, budgets, np.array(jobs, dtype=np.int64), seconds)
+        work = Work(low, high, budgets, np.array(choices, dtype=np.int64), np.array(jobs, dtype=np.int64), seconds)
         attempts = run_in_filter(problem, schedule, level, work, survey)
         done.update(zip(zip(jobs, positions, strict=True), attempts, strict=True))
     return {job: [done[job, i] for i in range(len(request.pieces))] for job, request in requests.items()}

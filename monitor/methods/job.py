@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Ending, Level, Schedule, Survey
+from monitor.endings import Ending
+from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Level, Schedule, Survey
 from monitor.flowpipe.core.run import run_on_flint
 from monitor.logic.labels import TANGENT, Label
 from monitor.logic.propagate import Truth
+from monitor.methods.cases import Cases
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Cause, Reason, Result, Verdict
@@ -20,6 +22,8 @@ class Piece(NamedTuple):
     low: tuple[float, ...]
     high: tuple[float, ...]
     level: Level
+    choices: tuple[int, ...] = ()
+    """The case to follow at each fork."""
 
     @property
     def wide(self) -> tuple[int, ...]:
@@ -42,7 +46,7 @@ Plan = Generator[Request, list[Attempt], Result]
 class Job:
     def __init__(self, problem: Problem, settings: Settings, schedule: Schedule, survey: Survey = NO_SURVEY) -> None:
         self.problem, self.settings, self.schedule, self._survey = problem, settings, schedule, survey
-        self.pieces = self._steps = self._crossings = 0
+        self.pieces = self._steps = self._crossings = self._events = 0
         self._filter_work = self._flint_work = 0.0
         self._integrate = self._search = self.propagate_seconds = 0.0
         self._level = QUICK
@@ -52,7 +56,20 @@ class Job:
         return self._integrate + self._search + self.propagate_seconds
 
     def run(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
-        """One flowpipe for each piece."""
+        """One attempt for each piece. If its flowpipe forks, that sums up all cases."""
+        attempts = yield from self._run_once(pieces)
+        forked = {
+            i: Cases(attempt, pieces[i].level, self.schedule.stops_early)
+            for i, attempt in enumerate(attempts)
+            if self._must_fork(attempt)
+        }
+        while pending := [(i, choices) for i, cases in forked.items() for choices in cases.take_pending()]:
+            followed = yield from self._run_once([pieces[i]._replace(choices=choices) for i, choices in pending])
+            for (i, choices), attempt in zip(pending, followed, strict=True):
+                forked[i].add(choices, attempt)
+        return [forked[i].summed_up() if i in forked else attempt for i, attempt in enumerate(attempts)]
+
+    def _run_once(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         quick = [piece for piece in pieces if not piece.level.on_flint]
         steps_left = self.settings.max_steps - self._filter_work
         filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)), self.seconds)) if quick else ())
@@ -65,11 +82,15 @@ class Job:
             attempts.append(attempt)
         return attempts
 
+    def _must_fork(self, attempt: Attempt) -> bool:
+        assert attempt.ending != Ending.VOID, "a box has no solution"
+        return attempt.ending == Ending.FORKED and not self.schedule.stops_at_error
+
     def _run_on_flint(self, piece: Piece) -> Attempt:
         budget = self.settings.max_flint_steps - self._flint_work
         schedule = self.schedule._replace(time_limit=self.settings.time_limit - self.seconds)
         low, high = np.array(piece.low), np.array(piece.high)
-        return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget, self._survey)
+        return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget, self._survey, piece.choices)
 
     def _count(self, piece: Piece, attempt: Attempt) -> None:
         if piece.level.on_flint:
@@ -79,6 +100,7 @@ class Job:
         self._level = max(self._level, piece.level)
         self._steps += attempt.steps
         self._crossings += attempt.crossings
+        self._events = max(self._events, attempt.events)
         self._integrate += attempt.integrate_seconds
         self._search += attempt.search_zero_seconds
         self.propagate_seconds += attempt.propagate_seconds
@@ -96,7 +118,7 @@ class Job:
         arithmetic, bits = ("flint", self._level.bits) if self._level.on_flint else ("float64", 53)
         work = (max(1, self.pieces), self._steps, self._crossings)
         times = (self.seconds, self._integrate, self._search, self.propagate_seconds)
-        return Result(verdict, cause, reason, arithmetic, bits, *work, *times, split)
+        return Result(verdict, cause, reason, arithmetic, bits, *work, *times, split, self._events)
 
 
 def diagnose(attempt: Attempt, piece: Piece) -> tuple[Cause, Reason]:
@@ -106,6 +128,12 @@ def diagnose(attempt: Attempt, piece: Piece) -> tuple[Cause, Reason]:
             return Cause.ABORTED, Reason.TIME_LIMIT
         case Ending.OUT_OF_STEPS:
             return Cause.SEARCH_ZERO, Reason.BUDGET
+        case Ending.GRAZING | Ending.FORKED:
+            return Cause.SEARCH_ZERO, Reason.GRAZING
+        case Ending.ZENO:
+            return Cause.SEARCH_ZERO, Reason.ZENO
+        case Ending.CHATTERING:
+            return Cause.SEARCH_ZERO, Reason.CHATTERING
         case Ending.STALLED if not piece.wide:
             return Cause.SEARCH_ZERO, Reason.UNDEFINED
         case Ending.STALLED | Ending.TOO_WIDE:

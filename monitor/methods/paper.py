@@ -1,15 +1,18 @@
 """The paper's method: one flowpipe at 53 bits over the whole horizon, and Unknown at the first error."""
 
 import time
+from itertools import pairwise
 
 from monitor.arithmetic.exact import rational
-from monitor.flowpipe.attempt import QUICK, Ending, flint_level
+from monitor.endings import Ending
+from monitor.flowpipe.attempt import QUICK, flint_level
 from monitor.logic.canonical import AmbiguousBounds, Bound, Canonical, consistent_at_init_time, propagate
-from monitor.logic.clauses import Connective, timed_clauses
+from monitor.logic.clauses import Connective
 from monitor.logic.labels import ANY_SIGN, Label
 from monitor.logic.propagate import Truth
 from monitor.logic.timesets import Time
 from monitor.logic.tracks import Track
+from monitor.logic.warp import Warp, time_at
 from monitor.methods.job import Job, Piece, Plan
 from monitor.methods.splitting import best_split
 
@@ -21,13 +24,15 @@ def monitor_stl(job: Job, box: Piece) -> Plan:
     truth = Truth.OPEN
     if attempt.ending == Ending.FINISHED and not attempt.trouble:
         started = time.thread_time()
-        clauses = timed_clauses(job.problem.formula.up_to_root, rational, rational)
+        clauses = job.problem.clauses(rational, rational)
         try:
             atoms = {
                 index: monitor_ap(attempt.tracks[clause.atom], clause.signs, rational(attempt.reached))
                 for index, clause in enumerate(clauses)
                 if clause.connective == Connective.ATOM
             }
+            if job.problem.is_switched:
+                atoms = {index: _in_time(times, list(attempt.warp)) for index, times in atoms.items()}
             truth = consistent_at_init_time(propagate(clauses, atoms))
         except AmbiguousBounds:
             truth = Truth.OPEN
@@ -59,6 +64,16 @@ def monitor_ap(track: Track, accepted: Label, horizon: Time) -> Canonical:
     if open_since is not None:
         bounds.append(Bound(open_since, horizon, not holds))
     return Canonical(initially, bounds)
+
+
+def _in_time(phases: Canonical, warp: Warp) -> Canonical:
+    """Bounds that then overlap are an error, as is a truth value that lasts for one instant."""
+    bounds = [
+        Bound(time_at(warp, low, False), time_at(warp, high, True), starts) for low, high, starts in phases.bounds
+    ]
+    if any(not a.high < b.low for a, b in pairwise(bounds)):
+        raise AmbiguousBounds
+    return Canonical(phases.initially, bounds)
 
 
 def _truth(signs: Label, accepted: Label) -> bool | None:

@@ -6,7 +6,8 @@ A point has no width, so what it takes to decide a piece's centre tells the two 
 from collections.abc import Generator
 from typing import NamedTuple
 
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Ending, Level, flint_level
+from monitor.endings import Ending
+from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Level, flint_level
 from monitor.logic.propagate import Truth
 from monitor.methods.job import Job, Piece, Plan, Request, diagnose
 from monitor.methods.splitting import best_split, centre, extremes, halves, is_sliver
@@ -15,6 +16,9 @@ from monitor.verdicts import Reason
 
 _ROUNDS_BETWEEN_PROBES = 3
 _EXHAUSTED = (Ending.OUT_OF_STEPS, Ending.OUT_OF_TIME)
+_INHERENT = (Ending.ZENO, Ending.CHATTERING)
+_BITS_AT_A_GUARD = 128
+"""Steps end on doubles, so each crossing leaves an error that more bits do not shrink."""
 
 
 class Outcome(NamedTuple):
@@ -100,6 +104,8 @@ def _probe(job: Job, points: list[Piece], seen: set[Truth]) -> Generator[Request
 def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Attempt], Outcome]:
     (piece, attempt, _), finest = outcome, flint_level(job.settings.max_bits)
     while attempt.truth == Truth.OPEN and attempt.ending not in _EXHAUSTED and piece.level < finest:
+        if attempt.ending in _INHERENT and piece.level != QUICK:
+            break
         before, before_piece = attempt, piece
         piece = piece._replace(level=_next_level(piece.level, attempt, job.schedule.horizon, job.settings))
         (attempt,) = yield from job.run([piece])
@@ -108,6 +114,8 @@ def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Atte
         if attempt.ending == Ending.OUT_OF_STEPS and before.ending == Ending.FINISHED:
             # More bits were a long shot; the tie is what the user needs to hear about.
             return Outcome(before_piece, before)
+        if attempt.ending == before.ending == Ending.GRAZING and piece.level.bits >= _BITS_AT_A_GUARD:
+            break
         if _is_singular(before, attempt, piece):
             return Outcome(piece, attempt, Reason.UNDEFINED)
     return Outcome(piece, attempt)

@@ -14,11 +14,21 @@ from monitor.errors import InputError
 from monitor.language.expressions import MAX_MAGNITUDE, TOO_MANY_NODES
 from monitor.language.formula import Formula
 from monitor.language.model import Model, System
+from monitor.logic.clauses import TimedClause, timed_clauses
+from monitor.logic.labels import ANY_SIGN, UNSEEN
+from monitor.logic.timesets import Time
 from monitor.problem.facts import atom_facts
 from monitor.problem.layout import Layout
 from monitor.problem.region import invariant_region, with_safe_roots
 from monitor.signs.recording import AtomFacts
+from monitor.switching.automaton import Automaton
+from monitor.switching.flagged import Flagged, is_switched, ticks_per_unit
+from monitor.switching.motion import Motion
+from monitor.switching.symbolic import Symbolic
 from monitor.tape.graph import GraphTooLarge, Op
+
+_NO_FACTS = AtomFacts(ANY_SIGN, False, UNSEEN, True, 0, 0)
+"""In a switched model, each stretch of time brings its own."""
 
 
 class Problem:
@@ -29,17 +39,25 @@ class Problem:
         self.system = System(model)
         self.inputs = model.inputs
         self._layouts: dict[tuple[tuple[int, ...], tuple[int, ...]], Layout] = {}
+        self._automata: dict[tuple[int, ...], Automaton] = {}
         # Layouts add nodes to the graph, and a worker's threads share one problem.
         self._graph_lock = threading.Lock()
         key = f"properties.{name}"
         try:
             self.formula = self._read_formula(key)
-            self._use_exact_facts()
+            self.horizon = float_above(self.formula.horizon())
+            if self.horizon > MAX_MAGNITUDE:
+                raise InputError(key, f"its windows are too long: the limit is {MAX_MAGNITUDE:g}")
+            self.is_switched = is_switched(self.system, self.formula.atoms)
+            self.ticks = ticks_per_unit(self.horizon) if self.is_switched else Fraction(1)
+            """Of the clock that flowpipes run on, in one unit of time."""
+            if self.is_switched:
+                self.facts = [_NO_FACTS] * len(self.formula.atoms)
+                self.layout(tuple(range(len(self.inputs))))
+            else:
+                self._use_exact_facts()
         except GraphTooLarge:
             raise InputError(key, TOO_MANY_NODES) from None
-        self.horizon = float_above(self.formula.horizon())
-        if self.horizon > MAX_MAGNITUDE:
-            raise InputError(key, f"its windows are too long: the limit is {MAX_MAGNITUDE:g}")
 
     def _read_formula(self, key: str) -> Formula:
         return Formula(self.system.scope, key, self.text)
@@ -105,16 +123,26 @@ class Problem:
 
     def facts_on(self, inputs: list[Span], region: dict[int, Span] | None = None) -> list[AtomFacts]:
         """The atoms' facts for inputs in these ranges."""
+        if self.is_switched:
+            return self.facts
         start = self._start(self._widest.names, inputs)
         region = region or invariant_region(self.system.graph, self._velocities, start, self.formula.atoms)
         return atom_facts(self._widest.tape, self.formula, start, region, self._cancelling)
 
     def layout(self, wide: tuple[int, ...], shown: tuple[int, ...] = ()) -> Layout:
         """On its tape, the `shown` expressions follow the atoms."""
+        watched = [*self.formula.atoms, *shown]
         with self._graph_lock:
+            if self.is_switched and shown not in self._automata:
+                symbolic = Symbolic(Motion(Flagged(self.system, watched, self.ticks)))
+                self._automata[shown] = Automaton(symbolic, dict(zip(self.inputs, self.input_spans, strict=True)))
             if (wide, shown) not in self._layouts:
-                self._layouts[wide, shown] = Layout(self.system, self.inputs, [*self.formula.atoms, *shown], wide)
+                self._layouts[wide, shown] = Layout(self.system, self.inputs, watched, wide, self._automata.get(shown))
         return self._layouts[wide, shown]
+
+    def clauses(self, below: Callable[[Fraction], Time], above: Callable[[Fraction], Time]) -> list[TimedClause]:
+        """The formula on the flowpipes' clock, in an arithmetic's own times."""
+        return timed_clauses(self.formula.up_to_root, below, above, self.ticks)
 
     def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:
         """Each variable's range at time 0."""

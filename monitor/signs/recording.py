@@ -19,7 +19,9 @@ class AtomFacts(NamedTuple):
     defined_at_start: bool
     nonnegative_terms: int
     nonpositive_terms: int
-    """How many leading Taylor coefficients at time 0 are proved not negative, and not positive."""
+    """How many leading Taylor coefficients at the start are proved not negative, and not positive."""
+    carries_sign: bool = False
+    """Whether a later step may start from the sign that the last one proved."""
 
 
 def as_time(number: float) -> Time:

@@ -8,9 +8,8 @@ import math
 from typing import NamedTuple, Protocol
 
 from monitor.logic.labels import CROSSING, NEGATIVE, POSITIVE, TANGENT, ZERO, Label
-from monitor.logic.timesets import AFTER, Cut
+from monitor.logic.timesets import AFTER, Cut, Time
 from monitor.logic.tracks import Track, mark
-from monitor.signs.recording import AtomFacts, as_time
 
 _MAX_PIECES = 200
 _MAX_ITERATIONS = 100
@@ -143,17 +142,17 @@ def safe_stride(curve: Curve, s: float, stride: float, epsilon: float) -> float:
     return max(stride, epsilon, 2.0**-52)
 
 
-def leave_boundary(track: Track, curve: Curve, facts: AtomFacts, terms: int, epsilon: float) -> float:
-    """Starts the track of an atom that may be zero at time 0. Returns the share up to which a sign is proved.
+def leave_boundary(track: Track, start: Time, curve: Curve, above: int, below: int, epsilon: float) -> float:
+    """Starts the track of an atom that may be zero at the step's start. Returns the share up to which a sign is proved.
 
-    If exact arithmetic shows that the first m Taylor coefficients are not negative, f is positive after
-    time 0 for as long as the rest of the polynomial is; and likewise for the other sign.
+    If the first m <= `above` Taylor coefficients are known not to be negative, f is positive after the start for
+    as long as the rest of the polynomial is; and likewise for the other sign.
     """
     low, high = curve.value(0, 0.0)
     if not (low > 0 or high < 0):
-        for skip in range(1, min(terms, max(facts.nonnegative_terms, facts.nonpositive_terms)) + 1):
+        for skip in range(1, max(above, below) + 1):
             low, high = curve.value(skip, 0.0)
-            if (low > 0 and skip <= facts.nonnegative_terms) or (high < 0 and skip <= facts.nonpositive_terms):
-                mark(track, Cut(as_time(0.0), AFTER), POSITIVE if low > 0 else NEGATIVE)
+            if (low > 0 and skip <= above) or (high < 0 and skip <= below):
+                mark(track, Cut(start, AFTER), POSITIVE if low > 0 else NEGATIVE)
                 return reduce_bound(curve, skip, 0.0, 1.0, epsilon)
     return 0.0

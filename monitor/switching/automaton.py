@@ -4,13 +4,13 @@ An order depends only on the answers before it, never on a box. So each is worke
 code follows the graph at its own speed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from monitor.arithmetic.exact import precision
+from monitor.arithmetic.spans import Span
 from monitor.switching.flowing import Flow, begin
-from monitor.switching.knowledge import Knowledge
 from monitor.switching.orders import ANSWERS, Order, Script, Sheet, Stop, Task
 from monitor.switching.stretch import Stretch
 from monitor.switching.symbolic import Symbolic
@@ -30,15 +30,12 @@ class _Node:
 
 
 class Automaton:
-    def __init__(self, symbolic: Symbolic, at_start: Knowledge) -> None:
+    def __init__(self, symbolic: Symbolic, inputs: Mapping[str, Span]) -> None:
         self.symbolic = symbolic
         self._nodes: list[_Node] = [_Node(Sheet(Order(Task.STOP)), START, None)]
         self._stretches: dict[Stretch, Sheet] = {}
         with precision(_BITS):
-            self._edges = {START: self._open(partial(begin, symbolic, at_start))}
-
-    def __len__(self) -> int:
-        return len(self._nodes)
+            self._edges = {START: self._open(partial(begin, symbolic, symbolic.at_start(inputs)))}
 
     def sheet(self, key: int) -> Sheet:
         if key not in self._edges:

@@ -17,6 +17,7 @@ from monitor.logic.labels import POSITIVE, ZERO
 from monitor.tape.graph import Graph, Op
 from monitor.tape.knots import Knots
 
+CLOCK = "#clock"
 MAX_GUARDS = 5000
 MAX_NESTING = 100
 _DECIMALS = 12
@@ -79,7 +80,7 @@ class Flagged:
     def __init__(self, system: System, watched: Sequence[int], ticks: Fraction) -> None:
         self.system, self.ticks = system, ticks
         self.graph = graph = system.graph
-        self.clock = graph.variable("#clock")
+        self.clock = graph.variable(CLOCK)
         self.states = [*map(graph.variable, system.states), self.clock]
         self.settings: list[int] = []
         self.flags: dict[int, Flag] = {}
@@ -108,7 +109,9 @@ class Flagged:
             roots += [*event.times, *event.resets.values(), *{event.condition, event.period} - {None}]  # type: ignore[misc]
         # A kink that is only looked at needs no flag: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
-        bending = set(graph.needed_by(roots + [node.operands[0] for node in nodes if node.op in (Op.HOLDS, Op.LOOK_UP)]))
+        bending = set(
+            graph.needed_by(roots + [node.operands[0] for node in nodes if node.op in (Op.HOLDS, Op.LOOK_UP)])
+        )
         for index in graph.needed_by([*roots, *watched]):
             node = graph.nodes[index]
             operands = [self._new[operand] for operand in node.operands]

@@ -46,11 +46,15 @@ class Flow:
             return (yield from self._arrive(self._on_guard(first, set()), synced=True))
         guard, following = self._guards[index], None
         if finding == Finding.TURNS:
-            following = yield from self._resume(stretch.standing, self._unsure | {guard.node: mirrored(guard.duty.sign)})
+            following = yield from self._resume(
+                stretch.standing, self._unsure | {guard.node: mirrored(guard.duty.sign)}
+            )
         elif finding in (Finding.LIES_ABOVE, Finding.LIES_BELOW):
             sign = POSITIVE if finding == Finding.LIES_ABOVE else NEGATIVE
             others = {node: leaning for node, leaning in self._unsure.items() if node != guard.node}
-            following = yield from self._resume(stretch.standing, others, *([] if guard.rough else [(guard.polynomial, sign)]))
+            following = yield from self._resume(
+                stretch.standing, others, *([] if guard.rough else [(guard.polynomial, sign)])
+            )
         elif finding == Finding.TOUCHES or self._lookup_fenced_by(guard) is not None:
             following = yield from self._loosen(guard)
         if following is None and finding == Finding.NEARS:
@@ -106,7 +110,9 @@ class Flow:
         """The paces that are plain numbers. With them, a state that stops at x = c is at c and nowhere else."""
         field, pins = self._stretch.field, {}
         speed = field.rate(guard.polynomial)
-        for (pinned, pace), velocity in zip(self._symbolic.motion.pins, field.velocities if speed else (), strict=False):
+        for (pinned, pace), velocity in zip(
+            self._symbolic.motion.pins, field.velocities if speed else (), strict=False
+        ):
             lead = max(speed.terms)
             ratio = velocity.terms.get(lead, fmpq(0)) / speed.terms[lead]
             if velocity == speed.scaled(ratio):

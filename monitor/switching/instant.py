@@ -66,7 +66,11 @@ class Instant:
         for wanted in (POSITIVE, ZERO) if self._is_first else (ZERO,):
             for index, timer in enumerate(self._model.timers):
                 while index in pending_timers(self._symbolic, self._standing.firings):
-                    if self._is_first and timer.period is not None and (yield from self._sign(timer.period)) != POSITIVE:
+                    if (
+                        self._is_first
+                        and timer.period is not None
+                        and (yield from self._sign(timer.period)) != POSITIVE
+                    ):
                         raise Stop(Ending.STALLED)
                     if (yield from self._sign(timer.guard)) != wanted:
                         break
@@ -153,9 +157,15 @@ class Instant:
         while True:
             outlook = yield from self._after()
             view, invariants = outlook.view, outlook.invariants
-            undecided = frozenset[int]().union(*(support for truth, support in outlook.events.values() if truth is None))
+            undecided = frozenset[int]().union(
+                *(support for truth, support in outlook.events.values() if truth is None)
+            )
             jumps = frozenset[int]().union(*(branch.open_jumps for branch in (*outlook.motion, *outlook.watched)))
-            steady = [g for g in self._forkable(view, jumps) if outlook.field.is_steady(view.branches[g].polynomial, invariants)]
+            steady = [
+                g
+                for g in self._forkable(view, jumps)
+                if outlook.field.is_steady(view.branches[g].polynomial, invariants)
+            ]
             if not undecided and not steady:
                 return outlook
             yield from self._fork(view, undecided or steady)
@@ -165,7 +175,9 @@ class Instant:
         return [
             guard
             for guard in sorted(view.values.keys() & set(guards))
-            if not is_one_sign(view.values[guard]) and not view.branches[guard].rough and guard not in self._probe.undefined
+            if not is_one_sign(view.values[guard])
+            and not view.branches[guard].rough
+            and guard not in self._probe.undefined
         ]
 
     def _fork(self, view: View, guards: Iterable[int]) -> Script[None]:

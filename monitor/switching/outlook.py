@@ -50,7 +50,8 @@ def pending_timers(symbolic: Symbolic, firings: Sequence[int]) -> list[int]:
     return [
         index
         for index, timer in enumerate(model.timers)
-        if firings[index] < timer.firings and ((limit := model.events[timer.event].firings) is None or totals[timer.event] < limit)
+        if firings[index] < timer.firings
+        and ((limit := model.events[timer.event].firings) is None or totals[timer.event] < limit)
     ]
 
 

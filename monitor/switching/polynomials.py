@@ -130,7 +130,9 @@ class Algebra:
         moving = set(moving)
         for symbol in self.inside(p):
             sort, label, _ = self.symbols[symbol]
-            rough = sort is Sort.FUNCTION and (label in _KINKED or label == Function.NORM or not is_total(Function(label)))
+            rough = sort is Sort.FUNCTION and (
+                label in _KINKED or label == Function.NORM or not is_total(Function(label))
+            )
             if rough and not moving.isdisjoint(self._inside[symbol]):
                 return False
         return True
@@ -139,7 +141,9 @@ class Algebra:
         if not a or not b or a == ONE or b == ONE:
             return b if not b or a == ONE else a
         simple = a.is_number or b.is_number
-        too_many = len(a.terms) * len(b.terms) > _MAX_TERMS or max(map(len, a.terms)) + max(map(len, b.terms)) > _MAX_DEGREE
+        too_many = (
+            len(a.terms) * len(b.terms) > _MAX_TERMS or max(map(len, a.terms)) + max(map(len, b.terms)) > _MAX_DEGREE
+        )
         if (too_many and not simple) or a.bits + b.bits > _MAX_BITS:
             return single(self.intern(Symbol(Sort.PRODUCT, operands=(a, b))))
         terms: dict[Monomial, fmpq] = {}

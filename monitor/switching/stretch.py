@@ -85,7 +85,9 @@ def _guard(outlook: Outlook, node: int, from_instant: bool) -> Guard:
         duty, due = Duty(Role.QUIET, signs), None
     else:
         leading = _leading_signs(outlook, branch) if from_instant else []
-        duty = Duty(Role.WATCHED, signs, 0 if branch.rough else max(1, leading_without(signs ^ ANY_SIGN ^ ZERO, leading)))
+        duty = Duty(
+            Role.WATCHED, signs, 0 if branch.rough else max(1, leading_without(signs ^ ANY_SIGN ^ ZERO, leading))
+        )
     return Guard(node, p, duty, branch.rough, due)
 
 

@@ -24,7 +24,9 @@ class Field:
         self._invariants: dict[tuple[Equalities, tuple[Polynomial, ...]], Equalities] = {}
         self.exposed = {s for s, velocity in velocities.items() if algebra.mentions(velocity, Sort.UNSURE)}
         """The states that an unsure flag can move."""
-        while more := {s for s, v in velocities.items() if not self.exposed.isdisjoint(algebra.inside(v))} - self.exposed:
+        while (
+            more := {s for s, v in velocities.items() if not self.exposed.isdisjoint(algebra.inside(v))} - self.exposed
+        ):
             self.exposed |= more
 
     def rate(self, p: Polynomial) -> Polynomial:
@@ -33,8 +35,14 @@ class Field:
     def invariants(self, equalities: Equalities, zeros: tuple[Polynomial, ...]) -> Equalities:
         if (equalities, zeros) not in self._invariants:
             # A counter beyond all of the model's numbers ties with none. Forgetting it lets a long run repeat itself.
-            kept = [p for p in equalities.equations if len(p.terms) != 2 or abs(p.offset) <= self._largest or not self._is_held(p)]
-            self._invariants[equalities, zeros] = steady_among(self._algebra, [*kept, *zeros], self._rates, self._moving)
+            kept = [
+                p
+                for p in equalities.equations
+                if len(p.terms) != 2 or abs(p.offset) <= self._largest or not self._is_held(p)
+            ]
+            self._invariants[equalities, zeros] = steady_among(
+                self._algebra, [*kept, *zeros], self._rates, self._moving
+            )
         return self._invariants[equalities, zeros]
 
     def is_steady(self, p: Polynomial, invariants: Equalities) -> bool:

@@ -92,7 +92,9 @@ class View:
 
     def _value_of(self, guard: int) -> Script[Label]:
         p, settings, *_ = yield from self.branch(guard)
-        self.values[guard] = ANY_SIGN if guard in self._doubted else (yield from self.probe.signs(guard, 0, p, settings))
+        self.values[guard] = (
+            ANY_SIGN if guard in self._doubted else (yield from self.probe.signs(guard, 0, p, settings))
+        )
         return self.values[guard]
 
     def _find_branch(self, root: int) -> Script[Branch]:
@@ -182,10 +184,16 @@ class View:
         low, high = first, last
         while True:
             self.pivots[index], self._fenced[index] = pivot, support
-            live = {fence: sign for fence, sign, end in zip(fences, (POSITIVE, NEGATIVE), (first, last), strict=True) if pivot != end}
+            live = {
+                fence: sign
+                for fence, sign, end in zip(fences, (POSITIVE, NEGATIVE), (first, last), strict=True)
+                if pivot != end
+            }
             crossed = []
-            for fence, sign in live.items():
+            for fence in fences:
                 self.branches.pop(fence, None)
+                self.values.pop(fence, None)
+            for fence, sign in live.items():
                 crossed += [sign] if (yield from self._value_of(fence)) != sign else []
             if not crossed:
                 self.signs |= live

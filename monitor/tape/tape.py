@@ -89,9 +89,11 @@ class Tape:
         self.each_atom = [self._outputs([atom], done) for atom in atoms]
         done |= {i.out for i in self.atoms.instructions}
         self.margin_instructions = self._instructions(margins, done)
-        self.margins = [self._slots[node] for node in margins]
-        """Slots of expressions that are wanted only as ranges over a step's tube, after the atoms."""
+        """For expressions that are wanted only as ranges over a step's tube, after the atoms."""
         self.size = len(self._slots)
+
+    def slots_of(self, nodes: Iterable[int]) -> list[int]:
+        return [self._slots[node] for node in nodes]
 
     def _outputs(self, roots: Sequence[int], done: set[int]) -> Outputs:
         instructions = self._instructions(roots, done)

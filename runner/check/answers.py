@@ -30,18 +30,18 @@ class Answer:
 
 def answer_all(questions: list[Question], explained: int, with_robustness: bool) -> list[Answer]:
     """The first `explained` answers have an explanation. Compiles the filter only if Flint alone would take long."""
-    lacks_filter = questions[0].settings.arithmetic == "auto" and not filter_is_ready()
     answers = []
     for index, question in enumerate(questions):
-        is_explained = index < explained
+        is_explained, problem = index < explained, question.cell.problem
+        lacks_filter = question.settings.arithmetic == "auto" and not filter_is_ready(problem)
         answer = _without_filter(question, is_explained, with_robustness) if lacks_filter else None
         if lacks_filter and answer is None:
-            prepare_filter(on_compile=lambda: log.warning(COMPILING_NOTICE))
+            prepare_filter(lambda: log.warning(COMPILING_NOTICE), problem)
             lacks_filter = False
         answer = answer or _ask(question, question.settings, is_explained)
         if with_robustness:
             settings = replace(question.settings, arithmetic="flint") if lacks_filter else question.settings
-            margins = monitor.robustness(question.cell.problem, question.lo, question.hi, settings)
+            margins = monitor.robustness(problem, question.lo, question.hi, settings)
             answer = replace(answer, robustness=margins)
         answers.append(answer)
     return answers

@@ -1,6 +1,5 @@
 """What a worker does with a batch. It needs neither pandas nor pyarrow, nor any of the client's files."""
 
-import functools
 import pickle
 import time
 from contextlib import ExitStack, suppress
@@ -46,7 +45,7 @@ def serve(client_version: str, request: bytes) -> bytes | str:
 def _verify(request: Request) -> Reply:
     """Hands slow batches back early, so that finished jobs are saved and other workers share the rest."""
     if request.settings.arithmetic != "flint":
-        _load_filter()
+        _load_filter(request.problem)
     results: list[monitor.Result] = []
     start, spent = time.perf_counter(), 0.0
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
@@ -57,9 +56,8 @@ def _verify(request: Request) -> Reply:
     return Reply(results, spent, str(get_worker().name))
 
 
-@functools.cache
-def _load_filter() -> None:
-    if monitor.filter_is_ready():
+def _load_filter(problem: monitor.Problem) -> None:
+    if monitor.filter_is_ready(problem):
         return
     worker = get_worker()
     # One worker of a machine compiles. The others wait here, and then find the kernel cached.
@@ -67,4 +65,4 @@ def _load_filter() -> None:
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # With no lock to be had, each compiles for itself.
             held.enter_context(lock)
-        monitor.prepare_filter(on_compile=lambda: worker.log_event(COMPILING_TOPIC, worker.address))
+        monitor.prepare_filter(lambda: worker.log_event(COMPILING_TOPIC, worker.address), problem)

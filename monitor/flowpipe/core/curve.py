@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from flint import arb, arb_mat, arb_poly
 
@@ -34,7 +35,7 @@ class Curve:
 
     def value(self, skip: int, s: float) -> tuple[float, float]:
         point = arb(s)
-        return _float_range([(p.right_shift(skip) if skip else p)(point) for p in self._values])
+        return float_range([(p.right_shift(skip) if skip else p)(point) for p in self._values])
 
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
         slopes = [p.right_shift(skip).derivative() for p in self._values] if skip else self._short_slopes
@@ -47,10 +48,10 @@ class Curve:
 def _range_between(polynomials: list[arb_poly], a: float, b: float) -> tuple[float, float]:
     low, high = arb(a), arb(b)
     if a == b:
-        return _float_range([p(low) for p in polynomials])
+        return float_range([p(low) for p in polynomials])
     # About the middle, the polynomial's terms no longer cancel.
     window = arb_poly([(low + high) / 2, (high - low) / 2])
-    return _float_range([p(window)(UNIT) for p in polynomials])
+    return float_range([p(window)(UNIT) for p in polynomials])
 
 
 def _shortened(polynomial: arb_poly) -> arb_poly:
@@ -70,6 +71,22 @@ def _scale(terms: Sequence[arb]) -> arb:
     return (1 / size).mid() if size > 0 else arb(1)
 
 
+class Deviation(NamedTuple):
+    """On a rough step, an expression lies in its polynomial + shift + s * tilt."""
+
+    shift: arb = ZERO
+    tilt: arb = ZERO
+
+    def added_to(self, terms: list[arb]) -> list[arb]:
+        return terms if self is NO_DEVIATION else [terms[0] + self.shift, terms[1] + self.tilt, *terms[2:]]
+
+    def widened(self, values: arb) -> arb:
+        return values if self is NO_DEVIATION else values + self.shift + self.tilt
+
+
+NO_DEVIATION = Deviation()
+
+
 class Fit:
     """What one step proves about one atom.
 
@@ -77,26 +94,31 @@ class Fit:
     remainder over its target, infinite if there is no polynomial.
     """
 
-    def __init__(self, stepper: Stepper, step: Expansion, atom: Outputs, conclusive: bool) -> None:
+    def __init__(
+        self, stepper: Stepper, step: Expansion, atom: Outputs, conclusive: bool, deviation: Deviation
+    ) -> None:
         self.curve: Curve | None = None
         self.excess = 0.0
         self.widths = [0.0] * (1 + step.start.linear.ncols())
         slot, order = atom.slots[0], step.order - 1
         stepper.tube.expand(atom.instructions, 1)
-        values = stepper.tube.coefficients[slot][0]
+        values = deviation.widened(stepper.tube.coefficients[slot][0])
         self.label = _sign_of(values) or (TANGENT if values.is_finite() else SINGULAR)
         if self.label == SINGULAR and _is_undefined(stepper, atom):
             self.label = UNDEFINED
         if self.label == SINGULAR:
             self.excess = math.inf
         if self.label == TANGENT and not conclusive:
-            self._fit(stepper, step, atom, _terms(stepper, step, atom))
-            if self.curve is None and atom.has_kinks and (sign := _sign_of(_range_at_kink(stepper, atom, order))):
+            self._fit(stepper, step, atom, deviation)
+            at_kink = self.curve is None and atom.has_kinks
+            if at_kink and (sign := _sign_of(deviation.widened(_range_at_kink(stepper, atom, order)))):
                 self.label, self.excess = sign, 0.0
 
-    def _fit(self, stepper: Stepper, step: Expansion, atom: Outputs, terms: list[arb]) -> None:
-        values = swept_range(terms)
+    def _fit(self, stepper: Stepper, step: Expansion, atom: Outputs, deviation: Deviation) -> None:
+        terms = _terms(stepper, step, atom)
+        values = deviation.widened(swept_range(terms))
         linear = _separate_inputs(stepper, step, atom, terms)
+        terms = deviation.added_to(terms)
         if not all(sum(series, values).is_finite() for series in (terms, *linear)):
             self.excess = math.inf
         elif sign := _sign_of(values):
@@ -112,10 +134,11 @@ class Fit:
             self.widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
 
 
-def unscaled_curve(stepper: Stepper, step: Expansion, expression: Outputs) -> Curve:
+def polynomials(stepper: Stepper, step: Expansion, expression: Outputs, deviation: Deviation) -> list[list[arb]]:
+    """The coefficients of a curve, not scaled."""
     terms = _terms(stepper, step, expression)
     linear = _separate_inputs(stepper, step, expression, terms)
-    return Curve([arb_poly(series) for series in (terms, *linear)])
+    return [deviation.added_to(terms), *linear]
 
 
 def _terms(stepper: Stepper, step: Expansion, atom: Outputs) -> list[arb]:
@@ -166,7 +189,7 @@ def _sign_of(ball: arb) -> Label:
     return POSITIVE if ball > 0 else NEGATIVE if ball < 0 else NO_SIGN
 
 
-def _float_range(parts: list[arb]) -> tuple[float, float]:
+def float_range(parts: list[arb]) -> tuple[float, float]:
     main, *linear = parts
     if not linear:
         return float_bounds(main)

@@ -63,6 +63,8 @@ class Expansion:
     tail_excess: float
     sensitivities: list[arb_mat]
     """The Taylor coefficients of the flow's Jacobian, enclosed over the hull."""
+    targets: Sequence[arb] = ()
+    """For each state's error."""
 
     @property
     def accepted(self) -> bool:
@@ -116,7 +118,22 @@ class Stepper:
         if not contained or max(excess, tail) > MAX_EXCESS:
             return Expansion(start, p, q, excess if contained or excess > MAX_EXCESS else math.inf, tail, [])
         self.centre.solve(start.centre, t, h, q)
-        return Expansion(start, p, q, excess, tail, self.differentiate(h, q))
+        return Expansion(start, p, q, excess, tail, self.differentiate(h, q), targets)
+
+    def expand_in_place(self, start: Doubleton, length: float, jumps: bool) -> Expansion:
+        """For a look at the set, or a jump: neither sweeps a tube. A jump is exactly its first two terms."""
+        n, h = self.tape.states, arb(length)
+        p, q = (3, 2) if jumps else (_MIN_ORDER, _MIN_ORDER - 1)
+        for series, values in ((self.centre, start.centre), (self.hull, start.hull), (self.tube, start.hull)):
+            series.solve(values, ZERO, h, p)
+        defined = all(terms[1].is_finite() for terms in self.hull.coefficients[:n])
+        targets = self._targets(start, start.hull[:n], 0.0)
+        return Expansion(start, p, q, 0.0 if defined else math.inf, 0.0, self.differentiate(h, q), targets)
+
+    def assign(self, slot: int, value: arb) -> None:
+        """For a variable that is no part of the set."""
+        for series in (self.centre, self.hull, self.tube):
+            series.coefficients[slot][0] = value
 
     def _adapt_order(self, start: Doubleton) -> None:
         """A set that is wide already gets a lower order: cheaper steps, and shorter ones that overestimate less."""

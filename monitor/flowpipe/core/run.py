@@ -8,15 +8,17 @@ from flint import arb
 
 from monitor.arithmetic.exact import Floats, precision, rational
 from monitor.arithmetic.spans import Span
-from monitor.flowpipe.attempt import NO_SURVEY, Attempt, Ending, Schedule, Survey, leverage, watches
+from monitor.flowpipe.attempt import NO_SURVEY, Attempt, Schedule, Survey, leverage, packed_choices, watches
+from monitor.flowpipe.core.helm import Helm
 from monitor.flowpipe.core.lohner import Doubleton, Stepper
 from monitor.flowpipe.core.step import Step
-from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, judge, new_progress, propose
+from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, judge, new_progress, propose, why_end
 from monitor.flowpipe.survey import survey_step
-from monitor.logic.clauses import timed_clauses
+from monitor.flowpipe.voyage import Steering, Voyage, steer
 from monitor.problem.layout import Layout
 from monitor.problem.problem import Problem
 from monitor.signs.recording import new_track
+from monitor.switching.automaton import Automaton
 
 _FEW_BITS = 64
 _BITS_PER_ZOOM = 40
@@ -32,25 +34,41 @@ def run_on_flint(
     bits: int,
     budget: float,
     survey: Survey = NO_SURVEY,
+    choices: tuple[int, ...] = (),
 ) -> Attempt:
     """One flowpipe at this precision, within a budget of work."""
     layout = problem.layout(tuple(np.flatnonzero(low < high).tolist()), survey.shown)
     spans = problem.spans_in(low, high)
     # Where few bits were not enough, the box may have a point on an atom's boundary.
     facts = problem.facts_on(spans) if bits > _FEW_BITS and spans else problem.facts
-    clauses = timed_clauses(problem.formula.up_to_root, rational, rational)
+    clauses = problem.clauses(rational, rational)
     brief = Brief(schedule, clauses, facts, watches(problem, schedule), survey.first, survey.last)
     tracks, ranges = [new_track(each) for each in facts], survey.no_ranges()
-    course = Course(new_progress(brief, budget), tracks, np.zeros(len(layout.wide)), ranges)
+    course = Course(new_progress(brief, budget), tracks, [], np.zeros(len(layout.wide)), ranges)
+    voyage = Voyage(course, Steering(packed_choices(choices)), [])
     with precision(bits):
         stepper = Stepper(layout.tape, schedule.horizon)
         zooms = (bits - _FEW_BITS) // _BITS_PER_ZOOM
-        bend = _integrate(stepper, _initial_set(layout, spans), course, brief, zooms)
+        bend = _integrate(stepper, _initial_set(layout, spans), layout.automaton, voyage, brief, zooms)
     p = course.progress
-    blame = leverage(bend, course.pull, np.array([p.noise]), np.array(float(p.ending == Ending.FINISHED)))
+    blame = leverage(bend, course.pull, np.array([p.noise]), np.array(p.ending))
     seconds = p.integrate_effort, p.search_effort, p.propagate_effort
     return Attempt(
-        p.truth, p.ending, p.trouble, p.crossings, p.steps, p.work, p.now, *seconds, blame.tolist(), tracks, ranges
+        p.truth,
+        p.ending,
+        p.trouble,
+        p.crossings,
+        p.steps,
+        p.work,
+        p.now,
+        p.events,
+        p.cases,
+        *seconds,
+        blame.tolist(),
+        tracks,
+        ranges,
+        course.warp,
+        voyage.firings,
     )
 
 
@@ -66,22 +84,44 @@ def _initial_set(layout: Layout, spans: list[Span]) -> Doubleton:
     return Doubleton.around(layout.tape, [centre[variable] for variable in sorted(centre)], half_widths)
 
 
-def _integrate(stepper: Stepper, current: Doubleton, course: Course, brief: Brief, zooms: int) -> Floats:
+def _integrate(
+    stepper: Stepper, current: Doubleton, automaton: Automaton | None, voyage: Voyage, brief: Brief, zooms: int
+) -> Floats:
     """Returns each wide input's part in the nonlinear error."""
-    progress, started = course.progress, time.thread_time()
+    course, started = voyage.course, time.thread_time()
+    progress, helm = course.progress, automaton and Helm(stepper, automaton, voyage)
     bend, peak, over = np.zeros(len(course.pull)), arb(0), False
     while not over:
         progress.work += max(_WIDE_STEP_WORK if len(bend) else 1.0, (stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
-        propose(progress, brief.schedule)
-        step = Step(stepper, current, progress.now, progress.end, brief, zooms)
-        if judge(course, step, brief):
-            survey_step(course, step, brief)
-            follow_atoms(course, step, brief)
-            current, bend = step.following, bend + step.bend
-        errors = [error.rad() for error in current.box]
-        peak = max(peak, *((x.abs_upper() - e).mid() for x, e in zip(current.hull, errors, strict=False)))
-        progress.seconds = time.thread_time() - started
-        # An error that outgrew all that the solution has been so far says nothing.
-        over = ends(course, max(errors) > 4 * peak and max(errors) > 1e-30, brief)
+        if automaton and helm:
+            step = switched = helm.try_step(current, brief, zooms)
+            progress.seconds = time.thread_time() - started
+            over = steer(voyage, automaton, switched, _is_too_wide(switched.following, peak), brief)
+            current = helm.commit(switched)
+        else:
+            step = Step(
+                stepper, stepper.expand_step(current, progress.now, propose(progress, progress.goal)), brief, zooms
+            )
+            if judge(course, step, brief):
+                survey_step(course, step, brief)
+                follow_atoms(course, step, brief)
+                current = step.following
+            progress.seconds = time.thread_time() - started
+            finished = progress.now == progress.goal
+            over = ends(course, why_end(progress, finished, _is_too_wide(current, peak), brief.schedule), brief)
+        if current is not step.expansion.start and current is step.following:
+            bend, peak = bend + step.bend, _peak(current, peak)
     progress.integrate_effort = time.thread_time() - started - progress.search_effort - progress.propagate_effort
     return bend
+
+
+def _peak(states: Doubleton, so_far: arb) -> arb:
+    return max(
+        so_far, *((x.abs_upper() - error.rad()).mid() for x, error in zip(states.hull, states.box, strict=False))
+    )
+
+
+def _is_too_wide(states: Doubleton, peak: arb) -> bool:
+    """An error that outgrew all that the solution has been so far says nothing."""
+    error = max(error.rad() for error in states.box)
+    return error > 1e-30 and error > 4 * peak and error > 4 * _peak(states, peak)

@@ -2,8 +2,10 @@
 
 import math
 
-from monitor.flowpipe.core.curve import Curve, Fit, unscaled_curve
-from monitor.flowpipe.core.lohner import Doubleton, Stepper
+from flint import arb, arb_poly
+
+from monitor.flowpipe.core.curve import NO_DEVIATION, Curve, Deviation, Fit, polynomials
+from monitor.flowpipe.core.lohner import Expansion, Stepper
 from monitor.flowpipe.course import Brief
 from monitor.logic.labels import ANY_SIGN, Label
 from monitor.logic.timesets import Time
@@ -17,22 +19,29 @@ _ZOOM_BELOW = 2.0**-20
 class Step:
     """An atom is fitted when it is first asked about. `zooms` is how often a search may magnify its curve."""
 
-    def __init__(self, stepper: Stepper, start: Doubleton, now: float, end: float, brief: Brief, zooms: int) -> None:
-        self.stepper, self._brief, self._zooms = stepper, brief, zooms
-        self.expansion = expansion = stepper.expand_step(start, now, end - now)
+    def __init__(self, stepper: Stepper, expansion: Expansion, brief: Brief, zooms: int, moves: bool = True) -> None:
+        self.stepper, self.expansion, self._brief, self._zooms = stepper, expansion, brief, zooms
         self.order, self.linear_terms = expansion.order, expansion.linear_terms
         self.remainder_excess, self.tail_excess = expansion.remainder_excess, expansion.tail_excess
-        advanced = stepper.advance(expansion) if expansion.accepted else None
-        self.following, self.bend = advanced or (start, [])
+        advanced = stepper.advance(expansion) if moves and expansion.accepted else None
+        self.following, self.bend = advanced or (expansion.start, [])
         if expansion.accepted and not advanced:
             self.remainder_excess = math.inf
         self._fits: dict[int, Fit] = {}
         self._shown: dict[int, Curve] = {}
 
+    def deviation_of(self, _watched: int) -> Deviation:
+        return NO_DEVIATION
+
+    def polynomials_of(self, watched: int) -> list[list[arb]]:
+        outputs = self.stepper.tape.each_atom[watched]
+        return polynomials(self.stepper, self.expansion, outputs, self.deviation_of(watched))
+
     def _fit(self, atom: int) -> Fit:
         if atom not in self._fits:
-            outputs = self.stepper.tape.each_atom[atom]
-            self._fits[atom] = Fit(self.stepper, self.expansion, outputs, self._brief.facts[atom].conclusive)
+            outputs, facts = self.stepper.tape.each_atom[atom], self._brief.facts
+            conclusive = atom < len(facts) and facts[atom].conclusive
+            self._fits[atom] = Fit(self.stepper, self.expansion, outputs, conclusive, self.deviation_of(atom))
         return self._fits[atom]
 
     def label_of(self, atom: int) -> Label:
@@ -51,8 +60,7 @@ class Step:
 
     def range_of(self, shown: int, a: float, b: float) -> tuple[float, float]:
         if shown not in self._shown:
-            outputs = self.stepper.tape.each_atom[len(self._brief.facts) + shown]
-            self._shown[shown] = unscaled_curve(self.stepper, self.expansion, outputs)
+            self._shown[shown] = Curve(list(map(arb_poly, self.polynomials_of(len(self._brief.watches) + shown))))
         return self._shown[shown].range(a, b)
 
     def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:

@@ -67,37 +67,42 @@ def fit_curves(w: Workspace) -> None:
         slot = w.program.kinked_instructions[index].out
         expand(w.series.tube, w.program.kinked_instructions[index : index + 1], w.program.velocities[:0], 1)
         remainder = tube[slot, order] * widened(exact(0.5), 0.5)
-        tube[slot, 0] = _narrower(tube[slot, 0], swept_range(hull[slot], order) + remainder)
+        tube[slot, 0] = narrower(tube[slot, 0], swept_range(hull[slot], order) + remainder)
     for atom in range(len(w.program.atoms)):
         slot, curve = w.program.atoms[atom], w.report.curves[atom]
         for k in range(order):
             curve[0, k] = hull[slot, k]
         curve[0, order] = tube[slot, order]
         values = swept_range(curve[0], order + 1)
-        poison = values.magnitude
         for k in range(w.program.linear_terms if wide else 0):
             gradient, term = gradients[k + 1, n + atom], centre[slot, k].ball
             for i in range(n):
                 term = plus_product(term, gradient[i], start.box[i, 0])
             curve[0, k] = term
-            poison += term.magnitude
             for j in range(wide):
                 term = exact(0.0)
                 for d in range(len(gradient)):
                     term = plus_product(term, gradient[d], start.linear[d, j])
                 curve[1 + j, k] = term
-                poison += term.magnitude
-        target = values.magnitude * (w.program.tolerance * ATOM_SLACK)
-        for k in range(order):
-            target += curve[0, k].rad * 0.0625
-        label = _label(tube[slot, 0], values)
-        w.report.labels[atom] = label
-        poison += tube[slot, 0].magnitude
-        w.report.atom_excess[atom] = _excess(label, curve[0, order].magnitude / target, poison)
+        w.report.labels[atom], w.report.atom_excess[atom] = rate_curve(w, atom, tube[slot, 0], values)
+
+
+@compiled
+def rate_curve(w: Workspace, atom: int, over_tube: Ball, values: Ball) -> tuple[Lanes, Lanes]:
+    """An atom's label and excess, given its ranges over the tube and over its polynomial."""
+    curve, order = w.report.curves[atom], w.program.order - 1
+    target, poison = values.magnitude * (w.program.tolerance * ATOM_SLACK), values.magnitude + over_tube.magnitude
+    for k in range(order):
+        target += curve[0, k].rad * 0.0625
+    for j in range(len(curve) if len(curve) > 1 else 0):
+        for k in range(w.program.linear_terms):
+            poison += curve[j, k].magnitude
+    label = _label(over_tube, values)
+    return label, _excess(label, curve[0, order].magnitude / target, poison)
 
 
 @traced
-def _narrower(x: Ball, other: Ball) -> Ball:
+def narrower(x: Ball, other: Ball) -> Ball:
     """If `x` is not finite, the function may be undefined, and that must show."""
     return select((x.magnitude < math.inf) & (other.rad < x.rad), other, x)
 

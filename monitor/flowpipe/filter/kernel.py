@@ -8,21 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
-from monitor.arithmetic.simd.compiling import LEAN, compiled
+from monitor.arithmetic.simd.compiling import LEAN, compiled_with_lists
 from monitor.arithmetic.simd.host import call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe import control
-from monitor.flowpipe.attempt import Schedule
-from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, judge, propose
+from monitor.flowpipe.attempt import Firing
+from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, judge, propose, why_end
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
 from monitor.flowpipe.filter.curve import fit_curves
+from monitor.flowpipe.filter.helm import Helm, commit_scouts, load_settings, rest, take_order
 from monitor.flowpipe.filter.lohner import advance, commit, differentiate, expand_step
+from monitor.flowpipe.filter.rough import bound_margins
 from monitor.flowpipe.filter.step import step_in_lane
-from monitor.flowpipe.filter.workspace import Controls, Workspace
+from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.survey import survey_step
+from monitor.flowpipe.voyage import Steering, Voyage, steer
 from monitor.logic.labels import NO_SIGN, Label
 from monitor.logic.timesets import BEFORE, Side
+from monitor.logic.warp import Passage
 from monitor.signs.recording import new_track
 
 _IDLE = -1
@@ -33,6 +37,7 @@ class Batch(NamedTuple):
 
     starts: Floats
     progress: Sequence[Progress]
+    steering: Sequence[Steering]
     bend: Floats
     pull: Floats
     ranges: Floats
@@ -58,12 +63,31 @@ class SavedEntry(NamedTuple):
     label: Label
 
 
+class SavedPassage(NamedTuple):
+    box: int
+    passage: Passage
+
+
+class Saved(NamedTuple):
+    """Empty if the schedule stops early."""
+
+    entries: list[SavedEntry]
+    passages: list[SavedPassage]
+    firings: list[Firing]
+
+
 @numba.njit(nogil=True, **LEAN)
-def kernel(w: Workspace, batch: Batch, brief: Brief, clock: Clock) -> list[SavedEntry]:
-    """Fills in the batch. If the schedule does not stop early, it also returns all tracks."""
-    saved = [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)]
-    boxes = [_IDLE for _ in range(LANES)]
+def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: Clock) -> Saved:
+    """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
+    no_passage = Passage(0.0, 0.0, 0.0, 0.0)
+    saved = Saved(
+        [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],
+        [SavedPassage(0, no_passage) for _ in range(0)],
+        [Firing(0, 0, 0.0, 0.0) for _ in range(0)],
+    )
+    boxes, keys = [_IDLE for _ in range(LANES)], [_IDLE for _ in range(LANES)]
     tracks = [[new_track(facts) for facts in brief.facts] for _ in range(LANES)]
+    warps = [[no_passage for _ in range(0)] for _ in range(LANES)]
     loaded = active = rounds = 0
     seconds = call_python(clock.address, 0)
     while active > 0 or loaded < len(batch.progress):
@@ -73,15 +97,34 @@ def kernel(w: Workspace, batch: Batch, brief: Brief, clock: Clock) -> list[Saved
                     write(w.current.whole, row, lane, batch.starts[loaded, row])
                 for atom in range(len(brief.facts)):
                     tracks[lane][atom] = new_track(brief.facts[atom])
+                warps[lane].clear()
                 boxes[lane], loaded, active = loaded, loaded + 1, active + 1
-            if boxes[lane] != _IDLE:
-                _propose(w.controls, lane, batch.progress[boxes[lane]], brief.schedule)
+            box = boxes[lane]
+            if box == _IDLE:
+                if helm is not None:
+                    rest(helm, lane)
+                continue
+            progress = batch.progress[box]
+            if helm is None:
+                length = propose(progress, progress.goal)
+            else:
+                steering = batch.steering[box]
+                length = take_order(w, helm, progress, steering, lane, keys[lane] != steering.key)
+                keys[lane] = steering.key
+            write(w.controls.now, 0, lane, progress.now)
+            write(w.controls.length, 0, lane, length)
+            write(w.controls.growth_share, 0, lane, control.growth_share(length, brief.schedule.horizon))
 
         started = cycles()
+        if helm is not None:
+            load_settings(w, helm)
         expand_step(w)
         differentiate(w)
         fit_curves(w)
+        if helm is not None:
+            bound_margins(w, helm.margins)
         advance(w)
+        w.report.clock[0] = w.following.hull[len(w.program.velocities) - 1]
         cycles_each, seconds_each, rounds = (cycles() - started) / active, 0.0, rounds + 1
         if rounds % clock.rounds == 0:
             before, seconds = seconds, call_python(clock.address, 0)
@@ -91,32 +134,44 @@ def kernel(w: Workspace, batch: Batch, brief: Brief, clock: Clock) -> list[Saved
             write(w.controls.accepted, 0, lane, 0.0)
             if box == _IDLE:
                 continue
-            course = Course(batch.progress[box], tracks[lane], batch.pull[box], batch.ranges[box])
-            course.progress.work += 1
-            course.progress.integrate_effort += cycles_each
+            course = Course(batch.progress[box], tracks[lane], warps[lane], batch.pull[box], batch.ranges[box])
+            progress = course.progress
+            progress.work += 1
+            progress.integrate_effort += cycles_each
             clock.spent[batch.jobs[box]] += seconds_each
-            course.progress.seconds = clock.spent[batch.jobs[box]]
-            step = step_in_lane(w.report, lane, len(brief.facts), w.program.order, w.program.linear_terms)
-            accepted = judge(course, step, brief)
-            if accepted:
-                write(w.controls.accepted, 0, lane, 1.0)
-                survey_step(course, step, brief)
-                follow_atoms(course, step, brief)
-            if ends(course, accepted and read(w.report.width_excess, 0, lane) > 1, brief):
+            progress.seconds = clock.spent[batch.jobs[box]]
+            first_guard = 0 if helm is None else helm.first_guard
+            step = step_in_lane(w.report, lane, len(brief.facts), first_guard, w.program.order, w.program.linear_terms)
+            too_wide = read(w.report.width_excess, 0, lane) > 1
+            if helm is None:
+                accepted = judge(course, step, brief)
+                if accepted:
+                    survey_step(course, step, brief)
+                    follow_atoms(course, step, brief)
+                ending = why_end(progress, progress.now == progress.goal, accepted and too_wide, brief.schedule)
+                over = ends(course, ending, brief)
+            else:
+                steering = batch.steering[box]
+                over = steer(Voyage(course, steering, saved.firings), helm.book, step, too_wide, brief)
+                accepted = steering.keeps
+                write(helm.returns, 0, lane, float(steering.returns))
+            write(w.controls.accepted, 0, lane, float(accepted))
+            if over:
                 boxes[lane], active = _IDLE, active - 1
                 for j in range(len(w.current.bend)):
                     batch.bend[box, j] = read(w.following.bend if accepted else w.current.bend, j, lane)
-                for atom in range(0 if brief.schedule.stops_early else len(brief.facts)):
-                    for since, label in course.tracks[atom]:
-                        saved.append(SavedEntry(box, atom, float(since.time), since.side, label))
+                if not brief.schedule.stops_early:
+                    _save(saved, box, course)
         commit(w)
+        if helm is not None:
+            commit_scouts(w, helm)
     return saved
 
 
-@compiled
-def _propose(controls: Controls, lane: int, progress: Progress, schedule: Schedule) -> None:
-    propose(progress, schedule)
-    length = progress.end - progress.now
-    write(controls.now, 0, lane, progress.now)
-    write(controls.length, 0, lane, length)
-    write(controls.growth_share, 0, lane, control.growth_share(length, schedule.horizon))
+@compiled_with_lists
+def _save(saved: Saved, box: int, course: Course) -> None:
+    for atom in range(len(course.tracks)):
+        for since, label in course.tracks[atom]:
+            saved.entries.append(SavedEntry(box, atom, float(since.time), since.side, label))
+    for passage in course.warp:
+        saved.passages.append(SavedPassage(box, passage))

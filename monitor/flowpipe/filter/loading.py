@@ -24,17 +24,19 @@ def _fingerprint() -> str:
 
 _IMPORTED_SOURCES = _fingerprint()
 _LOADING = threading.Lock()
-_loaded = threading.Event()
+_loaded: set[bool] = set()
+"""The kernels in memory: the one for switched models is True."""
 
 
 class _NotCached(Exception):
     pass
 
 
-def prepare_filter(on_compile: Callable[[], None] | None = None) -> bool:
-    """Loads the kernel. If it must be compiled first, as it is once per installation, calls `on_compile`.
+def prepare_filter(on_compile: Callable[[], None] | None = None, problem: Problem | None = None) -> bool:
+    """Loads the kernel that this problem needs; by default the one for smooth models.
 
-    Returns whether this thread may use the filter.
+    If it must be compiled first, as it is once per installation, calls `on_compile`. Returns whether this thread
+    may use the filter.
     """
     if not _rounds_as_assumed():
         warnings.warn(
@@ -46,25 +48,25 @@ def prepare_filter(on_compile: Callable[[], None] | None = None) -> bool:
         config: Any = importlib.import_module("numba").config
         if config.DISABLE_JIT:
             return False
-        if not _loaded.is_set():
-            _load(config, on_compile or (lambda: None))
-            _loaded.set()
+        if (switched := problem is not None and problem.is_switched) not in _loaded:
+            _load(config, on_compile or (lambda: None), switched)
+            _loaded.add(switched)
     return True
 
 
-def filter_is_ready() -> bool:
+def filter_is_ready(problem: Problem | None = None) -> bool:
     """Whether the filter can be used without a wait for the compiler."""
 
     def refuse() -> None:
         raise _NotCached
 
     try:
-        return prepare_filter(refuse)
+        return prepare_filter(refuse, problem)
     except _NotCached:
         return False
 
 
-def _load(config: Any, on_compile: Callable[[], None]) -> None:
+def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
     from numba.core import event
 
     from monitor.arithmetic.simd.cache import cache_on_disk
@@ -80,9 +82,10 @@ def _load(config: Any, on_compile: Callable[[], None]) -> None:
             pass
 
     cache_on_disk(kernel, _IMPORTED_SOURCES, lambda: _fingerprint() == _IMPORTED_SOURCES)
-    problem = Problem(Model({"x": "1"}, {"x": 0}), "x < 1")
+    problem = Problem(Model({"x": "abs(x)" if switched else "1"}, {"x": 0}), "x < 1")
     schedule = Schedule.of(problem, Settings(), stops_early=True)
-    work = Work(np.zeros((1, 0)), np.zeros((1, 0)), np.ones(1), np.zeros(1, dtype=np.int64), np.zeros(1))
+    choices, jobs = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64)
+    work = Work(np.zeros((1, 0)), np.zeros((1, 0)), np.ones(1), choices, jobs, np.zeros(1))
     # The kernel's vectors are explicit, so LLVM's search for more only lengthens the wait.
     vectorizes, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
     try:

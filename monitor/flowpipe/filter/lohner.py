@@ -5,15 +5,16 @@ import math
 from monitor.arithmetic.balls import Ball, above, around_zero, exact, if_positive, like, plus_product, widened
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import Lanes, lanes, larger, select, smaller, sqrt
+from monitor.arithmetic.simd.lanes import Lanes, lanes, larger, select, smaller
 from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
+from monitor.flowpipe.filter.basis import orthonormalize
 from monitor.flowpipe.filter.taylor import expand, set_clock
 from monitor.flowpipe.filter.workspace import Doubleton, Scratch, Workspace
 
 _LEAST_TARGET = 2.0**-450
 """Above the noise that TINY adds to a state at rest."""
-_larger, _smaller, _sqrt, _lanes = traced(larger), traced(smaller), traced(sqrt), traced(lanes)
+_larger, _smaller, _lanes = traced(larger), traced(smaller), traced(lanes)
 
 
 @compiled
@@ -35,7 +36,7 @@ def expand_step(w: Workspace) -> None:
 
     largest = remainder_excess = tail_excess = _lanes(0.0)
     for i in range(n):
-        tube[i, 0] = swept_range(hull[i], p)
+        tube[i, 0] = if_positive(w.controls.jumps[0], hull[i, 0], swept_range(hull[i], p))
         largest = _larger(tube[i, 0].magnitude, largest)
     for i in range(n):
         floor = if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
@@ -94,9 +95,11 @@ def differentiate(w: Workspace) -> None:
                 for j in range(min(k, partial.degree) + 1):
                     total = plus_product(total, derivative[j], v[k - j, partial.column, d])
                 out[d] = total
+        # A jump is exactly its first two terms.
+        factor = if_positive(w.controls.jumps[0] * k, exact(0.0), w.series.hull.factors[k])
         for i in range(n):
             for d in range(directions):
-                v[k + 1, i, d] = v[k + 1, i, d] * w.series.hull.factors[k]
+                v[k + 1, i, d] = v[k + 1, i, d] * factor
     for i in range(n):
         for d in range(directions):
             total = v[q - 1, i, d]
@@ -150,7 +153,7 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
     maps a vector to within 2 d |z| of the z that Q' maps it to.
     """
     n, axes = len(start.box), scratch.axes
-    _orthonormalize(axes, scratch.frame, start.error, scratch.edges)
+    orthonormalize(axes, scratch.product, scratch.frame, start.error, scratch.edges)
     for i in range(n):
         for j in range(n):
             end.basis[i, j] = axes[j, i]
@@ -174,35 +177,6 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
 @traced
 def _inverse_slack(defect: Lanes, size: Lanes) -> Lanes:
     return select(defect < 0.5, above(defect * size * 2), lanes(math.nan))
-
-
-@compiled
-def _orthonormalize(axes: Table, frame: Table, error: Table, edges: Table) -> None:
-    """Gram-Schmidt on the frame's columns, the longest edges of the error first. This only guides."""
-    n = len(axes)
-    for j in range(n):
-        edges[j] = _lanes(0.0)
-        for i in range(n):
-            axes[j, i] = exact(frame[i, j].mid)
-            edges[j] += abs(frame[i, j].mid) * error[j, 0].rad
-    for j in range(n):
-        for other in range(j + 1, n):
-            gain = edges[other] - edges[j]
-            edges[j], edges[other] = (
-                if_positive(gain, edges[other], edges[j]),
-                if_positive(gain, edges[j], edges[other]),
-            )
-            for i in range(n):
-                a, b = axes[j, i], axes[other, i]
-                axes[j, i], axes[other, i] = if_positive(gain, b, a), if_positive(gain, a, b)
-        for earlier in range(j + 1):
-            overlap = _lanes(0.0)
-            for i in range(n):
-                overlap += axes[j, i].mid * axes[earlier, i].mid
-            scale = _lanes(1.0) / _sqrt(overlap) if earlier == j else overlap
-            for i in range(n):
-                along = axes[earlier, i].mid * scale
-                axes[j, i] = exact(along if earlier == j else axes[j, i].mid - along)
 
 
 @compiled

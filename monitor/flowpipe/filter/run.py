@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Floats, float_above, float_below, rational
 from monitor.arithmetic.simd.compiling import records
 from monitor.arithmetic.simd.lanes import LANES
+from monitor.endings import Ending
 from monitor.flowpipe.attempt import (
     CAREFUL,
     NO_SURVEY,
     Attempt,
-    Ending,
+    Firing,
     Level,
     Schedule,
     Survey,
@@ -25,16 +26,21 @@ from monitor.flowpipe.attempt import (
     watches,
 )
 from monitor.flowpipe.course import Brief, Progress, new_progress
-from monitor.flowpipe.filter.kernel import Batch, Clock, kernel
+from monitor.flowpipe.filter.book import Scribe
+from monitor.flowpipe.filter.helm import Helm, build_helm
+from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, kernel
 from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace, initial_sets
-from monitor.logic.clauses import TimedClause, timed_clauses
+from monitor.flowpipe.voyage import Steering
+from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import Label
 from monitor.logic.propagate import Truth
 from monitor.logic.timesets import Cut, Side
 from monitor.logic.tracks import Entry, Track
+from monitor.logic.warp import Passage
 from monitor.problem.layout import Layout
 from monitor.problem.problem import Problem
 from monitor.signs.recording import AtomFacts
+from monitor.switching.automaton import Automaton
 
 POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56)
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54)
@@ -60,43 +66,73 @@ def run_in_filter(
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
         while len(rows):
-            workspace = _workspace(layout, accuracy, threading.get_ident())
+            workspace, helm = _workspace(layout, accuracy, threading.get_ident())
+            # The book is looked up anew, so that the scribe is alive for as long as the kernel may call it.
+            scribe = layout.automaton and _scribe(layout.automaton, threading.get_ident())
+            helm = helm._replace(book=scribe.book) if helm and scribe else None
             chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.current.whole))])
-            part = Work(low[chunk], high[chunk], work.budgets[chunk], work.jobs[chunk], work.seconds)
-            attempts.update(zip(chunk.tolist(), _run(layout, workspace, brief, part, survey), strict=True))
+            part = Work(
+                low[chunk], high[chunk], work.budgets[chunk], work.choices[chunk], work.jobs[chunk], work.seconds
+            )
+            attempts.update(zip(chunk.tolist(), _run(layout, workspace, helm, brief, part, survey), strict=True))
     return [attempts[row] for row in range(len(low))]
 
 
 @lru_cache(maxsize=32)
-def _workspace(layout: Layout, accuracy: Accuracy, _thread: int) -> Workspace:
-    return build_workspace(layout, accuracy)
+def _workspace(layout: Layout, accuracy: Accuracy, thread: int) -> tuple[Workspace, Helm | None]:
+    workspace = build_workspace(layout, accuracy)
+    if layout.automaton is None:
+        return workspace, None
+    book = _scribe(layout.automaton, thread).book
+    return workspace, build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book)
+
+
+@lru_cache(maxsize=8)
+def _scribe(automaton: Automaton, _thread: int) -> Scribe:
+    return Scribe(automaton)
 
 
 @lru_cache(maxsize=256)
 def _brief(problem: Problem, schedule: Schedule) -> Brief:
-    clauses = records(timed_clauses(problem.formula.up_to_root, float_below, float_above), TimedClause)
+    clauses = records(problem.clauses(float_below, float_above), TimedClause)
     atoms = records(problem.facts, AtomFacts), records(watches(problem, schedule), Watch)
     return Brief(schedule, clauses, *atoms, NO_SURVEY.first, NO_SURVEY.last)
 
 
-def _run(layout: Layout, workspace: Workspace, brief: Brief, work: Work, survey: Survey) -> list[Attempt]:
+def _run(
+    layout: Layout, workspace: Workspace, helm: Helm | None, brief: Brief, work: Work, survey: Survey
+) -> list[Attempt]:
     count, wide = len(work.low), len(layout.wide)
     progress: Any = np.repeat(np.asarray(records([new_progress(brief, 0.0)], Progress)), count)
+    steering: Any = np.repeat(np.asarray(records([Steering(1)], Steering)), count if helm else 0)
     progress["budget"] = work.budgets
+    if helm:
+        steering["choices"], steering["box"] = work.choices, range(count)
     starts, (bend, pull) = initial_sets(layout, work.low, work.high), np.zeros((2, count, wide))
-    batch = Batch(starts, progress, bend, pull, survey.no_ranges(count), work.jobs)
-    started = time.thread_time()
-    saved = kernel(workspace, batch, brief, Clock(id(_thread_seconds), _rounds_per_reading(workspace), work.seconds))
+    batch = Batch(starts, progress, steering, bend, pull, survey.no_ranges(count), work.jobs)
+    started, clock = time.thread_time(), Clock(id(_thread_seconds), _rounds_per_reading(workspace), work.seconds)
+    saved = kernel(workspace, helm, batch, brief, clock)
     seconds = _share_out(time.thread_time() - started, progress)
-    tracks: list[list[Track]] = [[[] for _ in range(len(brief.facts) if saved else 0)] for _ in range(count)]
-    for box, atom, cut_time, side, label in saved:
-        tracks[box][atom].append(Entry(Cut(rational(cut_time), Side(side)), Label(label)))
-    finished = (progress["ending"] == Ending.FINISHED)[:, None].astype(float)
-    blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], finished)
+    blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
-    numbers = [*(progress[name] for name in ("crossings", "steps", "work", "now")), *seconds, blame]
+    numbers = [*(progress[name] for name in ("crossings", "steps", "work", "now", "events", "cases")), *seconds, blame]
     ranges = batch.ranges if survey.shown else [None] * count
-    return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges))
+    tracks, warps, firings = _by_box(saved, count, 0 if brief.schedule.stops_early else len(brief.facts))
+    return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges, warps, firings))
+
+
+def _by_box(saved: Saved, count: int, atoms: int) -> tuple[list[list[Track]], list[list[Passage]], list[list[Firing]]]:
+    """In exact times."""
+    tracks: list[list[Track]] = [[[] for _ in range(atoms)] for _ in range(count)]
+    warps: list[list[Passage]] = [[] for _ in range(count)]
+    firings: list[list[Firing]] = [[] for _ in range(count)]
+    for box, atom, cut_time, side, label in saved.entries:
+        tracks[box][atom].append(Entry(Cut(rational(cut_time), Side(side)), Label(label)))
+    for box, passage in saved.passages:
+        warps[box].append(Passage._make(rational(float(phase)) for phase in passage))
+    for firing in saved.firings:
+        firings[firing.box].append(firing)
+    return tracks, warps, firings
 
 
 def _thread_seconds(_: int) -> float:

@@ -1,7 +1,9 @@
 """One lane of a step in the filter, as a flowpipe's course sees it."""
 
+import math
 from typing import NamedTuple
 
+from monitor.arithmetic.balls import widened
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled, compiled_methods
 from monitor.arithmetic.simd.tables import one_lane, read
@@ -20,6 +22,7 @@ class Step(NamedTuple):
     report: Report
     lane: int
     first_shown: int
+    first_guard: int
     order: int
     linear_terms: int
     remainder_excess: float
@@ -51,8 +54,24 @@ class Step(NamedTuple):
             undecided |= piece.label > ANY_SIGN
         return undecided
 
+    def term_of(self, watched: int, term: int) -> tuple[float, float]:
+        total = one_lane(self.report.curves, (watched, 0, term), self.lane)
+        for j in range(1, len(self.report.curves[watched])):
+            total = widened(total, one_lane(self.report.curves, (watched, j, term), self.lane).magnitude)
+        return number(total.low, 0), number(total.high, 0)
+
+    def clock_after(self) -> tuple[Time, Time]:
+        clock = one_lane(self.report.clock, 0, self.lane)
+        return number(clock.low, 0), number(clock.high, 0)
+
+    def roughness(self) -> float:
+        return read(self.report.roughness, 0, self.lane)
+
+    def is_transversal(self) -> bool:
+        return read(self.report.pace, 0, self.lane) < math.inf
+
 
 @compiled
-def step_in_lane(report: Report, lane: int, first_shown: int, order: int, linear_terms: int) -> Step:
+def step_in_lane(report: Report, lane: int, first_shown: int, first_guard: int, order: int, linear_terms: int) -> Step:
     excesses = read(report.remainder_excess, 0, lane), read(report.tail_excess, 0, lane)
-    return Step(report, lane, first_shown, order, linear_terms, *excesses)
+    return Step(report, lane, first_shown, first_guard, order, linear_terms, *excesses)

@@ -92,6 +92,7 @@ class Controls(NamedTuple):
     now: Table
     length: Table
     growth_share: Table
+    jumps: Table
     accepted: Table
 
 
@@ -105,6 +106,10 @@ class Report(NamedTuple):
     atom_excess: Table
     curves: Table
     """By atom; then the main polynomial and one for each wide input; then order."""
+    roughness: Table
+    pace: Table
+    """A sum that is finite if all paces are."""
+    clock: Table
 
 
 class Workspace(NamedTuple):
@@ -160,6 +165,9 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
             labels=Table.zeros(Lanes, atoms),
             atom_excess=Table.zeros(Lanes, atoms),
             curves=Table.zeros(Ball, atoms, 1 + wide, accuracy.order),
+            roughness=Table.zeros(Lanes, 1),
+            pace=Table.zeros(Lanes, 1),
+            clock=Table.zeros(Ball, 1),
         ),
     )
 

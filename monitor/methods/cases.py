@@ -1,0 +1,57 @@
+"""The cases into which a flowpipe forks, where it cannot tell a sign or which of two events comes first.
+
+Every solution of the box is in one of them, so a verdict that they all share holds for the box.
+"""
+
+import numpy as np
+
+from monitor.endings import Ending
+from monitor.flowpipe.attempt import Attempt, Level
+from monitor.logic.propagate import Truth
+
+_MAX_IN_FILTER, _MAX_ON_FLINT = 120, 40
+_MAX_FORKS_IN_A_ROW = 24
+
+Choices = tuple[int, ...]
+
+
+class Cases:
+    def __init__(self, first: Attempt, level: Level, for_verdict: bool) -> None:
+        self._for_verdict = for_verdict
+        self._left = _MAX_ON_FLINT if level.on_flint else _MAX_IN_FILTER
+        self._forks: list[tuple[Choices, Attempt]] = [((), first)]
+        self._leaves: list[Attempt] = []
+
+    def take_pending(self) -> list[Choices]:
+        """The cases to follow next. There are none once the verdict is bound to stay open."""
+        forks, self._forks = self._forks, []
+        pending = [(*choices, case) for choices, attempt in forks for case in range(attempt.cases)]
+        truths = {leaf.truth for leaf in self._leaves if self._for_verdict}
+        self._left -= len(pending)
+        if (
+            Truth.OPEN in truths
+            or len(truths) > 1
+            or self._left < 0
+            or any(len(c) > _MAX_FORKS_IN_A_ROW for c in pending)
+        ):
+            self._leaves += [attempt for _, attempt in forks]
+            return []
+        return pending
+
+    def add(self, choices: Choices, attempt: Attempt) -> None:
+        if attempt.ending == Ending.FORKED:
+            self._forks.append((choices, attempt))
+        elif attempt.ending != Ending.VOID:
+            self._leaves.append(attempt)
+
+    def summed_up(self) -> Attempt:
+        leaves = self._leaves
+        assert leaves, "a box has no solution"
+        # The one that says most about what went wrong.
+        telling = min(leaves, key=lambda leaf: (leaf.truth != Truth.OPEN, leaf.ending == Ending.FORKED, leaf.reached))
+        summary = telling._replace(
+            leverage=np.mean([leaf.leverage for leaf in leaves], axis=0).tolist(), branches=tuple(leaves)
+        )
+        if telling.truth != Truth.OPEN and any(leaf.truth != telling.truth for leaf in leaves):
+            return summary._replace(truth=Truth.OPEN, ending=Ending.GRAZING)
+        return summary
