@@ -7,6 +7,7 @@ Valid
 """
 
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
+from monitor.answers.history import Occurrence
 from monitor.answers.robustness import robustness
 from monitor.arithmetic.exact import float_above, float_below, fraction_bounds
 from monitor.errors import InputError
@@ -23,6 +24,7 @@ __all__ = [
     "Explanation",
     "InputError",
     "Model",
+    "Occurrence",
     "Problem",
     "Reason",
     "Result",

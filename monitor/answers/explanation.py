@@ -1,21 +1,24 @@
 """One box in detail: its flowpipe, and when each subformula holds."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import reduce
 
 import numpy as np
 from flint import fmpq
 from numpy.typing import ArrayLike
 
-from monitor.arithmetic.exact import Floats, rational
+from monitor.answers.history import Occurrence, history, mode_stretches
+from monitor.arithmetic.exact import Floats, float_below, rational
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Level, Schedule, Survey, flint_level
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.formula import Formula
-from monitor.logic.clauses import Connective, timed_clauses
+from monitor.logic.clauses import Connective
 from monitor.logic.propagate import Holding, Truth, propagate, truth_at_start
-from monitor.logic.timesets import AFTER, BEFORE, Cut, TimeSet, complement, union
+from monitor.logic.timesets import AFTER, BEFORE, Cut, TimeSet, complement, extend, union
+from monitor.logic.warp import time_at
 from monitor.methods.driver import DEFAULTS, complete, verify_boxes
 from monitor.methods.job import Job, Piece, Request
 from monitor.methods.splitting import best_split, halves
@@ -60,6 +63,12 @@ class Explanation:
     outermost G[a,b] p first fails, or that of F[a,b] p or q U[a,b] p first holds."""
     cut_short: bool = False
     """Whether it ends at `reached` only because going on would have cost far more than the verdict."""
+    events: Sequence[Occurrence] = ()
+    """In the order in which they fire, for as long as that is the same for the whole box."""
+    events_differ: bool = False
+    """Whether, after those, different parts of the box go on with different events."""
+    modes: Sequence[tuple[str, float, float]] = ()
+    """Each mode with a stretch of time on which the whole box is in it."""
 
 
 def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
@@ -70,18 +79,21 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     """
     low, high = np.atleast_2d(lo), np.atleast_2d(hi)
     (result,) = verify_boxes(problem, low, high, settings)
-    level, spare_steps = _level_for(result, settings, is_wide=bool((low < high).any()))
+    level, spare_steps = _level_for(problem, result, settings, is_wide=bool((low < high).any()))
     schedule = Schedule.of(problem, settings, stops_early=False)._replace(
         enough_steps=1.25 * result.steps + spare_steps
     )
-    times, states = np.linspace(0, schedule.horizon, _SLICES + 1), problem.system.states
-    survey = Survey(tuple(map(problem.system.graph.variable, states)), times[:-1], times[1:])
+    end = float_below(Fraction(schedule.horizon) / problem.ticks)
+    times, states = np.linspace(0, end, _SLICES + 1), problem.system.states
+    survey = Survey.of(problem, tuple(map(problem.system.graph.variable, states)), times[:-1], times[1:])
     box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), level)
     (followed,) = complete(problem, schedule, [_follow(Job(problem, settings, schedule, survey), box, result)], survey)
     attempts, sets = zip(*followed, strict=True)
-    shortest = min(attempts, key=lambda attempt: attempt.reached)
-    ranges = np.where((times[1:] <= shortest.reached)[:, None, None], [each.ranges for each in attempts], np.nan)
-    horizon, formula = rational(schedule.horizon), problem.formula
+    shortest = min(attempts, key=lambda attempt: _time_reached(problem, attempt))
+    reached = min(end, _time_reached(problem, shortest))
+    ranges = np.where((times[1:] <= reached)[:, None, None], [each.ranges for each in attempts], np.nan)
+    horizon, formula = rational(end), problem.formula
+    events, agreed = history(problem, attempts, end)
     stretches = [
         _stretches([each.surely[clause] for each in sets], [each.possibly[clause] for each in sets], horizon)
         for clause in range(formula.root + 1)
@@ -96,17 +108,48 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         times,
         ranges[..., 0].min(axis=0),
         ranges[..., 1].max(axis=0),
-        shortest.reached,
+        reached,
         [Timeline(formula.texts[c], c in formula.comparisons, stretches[c], needed[c]) for c in shown],
         _witness(formula, stretches),
         shortest.ending == Ending.ENOUGH,
+        events,
+        agreed < end,
+        mode_stretches(problem, events, min(reached, agreed)),
     )
 
 
-def _level_for(result: Result, settings: Settings, is_wide: bool) -> tuple[Level, int]:
+def _time_reached(problem: Problem, attempt: Attempt) -> float:
+    clock = time_at(list(attempt.warp), rational(attempt.reached), upward=False)
+    return max(0.0, float_below(Fraction(str(clock)) / problem.ticks))
+
+
+def _in_time(problem: Problem, attempt: Attempt, holding: Holding) -> Holding:
+    """From phases to times: what holds surely shrinks, and what holds possibly grows."""
+    warp, tick = list(attempt.warp), rational(1 / problem.ticks)
+
+    def converted(cuts: TimeSet, outer: bool) -> TimeSet:
+        starts = (max(_START, Cut(time_at(warp, phase, not outer) * tick, side)) for phase, side in cuts[::2])
+        ends = (Cut(time_at(warp, phase, outer) * tick, side) for phase, side in cuts[1::2])
+        times: TimeSet = []
+        for start, end in sorted(zip(starts, ends, strict=True)):
+            extend(times, start, end)
+        return times
+
+    if not problem.is_switched:
+        return holding
+    return Holding(
+        [converted(cuts, False) for cuts in holding.surely], [converted(cuts, True) for cuts in holding.possibly]
+    )
+
+
+def _level_for(problem: Problem, result: Result, settings: Settings, is_wide: bool) -> tuple[Level, int]:
     """What settled the verdict, and how many steps cost nothing to speak of there."""
     decided = result.verdict is not Verdict.UNKNOWN
-    if settings.arithmetic == "auto" and not (decided and result.arithmetic == "flint") and prepare_filter():
+    if (
+        settings.arithmetic == "auto"
+        and not (decided and result.arithmetic == "flint")
+        and prepare_filter(problem=problem)
+    ):
         return QUICK, _SPARE_FILTER_STEPS
     # Bits that decided nothing would only slow the picture down.
     most_bits = settings.max_bits if decided else 64 if is_wide else 128
@@ -115,7 +158,7 @@ def _level_for(result: Result, settings: Settings, is_wide: bool) -> tuple[Level
 
 def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Attempt], list[tuple[Attempt, Holding]]]:
     """The flowpipe and the time sets of each piece. Pieces are refined while they fall short of what was proved."""
-    clauses, horizon = timed_clauses(job.problem.formula.up_to_root, rational, rational), rational(job.schedule.horizon)
+    clauses, horizon = job.problem.clauses(rational, rational), rational(job.schedule.horizon)
     pending, steps = [box], 0
     followed: list[tuple[Attempt, Holding]] = []
     while pending:
@@ -124,9 +167,10 @@ def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Att
         steps += sum(attempt.steps for attempt in attempts)
         count = len(followed) + len(pieces)
         for piece, attempt in zip(pieces, attempts, strict=True):
-            arguments = clauses, attempt.tracks, rational(attempt.reached), horizon
-            falls_short = attempt.ending == Ending.TOO_WIDE or (
-                result.verdict is not Verdict.UNKNOWN and truth_at_start(*arguments) == Truth.OPEN
+            cases = attempt.branches or (attempt,)
+            arguments = [(clauses, each.tracks, rational(each.reached), horizon, list(each.warp)) for each in cases]
+            falls_short = attempt.ending in (Ending.TOO_WIDE, Ending.GRAZING, Ending.FORKED) or (
+                result.verdict is not Verdict.UNKNOWN and any(truth_at_start(*each) == Truth.OPEN for each in arguments)
             )
             may_refine = falls_short and steps < job.schedule.enough_steps
             if may_refine and count < _MAX_PIECES and (split := best_split(piece, attempt, box)) >= 0:
@@ -134,7 +178,8 @@ def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Att
             elif may_refine and piece.level == QUICK and not piece.wide:
                 pending.append(piece._replace(level=CAREFUL))
             else:
-                followed.append((attempt, propagate(*arguments)))
+                for case, each in zip(cases, arguments, strict=True):
+                    followed.append((case, _in_time(job.problem, case, propagate(*each))))
     return followed
 
 

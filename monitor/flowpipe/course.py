@@ -199,7 +199,7 @@ def why_end(progress: Progress, finished: bool, too_wide: bool, schedule: Schedu
 
 
 def ends(course: Course, ending: Ending, brief: Brief) -> bool:
-    """Whether the flowpipe is over, for this reason or because its verdict is settled. Then its progress is complete."""
+    """Whether the flowpipe is over, for this reason or because its verdict is settled. Its progress is then whole."""
     progress, schedule = course.progress, brief.schedule
     if ending == Ending.RUNNING and progress.steps < progress.check:
         return False

@@ -63,10 +63,12 @@ def unsure_movement(step: SwitchedStep, duties: Sequence[Duty]) -> float:
     worst = 0.0
     for guard in range(len(duties)):
         watched = step.first_guard + guard
-        if duties[guard].role == Role.UNSURE and _has_curve(step, watched):
-            low, high = step.curve_of(watched).value(0, 0.0)
-            least, most = step.curve_of(watched).slope(0, 0.0, 1.0)
-            worst = max(worst, max(-least, most) / (high - low + 1e-300))
+        if duties[guard].role == Role.UNSURE:
+            (low, high), movement = step.term_of(watched, 0), 0.0
+            for term in (1, 2):
+                least, most = step.term_of(watched, term)
+                movement += max(-least, most)
+            worst = max(worst, movement / (high - low + 1e-300))
     return worst
 
 
@@ -105,7 +107,7 @@ def _lasting(step: SwitchedStep, watched: int, sign: Label, terms: int, epsilon:
 
 def is_past(step: SwitchedStep, watched: int, sign: Label, share: float) -> bool:
     """Whether every solution has the other sign at this share."""
-    other = POSITIVE if sign == NEGATIVE else NEGATIVE
+    other = _other(sign)
     if not _has_curve(step, watched):
         return step.label_of(watched) == other
     return _clearance(step.curve_of(watched).value(0, share), other) > 0
@@ -116,7 +118,7 @@ def crossing_window(step: SwitchedStep, watched: int, sign: Label, share: float,
     if not _has_curve(step, watched):
         return 0.0
     low, high = step.curve_of(watched).value(0, share)
-    speed = _clearance(step.curve_of(watched).slope(0, share, share), POSITIVE if sign == NEGATIVE else NEGATIVE)
+    speed = _clearance(step.curve_of(watched).slope(0, share, share), _other(sign))
     nearest = _clearance((low, high), sign)
     if speed > 0 and nearest <= 4 * (high - low) + 64 * epsilon * speed:
         return 1.25 * max(nearest + (high - low), 0.0) / speed + epsilon
@@ -129,9 +131,13 @@ def unsure_finding(step: SwitchedStep, duties: Sequence[Duty]) -> int:
         watched, duty = step.first_guard + guard, duties[guard]
         if duty.role == Role.UNSURE:
             label = step.label_of(watched)
-            if label == POSITIVE or label == NEGATIVE:  # noqa: SIM109 (numba has no `in` for these)
-                return guard * FINDINGS + (Finding.LIES_ABOVE if label == POSITIVE else Finding.LIES_BELOW)
-            if _has_curve(step, watched):
+            if label == POSITIVE or label == NEGATIVE:
+                # One that is about to be in doubt again stays unsure.
+                low, high = step.term_of(watched, 0)
+                nears = _clearance(step.term_of(watched, 1), _other(label)) > 0
+                if not nears or _clearance((low, high), label) > 16 * (high - low):
+                    return guard * FINDINGS + (Finding.LIES_ABOVE if label == POSITIVE else Finding.LIES_BELOW)
+            elif _has_curve(step, watched):
                 low, high = step.curve_of(watched).value(0, 1.0)
                 if _clearance((low, high), duty.sign) < -0.625 * (high - low):
                     return guard * FINDINGS + Finding.TURNS
@@ -140,6 +146,10 @@ def unsure_finding(step: SwitchedStep, duties: Sequence[Duty]) -> int:
 
 def _has_curve(step: SwitchedStep, watched: int) -> bool:
     return step.label_of(watched) == TANGENT and step.excess_of(watched) < math.inf
+
+
+def _other(sign: Label) -> Label:
+    return POSITIVE if sign == NEGATIVE else NEGATIVE
 
 
 def _clearance(bounds: tuple[float, float], sign: Label) -> float:

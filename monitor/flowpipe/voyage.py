@@ -188,7 +188,7 @@ def _flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int
         return _at_brink(voyage, sheet.order) if steering.brink == progress.now else PENDING
     if progress.now == sheet.order.time:
         _open_instant(voyage.course)
-        return int(Finding.DONE)
+        return Finding.DONE
     if progress.now > steering.doubted_until:
         steering.retries = 0
     return guards.unsure_finding(step, sheet.duties)
@@ -239,7 +239,7 @@ def _scout(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> in
         _keep(voyage, step, brief)
         if crossed:
             _turn_back(voyage, True)
-            return int(Finding.DONE)
+            return Finding.DONE
         if progress.now == steering.limit:
             steering.limit = _a_little_past(progress.now + (progress.now - steering.brink) / 2, schedule)
     too_far = steering.scouting_steps == _MAX_SCOUTING_STEPS or progress.now > 2 * schedule.horizon
@@ -318,14 +318,10 @@ def _is_accurate(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief)
         excess = guards.worst_excess(step, sheet.duties)
         progress.length = min(progress.length, length * control.resize(excess, step.order - 1))
         accurate = excess <= control.MAX_EXCESS
-    if (
-        accurate
-        and sheet.order.rough
-        and sheet.order.task == Task.FLOW
-        and length > control.least_step(brief.schedule, False)
-    ):
+    floor = control.least_step(brief.schedule, False)
+    if accurate and sheet.order.rough and sheet.order.task == Task.FLOW and length > floor:
         excess = min(step.roughness(), control.MAX_EXCESS * guards.unsure_movement(step, sheet.duties))
-        progress.length = min(progress.length, length * control.resize(excess, 2))
+        progress.length = min(progress.length, max(floor / 2, 0.95 * length / math.sqrt(excess + 1e-300)))
         accurate = excess <= control.MAX_EXCESS
     if accurate and progress.end == voyage.steering.limit:
         progress.length = max(progress.length, wanted)

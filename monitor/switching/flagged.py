@@ -106,7 +106,8 @@ class Flagged:
     def _lower(self, watched: Sequence[int]) -> None:
         graph, roots = self.graph, list(self.system.dynamics)
         for event in self.system.events:
-            roots += [*event.times, *event.resets.values(), *{event.condition, event.period} - {None}]  # type: ignore[misc]
+            roots += [*event.times, *event.resets.values()]
+            roots += [root for root in (event.condition, event.period) if root is not None]
         # A kink that is only looked at needs no flag: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
         bending = set(

@@ -108,7 +108,8 @@ class Flow:
 
     def _pins(self, guard: Guard) -> dict[int, fmpq]:
         """The paces that are plain numbers. With them, a state that stops at x = c is at c and nowhere else."""
-        field, pins = self._stretch.field, {}
+        field = self._stretch.field
+        pins: dict[int, fmpq] = {}
         speed = field.rate(guard.polynomial)
         for (pinned, pace), velocity in zip(
             self._symbolic.motion.pins, field.velocities if speed else (), strict=False

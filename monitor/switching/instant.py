@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from flint import fmpq
+
 from monitor.endings import Ending
 from monitor.language.events import MAX_TIMES
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
@@ -84,7 +86,8 @@ class Instant:
         return ringing
 
     def _record(self) -> Script[None]:
-        facts, needed = [], {}
+        facts = []
+        needed: dict[int, fmpq] = {}
         for root in self._model.watched:
             p, settings, *_ = yield from self._now.branch(root)
             facts.append(p)

@@ -31,6 +31,12 @@ class Outlook:
         return {key: value for branch in self.view.branches.values() for key, value in branch.settings.items()}
 
     @property
+    def watched_support(self) -> frozenset[int]:
+        """The guards on which the watched expressions and the events rest."""
+        of_events = (decision.support for decision in self.events.values())
+        return frozenset[int]().union(*of_events, *(branch.support for branch in self.watched))
+
+    @property
     def invariants(self) -> Equalities:
         probe = self.view.probe
         watched = [*self.watched, *(self.view.branches[guard] for guard in self.view.signs)]
@@ -57,7 +63,8 @@ def pending_timers(symbolic: Symbolic, firings: Sequence[int]) -> list[int]:
 
 def find_outlook(probe: Probe, standing: Standing, doubted: Mapping[int, Label]) -> Script[Outlook]:
     """Starts with every such guard at rest, and goes on until the sides agree with the flow that they give."""
-    symbolic, tried = probe.symbolic, []
+    symbolic = probe.symbolic
+    tried: list[dict[Polynomial, Label]] = []
     sides: dict[Polynomial, Label] = {}
     while sides not in tried and len(tried) < _MAX_ROUNDS:
         outlook = yield from _survey(View(probe, standing, Sides(sides), doubted))
@@ -87,7 +94,7 @@ def _lean(
         sides = {p: (signs - {ZERO}).pop() for p, signs in taken.items()}
         outlook = yield from _survey(View(probe, standing, Sides(sides, leaning), doubted))
         rests = _changes(sides, (yield from _departures(outlook))) == dict.fromkeys(leaning, ZERO)
-        if rests and not any(LEANS in each.support for each in (*outlook.watched, *outlook.events.values())):
+        if rests and LEANS not in outlook.watched_support:
             return outlook
     raise Stop(Ending.CHATTERING)
 

@@ -226,7 +226,7 @@ class Algebra:
         return Polynomial.total(parts)
 
     def rate(self, p: Polynomial, known: dict[int, Polynomial]) -> Polynomial:
-        """The derivative in time, of what has no unsure flag. `known` starts with the states' rates, and gains others."""
+        """The derivative in time, of what has no unsure flag. `known` starts with the states' rates, and grows."""
         for symbol in sorted(self.inside(p) - known.keys()):
             sort, label, operands = self.symbols[symbol]
             rates = [self._rate(operand, known) for operand in operands]

@@ -44,8 +44,8 @@ def plan_stretch(outlook: Outlook, synced: bool, from_instant: bool) -> Stretch:
     view, field, invariants = outlook.view, outlook.field, outlook.invariants
     symbolic = view.probe.symbolic
     timers = [symbolic.model.timers[i].guard for i in pending_timers(symbolic, view.standing.firings)]
-    supports = [each.support for each in (*outlook.motion, *outlook.watched, *outlook.events.values())]
-    live = frozenset(timers).union(*supports, *(view.branches[timer].support for timer in timers)) - {LEANS}
+    branches = [*outlook.motion, *(view.branches[timer] for timer in timers)]
+    live = outlook.watched_support.union(timers, *(branch.support for branch in branches)) - {LEANS}
     guards = tuple(_guard(outlook, node, from_instant) for node in sorted(live))
     facts = {(p, signs) for p, signs in view.probe.knowledge.facts if field.is_steady(p, invariants)}
     facts |= {(g.polynomial, g.duty.sign) for g in guards if g.duty.sign and g.duty.role != Role.UNSURE and not g.rough}

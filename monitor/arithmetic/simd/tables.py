@@ -166,7 +166,7 @@ def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
 
 @intrinsic
 def write(_typing: Any, table: _TableType, index: Any, lane: Any, _number: Any) -> Any:
-    """Sets one lane of `table[index]`, in a table of `Lanes`."""
+    """Sets one lane of `table[index]`, in a table of `Lanes`. True is 1."""
 
     def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
         address, _ = _locate(context, builder, call, values)

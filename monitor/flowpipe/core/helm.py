@@ -61,7 +61,7 @@ class Helm:
         self._sheet: Sheet | None = None
         self._at_brink: Doubleton | None = None
         self._paces: list[arb] = []
-        stepper.assign(*stepper.tape.slots_of([motion.unit]), UNIT)
+        stepper.assign(stepper.tape.slots_of([motion.unit])[0], UNIT)
 
     def try_step(self, start: Doubleton, brief: Brief, zooms: int) -> SwitchedStep:
         sheet = self._automaton.sheet(self._voyage.steering.key)

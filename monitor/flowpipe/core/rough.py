@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flint import arb
 
-from monitor.flowpipe.control import MAX_WIDENINGS
+from monitor.flowpipe.control import LEAST_DRIFT, MAX_WIDENINGS
 from monitor.flowpipe.core.curve import NO_DEVIATION, Deviation, polynomials
 from monitor.flowpipe.core.lohner import ZERO, Expansion, Stepper, swept_range
 from monitor.switching.motion import Motion
@@ -43,7 +43,7 @@ def bound_margins(stepper: Stepper, step: Expansion, motion: Motion, length: flo
         if not all(move.is_finite() for move in moves):
             return _unbounded(motion)
         bounds = [
-            (2 * move.abs_upper() + target).max(bound).abs_upper()
+            (2 * move.abs_upper() + target * LEAST_DRIFT).max(bound).abs_upper()
             for move, target, bound in zip(moves, step.targets, bounds, strict=True)
         ]
     else:

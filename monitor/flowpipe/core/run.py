@@ -91,6 +91,7 @@ def _integrate(
     course, started = voyage.course, time.thread_time()
     progress, helm = course.progress, automaton and Helm(stepper, automaton, voyage)
     bend, peak, over = np.zeros(len(course.pull)), arb(0), False
+    step: Step
     while not over:
         progress.work += max(_WIDE_STEP_WORK if len(bend) else 1.0, (stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
         if automaton and helm:

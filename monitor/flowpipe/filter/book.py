@@ -35,7 +35,10 @@ class Book(NamedTuple):
 
     def sheet(self, key: int) -> Sheet:
         page = page_of(self, key)
-        return Sheet(self.orders[page], self.facts[page], self.duties[page], None)
+        stored = self.orders[page]
+        # Numba cannot return a record within a tuple.
+        order = Order(stored.task, stored.subject, stored.term, stored.time, stored.rough, stored.node)
+        return Sheet(order, self.facts[page], self.duties[page], None)
 
 
 @compiled_with_lists

@@ -45,13 +45,14 @@ def build_helm(w: Workspace, tape: Tape, motion: Motion, book: Book) -> Helm:
 
     w.series.tube.terms.array[slots([motion.unit]), 0, 1] = 1
     instructions = records(tape.margin_instructions, Instruction)
+    drifts, paces, shifts, tilts = map(slots, motion.margins)
     rough, scouts, outside, starts_scout, returns = (Table.zeros(Lanes, 1) for _ in range(5))
     return Helm(
         book,
         len(motion.model.watched),
         slots(motion.model.settings),
         slots(motion.paces),
-        Margins(instructions, slots(motion.errors), *map(slots, motion.margins), rough, scouts, outside),  # type: ignore[call-arg]
+        Margins(instructions, slots(motion.errors), drifts, paces, shifts, tilts, rough, scouts, outside),
         Table.zeros(Lanes, len(motion.model.settings), 3),
         Table.zeros(Ball, tape.states),
         Table.zeros(Lanes, len(w.current.whole)),
@@ -68,10 +69,10 @@ def take_order(w: Workspace, helm: Helm, progress: Progress, steering: Steering,
     for setting in range(len(helm.settings) if is_new else 0):
         for part in range(3):
             write(helm.settings, (setting, part), lane, helm.book.settings[page, setting, part])
-    write(w.controls.jumps, 0, lane, float(order.task == Task.JUMP))
-    write(helm.margins.rough, 0, lane, float(order.rough))
-    write(helm.margins.scouts, 0, lane, float(order.task == Task.SCOUT))
-    write(helm.starts_scout, 0, lane, float(progress.now == steering.brink))
+    write(w.controls.jumps, 0, lane, order.task == Task.JUMP)
+    write(helm.margins.rough, 0, lane, order.rough)
+    write(helm.margins.scouts, 0, lane, order.task == Task.SCOUT)
+    write(helm.starts_scout, 0, lane, progress.now == steering.brink)
     return set_out(progress, steering, order)
 
 

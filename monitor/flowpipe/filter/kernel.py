@@ -154,8 +154,8 @@ def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: C
                 steering = batch.steering[box]
                 over = steer(Voyage(course, steering, saved.firings), helm.book, step, too_wide, brief)
                 accepted = steering.keeps
-                write(helm.returns, 0, lane, float(steering.returns))
-            write(w.controls.accepted, 0, lane, float(accepted))
+                write(helm.returns, 0, lane, steering.returns)
+            write(w.controls.accepted, 0, lane, accepted)
             if over:
                 boxes[lane], active = _IDLE, active - 1
                 for j in range(len(w.current.bend)):

@@ -11,7 +11,7 @@ from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes, larger, select
 from monitor.arithmetic.simd.tables import Table, read
-from monitor.flowpipe.control import MAX_WIDENINGS
+from monitor.flowpipe.control import LEAST_DRIFT, MAX_WIDENINGS
 from monitor.flowpipe.filter.curve import narrower, rate_curve
 from monitor.flowpipe.filter.lohner import swept_range
 from monitor.flowpipe.filter.taylor import expand
@@ -50,7 +50,7 @@ def bound_margins(w: Workspace, margins: Margins) -> None:
         tube[i, w.program.order] = if_positive(rough, tube[i, w.program.order] + drift, tube[i, w.program.order])
         roughness += drift.magnitude / w.scratch.targets[i]
         pace += tube[margins.paces[i], 0].magnitude
-    w.report.roughness[0], w.report.pace[0] = roughness, pace
+    w.report.drift_excess[0], w.report.pace[0] = roughness, pace
     for watched in range(len(w.program.atoms) if _in_any_lane(margins.rough) else 0):
         curve, values = w.report.curves[watched, 0], _range_of(w, watched)
         shift = _unless(margins.outside[0], tube[margins.shifts[watched], 0])
@@ -80,7 +80,7 @@ def _bound_drifts(w: Workspace, margins: Margins) -> None:
             return
         for i in range(n):
             error, drift = tube[margins.errors[i], 0], tube[margins.drifts[i], 0] * w.controls.length[0]
-            raised = around_zero(_larger(drift.magnitude * 2.0 + w.scratch.targets[i], error.rad))
+            raised = around_zero(_larger(drift.magnitude * 2.0 + w.scratch.targets[i] * LEAST_DRIFT, error.rad))
             tube[margins.errors[i], 0] = if_positive(outside, raised, error)
 
 

@@ -10,6 +10,7 @@ from monitor.flowpipe import control, course, guards, survey, voyage
 from monitor.logic import propagate, timesets, tracks, warp
 from monitor.logic.labels import Label
 from monitor.signs import recording, search
+from monitor.switching.orders import Finding
 
 
 def earlier(time: float, delay: float, upward: bool) -> float:
@@ -31,7 +32,7 @@ def instant(start: float, length: float, share: float, upward: bool) -> float:
     return min(max(time, start), start + length)
 
 
-compiled_as_integers(Label, timesets.Side)
+compiled_as_integers(Label, timesets.Side, Finding)
 _IN_DOUBLES: dict[Callable[..., object], Callable[..., object]] = {
     timesets.earlier: earlier,
     recording.instant: instant,

@@ -65,7 +65,7 @@ class Step(NamedTuple):
         return number(clock.low, 0), number(clock.high, 0)
 
     def roughness(self) -> float:
-        return read(self.report.roughness, 0, self.lane)
+        return read(self.report.drift_excess, 0, self.lane)
 
     def is_transversal(self) -> bool:
         return read(self.report.pace, 0, self.lane) < math.inf

@@ -106,7 +106,7 @@ class Report(NamedTuple):
     atom_excess: Table
     curves: Table
     """By atom; then the main polynomial and one for each wide input; then order."""
-    roughness: Table
+    drift_excess: Table
     pace: Table
     """A sum that is finite if all paces are."""
     clock: Table
@@ -165,7 +165,7 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
             labels=Table.zeros(Lanes, atoms),
             atom_excess=Table.zeros(Lanes, atoms),
             curves=Table.zeros(Ball, atoms, 1 + wide, accuracy.order),
-            roughness=Table.zeros(Lanes, 1),
+            drift_excess=Table.zeros(Lanes, 1),
             pace=Table.zeros(Lanes, 1),
             clock=Table.zeros(Ball, 1),
         ),
