@@ -131,7 +131,7 @@ def unsure_finding(step: SwitchedStep, duties: Sequence[Duty]) -> int:
         watched, duty = step.first_guard + guard, duties[guard]
         if duty.role == Role.UNSURE:
             label = step.label_of(watched)
-            if label == POSITIVE or label == NEGATIVE:
+            if label in (POSITIVE, NEGATIVE):
                 # One that is about to be in doubt again stays unsure.
                 low, high = step.term_of(watched, 0)
                 nears = _clearance(step.term_of(watched, 1), _other(label)) > 0
