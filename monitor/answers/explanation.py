@@ -168,7 +168,9 @@ def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Att
         count = len(followed) + len(pieces)
         for piece, attempt in zip(pieces, attempts, strict=True):
             cases = attempt.branches or (attempt,)
-            arguments = [(clauses, each.tracks, rational(each.reached), horizon, list(each.warp)) for each in cases]
+            arguments = [
+                (clauses, list(each.tracks), rational(each.reached), horizon, list(each.warp)) for each in cases
+            ]
             falls_short = attempt.ending in (Ending.TOO_WIDE, Ending.GRAZING, Ending.FORKED) or (
                 result.verdict is not Verdict.UNKNOWN and any(truth_at_start(*each) == Truth.OPEN for each in arguments)
             )

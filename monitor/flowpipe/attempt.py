@@ -66,7 +66,7 @@ class Attempt(NamedTuple):
     propagate_seconds: float
     leverage: list[float]
     """For each wide input, its share of the blame for an open verdict."""
-    tracks: list[Track]
+    tracks: Sequence[Track]
     """In exact times. The filter hands them over only if the schedule does not stop early."""
     ranges: Floats | None = None
     """For a survey: by slice of time and shown expression, the lower and the upper bound."""
@@ -92,7 +92,10 @@ class Work(NamedTuple):
 
 def packed_choices(choices: Sequence[int]) -> int:
     """The digits of a number, from the lowest up, under a leading 1."""
-    return sum(digit * MAX_CASES**place for place, digit in enumerate([*choices, 1]))
+    packed = 1
+    for digit in reversed(choices):
+        packed = packed * MAX_CASES + digit
+    return packed
 
 
 class Survey(NamedTuple):

@@ -27,11 +27,12 @@ from monitor.switching.orders import (
     NOT_FINITE,
     Finding,
     Order,
+    Record,
     Sheet,
     Task,
 )
 
-_MAX_RETRIES, _MAX_SCOUTING_STEPS = 3, 256
+_MAX_RETRIES, _MAX_SCOUTING_STEPS, _SPARE_PLANS = 3, 256, 8
 _CROWDED, _JAMMED = 2.0**-16, 2.0**-44
 _SIGNS_OF_ZENO, _MAX_JAMMED = 3, 64
 
@@ -59,6 +60,9 @@ class Steering:
     doubted_until: float = 0.0
     retries: int = 0
     scouting_steps: int = 0
+    planned_at: float = -1.0
+    plans: int = 0
+    """How many flows were ordered there."""
     widest_lag: float = 0.0
     longest_gap: float = 0.0
     crowded: int = 0
@@ -114,9 +118,9 @@ def _ends(voyage: Voyage, task: Task, too_wide: bool, brief: Brief) -> bool:
     ending = steering.stop
     if ending == Ending.RUNNING:
         ending = why_end(progress, task == Task.FLOW and progress.now >= progress.goal, too_wide, brief.schedule)
+    if task != Task.FLOW and ending == Ending.RUNNING:
+        return False
     if task == Task.SCOUT:
-        if ending == Ending.RUNNING:
-            return False
         _turn_back(voyage, False)
     gave_out = ending == Ending.GRAZING or Ending.TOO_WIDE <= ending <= Ending.OUT_OF_STEPS
     piles_up = steering.crowded >= _SIGNS_OF_ZENO and progress.now - progress.since <= _CROWDED * steering.longest_gap
@@ -131,13 +135,7 @@ def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, schedule: Schedul
         signs, (low, high) = guards.signs_at_start(step, order.subject, order.term), step.term_of(order.subject, 0)
         return NOT_FINITE if signs >= SINGULAR else (signs & ANY_SIGN) + MOSTLY_NEGATIVE * (low + high < 0)
     if task == Task.RECORD:
-        for atom in range(len(course.tracks)):
-            label = guards.signs_at_start(step, atom, 0)
-            if label < SINGULAR:
-                label &= sheet.facts[atom].signs
-                label = label if label in (NEGATIVE, ZERO, POSITIVE) else TANGENT & (label | ~ANY_SIGN)
-            mark(course.tracks[atom], Cut(as_time(progress.now), BEFORE), label)
-        return 0
+        return _record(course, sheet, step)
     if task == Task.ARRIVE:
         return _arrive(voyage, order.time, step, schedule)
     if task == Task.NOTE:
@@ -162,7 +160,25 @@ def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, schedule: Schedul
     elif task == Task.FLOW:
         steering.limit, steering.doubt, steering.retries = min(order.time, progress.goal), NO_GUARD, 0
         progress.length = progress.length if order.rough else max(progress.length, steering.cruise)
+        if progress.now > steering.planned_at + _JAMMED * progress.now or progress.since > steering.planned_at:
+            steering.planned_at, steering.plans = progress.now, 0
+        steering.plans += 1
+        if steering.plans > _SPARE_PLANS + 2 * len(sheet.duties):
+            steering.stop = Ending.GRAZING
     return PENDING
+
+
+def _record(course: Course, sheet: Sheet, step: SwitchedStep) -> int:
+    """Labels that are set aside lie just after the instant, where the logic does not look yet."""
+    now, manner = as_time(course.progress.now), sheet.order.subject
+    for atom in range(len(course.tracks)):
+        label = label_at(course.tracks[atom], Cut(now, AFTER))
+        if manner != Record.CONFIRM:
+            label = guards.signs_at_start(step, atom, 0)
+            label = label & sheet.facts[atom].signs if label < SINGULAR else label
+            label = label if label >= SINGULAR or label in (NEGATIVE, ZERO, POSITIVE) else TANGENT & (label | ~ANY_SIGN)
+        mark(course.tracks[atom], Cut(now, AFTER if manner == Record.SET_ASIDE else BEFORE), label)
+    return 0
 
 
 def _flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
@@ -323,6 +339,7 @@ def _is_accurate(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief)
         excess = min(step.roughness(), control.MAX_EXCESS * guards.unsure_movement(step, sheet.duties))
         progress.length = min(progress.length, max(floor / 2, 0.95 * length / math.sqrt(excess + 1e-300)))
         accurate = excess <= control.MAX_EXCESS
-    if accurate and progress.end == voyage.steering.limit:
+    if accurate and (progress.end == voyage.steering.limit or progress.length >= 2 * length):
+        # A step that was cut short says nothing against the length that was wanted.
         progress.length = max(progress.length, wanted)
     return accurate

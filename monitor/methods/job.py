@@ -63,6 +63,8 @@ class Job:
             for i, attempt in enumerate(attempts)
             if self._must_fork(attempt)
         }
+        if not forked:
+            return attempts
         while pending := [(i, choices) for i, cases in forked.items() for choices in cases.take_pending()]:
             followed = yield from self._run_once([pieces[i]._replace(choices=choices) for i, choices in pending])
             for (i, choices), attempt in zip(pending, followed, strict=True):

@@ -9,7 +9,7 @@ from monitor.endings import Ending
 from monitor.language.events import MAX_TIMES
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
 from monitor.signs.recording import AtomFacts
-from monitor.switching.orders import Order, Script, Sheet, Stop, Task
+from monitor.switching.orders import Order, Record, Script, Sheet, Stop, Task
 from monitor.switching.outlook import Outlook, find_outlook, may_fire, pending_timers
 from monitor.switching.polynomials import Polynomial
 from monitor.switching.probe import Probe
@@ -34,9 +34,9 @@ class Instant:
 
     def pass_through(self, synced: bool) -> Script[Stretch]:
         ringing = yield from self._ring_timers()
-        timed_due, timed_fired = bool(ringing), False
-        if not timed_due:
-            yield from self._record()
+        may_be_timed, timed_fired = bool(ringing), False
+        if all(self._model.events[index].sources for index in ringing):
+            yield from self._record(Record.SET_ASIDE if may_be_timed else Record.FINAL)
         yield from self._find_due_on_arrival()
         limit = MAX_CASCADE + 2 * len(self._model.events) + ringing.total()
         while ready := [i for i in (*self._due, *ringing) if may_fire(self._model.events[i], self._standing.mode)]:
@@ -47,8 +47,10 @@ class Instant:
             ringing -= Counter([index])
             yield from self._fire(index)
             yield from self._find_due(self._conditional)
-        if timed_fired or (timed_due and not self.firings):
-            yield from self._record()
+        if timed_fired:
+            yield from self._record(Record.FINAL)
+        elif may_be_timed:
+            yield Sheet(Order(Task.RECORD, Record.CONFIRM))
         return plan_stretch((yield from self._final_outlook()), synced, from_instant=True)
 
     def _look_anew(self, probe: Probe, standing: Standing) -> None:
@@ -85,7 +87,7 @@ class Instant:
                     self._look_anew(self._probe, self._moved_on()._replace(firings=tuple(firings)))
         return ringing
 
-    def _record(self) -> Script[None]:
+    def _record(self, manner: Record) -> Script[None]:
         facts = []
         needed: dict[int, fmpq] = {}
         for root in self._model.watched:
@@ -94,7 +96,7 @@ class Instant:
             needed |= settings
         yield from self._probe.look(needed)
         signs = map(self._probe.knowledge.signs, facts)
-        yield Sheet(Order(Task.RECORD), [AtomFacts(each, False, ANY_SIGN, True, 0, 0) for each in signs])
+        yield Sheet(Order(Task.RECORD, manner), [AtomFacts(each, False, ANY_SIGN, True, 0, 0) for each in signs])
 
     def _find_due_on_arrival(self) -> Script[None]:
         for index in self._conditional:

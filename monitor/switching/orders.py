@@ -25,7 +25,7 @@ class Task(IntEnum):
     READ = auto()
     """Tell the signs of Taylor coefficient `term` of the watched expression `subject`."""
     RECORD = auto()
-    """Note the atoms' signs at this instant."""
+    """Note the atoms' signs at this instant, as `subject` says."""
     ARRIVE = auto()
     """After the jump onto a guard: move the phase on, to `time` if that is ahead. Tell whether it was."""
     NOTE = auto()
@@ -34,6 +34,13 @@ class Task(IntEnum):
     """Tell which of `subject` cases to follow."""
     STOP = auto()
     """With the ending `subject`."""
+
+
+class Record(IntEnum):
+    FINAL = 0
+    SET_ASIDE = auto()
+    CONFIRM = auto()
+    """Those that were set aside turn out to be the ones that the formula sees."""
 
 
 class Finding(IntEnum):

@@ -3,6 +3,7 @@
 import threading
 import time
 from functools import cache, lru_cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,7 @@ def _run(
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
     numbers = [*(progress[name] for name in ("crossings", "steps", "work", "now", "events", "cases")), *seconds, blame]
     ranges = batch.ranges if survey.shown else [None] * count
-    tracks, warps, firings = _by_box(saved, count, 0 if brief.schedule.stops_early else len(brief.facts))
+    tracks, warps, firings = [repeat(())] * 3 if brief.schedule.stops_early else _by_box(saved, count, len(brief.facts))
     return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges, warps, firings))
 
 

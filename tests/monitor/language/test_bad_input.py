@@ -38,7 +38,7 @@ def brief(value):
         ("k(x) > 1", "not a function"),
         ("min(x) > 1", "two or more"),
         ("x + 1", "expected a condition"),
-        ("(x > 1) + 1 > 0", "not a condition"),
+        ("(F[0,1] x > 1) + 1 > 0", "temporal operator"),
         ("(x > 1", "')' is missing"),
         ("x >", "ends too early"),
         ("x > 1/0", "undefined"),
@@ -79,8 +79,6 @@ def test_the_caret_points_at_the_spot():
     ("tables", "key", "cause"),
     [
         ({"dynamics": {}}, "dynamics", "is empty"),
-        ({"dynamics": {"x": "abs(x)"}}, "dynamics.x", "smooth"),
-        ({"dynamics": {"x": "d"}, "definitions": {"d": "max(x, 0)"}}, "dynamics.x", "smooth"),
         ({"dynamics": {"x": "x > 1"}}, "dynamics.x", "not a condition"),
         ({"dynamics": {"x": "-gama*x"}, "parameters": {"gamma": 1}}, "dynamics.x", "did you mean 'gamma'"),
         ({"initial": {}}, "initial.x", "no initial value"),

@@ -16,11 +16,12 @@ from monitor import Model, Problem, Settings, Verdict, float_above, float_below,
 from monitor.arithmetic.simd.compiling import records
 from monitor.flowpipe.filter import shared  # noqa: F401
 from monitor.logic import canonical
-from monitor.logic.clauses import Connective, TimedClause, timed_clauses
+from monitor.logic.clauses import Connective, TimedClause
 from monitor.logic.labels import CROSSING, NEGATIVE, POSITIVE, ZERO
 from monitor.logic.propagate import propagate
 from monitor.logic.timesets import AFTER, BEFORE, Cut
 from monitor.logic.tracks import Entry
+from monitor.logic.warp import Passage
 from monitor.methods.paper import monitor_ap
 from tests.monitor.generated.syntax import RELATIONS, random_formula, spell
 from tests.monitor.logic.brute_force import Semantics, with_midpoints
@@ -83,7 +84,7 @@ def puzzle(seed, unit):
 
 
 def interpreted(case, tracks, now):
-    holding = propagate(timed_clauses(case.problem.formula.up_to_root, Fraction, Fraction), tracks, now, case.end)
+    holding = propagate(case.problem.clauses(Fraction, Fraction), tracks, now, case.end, [])
     return holding.surely[-1], holding.possibly[-1]
 
 
@@ -93,12 +94,12 @@ def _propagate_compiled(clauses, entries, now, horizon):
         [Entry(Cut(row[1], int(row[2])), int(row[3])) for row in entries if row[0] == atom]
         for atom in range(len(NAMES))
     ]
-    holding = propagate(clauses, tracks, now, horizon)
+    holding = propagate(clauses, tracks, now, horizon, [Passage(0.0, 0.0, 0.0, 0.0) for _ in range(0)])
     return holding.surely[-1], holding.possibly[-1]
 
 
 def compiled(case, tracks, now):
-    clauses = records(timed_clauses(case.problem.formula.up_to_root, float_below, float_above), TimedClause)
+    clauses = records(case.problem.clauses(float_below, float_above), TimedClause)
     entries = np.array([(atom, *cut, label) for atom, track in enumerate(tracks) for cut, label in track], dtype=float)
     return _propagate_compiled(clauses, entries, float(now), float(case.end))
 
@@ -164,7 +165,7 @@ def test_the_papers_sets_are_right_outside_their_bounds():
         for name in NAMES:
             signals[name], tracks[name] = enclosed_crossings(rng)
         case = Puzzle(draw_formula(rng, Fraction(1)), signals, Fraction(1))
-        clauses = timed_clauses(case.problem.formula.up_to_root, Fraction, Fraction)
+        clauses = case.problem.clauses(Fraction, Fraction)
         try:
             atoms = {
                 index: monitor_ap(case.by_atom(tracks)[clause.atom], clause.signs, case.end)
