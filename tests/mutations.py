@@ -15,6 +15,8 @@ from typing import NamedTuple
 ROOT = Path(__file__).resolve().parent.parent
 CORE, FILTER = "flowpipe/core/", "flowpipe/filter/"
 FLINT_PIPES, FILTER_PIPES = ("flowpipe/test_flowpipes.py", "flint"), ("flowpipe/test_flowpipes.py", "filter")
+FLINT_JUMPS, FILTER_JUMPS = ("flowpipe/test_jumps.py", "flint"), ("flowpipe/test_jumps.py", "filter")
+RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowledge.py", "")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
 
@@ -80,6 +82,68 @@ MUTATIONS = {
         "if error > 0 if upward else error < 0:",
         "if False:",
         ("logic/test_logic.py", "no_doubles"),
+    ),
+    "flint: paces of the last scouting step alone": Mutation(
+        CORE + "helm.py", "list(map(arb.union, self._paces, step.margins.paces)) or ", "", FLINT_JUMPS
+    ),
+    "flint: no width of a pace": Mutation(
+        CORE + "helm.py", "assign(slot, pace)", "assign(slot, pace.mid())", FLINT_JUMPS
+    ),
+    "flint: no drift of a rough step": Mutation(CORE + "rough.py", "terms[step.order] += move", "pass", FLINT_JUMPS),
+    "flint: no shift of a rough atom": Mutation(
+        CORE + "rough.py", "Deviation(tube[shift][0],", "Deviation(ZERO,", FLINT_JUMPS
+    ),
+    "flint: no tilt of a rough atom": Mutation(
+        CORE + "rough.py", "arb(0, tube[tilt][0].abs_upper())", "ZERO", FLINT_JUMPS
+    ),
+    "flint: no width of the clock": Mutation(
+        CORE + "helm.py", "rational(earliest), rational(latest)", "rational(earliest), rational(earliest)", FLINT_JUMPS
+    ),
+    "filter: paces of the last scouting step alone": Mutation(
+        FILTER + "helm.py", "_hull(helm.paces[i], pace)", "pace", FILTER_JUMPS
+    ),
+    "filter: no drift of a rough step": Mutation(
+        FILTER + "rough.py", "w.program.order] + drift", "w.program.order]", FILTER_JUMPS
+    ),
+    "filter: no shift of a rough atom": Mutation(
+        FILTER + "rough.py", "tube[margins.shifts[watched], 0]", "exact(0.0)", FILTER_JUMPS
+    ),
+    "filter: no tilt of a rough atom": Mutation(
+        FILTER + "rough.py", "around_zero(tube[margins.tilts[watched], 0].magnitude)", "exact(0.0)", FILTER_JUMPS
+    ),
+    "filter: no width of the clock": Mutation(
+        FILTER + "step.py", "number(clock.high, 0)", "number(clock.low, 0)", FILTER_JUMPS
+    ),
+    "both: no far side of a kink": Mutation("switching/deviation.py", "graph.number(gain)", "graph.zero", FLINT_JUMPS),
+    "both: no gap between two branches": Mutation(
+        "switching/deviation.py",
+        "graph.multiply(self._share, graph.select(flag",
+        "graph.multiply(graph.zero, graph.select(flag",
+        FLINT_JUMPS,
+    ),
+    "both: no label of a passage": Mutation(
+        "flowpipe/voyage.py", "            mark(track, cut, label)", "            pass", FLINT_JUMPS
+    ),
+    "both: no other guard in a passage": Mutation(
+        "flowpipe/voyage.py", "if guard != NO_GUARD and not crossed:", "if False:", FLINT_JUMPS
+    ),
+    "both: no speed of the guard in a pace": Mutation(
+        "switching/motion.py",
+        "graph.divide(deviations.true_value(velocity), speed)",
+        "graph.divide(deviations.true_value(velocity), graph.one)",
+        FLINT_JUMPS,
+    ),
+    "both: no lag in a window": Mutation(
+        "logic/warp.py", "if count == 0 or not delay > 0 or", "if True or", ("logic/test_warp.py", "")
+    ),
+    "both: no label of an instant": Mutation(
+        "flowpipe/voyage.py", "relabel_instant(course.tracks[atom], start, at_instant[atom])", "pass", RULES
+    ),
+    "both: signs outlast a jump": Mutation(
+        "switching/knowledge.py", " if inside(fact[0]).isdisjoint(resets)", "", KNOWLEDGE
+    ),
+    "both: equations outlast a flow": Mutation(
+        "switching/equalities.py", "if not any(changes):", "if True:", KNOWLEDGE
     ),
 }
 

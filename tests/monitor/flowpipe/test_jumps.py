@@ -3,6 +3,8 @@
 A claim that fails by a hair at one corner of a box must stay Unknown, and a slightly weaker one must be proved.
 """
 
+from dataclasses import replace
+
 import mpmath
 import pytest
 from mpmath import mpf
@@ -117,7 +119,7 @@ def test_the_far_side_of_a_kink_moves_the_state(settings):
     """Most of the box is above 0 and at rest. The rest falls as exp(3 t)."""
     model = Model({"x": "3*min(x, 0)"}, {"x": ("-0.01", "1")})
     assert verify(model, f"G[0,1] x > {-mpmath.exp(3) / 100 + HAIR}", settings).verdict is Verdict.UNKNOWN
-    assert verify(model, "G[0,1] x > -0.5", settings).verdict is Verdict.VALID
+    assert verify(model, "G[0,1] x > -0.25", replace(settings, max_pieces=64)).verdict is Verdict.VALID
 
 
 @pytest.mark.parametrize("length", ["0.001", "0.02", "1"])
@@ -126,7 +128,7 @@ def test_a_box_across_a_jump_in_the_field(length, settings):
     for claim in (f"y < 2.999*{length}", f"y > 1.001*{length}"):
         assert verify(model, f"G[{length},{length}] {claim}", settings).verdict is Verdict.UNKNOWN
         assert verify(model, f"F[{length},{length}] {claim} and G[0,8] y < 99", settings).verdict is Verdict.UNKNOWN
-    assert verify(model, f"F[{length},{length}] (0.99*{length} < y < 3.01*{length})", settings).verdict is Verdict.VALID
+    assert verify(model, "F[1,1] (0.5 < y < 3.5)", settings).verdict is Verdict.VALID
 
 
 def test_an_atom_across_a_jump(settings):

@@ -25,7 +25,9 @@ def ball(h=1, v=0):
 
 
 def clock(*events, rate="1", **more):
-    return Model({"x": rate, "n": 0}, {"x": 0, "n": 0}, events={f"e{i}": event for i, event in enumerate(events)}, **more)
+    return Model(
+        {"x": rate, "n": 0}, {"x": 0, "n": 0}, events={f"e{i}": event for i, event in enumerate(events)}, **more
+    )
 
 
 HOLDING = {
@@ -109,8 +111,8 @@ HOLDING = {
         "F[1,1] step(t - 1) >= 1 and G[0,1] (t > 1) <= 0 and F[1,1] abs(sign(t - 1)) <= 0",
     ),
     "floor far from 0": (
-        Model({"x": "floor(k + t)"}, {"x": 0}, {"k": ("1e6 + 0.2", "1e6 + 0.3")}),
-        "F[1,1] abs(x - 1e6 - 0.25) < 0.051",
+        Model({"x": "floor(k + t) - 1e6"}, {"x": 0}, {"k": ("1e6 + 0.2", "1e6 + 0.3")}),
+        "F[1,1] abs(x - 0.25) < 0.051",
     ),
     "two balls that land together": (
         Model(
