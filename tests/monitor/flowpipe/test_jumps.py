@@ -65,13 +65,11 @@ def test_a_box_arrives_on_its_guard_with_an_error_of_second_order(noted, value, 
     assert_range(model, 2, "seen", list(map(value, ends)), 3 * mpf(radius) ** 2 + 1e-13, settings)
 
 
-@pytest.mark.parametrize("start", [("1", "1.3"), ("1", "3")])
+@pytest.mark.parametrize("start", [("0.7", "0.9"), ("0.2", "0.9")])
 def test_a_crossing_that_takes_many_steps(start, settings):
-    """x = x0 / (1 + x0 t) reaches 1/2 at t = 2 - 1/x0, ever more slowly."""
-    model = Model({"x": "-x^2"}, {"x": start, "seen": 0}, events={"e": {"when": "x <= 0.5", "set": {"seen": "t"}}})
-    times = [2 - 1 / mpf(end) for end in start]
-    for claim in (f"seen > {times[0] + HAIR}", f"seen < {times[1] - HAIR}"):
-        assert verify(model, f"F[9,9] {claim}", settings).verdict is not Verdict.VALID
+    """x = x0 exp(t) reaches 1 at t = -log(x0), ever faster."""
+    model = Model({"x": "x"}, {"x": start, "seen": 0}, events={"e": {"when": "x >= 1", "set": {"seen": "t"}}})
+    assert_range(model, 9, "seen", [-mpmath.log(mpf(end)) for end in start], 9, settings)
 
 
 @pytest.mark.parametrize("radius", ["1e-9", "1e-3"])
@@ -90,8 +88,9 @@ def test_each_solution_keeps_its_own_time(settings):
 
 
 def test_what_happens_on_the_way_to_a_guard_is_seen(settings):
-    """Only the highest starts get faster than 2.1, just before they land."""
-    assert verify(ball(("0.9", "1.15"), "0.5"), "G[0,1.5] v > -2.1", settings).verdict is Verdict.UNKNOWN
+    """The last start passes x = 0.8 at t = 0.8, long after the first has reached the guard."""
+    model = Model({"x": "1"}, {"x": ("0", "0.5")}, events={"e": {"when": "x >= 1", "set": {"x": 5}}})
+    assert verify(model, "G[0,2] (x - 0.8)^2 + (t - 0.8)^2 > 1e-4", settings).verdict is Verdict.UNKNOWN
 
 
 def test_an_event_on_the_way_to_another_is_not_lost(settings):
