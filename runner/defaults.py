@@ -5,4 +5,7 @@ UNDECIDED = 0.01
 MAX_BOXES = 100_000
 AUDIT_SHARE = 0.01
 
-COMPILING_NOTICE = "Compiling the kernel. This happens once per installation and takes about 20 s."
+
+def compiling_notice(is_switched: bool) -> str:
+    kernel, seconds = ("the kernel for switched models", 40) if is_switched else ("the kernel", 20)
+    return f"Compiling {kernel}. This happens once per installation and takes about {seconds} s."

@@ -2,11 +2,12 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import monitor
 from monitor import Explanation, Reason, Result, Settings, explain, filter_is_ready, prepare_filter, verify_boxes
 from runner.check.questions import Question
-from runner.defaults import COMPILING_NOTICE
+from runner.defaults import compiling_notice
 
 # A small part of the time that compiling takes. Robustness needs dozens of verdicts.
 _TRIAL_STEPS, _TRIAL_STEPS_WITH_ROBUSTNESS = 3000, 600
@@ -36,7 +37,7 @@ def answer_all(questions: list[Question], explained: int, with_robustness: bool)
         lacks_filter = question.settings.arithmetic == "auto" and not filter_is_ready(problem)
         answer = _without_filter(question, is_explained, with_robustness) if lacks_filter else None
         if lacks_filter and answer is None:
-            prepare_filter(lambda: log.warning(COMPILING_NOTICE), problem)
+            prepare_filter(partial(log.warning, compiling_notice(problem.is_switched)), problem)
             lacks_filter = False
         answer = answer or _ask(question, question.settings, is_explained)
         if with_robustness:

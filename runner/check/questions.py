@@ -8,12 +8,12 @@ import pyarrow.compute as pc
 
 from monitor import InputError, Settings, constant_bounds
 from runner.experiment.distributions import Floats
-from runner.experiment.document import unknown_name
 from runner.experiment.experiment import MAX_JOBS, Cell, Experiment, read_experiment
 from runner.experiment.grid import bounds_of
 from runner.experiment.ranges import Range, proved_ranges
 from runner.experiment.sampler import draw_boxes
 from runner.experiment.selection import Selection
+from runner.experiment.spelling import unknown_name
 from runner.storage.folder import open_results
 from runner.storage.schema import boxes_of, rows_by_cell
 

@@ -17,7 +17,6 @@ from runner.cluster.local import LocalWorkers
 from runner.cluster.signals import HeldInterrupt
 from runner.cluster.survey import by_name, find_odd_worker
 from runner.cluster.task import COMPILING_TOPIC, Reply, Request
-from runner.defaults import COMPILING_NOTICE
 from runner.errors import RunError
 from runner.versions import prover_version
 
@@ -49,7 +48,7 @@ class Link:
         self._census = self._in_loop(client.scheduler.ncores())
         self._last_tick = time.monotonic()
         self._silence = self._workerless = 0.0
-        self._told_of_compiling = False
+        self._notices: set[str] = set()
 
     def __enter__(self) -> "Link":
         if not self._local:
@@ -152,10 +151,12 @@ class Link:
             "Finished rows are saved. Once it is back, run the same command to go on."
         )
 
-    def _tell_of_compiling(self, _: object) -> None:
-        if not self._told_of_compiling:
-            self._told_of_compiling = True
-            log.warning(COMPILING_NOTICE)
+    def _tell_of_compiling(self, event: tuple[float, str]) -> None:
+        """Once for each kernel, however many machines compile it."""
+        _, notice = event
+        if notice not in self._notices:
+            self._notices.add(notice)
+            log.warning(notice)
 
 
 async def _outcome(future: Future) -> bytes | str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 import monitor
 from runner.cluster.pace import Pace
+from runner.defaults import compiling_notice
 from runner.versions import prover_version
 
 COMPILING_TOPIC = "stl-runner-compiling"
@@ -65,4 +66,6 @@ def _load_filter(problem: monitor.Problem) -> None:
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # With no lock to be had, each compiles for itself.
             held.enter_context(lock)
-        monitor.prepare_filter(lambda: worker.log_event(COMPILING_TOPIC, worker.address), problem)
+        monitor.prepare_filter(
+            lambda: worker.log_event(COMPILING_TOPIC, compiling_notice(problem.is_switched)), problem
+        )

@@ -1,5 +1,7 @@
 """The columns that results have besides the experiment's own names, and the check that none collide."""
 
+from collections.abc import Collection
+
 from monitor import InputError
 
 VERDICT_COLUMNS = {"verdict": "string", "cause": "string", "reason": "string"}
@@ -28,6 +30,14 @@ SUMMARY_COLUMNS = (
     "p_hi",
 )
 PAVING_SUMMARY_COLUMNS = ("boxes", "valid", "unsat", "unknown", "p_lo", "p_hi", "undecided", "stop")
+
+
+def events_column(own_columns: Collection[str]) -> str:
+    """The name for the count of events. Files may have used `events` since before there was one, so it gives way."""
+    name = "events"
+    while name in own_columns:
+        name += "_"
+    return name
 
 
 def check_column_names(grid_constants: list[str], inputs: list[str], drawn: list[str]) -> None:

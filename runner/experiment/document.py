@@ -1,11 +1,11 @@
 """The shape of an experiment file: which keys exist, and what type each holds."""
 
 import dataclasses
-import difflib
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
-from numbers import Integral, Rational
+from functools import partial
+from numbers import Integral
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
@@ -13,29 +13,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 from monitor import InputError, Settings
 from runner.experiment.distributions import DISTRIBUTIONS
 from runner.experiment.goals import StopRule
-
-Number = int | Decimal | str
-"""An exact number, or a constant expression."""
-
-
-def unknown_name(name: str, known: Collection[str], what: str = "key") -> str:
-    """The message for a misspelt name."""
-    by_lower_case = {other.lower(): other for other in known}
-    if nearest := difflib.get_close_matches(name.lower()[:100], by_lower_case, n=1):
-        return f"unknown {what} {name!r}. Did you mean {by_lower_case[nearest[0]]!r}?"
-    return f"unknown {what} {name!r}. Choose from: {', '.join(known)}"
-
-
-def _number(value: object) -> Number:
-    if isinstance(value, Rational) and not isinstance(value, int):  # A Fraction, or a NumPy integer.
-        value = str(value)
-    if isinstance(value, float):
-        value = Decimal(str(value))
-    if isinstance(value, bool) or not isinstance(value, Number):
-        raise ValueError('expected a number, or an expression in quotes such as "8/3"')
-    if isinstance(value, Decimal) and not value.is_finite():
-        raise ValueError(f"{'nan' if value.is_nan() else 'inf'} is not a finite number")
-    return value
+from runner.experiment.numbers import Number, exact_number, expression_text
+from runner.experiment.spelling import unknown_name
+from runner.experiment.switches import SECTIONS, parse_sections
 
 
 def _value(value: object) -> Number | dict[str, list[Number]]:
@@ -45,7 +25,7 @@ def _value(value: object) -> Number | dict[str, list[Number]]:
             "or { interval = [a, b] } to cover all of it in every job"
         )
     if not isinstance(value, Mapping):
-        return _number(value)
+        return exact_number(value)
     kinds = [*DISTRIBUTIONS, "interval"]
     for kind in value:
         if kind not in kinds:
@@ -57,18 +37,14 @@ def _value(value: object) -> Number | dict[str, list[Number]]:
         raise ValueError(f"{kind} takes a list of two numbers")
     if len(pair) > 2:
         raise ValueError(f"{kind} takes two numbers, not {len(pair)}. Is there a decimal comma? Write 0.5")
-    return {kind: [_number(number) for number in pair]}
+    return {kind: [exact_number(number) for number in pair]}
 
 
 def _axis(value: object) -> list[Number]:
     values = value if isinstance(value, list | tuple) else [value]
     if not values:
         raise ValueError("the list is empty, so this block would have no cells")
-    return [_number(number) for number in values]
-
-
-def _expression(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(_number(value))
+    return [exact_number(number) for number in values]
 
 
 def _whole(value: object) -> int:
@@ -114,7 +90,7 @@ def _stop(table: dict[str, object]) -> dict[str, object]:
 
 
 _Value = Annotated[Any, PlainValidator(_value)]
-_Expression = Annotated[str, PlainValidator(_expression)]
+_Expression = Annotated[str, PlainValidator(expression_text)]
 
 
 class Document(BaseModel):
@@ -124,15 +100,22 @@ class Document(BaseModel):
 
     samples: Annotated[int, PlainValidator(_whole), _at_least(1)] = 1000
     seed: Annotated[int, PlainValidator(_whole), _at_least(0)] = 0
-    constants: dict[str, Annotated[Any, PlainValidator(_number)]] = {}
+    constants: dict[str, Annotated[Any, PlainValidator(exact_number)]] = {}
     parameters: dict[str, _Value] = {}
     initial: dict[str, _Value] = {}
     definitions: dict[str, _Expression] = {}
-    dynamics: dict[str, _Expression] = Field(min_length=1)
+    dynamics: dict[str, _Expression] = {}
+    modes: Annotated[Any, PlainValidator(partial(parse_sections, "modes"))] = {}
+    events: Annotated[Any, PlainValidator(partial(parse_sections, "events"))] = {}
+    tables: Annotated[Any, PlainValidator(partial(parse_sections, "tables"))] = {}
     properties: dict[str, _Expression] = Field(min_length=1)
     grid: list[dict[str, Annotated[Any, PlainValidator(_axis)]]] = []
     solver: Annotated[dict[str, Any], AfterValidator(_solver)] = {}
     stop: Annotated[dict[str, Any], AfterValidator(_stop)] | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        """Without the sections that format 1 lacks, unless they are used."""
+        return self.model_dump(mode="json", exclude={kind for kind in SECTIONS if not getattr(self, kind)})
 
 
 _COMPLAINTS = {
@@ -148,6 +131,10 @@ def parse_document(tables: Mapping[str, object]) -> Document:
     for key in tables:
         if key not in Document.model_fields:
             raise InputError(key, unknown_name(key, Document.model_fields))
+    if tables.get("dynamics", {}) == {} and not (tables.get("modes") or tables.get("events")):
+        raise InputError(
+            "dynamics", _COMPLAINTS["too_short" if "dynamics" in tables else "missing"].format(key="dynamics")
+        )
     try:
         return Document.model_validate(tables)
     except ValidationError as errors:

@@ -3,14 +3,18 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor import InputError, Model, Problem, Settings, float_above
-from runner.experiment.columns import check_column_names
+from runner.experiment.columns import check_column_names, events_column
 from runner.experiment.distributions import DISTRIBUTIONS, Bounds, Distribution, Uniform
-from runner.experiment.document import Document, Number, parse_document, unknown_name
+from runner.experiment.document import Document, parse_document
 from runner.experiment.goals import StopRule
 from runner.experiment.grid import GridPoint, bounds_of, grid_points
+from runner.experiment.numbers import Number
+from runner.experiment.spelling import unknown_name
+from runner.experiment.tables import Tables, with_files_read
 from runner.experiment.text import read_toml
 from runner.paths import Location, local_path
 
@@ -47,10 +51,13 @@ class Cell:
 
 
 class Experiment:
-    """An experiment, from a mapping shaped like the file. Construction checks all of it."""
+    """An experiment, from a mapping shaped like the file. Construction checks all of it.
+
+    A table's `file` is read at once, and its path is relative to the current folder.
+    """
 
     def __init__(self, tables: Mapping[str, object]) -> None:
-        self.document = document = parse_document(tables)
+        self.document = document = parse_document(with_files_read(tables, Path()))
         self.samples = document.samples
         self.seed = document.seed
         self.settings = Settings(**document.solver)
@@ -59,7 +66,8 @@ class Experiment:
         points = grid_points(document)
         if self.samples * len(points) * len(document.properties) > MAX_JOBS:
             raise InputError("samples", f"too many jobs (samples x cells); the limit is {MAX_JOBS:,}")
-        models = [(point, *_model_at(point, document)) for point in points]
+        look_ups = Tables(document.tables)
+        models = [(point, *_model_at(point, document, look_ups)) for point in points]
         self.cells = [
             Cell(name, point, Problem(model, formula, name=name), drawn, intervals)
             for name, formula in document.properties.items()
@@ -70,6 +78,7 @@ class Experiment:
         self.inputs = list(first.problem.inputs)
         self.drawn = list(first.drawn)
         check_column_names(self.grid_constants, self.inputs, self.drawn)
+        self.events_column = events_column([*self.grid_constants, *self.drawn])
 
     def replace(self, *, solver: Mapping[str, object] | None = None, **keys: object) -> "Experiment":
         """A copy with these top-level keys and [solver] keys changed. None leaves a key as it is."""
@@ -89,7 +98,8 @@ class Experiment:
 
 def read_experiment(path: Location) -> Experiment:
     """Reads and checks an experiment file. Raises InputError, which names the key and the cause."""
-    return Experiment(read_toml(local_path(path, "experiment")))
+    file = local_path(path, "experiment")
+    return Experiment(with_files_read(read_toml(file), file.parent))
 
 
 def _given(keys: Mapping[str, object]) -> dict[str, object]:
@@ -104,7 +114,9 @@ def _check_names(document: Document) -> None:
             raise InputError("properties", f"the name {name!r} is not printable text")
 
 
-def _model_at(point: GridPoint, document: Document) -> tuple[Model, dict[str, Distribution], dict[str, Uniform]]:
+def _model_at(
+    point: GridPoint, document: Document, tables: Tables
+) -> tuple[Model, dict[str, Distribution], dict[str, Uniform]]:
     drawn, intervals = {}, {}
     values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for section, table in values.items():
@@ -118,7 +130,15 @@ def _model_at(point: GridPoint, document: Document) -> tuple[Model, dict[str, Di
                 table[name] = None
                 ((kind, pair),) = value.items()
                 drawn[name] = _distribution(DISTRIBUTIONS[kind], pair, point, f"{section}.{name}")
-    model = Model(dynamics=document.dynamics, constants=point.constants, definitions=document.definitions, **values)
+    model = Model(
+        dynamics=document.dynamics,
+        constants=point.constants,
+        definitions=document.definitions,
+        events=document.events,
+        modes=document.modes,
+        tables=tables.at(point.constants),
+        **values,
+    )
     return model, drawn, intervals
 
 

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 
 from monitor import InputError, constant_bounds
 from runner.experiment.distributions import LARGEST, Bounds
-from runner.experiment.document import Document, Number, unknown_name
+from runner.experiment.document import Document
+from runner.experiment.numbers import Number
+from runner.experiment.spelling import unknown_name
+from runner.experiment.switches import SECTIONS, expressions_in
 
 MAX_CELLS = 10_000
 
@@ -70,8 +73,10 @@ def _check_name(name: str, document: Document) -> None:
         return
     if name in document.parameters or name in document.initial:
         raise InputError(key, f"a grid varies only constants and width; move {name} to [constants]")
-    users = document.model_dump(exclude={"grid", "solver", "stop"}).values()
-    texts = " ".join(str(text) for table in users if isinstance(table, dict) for text in table.values())
+    users = document.model_dump(exclude={"grid", "solver", "stop", *SECTIONS}).values()
+    values = [value for table in users if isinstance(table, dict) for value in table.values()]
+    values += [value for kind in SECTIONS for value in expressions_in(getattr(document, kind))]
+    texts = " ".join(map(str, values))
     if name not in re.findall(r"\w+", texts):
         raise InputError(key, unknown_name(name, ["width", *document.constants], "constant"))
     if not all(name in block for block in document.grid):

@@ -4,8 +4,13 @@ import dataclasses
 import hashlib
 import json
 from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
 
 from runner.experiment.experiment import Experiment
+
+_LONGEST_LIST = 12
 
 
 def identity(experiment: Experiment) -> str:
@@ -17,9 +22,10 @@ def changes(old: Experiment, new: Experiment) -> list[str]:
     """One line for each key that makes the two identities differ."""
     before, after = _meaning(old), _meaning(new)
     keys = [key for key in before | after if before.get(key) != after.get(key)]
+    was, now = _as_written(old), _as_written(new)
     # A changed constant also changes the meaning of all that uses it; name the line that was edited.
-    edited = [key for key in keys if _written(old, key) != _written(new, key)]
-    return [f"{key}: was {_written(old, key)}, is now {_written(new, key)}" for key in edited or keys]
+    edited = [key for key in keys if _text(was.get(key)) != _text(now.get(key))]
+    return [f"{key}: {_change(key, was.get(key), now.get(key))}" for key in edited or keys]
 
 
 def _meaning(experiment: Experiment) -> dict[str, object]:
@@ -49,9 +55,58 @@ def _settings(experiment: Experiment) -> dict[str, object]:
     }
 
 
-def _written(experiment: Experiment, key: str) -> str:
-    section, _, name = key.partition(".")
-    value = _settings(experiment).get(key, experiment.document.model_dump(mode="json")[section])
-    if name and isinstance(value, dict):
-        value = value.get(name)
+def _as_written(experiment: Experiment) -> dict[str, Any]:
+    """Under the keys that meanings have."""
+    document = experiment.document.as_json()
+    written = dict(document)
+    for section, table in document.items():
+        if isinstance(table, dict):
+            written |= {f"{section}.{name}": value for name, value in table.items()}
+    for name, event in document.get("events", {}).items():
+        written |= {f"events.{name}.{key}": value for key, value in event.items()}
+    for name, mode in document.get("modes", {}).items():
+        written[f"modes.{name}.start"] = mode.get("start", False)
+        written |= {f"modes.{name}.dynamics.{state}": rate for state, rate in mode.get("dynamics", {}).items()}
+    return written | {"events": list(document.get("events", ()))} | _settings(experiment)
+
+
+def _change(key: str, was: Any, now: Any) -> str:
+    if key.startswith("tables."):
+        return _table_change(was, now)
+    if key == "events" and sorted(was) == sorted(now):
+        return f"their order was {_text(was)}, is now {_text(now)}"
+    if key.endswith(".at") and isinstance(was, list) and isinstance(now, list) and len(was + now) > 2 * _LONGEST_LIST:
+        return _first_change("time", [(time,) for time in was], [(time,) for time in now])
+    return f"was {_text(was)}, is now {_text(now)}"
+
+
+def _table_change(was: dict[str, Any] | None, now: dict[str, Any] | None) -> str:
+    if was is None or now is None:
+        return "was absent, is now given" if now else "was given, is now absent"
+    old, new = (table.get("between", "linear") for table in (was, now))
+    if old != new:
+        return f"between was {old}, is now {new}"
+    return _first_change("point", *(list(zip(table["x"], table["y"], strict=True)) for table in (was, now)))
+
+
+def _first_change(what: str, was: Sequence[tuple[object, ...]], now: Sequence[tuple[object, ...]]) -> str:
+    """Of two lists that are too long to show."""
+    lengths = [f"had {len(was):,} {what}s, has now {len(now):,}"] if len(was) != len(now) else []
+    for number, (old, new) in enumerate(zip(was, now, strict=False), 1):
+        if old != new and list(map(_exact, old)) != list(map(_exact, new)):
+            before, after = (_text(entry if len(entry) > 1 else entry[0]) for entry in (old, new))
+            return "; ".join([*lengths, f"{what} {number:,} was {before}, is now {after}"])
+    return lengths[0] if lengths else "a constant in it has changed"
+
+
+def _exact(entry: object) -> object:
+    try:
+        return Fraction(str(entry))
+    except ValueError:
+        return entry
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     return "absent" if value in (None, []) else " ".join(str(value).replace("'", "").split())

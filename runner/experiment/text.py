@@ -1,29 +1,27 @@
 """Reads TOML as editors, word processors and Windows really save it."""
 
-import json
 import logging
 import re
 import tomllib
-import unicodedata
 from decimal import Decimal
 from pathlib import Path
 
 from monitor import InputError
+from runner.experiment.encodings import plain, read_text
 
 MAX_FILE_BYTES = 1_000_000
 MAX_KEY_PARTS = 100
 
 log = logging.getLogger(__name__)
 
-_PLAIN_SIGNS = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
-    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u200b\u2060\ufeff\x1a", "")
+# TOML wants quotes around a key such as σ, but any identifier may be a name. Strings and comments match only to be
+# passed over, also when they are never closed.
+_BARE_NAME = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"*+|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'*+|'[^'\n]*+'?|#[^\n]*+"
+    r"|(?P<name>(?<=\.)[\w-]++|[\w-]++(?=[ \t]*+[.=]))|[\w-]++",
+    re.DOTALL,
 )
-# TOML wants quotes around a key such as σ, but any identifier may be a name.
-_BARE_NAME = re.compile(r"^([ \t]*+)(\w++)(?=[ \t]*=(?![=>]))", re.MULTILINE)
 # tomllib needs memory quadratic in the length of a dotted key.
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
 _SYNTAX_HINTS = (
@@ -36,8 +34,7 @@ _SYNTAX_HINTS = (
 
 def read_toml(path: Path) -> dict[str, object]:
     """The file's tables, with decimals kept exact."""
-    text = unicodedata.normalize("NFC", _decode(_read_bytes(path), path)).translate(_PLAIN_SIGNS)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _read_text(path)
     if _LONG_KEY.search(text):
         raise InputError(str(path), f"a key is nested past the limit of {MAX_KEY_PARTS} levels")
     try:
@@ -50,34 +47,23 @@ def read_toml(path: Path) -> dict[str, object]:
         raise InputError(str(path), "a number is too large: it has too many digits to read") from None
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_text(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        text, is_guess = read_text(path, MAX_FILE_BYTES)
     except OSError as error:
         raise InputError(str(path), f"cannot read the experiment file: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(str(path), f"the file is too large: the size limit is {MAX_FILE_BYTES:,} bytes")
-    return data
-
-
-def _decode(data: bytes, path: Path) -> str:
-    try:
-        # It tells the UTFs apart by their byte-order mark or zero bytes; none of that is special to JSON.
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-        code = re.sub("#.*", "", text).translate(_PLAIN_SIGNS)
-        if not code.isascii():
-            log.warning("%s is not UTF-8, so it was read as Windows-1252. Check the names in it.", path)
+    except ValueError as error:
+        raise InputError(str(path), str(error)) from None
     if "\0" in text:
         raise InputError(str(path), "this is not a text file; an experiment is a TOML file")
+    text = plain(text)
+    if is_guess and not re.sub("#.*", "", text).isascii():
+        log.warning("%s is not UTF-8, so it was read as Windows-1252. Check the names in it.", path)
     return text
 
 
 def _quote_name(match: re.Match[str]) -> str:
-    indent, name = match.groups()
-    return match[0] if name.isascii() else f'{indent}"{name}"'
+    return f'"{match[0]}"' if match["name"] and not match[0].isascii() else match[0]
 
 
 def _explain_syntax(complaint: str, text: str) -> str:

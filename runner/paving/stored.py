@@ -31,7 +31,8 @@ def load_pavings(experiment: Experiment, parts: Iterable[pa.Table]) -> list[Pavi
         for box_lo, box_hi, row in zip(lo.tolist(), hi.tolist(), rows.to_pylist(), strict=True):
             box = Box(tuple(box_lo), tuple(box_hi))
             side = None if row["next_split"] is None else experiment.inputs.index(row["next_split"])
-            result = Result._make(-1 if name == "split" else row[name] for name in Result._fields)
+            fields = row | {"split": -1, "events": row.get(experiment.events_column, 0)}
+            result = Result._make(fields[name] for name in Result._fields)
             pavings[cell].leaves[box] = Leaf(box, row["probability"], result, side, row["worker"])
     return list(pavings.values())
 

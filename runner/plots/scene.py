@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from monitor import Cause, InputError, Verdict
 from runner.experiment.distributions import Distribution, Floats
-from runner.experiment.document import unknown_name
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.selection import Selection
+from runner.experiment.spelling import unknown_name
 from runner.paving.stored import paving_cells
 from runner.statistics.stopping import confidence_of
 from runner.statistics.stored import tally_parts

@@ -12,7 +12,7 @@ from runner.experiment.distributions import Bounds
 from runner.experiment.ranges import Range
 from runner.report.words import shown_ends
 
-_RESULT_FIELDS = ("verdict", "cause", "reason", "arithmetic", "precision_bits")
+_RESULT_FIELDS = ("verdict", "cause", "reason", "arithmetic", "precision_bits", "events")
 
 
 def check_json(answers: list[Answer]) -> str:

@@ -68,6 +68,8 @@ def _grid_columns(frame: pd.DataFrame, attrs: FrameAttrs) -> list[str]:
         return attrs["grid"]
     others = {*_JOB, *VERDICT_COLUMNS, *WORK_COLUMNS, "worker"}
     others |= {name + end for name in _inputs(frame) for end in ("", "_lo", "_hi")}
+    # A grid constant may be called `events` too, but its column holds floats.
+    others |= {name for name in frame.select_dtypes("integer") if str(name).rstrip("_") == "events"}
     first = frame["sample"] == frame["sample"].min()
 
     def tells_cells_apart(name: str) -> bool:

@@ -15,7 +15,7 @@ from runner.experiment.identity import identity
 from runner.storage.atomic import replacing
 from runner.storage.ownership import is_our_part, part_paths
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "_manifest.json"
 
 _OUR_OPENING = re.compile(rb'\{\s*"format_version": \d+,\s*"kind": "(sweep|paving)"')
@@ -35,6 +35,12 @@ class Manifest:
     """For each property of a paving."""
     versions: tuple[dict[str, str], ...] = ()
     """Of the packages of each installation that added rows. The latest comes last."""
+    format_version: int = FORMAT_VERSION
+    """A folder keeps the one that it began with, since all of its parts must have the same columns."""
+
+    @property
+    def events_column(self) -> str | None:
+        return self.experiment.events_column if self.format_version > 1 else None
 
     def samples_of(self, name: str) -> int:
         return self.samples.get(name, self.experiment.samples)
@@ -56,10 +62,10 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     goals = {name: asdict(goal) for name, goal in manifest.goals.items()}
     goal = next(iter(goals.values()), None)
     content = {
-        "format_version": FORMAT_VERSION,
+        "format_version": manifest.format_version,
         "kind": manifest.kind,
         "identity": identity(manifest.experiment),
-        "experiment": manifest.experiment.document.model_dump(mode="json"),
+        "experiment": manifest.experiment.document.as_json(),
         "samples_by_property": manifest.samples,
         "goal": goal,
         "goal_by_property": {name: other for name, other in goals.items() if other != goal},
@@ -102,7 +108,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
     paved = experiment.document.properties if content["kind"] == "paving" else {}
     goals = {name: Goal(**content.get("goal_by_property", {}).get(name, content["goal"])) for name in paved}
     versions = filter(None, [*content.get("earlier_versions", []), content.get("versions")])
-    return Manifest(content["kind"], experiment, samples, goals, tuple(versions))
+    return Manifest(content["kind"], experiment, samples, goals, tuple(versions), content["format_version"])
 
 
 def _damaged(path: Path, error: Exception) -> DamagedManifest:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from monitor import Result
 from runner.errors import RunError
-from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS
+from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS, events_column
 from runner.experiment.experiment import Cell, CellKey, Experiment
 from runner.experiment.sampler import Boxes
 from runner.storage.manifest import Manifest
@@ -39,7 +39,11 @@ def schema_of(manifest: Manifest) -> pa.Schema:
     columns |= VERDICT_COLUMNS
     if not sweep:
         columns |= {"probability": "float64", "next_split": "string"}
-    columns |= WORK_COLUMNS | {"worker": "string"}
+    for name, kind in WORK_COLUMNS.items():
+        columns[name] = kind
+        if name == "crossings" and manifest.events_column:
+            columns[manifest.events_column] = "int64"
+    columns["worker"] = "string"
     # pandas restores this as `frame.attrs`, so `summarize` works on a frame from `read_parquet`.
     return pa.schema(columns.items(), metadata={"PANDAS_ATTRS": json.dumps({ATTRS_KEY: frame_attrs(experiment)})})
 
@@ -54,6 +58,7 @@ def make_rows(
 ) -> pa.Table:
     """One row per result. `more` gives the other columns, each as a sequence or as one value for all."""
     columns: dict[str, object] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
+    columns[events_column([*cell.columns, *cell.drawn])] = columns.pop("events")
     for index, name in enumerate(cell.problem.inputs):
         columns[f"{name}_lo"], columns[f"{name}_hi"] = boxes.lo[:, index], boxes.hi[:, index]
     columns |= {**cell.columns, **more}

@@ -36,7 +36,7 @@ def dask_setup(worker):
                 time.sleep(0.05)
         return verify_boxes(problem, lo, hi, dataclasses.replace(settings, arithmetic="flint"))
 
-    def prepare_filter(on_compile):
+    def prepare_filter(on_compile, _problem):
         if not Path(faults["cache"]).exists():
             on_compile()
             time.sleep(2)
@@ -45,5 +45,5 @@ def dask_setup(worker):
 
     monitor.verify_boxes = faulty
     if "cache" in faults:
-        monitor.filter_is_ready = Path(faults["cache"]).exists
+        monitor.filter_is_ready = lambda _problem: Path(faults["cache"]).exists()
         monitor.prepare_filter = prepare_filter

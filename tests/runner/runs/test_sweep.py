@@ -17,7 +17,7 @@ def test_rows_have_the_documented_columns_and_the_right_verdicts(undisturbed):
     rows = pd.read_parquet(undisturbed)
     assert " ".join(rows) == (
         "property width sample u u_lo u_hi verdict cause reason arithmetic precision_bits pieces steps "
-        "crossings seconds integrate_seconds search_zero_seconds propagate_seconds worker"
+        "crossings events seconds integrate_seconds search_zero_seconds propagate_seconds worker"
     )
     assert sorted(rows["sample"]) == sorted([*range(60)] * 2)
     threshold = rows["property"].map({"first": 0.5, "second": 0.25})

@@ -1,0 +1,40 @@
+"""Text from files as editors, word processors, spreadsheets and Windows really save them."""
+
+import json
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+_PLAIN_SIGNS = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u200b\u2060\ufeff\x1a", "")
+)
+
+
+class Decoded(NamedTuple):
+    text: str
+    """Every line break in it is a line feed."""
+    is_guess: bool
+    """Whether it is in no UTF, and was taken for Windows-1252."""
+
+
+def read_text(path: Path, max_bytes: int) -> Decoded:
+    """Raises OSError, or ValueError if the file is too large."""
+    with path.open("rb") as file:
+        data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise ValueError(f"the file is too large: the size limit is {max_bytes:,} bytes")
+    try:
+        # It tells the UTFs apart by their byte-order mark or zero bytes; none of that is special to JSON.
+        text, is_guess = data.decode(json.detect_encoding(data)), False
+    except UnicodeDecodeError:
+        text, is_guess = data.decode("cp1252", errors="replace"), True
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), is_guess)
+
+
+def plain(text: str) -> str:
+    """With typographic signs in their plain forms, and accents composed."""
+    return unicodedata.normalize("NFC", text).translate(_PLAIN_SIGNS)

@@ -1,0 +1,24 @@
+"""Numbers and expressions of an experiment, from TOML or Python, in forms that stay exact in JSON."""
+
+from decimal import Decimal
+from numbers import Rational
+
+Number = int | Decimal | str
+"""An exact number, or a constant expression."""
+
+
+def exact_number(value: object) -> Number:
+    """Raises ValueError with the cause."""
+    if isinstance(value, Rational) and not isinstance(value, int):  # A Fraction, or a NumPy integer.
+        value = str(value)
+    if isinstance(value, float):
+        value = Decimal(str(value))
+    if isinstance(value, bool) or not isinstance(value, Number):
+        raise ValueError('expected a number, or an expression in quotes such as "8/3"')
+    if isinstance(value, Decimal) and not value.is_finite():
+        raise ValueError(f"{'nan' if value.is_nan() else 'inf'} is not a finite number")
+    return value
+
+
+def expression_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(exact_number(value))
