@@ -1,4 +1,4 @@
-"""One box over time: the enclosure of its states, and a timeline for each subformula."""
+"""One box over time: the enclosure of its states, its events and modes, and a timeline for each subformula."""
 
 from pathlib import Path
 
@@ -9,8 +9,9 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from monitor import Explanation, Stretch, Timeline
+from monitor import Explanation, Model, Stretch, Timeline
 from runner.check.answers import Answer
+from runner.plots.history import draw_history, jump_slices, lane_count, left_out
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
 from runner.report.check_report import TRUTH_WORDS, headline, needed_stretches
 from runner.report.times import reached_text
@@ -20,6 +21,7 @@ _MAX_STATES = 8
 _MAX_TIMELINES = 30
 _STATE_INCHES, _TIMELINE_INCHES, _MARGIN_INCHES = 0.85, 0.3, 0.85
 _COLOURS = {True: BLUE, False: ORANGE, None: GREY}
+_JUMP_COLOUR = "#E3B5CF"
 
 
 def draw_answers(answers: list[Answer], path: Path) -> None:
@@ -31,12 +33,20 @@ def draw_answers(answers: list[Answer], path: Path) -> None:
             _draw_answer(part, answer)
         keys: list[Artist] = [Patch(color=_COLOURS[truth], label=word) for truth, word in TRUTH_WORDS.items()]
         keys.append(Line2D([], [], color=INK, label="thin: no bearing on the verdict"))
+        if any(map(_has_jumps, answers)):
+            keys.append(Patch(color=_JUMP_COLOUR, label="both sides of a jump"))
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+
+
+def _has_jumps(answer: Answer) -> bool:
+    events = answer.question.cell.problem.model.events
+    return answer.explanation is not None and any(events[each.event].get("set") for each in answer.explanation.events)
 
 
 def _row_heights(explanation: Explanation) -> list[float]:
     states = min(len(explanation.states), _MAX_STATES)
-    return [_STATE_INCHES] * states + [_TIMELINE_INCHES * min(len(explanation.timelines), _MAX_TIMELINES)]
+    lanes = lane_count(explanation), min(len(explanation.timelines), _MAX_TIMELINES)
+    return [_STATE_INCHES] * states + [_TIMELINE_INCHES * count for count in lanes if count]
 
 
 def _draw_answer(figure: SubFigure, answer: Answer) -> None:
@@ -44,24 +54,35 @@ def _draw_answer(figure: SubFigure, answer: Answer) -> None:
     assert explanation is not None
     heights = _row_heights(explanation)
     *tubes, timelines = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    if lane_count(explanation):
+        draw_history(tubes.pop(), explanation)
     for state, axes in enumerate(tubes):
-        _draw_tube(axes, explanation, state)
+        _draw_tube(axes, answer.question.cell.problem.model, explanation, state)
     _draw_timelines(timelines, explanation.timelines[-_MAX_TIMELINES:])
     timelines.set(xlabel="t", xlim=(0, horizon or 1))
     title = [headline(answer), box_text(answer.question.values, answer.is_mixed, digits=7)]
-    if len(tubes) < len(explanation.states):
-        title[0] += f" (the first {len(tubes)} of {len(explanation.states)} states)"
+    states = len(explanation.states)
+    if shown := [f"the first {len(tubes)} of {states} states"] * (len(tubes) < states) + left_out(explanation):
+        title[0] += f" ({', '.join(shown)})"
+    if explanation.events_differ:
+        title.append(
+            "Later events may differ from point to point. They are not marked, and the bands span their jumps."
+        )
     if explanation.cut_short:
         title.append(f"To save time, the solution is followed only up to t = {reached_text(explanation.reached)}.")
     tubes[0].set_title("\n".join(shortened(line, 110) for line in title if line), loc="left")
     figure.align_ylabels()
 
 
-def _draw_tube(axes: Axes, explanation: Explanation, state: int) -> None:
+def _draw_tube(axes: Axes, model: Model, explanation: Explanation, state: int) -> None:
     # Each slice of time has its own bounds, so the band is a staircase.
     times = np.repeat(explanation.times, 2)[1:-1]
     low, high = (np.repeat(bounds[:, state], 2) for bounds in (explanation.low, explanation.high))
-    axes.fill_between(times, low, high, facecolor="#999999", edgecolor=INK, linewidth=0.5)
+    # Drawn like the rest, a jump would look like a steep path through values that the state never takes.
+    jumps = np.repeat(jump_slices(model, explanation, explanation.states[state]), 2)
+    if jumps.any():
+        axes.fill_between(times, low, high, where=jumps.tolist(), color=_JUMP_COLOUR, linewidth=0.4, linestyle=":")
+    axes.fill_between(times, low, high, where=(~jumps).tolist(), facecolor="#999999", edgecolor=INK, linewidth=0.5)
     axes.set_ylabel(shortened(explanation.states[state], 14))
     finite = np.isfinite(low) & np.isfinite(high)
     if finite.any() and explanation.reached < explanation.times[-1] and not explanation.cut_short:

@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from monitor import Explanation, Stretch, Timeline, Verdict
 from runner.check.answers import Answer
 from runner.report.formats import Format, Table
+from runner.report.history import history_lines
 from runner.report.times import edges_of, reached_text, stretch_text
 from runner.report.words import box_text, cell_text, grid_texts
 
@@ -96,6 +97,8 @@ def _account(answer: Answer) -> Iterator[str]:
     if answer.robustness:
         yield _field("robustness", f"proved to lie in {_glued(_robustness_text(*answer.robustness))}")
     horizon = question.cell.problem.horizon
+    for label, phrases in history_lines(question.cell.problem.model, explanation, horizon):
+        yield _field(label, ", ".join(map(_glued, phrases)))
     for timeline in explanation.timelines:
         if timeline.is_atom:
             yield _field("atom", timeline.text)

@@ -1,0 +1,67 @@
+"""When a box's events fire and which modes it is in, as labelled lines of text."""
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from monitor import Explanation, Model, Occurrence
+from runner.decimals import decimal_text, round_down, round_up
+from runner.report.times import stretch_text
+
+_DIGITS = 7
+_FIRST, _LAST = 6, 3
+_MAX_NAMES = 12
+
+_Item = TypeVar("_Item")
+Line = tuple[str, list[str]]
+"""A label, and phrases that should each stay on one line."""
+
+
+def firings_by_event(explanation: Explanation) -> dict[str, list[Occurrence]]:
+    """In the order in which they first fire."""
+    firings: dict[str, list[Occurrence]] = {}
+    for firing in explanation.events:
+        firings.setdefault(firing.event, []).append(firing)
+    return firings
+
+
+def stays_by_mode(explanation: Explanation) -> dict[str, list[tuple[float, float]]]:
+    stays: dict[str, list[tuple[float, float]]] = {}
+    for mode, start, end in explanation.modes:
+        stays.setdefault(mode, []).append((start, end))
+    return stays
+
+
+def history_lines(model: Model, explanation: Explanation, horizon: float) -> Iterator[Line]:
+    firings = firings_by_event(explanation)
+    is_whole = explanation.reached >= explanation.times[-1] and not explanation.events_differ
+    for name, own in list(firings.items())[:_MAX_NAMES]:
+        count = "once" if len(own) == 1 else f"{len(own):,} times"
+        yield "event", [name, f"fires {count}{' so far' * (not is_whole)}"]
+        yield "  at", _abridged(own, _firing_text)
+    if others := list(firings)[_MAX_NAMES:]:
+        yield "also fired", _abridged(others, str)
+    if silent := [name for name in model.events if name not in firings]:
+        yield "not fired" if is_whole else "not so far", _abridged(silent, str)
+    if explanation.events_differ:
+        yield "then", ["the events may differ from point to point of the box"]
+    stays = stays_by_mode(explanation)
+    # At an event's instant the mode may be the old one or the new one.
+    edges = {time for firing in explanation.events for time in (firing.earliest, firing.latest)}
+    for name, spans in list(stays.items())[:_MAX_NAMES]:
+        yield "mode", [name]
+        yield "  during", _abridged(spans, lambda span: stretch_text((*span, True), edges, horizon))
+    if others := list(stays)[_MAX_NAMES:]:
+        yield "also in", _abridged(others, str)
+
+
+def _firing_text(firing: Occurrence) -> str:
+    """Rounded outward, or the very instant."""
+    first, last = round_down(Fraction(firing.earliest), _DIGITS), round_up(Fraction(firing.latest), _DIGITS)
+    return decimal_text(first) if first == last else f"[{decimal_text(first)}, {decimal_text(last)}]"
+
+
+def _abridged(items: Sequence[_Item], text: Callable[[_Item], str]) -> list[str]:
+    if (hidden := len(items) - _FIRST - _LAST) <= 1:
+        return list(map(text, items))
+    return [*map(text, items[:_FIRST]), f"... {hidden:,} more ...", *map(text, items[-_LAST:])]
