@@ -33,6 +33,15 @@ def implies(left, right):
     return -both(left, -right)
 
 
+def ball(e, h):
+    """In closed form. The ball cannot be below the floor for as long as its bounces have not piled up."""
+    fall, times = np.sqrt(2 * h / 9.81), np.arange(3, 4.5 + STEP / 2, STEP)
+    halves = fall * e ** np.arange(200)
+    peaks = np.concatenate([[0], np.cumsum(halves[:-1] + halves[1:])])
+    heights = 9.81 / 2 * (halves[:, None] ** 2 - (times - peaks[:, None]) ** 2)
+    return {"above_floor": peaks[-1] - 4.5, "lively": heights.max() - 0.6}
+
+
 def cruise(mass, drag, Kp):
     v, _ = simulate(lambda _, s: [(Kp * (25 - s[0]) + 100 * s[1] - drag * s[0] ** 2) / mass, 25 - s[0]], [20, 0], 60)
     return {"settles": always(20, 60, 0.1 - abs(25 - v))[0], "no_overshoot": 25.3 - v.max()}
@@ -75,6 +84,13 @@ def reactor(k1, k2):
     return {"fair_yield": 100 * (product.max() - 0.33), "high_yield": 100 * (product.max() - 0.37)}
 
 
+def regimen(ka, ke, interval):
+    """The sum of each tablet's Bateman curve."""
+    ages = np.maximum(np.arange(0, 72 + STEP / 2, STEP) - np.arange(0, 72, interval)[:, None], 0)
+    blood = (18 * interval / 24 * ka / (ka - ke) * (np.exp(-ke * ages) - np.exp(-ka * ages))).sum(axis=0)
+    return {"safe": 9 - blood.max(), "effective": always(24, 72, blood - 2.5)[0]}
+
+
 def rotation(u1, T):
     _, x2 = simulate(lambda _, s: [u1 * s[0] - s[1], s[0] + u1 * s[1]], [1, 0], T + 12)
 
@@ -90,6 +106,23 @@ def rotation(u1, T):
         "phi3": in_turn(1.571, x2 - 1, -x2, -1 - x2, x2),
         "phi4": in_turn(0.786, x2 - 1, 0.707 - x2, -x2, -0.707 - x2, -1 - x2, x2 + 0.707, x2, x2 - 0.707),
     }
+
+
+def thermostat(loss, power):
+    def derivative(t, room, heating):
+        return loss * (np.interp(t, [0, 5, 14, 24], [2, -3, 9, 2]) - room) + power * heating
+
+    def switch(_, room, heating):
+        return room[0] - (21 if heating else 19)
+
+    switch.terminal = True
+    now, room, heating, coldest, longest = 0, [20], False, 20, 0
+    while now < 24:
+        run = solve_ivp(derivative, (now, 24), room, events=switch, args=(heating,), max_step=0.02, rtol=1e-10)
+        if heating and now <= 20:
+            longest = max(longest, run.t[-1] - now if run.status else np.inf)
+        now, room, heating, coldest = run.t[-1], run.y[:, -1], not heating, min(coldest, run.y.min())
+    return {"comfortable": coldest - 18, "rests": 4 - longest}
 
 
 def vanderpol(v, w):

@@ -54,6 +54,20 @@ def one(**tables):
     return ramp(seed=0, properties={"p": "G[0,1] x < 0.5"}) | tables
 
 
+def filling(**tables):
+    """x = u t is emptied each time it reaches 1, so by t = 1 that has happened floor(u) times."""
+    return (
+        ramp(
+            samples=20,
+            parameters={"u": {"uniform": [0.5, 4]}},
+            initial={"x": 0, "n": 0},
+            events={"empty": {"when": "x >= 1", "set": {"x": 0, "n": "n + 1"}}},
+            properties={"twice": "F[1,1] n > 1.5"},
+        )
+        | tables
+    )
+
+
 def comparable(frame):
     """The rows in a fixed order, without timings and worker names."""
     kept = [name for name in frame if not name.endswith("seconds") and name != "worker"]

@@ -150,15 +150,18 @@ def test_an_explanation_that_stops_to_save_time_says_so(cli, write, tmp_path):
 def uncompiled(monkeypatch, tmp_path):
     """Writes a file as for a new installation. The kernel itself comes from the cache, to spare the wait."""
 
+    compiled = []
+
     def prepare_filter(on_compile, problem):
         on_compile()
+        compiled.append(problem)
         return monitor.prepare_filter(problem=problem)
 
     def write(*lines):
         (path := tmp_path / "model.toml").write_text("\n".join(lines))
         return path
 
-    monkeypatch.setattr(answers, "filter_is_ready", lambda _problem: False)
+    monkeypatch.setattr(answers, "filter_is_ready", lambda _problem: bool(compiled))
     monkeypatch.setattr(answers, "prepare_filter", prepare_filter)
     return write
 

@@ -252,6 +252,13 @@ def test_one_worker_compiles_and_the_user_is_told(processes, out, tmp_path):
     assert (tmp_path / "cache").read_text() == "compiled\n"
 
 
+def test_the_user_is_told_of_the_kernel_for_switched_models(processes, ramp_file, tmp_path):
+    ramp_file.write_text(ramp_file.read_text().replace('x = "u"', 'x = "u*step(t - 0.1)"'))
+    arguments = ["sweep", "ramp.toml", "--arithmetic", "auto", "--workers", 1, "--samples", 2]
+    _, err = finish(processes.runner(*arguments, env=faults(cache=tmp_path / "cache")))
+    assert err.count("Compiling the kernel for switched models") == 1
+
+
 def test_a_batch_of_slow_jobs_is_saved_as_it_goes(processes, out):
     processes.runner("sweep", "ramp.toml", "--samples", 5000, "--workers", 1, env=faults(delay=1))
     wait_for_rows(out)

@@ -1,14 +1,18 @@
 """Results of each released format version open whole, and can be continued."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 import runner
+from runner.storage import parts
 from tests.runner.harness import assert_same_rows
 
 STORED = Path(__file__).parents[1] / "format-1"
+SWITCHED = STORED.with_name("format-2")
 
 
 def test_a_stored_sweep_opens_and_extends(client, tmp_path):
@@ -32,3 +36,28 @@ def test_a_stored_paving_opens_and_goes_on(client, tmp_path):
     decided = stored[stored.verdict != "Unknown"]
     assert len(finer) > len(stored) == len(pd.read_parquet(STORED / "paving"))
     assert len(decided.merge(finer)) == len(decided) > 0
+
+
+def manifest_of(folder):
+    return json.loads((folder / "_manifest.json").read_text())
+
+
+def test_format_1_stays_so_in_new_parts_until_a_restart(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 4)
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    assert "events" not in runner.sweep(STORED / "experiment.toml", client, out=folder, samples=6)
+    first, *later = map(pq.read_schema, sorted(folder.glob("*.parquet")))
+    assert later
+    assert all(schema.names == first.names for schema in later)
+    assert manifest_of(folder)["format_version"] == 1
+    assert manifest_of(folder)["experiment"].keys() == manifest_of(STORED / "sweep")["experiment"].keys()
+    runner.sweep(STORED / "experiment.toml", client, out=folder, restart=True)
+    assert (manifest_of(folder)["format_version"], set(pd.read_parquet(folder).events)) == (2, {0})
+
+
+def test_a_stored_switched_sweep_opens_and_extends(client, tmp_path):
+    stored = runner.load(SWITCHED / "sweep")
+    folder = shutil.copytree(SWITCHED / "sweep", tmp_path / "sweep")
+    extended = runner.sweep(SWITCHED / "experiment.toml", client, out=folder, samples=6)
+    assert (len(stored), len(extended), len(stored.merge(extended))) == (4, 6, 4)
+    assert stored.events.min() > 0
