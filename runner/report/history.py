@@ -41,10 +41,10 @@ def history_lines(model: Model, explanation: Explanation, horizon: float) -> Ite
         yield "  at", _abridged(own, _firing_text)
     if others := list(firings)[_MAX_NAMES:]:
         yield "also fired", _abridged(others, str)
-    if silent := [name for name in model.events if name not in firings]:
-        yield "not fired" if is_whole else "not so far", _abridged(silent, str)
     if explanation.events_differ:
-        yield "then", ["the events may differ from point to point of the box"]
+        yield "then" if firings else "events", ["which events fire, or their order, may differ within the box"]
+    elif silent := [name for name in model.events if name not in firings]:
+        yield "not fired" if is_whole else "not so far", _abridged(silent, str)
     stays = stays_by_mode(explanation)
     # At an event's instant the mode may be the old one or the new one.
     edges = {time for firing in explanation.events for time in (firing.earliest, firing.latest)}

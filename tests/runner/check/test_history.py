@@ -45,8 +45,8 @@ def test_modes_exact_times_and_idle_events_are_listed(cli, write):
 def test_a_box_whose_points_part_ways_claims_no_more(cli, write):
     events = ["[events.close]", 'when = "x >= 1"', 'to = "shut"', "[events.spill]", "at = 0.5", "set = { x = 0 }"]
     text = explained(cli, write(*VALVE, *events, "[properties]", 'p = "G[0,1] x < 4"'), "--set", "x=0.3:0.7")
-    assert "may differ from point to point" in text
-    assert "not fired" not in text
+    assert "may differ within the box" in text
+    assert "not fired" not in text and "not so far" not in text
 
 
 def test_names_stay_text(cli, write, tmp_path):
