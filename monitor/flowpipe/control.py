@@ -20,8 +20,8 @@ ATOM_SLACK = 64.0
 """An atom's remainder does not add up over steps, so its target is this much looser."""
 MAX_WIDENINGS = 8
 """How often a rough step may raise its guess at the drift, before it is shortened."""
-LEAST_DRIFT = 2.0**-40
-"""That guess is at least this share of the target, so that it need not creep from state to state."""
+LEAST_DRIFT = 2.0**-10
+"""That guess is at least this share of a state's width, so that it need not creep from state to state."""
 
 
 def first_length(horizon: float) -> float:

@@ -34,7 +34,7 @@ from monitor.switching.orders import (
 
 _MAX_RETRIES, _MAX_SCOUTING_STEPS, _SPARE_PLANS = 3, 256, 8
 _CROWDED, _JAMMED = 2.0**-16, 2.0**-44
-_SIGNS_OF_ZENO, _MAX_JAMMED = 3, 64
+_SIGNS_OF_ZENO, _MAX_JAMMED, _MAX_CROWDED = 3, 64, 8192
 
 
 @dataclass(slots=True)
@@ -68,6 +68,9 @@ class Steering:
     crowded: int = 0
     jammed: int = 0
     """How many passages in a row came far sooner than earlier ones, and as soon as doubles can tell."""
+    doubled_at: float = 0.0
+    doubling: float = 0.0
+    """When `crowded` last reached a power of two, and how long it had taken to get there from the one before."""
 
 
 class Voyage(NamedTuple):
@@ -299,8 +302,12 @@ def _arrive(voyage: Voyage, exact: float, step: SwitchedStep, schedule: Schedule
     steering.longest_gap = max(steering.longest_gap, gap)
     steering.crowded = steering.crowded + 1 if gap <= _CROWDED * steering.longest_gap else 0
     steering.jammed = steering.jammed + 1 if gap <= _JAMMED * brink else 0
+    converges = False
+    if steering.crowded & (steering.crowded - 1) == 0:
+        converges = steering.crowded >= _MAX_CROWDED and brink - steering.doubled_at < 0.8 * steering.doubling
+        steering.doubled_at, steering.doubling = brink, brink - steering.doubled_at
     _open_instant(voyage.course)
-    if steering.jammed == _MAX_JAMMED:
+    if converges or steering.jammed == _MAX_JAMMED:
         steering.stop = Ending.ZENO
         return PENDING
     return int(synced)

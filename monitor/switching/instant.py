@@ -18,6 +18,7 @@ from monitor.switching.view import Standing, View
 
 MAX_CASCADE = 1000
 """So many firings at one instant, beyond two for each event, count as a cascade that never ends."""
+_FORKS_AT_START = 2
 
 
 class Instant:
@@ -67,9 +68,10 @@ class Instant:
     def _ring_timers(self) -> Script[Counter[int]]:
         """Counts the times that are past, and then those that are now. Returns the events of the latter."""
         ringing: Counter[int] = Counter()
+        pending = set(pending_timers(self._symbolic, self._standing.firings))
         for wanted in (POSITIVE, ZERO) if self._is_first else (ZERO,):
             for index, timer in enumerate(self._model.timers):
-                while index in pending_timers(self._symbolic, self._standing.firings):
+                while index in pending:
                     if (
                         self._is_first
                         and timer.period is not None
@@ -85,6 +87,7 @@ class Instant:
                     elif firings[index] > MAX_TIMES:
                         raise Stop(Ending.OUT_OF_STEPS)
                     self._look_anew(self._probe, self._moved_on()._replace(firings=tuple(firings)))
+                    pending = set(pending_timers(self._symbolic, firings))
         return ringing
 
     def _record(self, manner: Record) -> Script[None]:
@@ -158,22 +161,22 @@ class Instant:
         self._look_anew(probe, self._moved_on()._replace(mode=event.target or self._standing.mode))
 
     def _final_outlook(self) -> Script[Outlook]:
-        """With every event's condition decided, and no switch left unsure that the flow cannot change."""
+        """With every event's condition decided.
+
+        A jump in the field is better followed in cases than roughly, if the flow cannot change its guard, or if
+        the box starts across it. Later on, the same guard would fork again at each instant.
+        """
+        spare = _FORKS_AT_START * self._is_first
         while True:
             outlook = yield from self._after()
-            view, invariants = outlook.view, outlook.invariants
-            undecided = frozenset[int]().union(
-                *(support for truth, support in outlook.events.values() if truth is None)
-            )
-            jumps = frozenset[int]().union(*(branch.open_jumps for branch in (*outlook.motion, *outlook.watched)))
-            steady = [
-                g
-                for g in self._forkable(view, jumps)
-                if outlook.field.is_steady(view.branches[g].polynomial, invariants)
-            ]
-            if not undecided and not steady:
+            view, branches = outlook.view, (*outlook.motion, *outlook.watched)
+            undecided = [guard for truth, support in outlook.events.values() if truth is None for guard in support]
+            jumps = self._forkable(view, (guard for branch in branches for guard in branch.open_jumps))
+            steady = [g for g in jumps if outlook.field.is_steady(view.branches[g].polynomial, outlook.invariants)]
+            if not undecided and not steady and not (jumps and spare):
                 return outlook
-            yield from self._fork(view, undecided or steady)
+            spare -= not undecided and not steady
+            yield from self._fork(view, undecided or steady or jumps)
 
     def _forkable(self, view: View, guards: Iterable[int]) -> list[int]:
         """The inner ones come first."""

@@ -25,6 +25,8 @@ class Outlook:
     def __init__(self, view: View, motion: list[Branch], watched: list[Branch], events: dict[int, Decision]) -> None:
         self.view, self.motion, self.watched, self.events = view, motion, watched, events
         self.field: Field = view.probe.symbolic.field([branch.polynomial for branch in motion])
+        self._invariants: tuple[Equalities, Equalities] | None = None
+        """After the equalities that they come from, which a reading can add to."""
 
     @property
     def settings(self) -> dict[int, fmpq]:
@@ -38,10 +40,12 @@ class Outlook:
 
     @property
     def invariants(self) -> Equalities:
-        probe = self.view.probe
-        watched = [*self.watched, *(self.view.branches[guard] for guard in self.view.signs)]
-        zeros = (p for p, *_ in watched if not probe.knowledge.equalities.reduced(p) and not probe.symbolic.is_rough(p))
-        return self.field.invariants(probe.knowledge.equalities, tuple(dict.fromkeys(zeros)))
+        probe, equalities = self.view.probe, self.view.probe.knowledge.equalities
+        if self._invariants is None or self._invariants[0] is not equalities:
+            watched = [*self.watched, *(self.view.branches[guard] for guard in self.view.signs)]
+            zeros = (p for p, *_ in watched if not equalities.reduced(p) and not probe.symbolic.is_rough(p))
+            self._invariants = equalities, self.field.invariants(equalities, tuple(dict.fromkeys(zeros)))
+        return self._invariants[1]
 
 
 def may_fire(event: Event, mode: str | None) -> bool:

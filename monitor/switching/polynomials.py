@@ -57,7 +57,10 @@ class Polynomial:
         return Polynomial.total((self, other))
 
     def __sub__(self, other: "Polynomial") -> "Polynomial":
-        return self + other.scaled(fmpq(-1))
+        terms = dict(self.terms)
+        for monomial, factor in other.terms.items():
+            terms[monomial] = terms[monomial] - factor if monomial in terms else -factor
+        return Polynomial(terms)
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -140,11 +143,12 @@ class Algebra:
     def multiply(self, a: Polynomial, b: Polynomial) -> Polynomial:
         if not a or not b or a == ONE or b == ONE:
             return b if not b or a == ONE else a
-        simple = a.is_number or b.is_number
+        if (a.is_number or b.is_number) and a.bits + b.bits <= _MAX_BITS:
+            return b.scaled(a.offset) if a.is_number else a.scaled(b.offset)
         too_many = (
             len(a.terms) * len(b.terms) > _MAX_TERMS or max(map(len, a.terms)) + max(map(len, b.terms)) > _MAX_DEGREE
         )
-        if (too_many and not simple) or a.bits + b.bits > _MAX_BITS:
+        if too_many or a.bits + b.bits > _MAX_BITS:
             return single(self.intern(Symbol(Sort.PRODUCT, operands=(a, b))))
         terms: dict[Monomial, fmpq] = {}
         for left, x in a.terms.items():
@@ -227,7 +231,7 @@ class Algebra:
 
     def rate(self, p: Polynomial, known: dict[int, Polynomial]) -> Polynomial:
         """The derivative in time, of what has no unsure flag. `known` starts with the states' rates, and grows."""
-        for symbol in sorted(self.inside(p) - known.keys()):
+        for symbol in sorted(each for each in self.inside(p) if each not in known):
             sort, label, operands = self.symbols[symbol]
             rates = [self._rate(operand, known) for operand in operands]
             if not any(rates):
@@ -243,6 +247,7 @@ class Algebra:
             self.multiply(Polynomial({monomial[:i] + monomial[i + 1 :]: factor}), known[symbol])
             for monomial, factor in p.terms.items()
             for i, symbol in enumerate(monomial)
+            if known[symbol]
         )
 
     def _derivative(self, function: Function, a: Polynomial) -> Polynomial:

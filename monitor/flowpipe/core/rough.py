@@ -43,8 +43,8 @@ def bound_margins(stepper: Stepper, step: Expansion, motion: Motion, length: flo
         if not all(move.is_finite() for move in moves):
             return _unbounded(motion)
         bounds = [
-            (2 * move.abs_upper() + target * LEAST_DRIFT).max(bound).abs_upper()
-            for move, target, bound in zip(moves, step.targets, bounds, strict=True)
+            (2 * move.abs_upper() + x.rad() * LEAST_DRIFT).max(bound).abs_upper()
+            for move, x, bound in zip(moves, step.start.hull, bounds, strict=False)
         ]
     else:
         return _unbounded(motion)

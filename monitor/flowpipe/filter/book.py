@@ -16,7 +16,7 @@ from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 from monitor.switching.orders import ANSWERS, Duty, Order, Sheet
 
-_BYTES, _LEAST_PAGES, _MOST_PAGES = 2**26, 64, 2**18
+_BYTES, _LEAST_PAGES, _MOST_PAGES = 2**25, 64, 2**18
 
 
 @compiled_methods

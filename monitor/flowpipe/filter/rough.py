@@ -80,7 +80,7 @@ def _bound_drifts(w: Workspace, margins: Margins) -> None:
             return
         for i in range(n):
             error, drift = tube[margins.errors[i], 0], tube[margins.drifts[i], 0] * w.controls.length[0]
-            raised = around_zero(_larger(drift.magnitude * 2.0 + w.scratch.targets[i] * LEAST_DRIFT, error.rad))
+            raised = around_zero(_larger(drift.magnitude * 2.0 + w.current.hull[i].rad * LEAST_DRIFT, error.rad))
             tube[margins.errors[i], 0] = if_positive(outside, raised, error)
 
 
