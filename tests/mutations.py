@@ -17,6 +17,7 @@ CORE, FILTER = "flowpipe/core/", "flowpipe/filter/"
 FLINT_PIPES, FILTER_PIPES = ("flowpipe/test_flowpipes.py", "flint"), ("flowpipe/test_flowpipes.py", "filter")
 FLINT_JUMPS, FILTER_JUMPS = ("flowpipe/test_jumps.py", "flint"), ("flowpipe/test_jumps.py", "filter")
 RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowledge.py", "")
+DEVIATIONS = ("switching/test_deviation.py", "")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
 
@@ -122,10 +123,10 @@ MUTATIONS = {
         FLINT_JUMPS,
     ),
     "both: no label of a passage": Mutation(
-        "flowpipe/voyage.py", "            mark(track, cut, label)", "            pass", FLINT_JUMPS
+        "flowpipe/approach.py", "            mark(track, cut, label)", "            pass", FLINT_JUMPS
     ),
     "both: no other guard in a passage": Mutation(
-        "flowpipe/voyage.py", "if guard != NO_GUARD and not crossed:", "if False:", FLINT_JUMPS
+        "flowpipe/approach.py", "if guard != NO_GUARD and not crossed:", "if False:", FLINT_JUMPS
     ),
     "both: no speed of the guard in a pace": Mutation(
         "switching/motion.py",
@@ -133,11 +134,20 @@ MUTATIONS = {
         "graph.divide(deviations.true_value(velocity), graph.one)",
         FLINT_JUMPS,
     ),
+    "both: a root's whole change on the wrong side": Mutation(
+        "switching/deviation.py",
+        "graph.divide(graph.multiply(self._share, change),",
+        "graph.divide(change,",
+        DEVIATIONS,
+    ),
+    "both: no error in a function's argument": Mutation(
+        "switching/deviation.py", "graph.multiply(self._share, changes[0])", "graph.zero", DEVIATIONS
+    ),
     "both: no lag in a window": Mutation(
         "logic/warp.py", "if count == 0 or not delay > 0 or", "if True or", ("logic/test_warp.py", "")
     ),
     "both: no label of an instant": Mutation(
-        "flowpipe/voyage.py", "relabel_instant(course.tracks[atom], start, at_instant[atom])", "pass", RULES
+        "flowpipe/approach.py", "relabel_instant(course.tracks[atom], start, at_instant[atom])", "pass", RULES
     ),
     "both: signs outlast a jump": Mutation(
         "switching/knowledge.py", " if inside(fact[0]).isdisjoint(resets)", "", KNOWLEDGE

@@ -15,8 +15,8 @@ class Occurrence(NamedTuple):
     """An event fires between these times, for every point of the box."""
 
     event: str
-    earliest: float
-    latest: float
+    earliest: Fraction
+    latest: Fraction
 
 
 def history(problem: Problem, attempts: Sequence[Attempt], end: float) -> tuple[list[Occurrence], float]:
@@ -24,13 +24,13 @@ def history(problem: Problem, attempts: Sequence[Attempt], end: float) -> tuple[
     logs = ([firing for firing in attempt.firings if firing.event != SWITCH] for attempt in attempts)
     shared: list[Occurrence] = []
     for firings in zip_longest(*logs):
-        earliest = float_below(Fraction(min(firing.earliest for firing in firings if firing)) / problem.ticks)
+        earliest = Fraction(max(0.0, min(firing.earliest for firing in firings if firing))) / problem.ticks
         if earliest > end:
             break
         if None in firings or len({firing.event for firing in firings}) > 1:
-            return shared, max(earliest, 0.0)
-        latest = float_above(Fraction(max(firing.latest for firing in firings)) / problem.ticks)
-        shared.append(Occurrence(problem.system.events[firings[0].event].name, max(earliest, 0.0), latest))
+            return shared, float_below(earliest)
+        latest = Fraction(max(firing.latest for firing in firings)) / problem.ticks
+        shared.append(Occurrence(problem.system.events[firings[0].event].name, earliest, latest))
     return shared, end
 
 
@@ -42,6 +42,6 @@ def mode_stretches(problem: Problem, events: Sequence[Occurrence], end: float) -
         return []
     for name, earliest, latest in events:
         if (target := targets[name]) not in (None, mode):
-            stretches.append((mode, since, earliest))
-            mode, since = str(target), latest
+            stretches.append((mode, since, float_below(earliest)))
+            mode, since = str(target), float_above(latest)
     return [stretch for stretch in [*stretches, (mode, since, end)] if stretch[1] < stretch[2]]

@@ -4,6 +4,8 @@ import math
 
 from monitor.flowpipe.course import Brief, Course, Step
 
+_PARTS = 16
+
 
 def survey_step(course: Course, step: Step, brief: Brief) -> None:
     """Widens the ranges of each slice of time that this step, which is kept, meets."""
@@ -24,13 +26,22 @@ def survey_step(course: Course, step: Step, brief: Brief) -> None:
         )
         a = min(1.0, max(0.0, _share(first, progress.now, length, -math.inf)))
         b = max(0.0, min(1.0, _share(last, progress.now, length, math.inf)))
-        for shown in range(course.ranges.shape[1]):
-            low, high = step.range_of(shown, a, b)
-            if not -math.inf < low <= high < math.inf:
-                low, high = -math.inf, math.inf
-            course.ranges[row, shown, 0] = min(course.ranges[row, shown, 0], low)
-            course.ranges[row, shown, 1] = max(course.ranges[row, shown, 1], high)
+        # A polynomial's range is loose over much of a step.
+        parts = 1 + int(_PARTS * (b - a))
+        for part in range(parts):
+            last = b if part == parts - 1 else a + (b - a) / (parts - part)
+            _widen(course, step, row, a, last)
+            a = last
         row += 1
+
+
+def _widen(course: Course, step: Step, row: int, a: float, b: float) -> None:
+    for shown in range(course.ranges.shape[1]):
+        low, high = step.range_of(shown, a, b)
+        if not -math.inf < low <= high < math.inf:
+            low, high = -math.inf, math.inf
+        course.ranges[row, shown, 0] = min(course.ranges[row, shown, 0], low)
+        course.ranges[row, shown, 1] = max(course.ranges[row, shown, 1], high)
 
 
 def lagged(phase: float, lag: float, way: float) -> float:

@@ -17,6 +17,7 @@ from monitor.verdicts import Reason
 _ROUNDS_BETWEEN_PROBES = 3
 _EXHAUSTED = (Ending.OUT_OF_STEPS, Ending.OUT_OF_TIME)
 _INHERENT = (Ending.ZENO, Ending.CHATTERING)
+_AT_A_GUARD = (Ending.GRAZING, Ending.FORKED)
 _BITS_AT_A_GUARD = 128
 """Steps end on doubles, so each crossing leaves an error that more bits do not shrink."""
 
@@ -71,7 +72,7 @@ def _subdivide(job: Job, root: Outcome, seen: set[Truth]) -> Generator[Request, 
                     return last
                 seen.add(last.attempt.truth)
             elif job.pieces == job.settings.max_pieces:
-                return Outcome(piece, attempt, Reason.BUDGET)
+                return Outcome(piece, attempt, None if attempt.ending in _AT_A_GUARD else Reason.BUDGET)
             else:
                 pieces += halves(_sharpened(piece, job.settings) if is_sliver(piece, root.piece) else piece, split)
                 job.pieces += 1

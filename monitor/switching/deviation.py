@@ -55,7 +55,11 @@ class Deviations:
         graph = self._graph
         if function is not Function.NORM:
             return graph.multiply(self._unit, change)
-        return graph.divide(change, graph.add(graph.apply(function, u), graph.apply(function, graph.add(u, change))))
+        # The expanded argument may be negative, and then only a share of the change counts.
+        return graph.divide(
+            graph.multiply(self._share, change),
+            graph.add(graph.apply(function, u), graph.apply(function, graph.add(u, change))),
+        )
 
     def _of_select(self, index: int) -> int:
         graph, known = self._graph, self._known

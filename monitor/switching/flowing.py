@@ -91,7 +91,7 @@ class Flow:
             other = self._guards[other_index]
             if leader in self._implied_by(other):
                 leader = other
-            elif following := (yield from self._loosen(other)) or (yield from self._loosen(leader)):
+            elif following := (yield from self._pass_roughly(other)) or (yield from self._pass_roughly(leader)):
                 return following
             elif (yield Sheet(Order(Task.CHOOSE, 2))) == 0:
                 later.add(other)
@@ -139,6 +139,12 @@ class Flow:
     def _lookup_fenced_by(self, guard: Guard) -> int | None:
         return next((i for i, lookup in enumerate(self._model.lookups) if guard.node in lookup.fences), None)
 
+    def _pass_roughly(self, guard: Guard) -> Script[Stretch | None]:
+        """Not if a state may stop on the guard, which would then be unsure for ever."""
+        following = yield from self._loosen(guard)
+        may_stick = following and not guard.rough and self._symbolic.may_jump(following.field.rate(guard.polynomial))
+        return None if may_stick else following
+
     def _loosen(self, guard: Guard) -> Script[Stretch | None]:
         """The same flow with no need for this guard's sign, if there is one."""
         standing, index = self._stretch.standing, self._lookup_fenced_by(guard)
@@ -160,6 +166,7 @@ class Flow:
             if stop.ending == Ending.VOID:
                 raise
             return None
-        if any(truth != (index in self._stretch.held) for index, (truth, _) in outlook.events.items()):
+        held = {index for index, decision in outlook.events.items() if decision.truth}
+        if outlook.undecided or held != self._stretch.held:
             return None
         return plan_stretch(outlook, self._stretch.synced, from_instant=False)

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from flint import fmpq
-
 from monitor.endings import Ending
 from monitor.language.events import MAX_TIMES
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
 from monitor.signs.recording import AtomFacts
+from monitor.switching.flagged import Timer
 from monitor.switching.orders import Order, Record, Script, Sheet, Stop, Task
 from monitor.switching.outlook import Outlook, find_outlook, may_fire, pending_timers
 from monitor.switching.polynomials import Polynomial
@@ -68,7 +67,7 @@ class Instant:
     def _ring_timers(self) -> Script[Counter[int]]:
         """Counts the times that are past, and then those that are now. Returns the events of the latter."""
         ringing: Counter[int] = Counter()
-        pending = set(pending_timers(self._symbolic, self._standing.firings))
+        pending, skips = set(pending_timers(self._symbolic, self._standing.firings)), 0
         for wanted in (POSITIVE, ZERO) if self._is_first else (ZERO,):
             for index, timer in enumerate(self._model.timers):
                 while index in pending:
@@ -81,25 +80,34 @@ class Instant:
                     if (yield from self._sign(timer.guard)) != wanted:
                         break
                     firings = list(self._standing.firings)
-                    firings[index] += 1
+                    firings[index] += 1 if wanted == ZERO else self._times_past(timer)
                     if wanted == ZERO:
                         ringing[timer.event] += 1
-                    elif firings[index] > MAX_TIMES:
+                    elif (skips := skips + 1) > MAX_TIMES:
                         raise Stop(Ending.OUT_OF_STEPS)
                     self._look_anew(self._probe, self._moved_on()._replace(firings=tuple(firings)))
                     pending = set(pending_timers(self._symbolic, firings))
         return ringing
 
+    def _times_past(self, timer: Timer) -> int:
+        """At least one of its times is before now."""
+        reduced, branches = self._probe.knowledge.equalities.reduced, self._now.branches
+        if timer.period is None:
+            return 1
+        late, period = reduced(branches[timer.guard].polynomial), reduced(branches[timer.period].polynomial)
+        return int((late.offset / period.offset).ceil()) if late.is_number and period.is_number else 1
+
     def _record(self, manner: Record) -> Script[None]:
-        facts = []
-        needed: dict[int, fmpq] = {}
+        branches = []
         for root in self._model.watched:
-            p, settings, *_ = yield from self._now.branch(root)
-            facts.append(p)
-            needed |= settings
-        yield from self._probe.look(needed)
-        signs = map(self._probe.knowledge.signs, facts)
-        yield Sheet(Order(Task.RECORD, manner), [AtomFacts(each, False, ANY_SIGN, True, 0, 0) for each in signs])
+            branches.append((yield from self._now.branch(root)))
+        yield from self._probe.look({key: value for branch in branches for key, value in branch.settings.items()})
+        known, undefined = self._probe.knowledge, self._probe.undefined
+        facts = [
+            AtomFacts(known.signs(p), False, ANY_SIGN, undefined.isdisjoint(support), 0, 0)
+            for p, _, support, *_ in branches
+        ]
+        yield Sheet(Order(Task.RECORD, manner), facts)
 
     def _find_due_on_arrival(self) -> Script[None]:
         for index in self._conditional:
@@ -161,22 +169,27 @@ class Instant:
         self._look_anew(probe, self._moved_on()._replace(mode=event.target or self._standing.mode))
 
     def _final_outlook(self) -> Script[Outlook]:
-        """With every event's condition decided.
+        """With every event's condition and every timer decided.
 
-        A jump in the field is better followed in cases than roughly, if the flow cannot change its guard, or if
-        the box starts across it. Later on, the same guard would fork again at each instant.
+        A jump in the field is better followed in cases than roughly, if its guard might stay unsure for ever, or
+        if the box starts across it. Any other guard could fork again at each instant.
         """
         spare = _FORKS_AT_START * self._is_first
         while True:
             outlook = yield from self._after()
             view, branches = outlook.view, (*outlook.motion, *outlook.watched)
-            undecided = [guard for truth, support in outlook.events.values() if truth is None for guard in support]
+            undecided = outlook.undecided
             jumps = self._forkable(view, (guard for branch in branches for guard in branch.open_jumps))
-            steady = [g for g in jumps if outlook.field.is_steady(view.branches[g].polynomial, outlook.invariants)]
+            steady = [guard for guard in jumps if self._must_be_told(outlook, guard)]
             if not undecided and not steady and not (jumps and spare):
                 return outlook
             spare -= not undecided and not steady
             yield from self._fork(view, undecided or steady or jumps)
+
+    def _must_be_told(self, outlook: Outlook, guard: int) -> bool:
+        p, on_its_way = outlook.view.branches[guard].polynomial, outlook.view.values[guard] != ANY_SIGN
+        may_stick = on_its_way and self._symbolic.may_jump(outlook.field.rate(p))
+        return may_stick or outlook.field.is_steady(p, outlook.invariants)
 
     def _forkable(self, view: View, guards: Iterable[int]) -> list[int]:
         """The inner ones come first."""

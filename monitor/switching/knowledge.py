@@ -54,7 +54,7 @@ class Knowledge:
         bounds = defaultdict(list)
         for p, signs in self.facts:
             if not (reduced := self.equalities.reduced(p)).is_number:
-                direction, offset, scale = _normal_form(reduced)
+                direction, offset, scale = normal_form(reduced)
                 bounds[direction].append((offset, signs if scale > 0 else mirrored(signs)))
         return bounds
 
@@ -66,7 +66,7 @@ class Knowledge:
             ball = algebra.enclose(p)
             if ball > 0 or ball < 0:
                 return POSITIVE if ball > 0 else NEGATIVE
-        direction, offset, scale = _normal_form(p)
+        direction, offset, scale = normal_form(p)
         for other, known in self._bounds.get(direction, ()):
             if offset == other:
                 signs &= known
@@ -75,7 +75,7 @@ class Knowledge:
         return signs if scale > 0 else mirrored(signs)
 
 
-def _normal_form(p: Polynomial) -> tuple[Polynomial, fmpq, fmpq]:
+def normal_form(p: Polynomial) -> tuple[Polynomial, fmpq, fmpq]:
     """p as scale * (direction + offset). Parallel thresholds get the same direction."""
     scale = p.terms[max(p.terms)]
     return (p - number(p.offset)).scaled(1 / scale), p.offset / scale, scale

@@ -1,6 +1,7 @@
 """What holds just after an instant: to which side each guard that is zero moves, under the flow that this gives."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -8,6 +9,7 @@ from monitor.endings import Ending
 from monitor.language.events import Event
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label
 from monitor.switching.equalities import Equalities
+from monitor.switching.knowledge import normal_form
 from monitor.switching.orders import Script, Stop
 from monitor.switching.polynomials import Polynomial
 from monitor.switching.probe import Probe
@@ -17,6 +19,12 @@ from monitor.switching.view import LEANS, Branch, Decision, Sides, Standing, Vie
 MAX_TERM = 4
 """The highest derivative that can tell how a guard leaves zero."""
 _MAX_ROUNDS = 200
+
+
+class Departure(NamedTuple):
+    side: Label
+    causes: frozenset[Polynomial]
+    """The guards that may be zero, and on whose sides this one depends."""
 
 
 class Outlook:
@@ -31,6 +39,15 @@ class Outlook:
     @property
     def settings(self) -> dict[int, fmpq]:
         return {key: value for branch in self.view.branches.values() for key, value in branch.settings.items()}
+
+    @property
+    def undecided(self) -> list[int]:
+        """The guards that leave it open whether an event fires. No flow may start while there are any."""
+        view, symbolic = self.view, self.view.probe.symbolic
+        timers = (symbolic.model.timers[index].guard for index in pending_timers(symbolic, view.standing.firings))
+        supports = [view.branches[timer].support | {timer} for timer in timers if view.signs[timer] != NEGATIVE]
+        supports += [support for truth, support in self.events.values() if truth is None]
+        return [guard for support in supports for guard in support]
 
     @property
     def watched_support(self) -> frozenset[int]:
@@ -66,26 +83,51 @@ def pending_timers(symbolic: Symbolic, firings: Sequence[int]) -> list[int]:
 
 
 def find_outlook(probe: Probe, standing: Standing, doubted: Mapping[int, Label]) -> Script[Outlook]:
-    """Starts with every such guard at rest, and goes on until the sides agree with the flow that they give."""
-    symbolic = probe.symbolic
+    """Starts with every such guard at rest, and goes on until the sides agree with the flow that they give.
+
+    A flow that holds only at the instant itself must not move a state that could stay. So a guard waits for those
+    that it depends on, and one that keeps itself moving is put back at rest, to see whether it stays.
+    """
     tried: list[dict[Polynomial, Label]] = []
     sides: dict[Polynomial, Label] = {}
     while sides not in tried and len(tried) < _MAX_ROUNDS:
-        outlook = yield from _survey(View(probe, standing, Sides(sides), doubted))
-        changes = _changes(sides, (yield from _departures(outlook)))
-        if not changes:
-            return outlook
-        # Time passes whatever the flags are. A flow that holds only at the instant itself must not move a state.
-        timed = {p: side for p, side in changes.items() if symbolic.states_in(p) == {symbolic.clock}}
         tried.append(sides)
-        sides = {p: side for p, side in (sides | (timed or changes)).items() if side != ZERO}
+        outlook = yield from _survey(View(probe, standing, Sides(sides), doubted))
+        found = yield from _departures(outlook)
+        changes = _changes(sides, found)
+        if not changes and not (changes := (yield from _could_stay(outlook, found, tried, doubted))):
+            return outlook
+        first = {
+            p: side
+            for p, side in changes.items()
+            if not any(p not in found[other].causes for other in found[p].causes & changes.keys())
+        }
+        sides = {p: side for p, side in (sides | (first or changes)).items() if side != ZERO}
     if sides not in tried:
         raise Stop(Ending.CHATTERING)
     return (yield from _lean(probe, standing, doubted, tried[tried.index(sides) :]))
 
 
-def _changes(sides: Mapping[Polynomial, Label], found: Mapping[Polynomial, Label]) -> dict[Polynomial, Label]:
-    return {p: side for p, side in found.items() if sides.get(p, ZERO) not in (side, ANY_SIGN)}
+def _could_stay(
+    outlook: Outlook,
+    found: Mapping[Polynomial, Departure],
+    tried: list[dict[Polynomial, Label]],
+    doubted: Mapping[int, Label],
+) -> Script[dict[Polynomial, Label]]:
+    """A guard that has left, with its multiples, if it stays when they alone are put back at rest."""
+    view, sides = outlook.view, tried[-1]
+    for p, (side, causes) in found.items():
+        alike = {other for other in causes if other and normal_form(other)[:2] == normal_form(p)[:2]} if p else set()
+        at_rest = {other: sign for other, sign in sides.items() if other not in alike}
+        if side in (POSITIVE, NEGATIVE) and p in alike and at_rest not in tried:
+            trial = yield from _survey(View(view.probe, view.standing, Sides(at_rest), doubted))
+            if (yield from _departures(trial)).get(p, (ANY_SIGN,))[0] == ZERO:
+                return dict.fromkeys(alike, ZERO)
+    return {}
+
+
+def _changes(sides: Mapping[Polynomial, Label], found: Mapping[Polynomial, Departure]) -> dict[Polynomial, Label]:
+    return {p: side for p, (side, _) in found.items() if sides.get(p, ZERO) not in (side, ANY_SIGN)}
 
 
 def _lean(
@@ -118,23 +160,31 @@ def _survey(view: View) -> Script[Outlook]:
     return Outlook(view, motion, watched, events)
 
 
-def _departures(outlook: Outlook) -> Script[dict[Polynomial, Label]]:
-    view, found = outlook.view, {}
-    for guard in view.signs:
-        p = view.branches[guard].polynomial
-        if view.values[guard] & ZERO and view.values[guard] != ANY_SIGN and p not in found:
-            found[p] = yield from _departure(outlook, guard)
+def _departures(outlook: Outlook) -> Script[dict[Polynomial, Departure]]:
+    view, symbolic = outlook.view, outlook.view.probe.symbolic
+    on_edge = {
+        g: view.branches[g].polynomial for g in view.signs if view.values[g] & ZERO and view.values[g] != ANY_SIGN
+    }
+    velocities, found = dict(zip(symbolic.states, outlook.motion, strict=True)), {}
+    for guard, p in on_edge.items():
+        if p not in found:
+            side, term = yield from _departure(outlook, guard)
+            support, states = view.branches[guard].support, symbolic.states_in(p)
+            for _ in range(term):
+                support = support.union(*(velocities[state].support for state in states))
+                states = states.union(*(symbolic.states_in(velocities[state].polynomial) for state in states))
+            found[p] = Departure(side, frozenset(on_edge[cause] for cause in support & on_edge.keys()))
     return found
 
 
-def _departure(outlook: Outlook, guard: int) -> Script[Label]:
-    """The sign just after the instant, of those solutions on which the guard is zero."""
+def _departure(outlook: Outlook, guard: int) -> Script[tuple[Label, int]]:
+    """The sign just after the instant, of those solutions on which the guard is zero, and the term that tells it."""
     probe, is_zero = outlook.view.probe, outlook.view.values[guard] == ZERO
     p, _, _, rough, _ = outlook.view.branches[guard]
     if rough:
-        return ANY_SIGN
+        return ANY_SIGN, 0
     if not probe.symbolic.states_in(p) or (is_zero and not outlook.invariants.reduced(p)):
-        return ZERO
+        return ZERO, 1
     for term in range(1, MAX_TERM + 1):
         p = outlook.field.rate(p)
         # Of a rough step's terms, only the first two allow for the other branch.
@@ -142,7 +192,7 @@ def _departure(outlook: Outlook, guard: int) -> Script[Label]:
             break
         signs = yield from probe.signs(guard, term, p, outlook.settings)
         if signs in (POSITIVE, NEGATIVE):
-            return signs
+            return signs, term
         if signs != ZERO or probe.symbolic.is_rough(p):
             break
-    return ANY_SIGN
+    return ANY_SIGN, term

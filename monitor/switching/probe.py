@@ -25,16 +25,20 @@ class Probe:
         self._read: dict[Polynomial, int] = {}
 
     def look(self, needed: Settings) -> Script[None]:
+        """A flag that was unsure before must not stay so: a branch that is no longer needed may be undefined."""
+        stale = {flag.unsure: fmpq(0) for flag in self.symbolic.model.flags.values() if self.settings.get(flag.unsure)}
+        needed = stale | dict(needed) if stale else needed
         if not self._has_looked or any(self.settings.get(setting, 0) != value for setting, value in needed.items()):
             self.settings, self._has_looked = {**self.settings, **needed}, True
             yield Sheet(Order(Task.LOOK, rough=is_rough(self.symbolic, self.settings)), settings=self.settings)
 
     def signs(self, root: int, term: int, p: Polynomial, needed: Settings) -> Script[Label]:
         """Of p, which is derivative number `term` of the watched expression `root`."""
-        signs = self.knowledge.signs(p)
-        if not is_one_sign(signs):
+        # A polynomial does not show where its expression is undefined: in it, x/x is 0 at x = 0.
+        signs, is_partial = self.knowledge.signs(p), term == 0 and root in self.symbolic.partial
+        if is_partial or not is_one_sign(signs):
             answer = self._read.get(p, NOT_FINITE)
-            if answer == NOT_FINITE:
+            if answer == NOT_FINITE or is_partial:
                 yield from self.look(needed)
                 answer = self._read[p] = yield Sheet(Order(Task.READ, self.symbolic.positions[root], term))
             if term == 0:

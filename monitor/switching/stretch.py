@@ -41,6 +41,7 @@ class Stretch(NamedTuple):
 
 def plan_stretch(outlook: Outlook, synced: bool, from_instant: bool) -> Stretch:
     """Unless it starts `from_instant`, steps may have been taken since the last one."""
+    assert not outlook.undecided, "a flow could miss an event"
     view, field, invariants = outlook.view, outlook.field, outlook.invariants
     symbolic = view.probe.symbolic
     timers = [symbolic.model.timers[i].guard for i in pending_timers(symbolic, view.standing.firings)]

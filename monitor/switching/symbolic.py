@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from flint import fmpq
 
 from monitor.arithmetic.exact import rational
+from monitor.arithmetic.functions import is_total
 from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
 from monitor.switching.equalities import Equalities, steady_among
@@ -64,10 +65,18 @@ class Symbolic:
         self.clock = self.states[-1]
         self.positions = {root: position for position, root in enumerate(motion.watched)}
         """A place of each watched expression on the tape."""
+        self.partial: set[int] = set()
+        """The expressions that may be undefined somewhere."""
+        for index in graph.needed_by(motion.watched):
+            node = graph.nodes[index]
+            if (node.op is Op.APPLY and not is_total(node.function)) or not self.partial.isdisjoint(node.operands):
+                self.partial.add(index)
         self.lookup_of = {setting: i for i, lookup in enumerate(model.lookups) for setting in lookup.settings}
         self.timer_of = {timer.setting: i for i, timer in reversed(list(enumerate(model.timers)))}
         numbers = (graph.nodes[index] for index in graph.needed_by(motion.watched))
         self._largest = rational(16 + 2 * max((abs(n.number) for n in numbers if n.op is Op.NUMBER), default=0))
+        selects = (index for index in graph.needed_by(model.velocities) if graph.nodes[index].op is Op.SELECT)
+        self._jumping_flags = {graph.nodes[index].operands[0] for index in selects if index not in model.kinks}
         self._polynomials: dict[tuple[int, tuple[tuple[int, Polynomial], ...]], Polynomial] = {}
         self._fields: dict[tuple[Polynomial, ...], Field] = {}
 
@@ -82,6 +91,11 @@ class Symbolic:
 
     def is_rough(self, p: Polynomial) -> bool:
         return self.algebra.mentions(p, Sort.UNSURE)
+
+    def may_jump(self, p: Polynomial) -> bool:
+        """Whether it has an unsure flag that is more than a kink's."""
+        symbols = (self.algebra.symbols[symbol] for symbol in self.algebra.inside(p))
+        return any(sort is Sort.UNSURE and flag in self._jumping_flags for sort, flag, _ in symbols)
 
     def states_in(self, p: Polynomial) -> frozenset[int]:
         return self.algebra.inside(p).intersection(self.states)

@@ -25,7 +25,8 @@ def left_out(explanation: Explanation) -> list[str]:
 def jump_slices(model: Model, explanation: Explanation, state: str) -> NDArray[np.bool_]:
     """For each slice of time, whether its bounds may hold both sides of a jump of this state."""
     times, jumps = explanation.times, np.zeros(len(explanation.times) - 1, dtype=bool)
-    for name, earliest, latest in explanation.events:
+    for name, *bounds in explanation.events:
+        earliest, latest = map(float, bounds)
         if state in model.events[name].get("set", ()):
             # The bounds of a box hold both sides for a little longer than its points do.
             spare = _SPARE_SHARE * (latest - earliest)
@@ -39,7 +40,7 @@ def draw_history(axes: Axes, explanation: Explanation) -> None:
     lanes = [(f"mode {name}", spans, _MODE_COLOUR) for name, spans in stays_by_mode(explanation).items()][:_MAX_LANES]
     for name, firings in list(firings_by_event(explanation).items())[:_MAX_LANES]:
         count = "once" if len(firings) == 1 else f"{len(firings):,} times"
-        lanes.append((f"event {name}, {count}", [(firing.earliest, firing.latest) for firing in firings], INK))
+        lanes.append((f"event {name}, {count}", [(float(first), float(last)) for _, first, last in firings], INK))
     for row, (label, spans, colour) in enumerate(lanes):
         bars = [(start, min(end, explanation.times[-1]) - start) for start, end in spans]
         outline = 0.8 if colour == INK else 0.0

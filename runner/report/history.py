@@ -1,10 +1,9 @@
 """When a box's events fire and which modes it is in, as labelled lines of text."""
 
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
 from typing import TypeVar
 
-from monitor import Explanation, Model, Occurrence
+from monitor import Explanation, Model, Occurrence, float_above, float_below
 from runner.decimals import decimal_text, round_down, round_up
 from runner.report.times import stretch_text
 
@@ -47,7 +46,7 @@ def history_lines(model: Model, explanation: Explanation, horizon: float) -> Ite
         yield "not fired" if is_whole else "not so far", _abridged(silent, str)
     stays = stays_by_mode(explanation)
     # At an event's instant the mode may be the old one or the new one.
-    edges = {time for firing in explanation.events for time in (firing.earliest, firing.latest)}
+    edges = {time for _, first, last in explanation.events for time in (float_below(first), float_above(last))}
     for name, spans in list(stays.items())[:_MAX_NAMES]:
         yield "mode", [name]
         yield "  during", _abridged(spans, lambda span: stretch_text((*span, True), edges, horizon))
@@ -57,7 +56,7 @@ def history_lines(model: Model, explanation: Explanation, horizon: float) -> Ite
 
 def _firing_text(firing: Occurrence) -> str:
     """Rounded outward, or the very instant."""
-    first, last = round_down(Fraction(firing.earliest), _DIGITS), round_up(Fraction(firing.latest), _DIGITS)
+    first, last = round_down(firing.earliest, _DIGITS), round_up(firing.latest, _DIGITS)
     return decimal_text(first) if first == last else f"[{decimal_text(first)}, {decimal_text(last)}]"
 
 

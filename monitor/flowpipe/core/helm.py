@@ -11,7 +11,8 @@ from monitor.flowpipe.core.lohner import UNIT, ZERO, Doubleton, Stepper
 from monitor.flowpipe.core.rough import bound_margins
 from monitor.flowpipe.core.step import Step
 from monitor.flowpipe.course import Brief
-from monitor.flowpipe.voyage import Voyage, set_out, under_order
+from monitor.flowpipe.steering import Voyage
+from monitor.flowpipe.voyage import set_out, under_order
 from monitor.logic.timesets import Time
 from monitor.switching.automaton import Automaton
 from monitor.switching.motion import Motion

@@ -13,8 +13,9 @@ from monitor.flowpipe.core.helm import Helm
 from monitor.flowpipe.core.lohner import Doubleton, Stepper
 from monitor.flowpipe.core.step import Step
 from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, judge, new_progress, propose, why_end
+from monitor.flowpipe.steering import Steering, Voyage
 from monitor.flowpipe.survey import survey_step
-from monitor.flowpipe.voyage import Steering, Voyage, steer
+from monitor.flowpipe.voyage import steer
 from monitor.problem.layout import Layout
 from monitor.problem.problem import Problem
 from monitor.signs.recording import new_track

@@ -15,7 +15,8 @@ from monitor.flowpipe.course import Progress
 from monitor.flowpipe.filter.book import Book, page_of
 from monitor.flowpipe.filter.rough import Margins
 from monitor.flowpipe.filter.workspace import Workspace
-from monitor.flowpipe.voyage import Steering, set_out
+from monitor.flowpipe.steering import Steering
+from monitor.flowpipe.voyage import set_out
 from monitor.switching.motion import Motion
 from monitor.switching.orders import Task
 from monitor.tape.tape import Instruction, Tape

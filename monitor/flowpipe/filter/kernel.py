@@ -22,8 +22,9 @@ from monitor.flowpipe.filter.lohner import advance, commit, differentiate, expan
 from monitor.flowpipe.filter.rough import bound_margins
 from monitor.flowpipe.filter.step import step_in_lane
 from monitor.flowpipe.filter.workspace import Workspace
+from monitor.flowpipe.steering import Steering, Voyage
 from monitor.flowpipe.survey import survey_step
-from monitor.flowpipe.voyage import Steering, Voyage, steer
+from monitor.flowpipe.voyage import steer
 from monitor.logic.labels import NO_SIGN, Label
 from monitor.logic.timesets import BEFORE, Side
 from monitor.logic.warp import Passage

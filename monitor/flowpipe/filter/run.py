@@ -31,7 +31,7 @@ from monitor.flowpipe.filter.book import Scribe
 from monitor.flowpipe.filter.helm import Helm, build_helm
 from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, kernel
 from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace, initial_sets
-from monitor.flowpipe.voyage import Steering
+from monitor.flowpipe.steering import Steering
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import Label
 from monitor.logic.propagate import Truth

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from monitor.arithmetic.simd.compiling import compiled_as, compiled_as_integers
 from monitor.arithmetic.simd.host import cycles
-from monitor.flowpipe import control, course, guards, survey, voyage
+from monitor.flowpipe import approach, control, course, guards, instants, survey, voyage
 from monitor.logic import propagate, timesets, tracks, warp
 from monitor.logic.labels import Label
 from monitor.signs import recording, search
@@ -39,7 +39,21 @@ _IN_DOUBLES: dict[Callable[..., object], Callable[..., object]] = {
     recording.as_time: lambda number: number,
     course.effort: lambda: cycles(),
 }
-for _module in (timesets, tracks, warp, propagate, recording, search, control, course, survey, guards, voyage):
+for _module in (
+    timesets,
+    tracks,
+    warp,
+    propagate,
+    recording,
+    search,
+    control,
+    course,
+    survey,
+    guards,
+    instants,
+    approach,
+    voyage,
+):
     for _, _function in inspect.getmembers(_module, inspect.isfunction):
         if _function.__module__ == _module.__name__:
             compiled_as(_function, _IN_DOUBLES.get(_function, _function))

@@ -100,6 +100,33 @@ HOLDING = {
         Model({"x": "if(x <= 0 and t < 3, 0, t - 3)"}, {"x": 1}),
         "G[0,9] x >= 0 and F[5,5] abs(x - 2) < 1e-12",
     ),
+    "a flow that holds for one instant moves nothing": (
+        Model({"x": "1 + y", "y": "if(y > 0 or x <= 0, 1, 0)"}, {"x": 0, "y": 0}),
+        "G[0,1] y <= 0",
+    ),
+    "nor if the two guards depend on each other": (
+        Model({"x": "1 + (y > 0)", "y": "if(y > 0 or x <= 0, 1, 0)"}, {"x": 0, "y": 0}),
+        "G[0,1] y <= 0",
+    ),
+    "two stores run empty in either order": (
+        Model({"a": "-(a > 0)", "b": "-(b > 0)"}, {"a": ("0.9", "1.1"), "b": ("0.93", "1.12")}),
+        "G[0,5] (a >= 0 and b >= 0)",
+    ),
+    "a box that starts across its switch": (Model({"x": "-sign(x)"}, {"x": (-1, 1)}), "G[1.2,5] abs(x) <= 0"),
+    "a timer after a jump that leaves an old branch undefined": (
+        Model(
+            {"x": "if(x > 0, -log(x), 0)", "z": "0", "y": "abs(z)"},
+            {"x": 1, "z": ("-1e-3", "1e-3"), "y": 0, "n": 0},
+            {"f": (9, 11)},
+            events={"e": {"at": 1, "every": "1/f", "set": {"x": 0, **COUNT}}},
+        ),
+        "F[2,2] n > 8.5",
+    ),
+    "a period that began long ago": (clock({"at": "-1e9", "every": 0.1, "set": COUNT}), "F[1,1] (n >= 11 and n <= 11)"),
+    "a state that decays onto a kink": (
+        Model({"x": "-5*x", "y": "max(x, 0) - y"}, {"x": 1, "y": 0}),
+        "G[0,80] y < 0.5",
+    ),
     "rest on a switch": (Model({"x": "sign(x)"}, {"x": 0}), "G[0,5] abs(x) <= 0"),
     "a branch that is not taken": (
         Model({"x": "-x", "y": "if(x < 0, log(-x), 1)"}, {"x": 1, "y": 0}),
@@ -154,6 +181,10 @@ ENDLESS = clock({"when": "n <= 0", "set": {"n": 1}}, {"when": "n >= 1", "set": {
     [
         (ball(), "G[0,4] h < 2", Reason.ZENO),
         (ball(("1", "1.1")), "G[0,4] h < 2", Reason.ZENO),
+        (clock(), "step(sin(x)/x - 0.5) > 0.5", Reason.UNDEFINED),
+        (clock({"at": 1, "set": {"n": "if(x/x > 0.5, 1, 2)"}}, rate="0"), "G[2,3] n > 1.5", Reason.UNDEFINED),
+        (clock({"at": 1, "set": {"n": "floor(x/x)"}}, rate="0"), "G[2,3] n < 0.5", Reason.UNDEFINED),
+        (clock({"when": "n/x < 0.5", "set": {"x": 1}}), "G[2,3] x > 0", Reason.UNDEFINED),
         (ENDLESS, "G[0,1] x < 2", Reason.ZENO),
         (Model({"x": "-sign(x) + sin(t)/2"}, {"x": 1}), "G[0,9] x < 2", Reason.CHATTERING),
         (clock({"when": "sin(x) >= 1", "set": COUNT}), "G[0,2] n < 0.5", Reason.GRAZING),
@@ -166,6 +197,12 @@ def test_what_cannot_be_followed_ends_soon_with_its_reason(model, formula, reaso
     result = verify(model, formula, Settings(arithmetic=arithmetic))
     assert (result.verdict, result.reason) == (Verdict.UNKNOWN, reason)
     assert result.steps < 20_000
+
+
+def test_events_that_pile_up_slowly_are_zeno_too():
+    model = Model({"x": "n^2"}, {"x": 0, "n": 1}, events={"e": {"when": "x >= 1", "set": {"x": 0, **COUNT}}})
+    result = verify(model, "G[0,2] x < 2")
+    assert result.reason is Reason.ZENO and result.events < 20_000
 
 
 def test_a_verdict_that_is_settled_before_the_trouble_stands(arithmetic, method):
