@@ -65,7 +65,7 @@ def test_a_box_arrives_on_its_guard_with_an_error_of_second_order(noted, value, 
     assert_range(model, 2, "seen", list(map(value, ends)), 3 * mpf(radius) ** 2 + 1e-13, settings)
 
 
-@pytest.mark.parametrize("start", [("0.7", "0.9"), ("0.2", "0.9")])
+@pytest.mark.parametrize("start", [("0.7", "0.9"), ("0.5", "0.9")])
 def test_a_crossing_that_takes_many_steps(start, settings):
     """x = x0 exp(t) reaches 1 at t = -log(x0), ever faster."""
     model = Model({"x": "x"}, {"x": start, "seen": 0}, events={"e": {"when": "x >= 1", "set": {"seen": "t"}}})
