@@ -130,7 +130,8 @@ def root(terms, low, high, rising):
         value, speed = horner(terms, here), horner(slope, here)
         low, high = (low, here) if (value > 0) == rising else (here, high)
         guess = here - value / speed if speed else low - 1
-        guess = guess if low <= guess <= high and abs(guess - here) < move else (low + high) / 2
+        # In the noise around a multiple root, Newton's steps can go back and forth.
+        guess = guess if low <= guess <= high and abs(guess - here) < 0.9 * move else (low + high) / 2
         here, move = guess, float(abs(guess - here))
     return here
 
