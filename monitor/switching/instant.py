@@ -80,7 +80,7 @@ class Instant:
                     if (yield from self._sign(timer.guard)) != wanted:
                         break
                     firings = list(self._standing.firings)
-                    firings[index] += 1 if wanted == ZERO else self._times_past(timer)
+                    firings[index] += 1 if wanted == ZERO else (yield from self._times_past(timer))
                     if wanted == ZERO:
                         ringing[timer.event] += 1
                     elif (skips := skips + 1) > MAX_TIMES:
@@ -89,12 +89,12 @@ class Instant:
                     pending = set(pending_timers(self._symbolic, firings))
         return ringing
 
-    def _times_past(self, timer: Timer) -> int:
+    def _times_past(self, timer: Timer) -> Script[int]:
         """At least one of its times is before now."""
-        reduced, branches = self._probe.knowledge.equalities.reduced, self._now.branches
         if timer.period is None:
             return 1
-        late, period = reduced(branches[timer.guard].polynomial), reduced(branches[timer.period].polynomial)
+        branches = (yield from self._now.branch(timer.guard)), (yield from self._now.branch(timer.period))
+        late, period = (self._probe.knowledge.equalities.reduced(branch.polynomial) for branch in branches)
         return int((late.offset / period.offset).ceil()) if late.is_number and period.is_number else 1
 
     def _record(self, manner: Record) -> Script[None]:
