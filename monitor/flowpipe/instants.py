@@ -9,9 +9,9 @@ from monitor.flowpipe.course import Course
 from monitor.flowpipe.guards import PENDING, SwitchedStep
 from monitor.flowpipe.steering import Voyage
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, SINGULAR, TANGENT, UNSEEN, ZERO
-from monitor.logic.timesets import AFTER, BEFORE, Cut, earlier
+from monitor.logic.timesets import AFTER, BEFORE, Cut
 from monitor.logic.tracks import label_at, mark
-from monitor.logic.warp import Passage, time_at
+from monitor.logic.warp import next_passage
 from monitor.signs.recording import as_time
 from monitor.switching.orders import (
     Record,
@@ -28,12 +28,7 @@ def arrive(voyage: Voyage, exact: float, step: SwitchedStep, schedule: Schedule)
     progress.now = exact if synced else max(math.nextafter(brink, math.inf), schedule.horizon * 2.0**-60)
     arrival = as_time(progress.now)
     earliest, latest = (arrival, arrival) if synced else step.clock_after()
-    if not synced:
-        # No solution arrives before the brink, or after the scout's end.
-        warp = voyage.course.warp
-        earliest = max(earliest, time_at(warp, as_time(brink), False))
-        latest = min(latest, time_at(warp, as_time(steering.scouted_to), True))
-    passage = Passage(as_time(brink), arrival, earlier(earliest, arrival, False), earlier(latest, arrival, True))
+    passage = next_passage(voyage.course.warp, as_time(brink), as_time(steering.scouted_to), arrival, earliest, latest)
     voyage.course.warp.append(passage)
     progress.least_lag = 0.0 if synced else math.nextafter(float(passage.least_lag), -math.inf)
     progress.most_lag = 0.0 if synced else math.nextafter(float(passage.most_lag), math.inf)

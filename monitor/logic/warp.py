@@ -17,56 +17,73 @@ class Passage(NamedTuple):
     least_lag: Time
     most_lag: Time
     """From the arrival up to the next brink."""
+    hasty_lag: Time
+    tardy_lag: Time
+    """The lags of two made-up solutions, which take the least and the most time in every passage."""
 
 
 Warp = list[Passage]
 
 
+def next_passage(warp: Warp, brink: Time, scouted: Time, arrival: Time, earliest: Time, latest: Time) -> Passage:
+    """No solution takes longer than up to the phase `scouted`, and each arrives between the two times."""
+    earliest, latest = max(earliest, time_at(warp, brink, False)), min(latest, time_at(warp, scouted, True))
+    hasty, tardy = _time_at(warp, brink, False, True), _time_at(warp, scouted, True, True)
+    least, most = earlier(earliest, arrival, False), earlier(latest, arrival, True)
+    return Passage(brink, arrival, least, most, earlier(hasty, arrival, False), earlier(tardy, arrival, True))
+
+
 def time_at(warp: Warp, phase: Time, upward: bool) -> Time:
     """A bound on the time of every solution at this phase."""
+    return _time_at(warp, phase, upward, False)
+
+
+def phase_before(warp: Warp, phase: Time, delay: Time, upward: bool) -> Time:
+    """A bound on the phase that each solution had `delay` earlier. With no passage in between, the lags cancel.
+
+    Otherwise the lags give one bound, and the lengths of the passages in between give another.
+    """
+    count = _passages_before(warp, phase)
+    if count == 0 or not delay > 0 or earlier(phase, delay, False) >= warp[count - 1].arrival:
+        return earlier(phase, delay, upward)
+    by_lags = _phase_at(warp, earlier(_time_at(warp, phase, upward, False), delay, upward), upward, False)
+    by_lengths = _phase_at(warp, earlier(_time_at(warp, phase, upward, True), delay, upward), upward, True)
+    return min(by_lags, by_lengths, phase) if upward else max(by_lags, by_lengths)
+
+
+def _time_at(warp: Warp, phase: Time, upward: bool, made_up: bool) -> Time:
     count = _passages_before(warp, phase)
     if count > 0 and phase < warp[count - 1].arrival:
         phase = warp[count - 1].arrival if upward else warp[count - 1].brink
         count -= 0 if upward else 1
-    if count == 0:
-        return phase
-    lag = warp[count - 1].most_lag if upward else warp[count - 1].least_lag
-    return earlier(phase, -lag, upward)
+    return phase if count == 0 else earlier(phase, -_lag(warp[count - 1], upward, made_up), upward)
 
 
-def phase_at(warp: Warp, time: Time, upward: bool) -> Time:
-    """A bound on the phase of every solution at this time. Each phase that the bisection keeps is one."""
+def _phase_at(warp: Warp, time: Time, upward: bool, made_up: bool) -> Time:
+    """A bound on the phase at this time. Each phase that the bisection keeps is one."""
     low, high = 0, len(warp)
     while low < high:
         middle = (low + high + (0 if upward else 1)) // 2
-        phase = _unlagged(warp, middle, time, upward)
+        phase = _unlagged(warp, middle, time, upward, made_up)
         if upward:
             low, high = (low, middle) if phase <= warp[middle].brink else (middle + 1, high)
         else:
             low, high = (middle, high) if phase >= warp[middle - 1].arrival else (low, middle - 1)
-    phase = _unlagged(warp, low, time, upward)
+    phase = _unlagged(warp, low, time, upward, made_up)
     if upward:
         return warp[low - 1].arrival if low > 0 and phase < warp[low - 1].arrival else phase
     return warp[low].brink if low < len(warp) and phase > warp[low].brink else phase
 
 
-def phase_before(warp: Warp, phase: Time, delay: Time, upward: bool) -> Time:
-    """A bound on the phase that each solution had `delay` earlier. With no passage in between, the lags cancel."""
-    count = _passages_before(warp, phase)
-    if count == 0 or not delay > 0 or earlier(phase, delay, False) >= warp[count - 1].arrival:
-        return earlier(phase, delay, upward)
-    bound, arrival = (
-        phase_at(warp, earlier(time_at(warp, phase, upward), delay, upward), upward),
-        warp[count - 1].arrival,
-    )
-    limit = arrival if earlier(phase, delay, True) <= arrival else phase
-    return limit if upward and bound > limit else bound
+def _unlagged(warp: Warp, count: int, time: Time, upward: bool, made_up: bool) -> Time:
+    """A made-up solution keeps its lag both ways, where a true one may have either bound."""
+    return time if count == 0 else earlier(time, _lag(warp[count - 1], upward == made_up, made_up), upward)
 
 
-def _unlagged(warp: Warp, count: int, time: Time, upward: bool) -> Time:
-    if count == 0:
-        return time
-    return earlier(time, warp[count - 1].least_lag if upward else warp[count - 1].most_lag, upward)
+def _lag(passage: Passage, greater: bool, made_up: bool) -> Time:
+    if made_up:
+        return passage.tardy_lag if greater else passage.hasty_lag
+    return passage.most_lag if greater else passage.least_lag
 
 
 def _passages_before(warp: Warp, phase: Time) -> int:

@@ -69,21 +69,29 @@ class Equalities:
             self.contradictory |= bool(p)
             return []
 
-        def is_former(monomial: Monomial) -> bool:
-            return algebra.mentions(Polynomial({monomial: fmpq(1)}), Sort.FORMER)
-
-        # Values from before a jump go first, so that the other equations come out free of them.
-        choices = [monomial for monomial in p.terms if is_former(monomial)] or list(p.terms)
-        for monomial in sorted((m for m in choices if len(m) == 1), reverse=True):
-            (symbol,), value = monomial, single(monomial[0]) - p.scaled(1 / p.terms[monomial])
-            if algebra.symbols[symbol].sort in (Sort.VARIABLE, Sort.FORMER) and symbol not in algebra.inside(value):
-                image = {symbol: value}
+        # The multiples serve to solve t/T = 3 as t = 3 T.
+        denominators = sorted(algebra.denominators[s] for s in algebra.inside(p) if s in algebra.denominators)
+        for equation in (p, *(algebra.multiply(p, single(each)) for each in denominators)):
+            if image := self._solution(equation):
                 self._solved = {each: algebra.substitute(q, image) for each, q in self._solved.items()} | image
                 again, self._others = list(self._others.values()), {}
                 return again
-        lead = max(choices)
+        lead = max(self._leads(p))
         self._others[lead] = p.scaled(1 / p.terms[lead])
         return []
+
+    def _solution(self, p: Polynomial) -> dict[int, Polynomial]:
+        algebra = self.algebra
+        for (symbol,) in sorted((monomial for monomial in self._leads(p) if len(monomial) == 1), reverse=True):
+            value = single(symbol) - p.scaled(1 / p.terms[symbol,])
+            if algebra.symbols[symbol].sort in (Sort.VARIABLE, Sort.FORMER) and symbol not in algebra.inside(value):
+                return {symbol: value}
+        return {}
+
+    def _leads(self, p: Polynomial) -> list[Monomial]:
+        """Values from before a jump go first, so that the other equations come out free of them."""
+        former = [m for m in p.terms if self.algebra.mentions(Polynomial({m: fmpq(1)}), Sort.FORMER)]
+        return former or list(p.terms)
 
 
 def steady_among(

@@ -109,6 +109,8 @@ class Algebra:
         self._inside: list[frozenset[int]] = []
         self.variables = {node: self.intern(Symbol(Sort.VARIABLE, node)) for node in variables}
         self.formers = {symbol: self.intern(Symbol(Sort.FORMER, node)) for node, symbol in self.variables.items()}
+        self.denominators: dict[int, int] = {}
+        """For each symbol that is 1 over another, that other."""
         self._templates = Graph()
 
     def intern(self, symbol: Symbol) -> int:
@@ -153,9 +155,16 @@ class Algebra:
         terms: dict[Monomial, fmpq] = {}
         for left, x in a.terms.items():
             for right, y in b.terms.items():
-                monomial = tuple(sorted(left + right))
+                monomial = self._cancelled(sorted(left + right))
                 terms[monomial] = terms[monomial] + x * y if monomial in terms else x * y
         return Polynomial(terms)
+
+    def _cancelled(self, symbols: list[int]) -> Monomial:
+        for symbol in [each for each in symbols if each in self.denominators]:
+            if self.denominators[symbol] in symbols:
+                symbols.remove(symbol)
+                symbols.remove(self.denominators[symbol])
+        return tuple(symbols)
 
     def apply(self, function: Function, a: Polynomial) -> Polynomial:
         if a.is_number:
@@ -167,6 +176,11 @@ class Algebra:
             value = apply(function, arb(x))
             if value.is_exact() and abs(value) < 2**64:
                 return number(rational(fraction_bounds(value)[0]))
+        if function is Function.RECIPROCAL and [len(monomial) for monomial in a.terms] == [1]:
+            (((denominator,), factor),) = a.terms.items()
+            symbol = self.intern(Symbol(Sort.FUNCTION, function, (single(denominator),)))
+            self.denominators[symbol] = denominator
+            return single(symbol).scaled(1 / factor)
         return single(self.intern(Symbol(Sort.FUNCTION, function, (a,))))
 
     def of(self, graph: Graph, root: int, values: Mapping[int, Polynomial]) -> Polynomial:

@@ -80,7 +80,7 @@ class Saved(NamedTuple):
 @numba.njit(nogil=True, **LEAN)
 def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: Clock) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
-    no_passage = Passage(0.0, 0.0, 0.0, 0.0)
+    no_passage = Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     saved = Saved(
         [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],
         [SavedPassage(0, no_passage) for _ in range(0)],

@@ -94,7 +94,7 @@ def _propagate_compiled(clauses, entries, now, horizon):
         [Entry(Cut(row[1], int(row[2])), int(row[3])) for row in entries if row[0] == atom]
         for atom in range(len(NAMES))
     ]
-    holding = propagate(clauses, tracks, now, horizon, [Passage(0.0, 0.0, 0.0, 0.0) for _ in range(0)])
+    holding = propagate(clauses, tracks, now, horizon, [Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)])
     return holding.surely[-1], holding.possibly[-1]
 
 

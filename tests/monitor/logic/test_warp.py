@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from monitor.logic.warp import Passage, phase_at, phase_before, time_at
+from monitor.logic.warp import next_passage, phase_before, time_at
 
 
 def random_clocks(rng):
@@ -22,8 +22,9 @@ def random_clocks(rng):
         for clock in clocks:
             time = clock[-1][1] + brink - phase
             clock += [(brink, time), (arrival, time + Fraction(rng.randrange(1, 9), 8))]
-        lags = [clock[-1][1] - arrival for clock in clocks]
-        warp.append(Passage(brink, arrival, min(lags) - rng.randrange(2), max(lags) + Fraction(rng.randrange(3), 2)))
+        times, longest = [clock[-1][1] for clock in clocks], max(clock[-1][1] - clock[-2][1] for clock in clocks)
+        bounds = min(times) - rng.randrange(2), max(times) + Fraction(rng.randrange(3), 2)
+        warp.append(next_passage(warp, brink, brink + longest, arrival, *bounds))
         phase = arrival
     return warp, [[*clock, (phase + 99, clock[-1][1] + 99)] for clock in clocks]
 
@@ -41,11 +42,12 @@ def test_the_bounds_hold_for_every_solution(seed):
         for phase in (Fraction(i, 16) for i in range(0, 160, 3)):
             time, delay = interpolate(clock, phase), Fraction(rng.randrange(40), 8)
             assert time_at(warp, phase, False) <= time <= time_at(warp, phase, True)
-            assert phase_at(warp, time, False) <= phase <= phase_at(warp, time, True)
             before = interpolate(inverse, time - delay)
             assert phase_before(warp, phase, delay, False) <= before <= phase_before(warp, phase, delay, True)
 
 
-def test_lags_cancel_between_two_passages():
-    warp = [Passage(1, 2, -1, 5)]
+def test_wide_lags_cancel_between_passages_and_across_a_short_one():
+    warp = [next_passage([], 1, 9, 2, 1, 9)]
     assert phase_before(warp, 9, 7, False) == phase_before(warp, 9, 7, True) == 2
+    warp.append(next_passage(warp, 20, 22, 21, 0, 99))
+    assert (phase_before(warp, 25, 10, False), phase_before(warp, 25, 10, True)) == (14, 16)

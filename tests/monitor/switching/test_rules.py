@@ -127,6 +127,23 @@ HOLDING = {
         Model({"x": "-5*x", "y": "max(x, 0) - y"}, {"x": 1, "y": 0}),
         "G[0,80] y < 0.5",
     ),
+    "a drawn period, in a sawtooth and a timer": (
+        clock({"every": "p", "set": {"n": "n + mod(t, p)"}}, rate="mod(t, p)", parameters={"p": ("1", "1.001")}),
+        "G[0,5] abs(n) < 1e-9",
+    ),
+    "a delay is exact however late it starts": (
+        Model(
+            {"x": "k"},
+            {"x": 0, "c": 0},
+            {"k": (1, 2)},
+            modes={"up": {"start": True}, "wait": {"dynamics": {"x": 0, "c": 1}}},
+            events={
+                "a": {"from": "up", "when": "x >= 1", "to": "wait", "set": {"x": 0, "c": 0}},
+                "b": {"from": "wait", "when": "c >= 2", "to": "up"},
+            },
+        ),
+        "G[0,20] (wait -> F[0,2.000001] up)",
+    ),
     "rest on a switch": (Model({"x": "sign(x)"}, {"x": 0}), "G[0,5] abs(x) <= 0"),
     "a branch that is not taken": (
         Model({"x": "-x", "y": "if(x < 0, log(-x), 1)"}, {"x": 1, "y": 0}),
