@@ -33,25 +33,28 @@ class Instant:
         self._look_anew(probe, standing)
 
     def pass_through(self, synced: bool) -> Script[Stretch]:
-        ringing = yield from self._ring_timers()
+        ringing = self._in_mode((yield from self._ring_timers()))
         may_be_timed, timed_fired = bool(ringing), False
         if all(self._model.events[index].sources for index in ringing):
             yield from self._record(Record.SET_ASIDE if may_be_timed else Record.FINAL)
         yield from self._find_due_on_arrival()
         limit = MAX_CASCADE + 2 * len(self._model.events) + ringing.total()
-        while ready := [i for i in (*self._due, *ringing) if may_fire(self._model.events[i], self._standing.mode)]:
+        while self._due or ringing:
             if self.firings == limit:
                 raise Stop(Ending.ZENO)
-            index = min(ready)
+            index = min((*self._due, *ringing))
             timed_fired |= index in ringing
-            ringing -= Counter([index])
             yield from self._fire(index)
+            ringing = self._in_mode(ringing - Counter([index]))
             yield from self._find_due(self._conditional)
         if timed_fired:
             yield from self._record(Record.FINAL)
         elif may_be_timed:
             yield Sheet(Order(Task.RECORD, Record.CONFIRM))
         return plan_stretch((yield from self._final_outlook()), synced, from_instant=True)
+
+    def _in_mode(self, ringing: Counter[int]) -> Counter[int]:
+        return Counter({i: n for i, n in ringing.items() if may_fire(self._model.events[i], self._standing.mode)})
 
     def _look_anew(self, probe: Probe, standing: Standing) -> None:
         self._probe, self._standing, self._now = probe, standing, View(probe, standing, None, {})

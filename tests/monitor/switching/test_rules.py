@@ -144,6 +144,29 @@ HOLDING = {
         ),
         "G[0,20] (wait -> F[0,2.000001] up)",
     ),
+    "two timers with one period toggle a mode": (
+        clock(
+            {"every": 1, "from": "a", "to": "b"},
+            {"every": 1, "from": "b", "to": "a"},
+            modes={"a": {"start": True}, "b": {}},
+        ),
+        "G[0,0.9] b and G[1,1.9] a and G[2,2.9] b",
+    ),
+    "a timer whose mode is left and entered again is off": (
+        clock(
+            {"at": 1, "to": "b"},
+            {"when": "b", "to": "a"},
+            {"at": 1, "from": "a", "set": COUNT},
+            modes={"a": {"start": True}, "b": {}},
+        ),
+        "G[0,2] n <= 0",
+    ),
+    "if that was the only timer, the state before is seen": (
+        clock(
+            {"when": "x >= 1", "to": "b"}, {"at": 1, "from": "a", "set": COUNT}, modes={"a": {"start": True}, "b": {}}
+        ),
+        "G[0,1] a and G[1.1,2] (b and n <= 0)",
+    ),
     "rest on a switch": (Model({"x": "sign(x)"}, {"x": 0}), "G[0,5] abs(x) <= 0"),
     "a branch that is not taken": (
         Model({"x": "-x", "y": "if(x < 0, log(-x), 1)"}, {"x": 1, "y": 0}),

@@ -70,16 +70,13 @@ class Instant:
         else:
             due = [name for name in at if before[name] < at[name] or at[name] < after[name]]
         self._timed = [name for name in timed if state.allows(self._events[name])]
-        self._passed_over = set(timed) - set(self._timed)
         if self._timed and any(map(self._waits, due)):
             raise Unsure("unsettled: at_start with a timed event at 0")
         self._due = Counter(due + self._timed)
         self.fired = []
         while self._due:
             self._fire(next(name for name in self._events if name in self._due))
-        if self._timed and not set(self._timed) & set(self.fired):
-            raise Unsure("unsettled: what is seen if a timed event is dropped")
-        self.seen = self.state if self._timed else state
+        self.seen = self.state if set(self._timed) & set(self.fired) else state
 
     def _waits(self, name):
         return self._at_start and not self._events[name].get("at_start", True)
@@ -95,8 +92,6 @@ class Instant:
         self._enter(self.state.after(self._events[name]))
         self._due[name] -= 1
         self._due = Counter({each: n for each, n in self._due.items() if n and self.state.allows(self._events[each])})
-        if any(self.state.allows(self._events[each]) for each in self._passed_over):
-            raise Unsure("unsettled: a timed event's mode is entered at its time")
         for each, holds in self.conditions.items():
             if holds and not earlier[each]:
                 self._rise(each)
