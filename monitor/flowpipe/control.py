@@ -42,6 +42,8 @@ def resize(excess: float, order: int) -> float:
     """The factor for the next step, after an error of this order was `excess` times its target."""
     if not excess < math.inf:
         return 0.25
+    if excess * 4.0 ** min(order, 400) < 1:  # Most are, and a power is slow.
+        return 2.0
     return min(2.0, max(0.125, 0.95 * math.pow(excess + 1e-300, -1.0 / order)))
 
 

@@ -198,10 +198,15 @@ def why_end(progress: Progress, finished: bool, too_wide: bool, schedule: Schedu
     return Ending.ENOUGH if progress.steps >= schedule.enough_steps and ending == Ending.RUNNING else ending
 
 
+def is_due(progress: Progress, ending: Ending) -> bool:
+    """Whether it is time to ask for the verdict."""
+    return ending != Ending.RUNNING or progress.steps >= progress.check
+
+
 def ends(course: Course, ending: Ending, brief: Brief) -> bool:
     """Whether the flowpipe is over, for this reason or because its verdict is settled. Its progress is then whole."""
     progress, schedule = course.progress, brief.schedule
-    if ending == Ending.RUNNING and progress.steps < progress.check:
+    if not is_due(progress, ending):
         return False
     started = effort()
     if schedule.stops_early:

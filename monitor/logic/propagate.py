@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from monitor.logic.clauses import Connective, TimedClause
 from monitor.logic.labels import ANY_SIGN, SINGULAR, Label
-from monitor.logic.timesets import AFTER, BEFORE, Cut, Time, TimeSet, complement, empty_like, extend, union
+from monitor.logic.timesets import AFTER, BEFORE, Cut, Time, TimeSet, complement, earlier, empty_like, extend, union
 from monitor.logic.tracks import Track
 from monitor.logic.warp import Warp, phase_before
 
@@ -65,8 +65,12 @@ def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first:
         p_ends_first = p[i + 1] < q[j + 1]
         end = p[i + 1] if p_ends_first else q[j + 1]
         if start < end:
-            start = Cut(phase_before(warp, start.time, closes, not outer), start.side)
-            end = Cut(phase_before(warp, end.time, opens, outer), end.side)
+            if len(warp) == 0:
+                since, up_to = earlier(start.time, closes, not outer), earlier(end.time, opens, outer)
+            else:
+                since = phase_before(warp, start.time, closes, not outer)
+                up_to = phase_before(warp, end.time, opens, outer)
+            start, end = Cut(since, start.side), Cut(up_to, end.side)
             extend(result, start if p[i] < start else p[i], end)
         if p_ends_first:
             i += 2

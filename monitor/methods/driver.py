@@ -97,13 +97,20 @@ def _filter_all(
         seconds[job] = request.seconds
         for position, piece in enumerate(request.pieces):
             groups[piece.wide, piece.level].append(
-                (job, position, piece.low, piece.high, request.budget, packed_choices(piece.choices))
+                (job, position, piece.low, piece.high, request.budget, piece.choices)
             )
     done: dict[tuple[int, int], Attempt] = {}
     for (_, level), members in groups.items():
         jobs, positions, *columns, choices = zip(*members, strict=True)
         low, high, budgets = (np.array(column, dtype=float) for column in columns)
-        work = Work(low, high, budgets, np.array(choices, dtype=np.int64), np.array(jobs, dtype=np.int64), seconds)
+        work = Work(
+            low,
+            high,
+            budgets,
+            np.array([packed_choices(each) if each else 1 for each in choices]),
+            np.array(jobs, dtype=np.int64),
+            seconds,
+        )
         attempts = run_in_filter(problem, schedule, level, work, survey)
         done.update(zip(zip(jobs, positions, strict=True), attempts, strict=True))
     return {job: [done[job, i] for i in range(len(request.pieces))] for job, request in requests.items()}

@@ -57,6 +57,9 @@ class Job:
 
     def run(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         """One attempt for each piece. If its flowpipe forks, that sums up all cases."""
+        return self._run_cases(pieces) if self.problem.is_switched else self._run_once(pieces)
+
+    def _run_cases(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         attempts = yield from self._run_once(pieces)
         forked = {
             i: Cases(attempt, pieces[i].level, self.schedule.stops_early)

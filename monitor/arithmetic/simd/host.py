@@ -1,10 +1,10 @@
 """What compiled code can ask of the machine, and of Python."""
 
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import is_null
+from numba.core.cgutils import is_null, unpack_tuple
 
 from monitor.arithmetic.simd.bridge import intrinsic
 
@@ -31,6 +31,26 @@ def call_python(_typing: Any, _address: Any, _argument: Any) -> Any:
         return number
 
     return types.float64(types.int64, types.int64), emit
+
+
+@intrinsic
+def borrowed(_typing: Any, kind: Any) -> Any:
+    """The same tuple of arrays, with no counting of their references. Python must keep them alive.
+
+    Counting is atomic, and numba does it for each array of a tuple in each call.
+    """
+
+    def lend(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> ir.Value:
+        if isinstance(kind, types.BaseTuple):
+            parts = zip(cast(Any, kind), unpack_tuple(builder, value), strict=True)
+            return context.make_tuple(builder, kind, [lend(context, builder, *part) for part in parts])
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            array.meminfo = array.meminfo.type(None)
+            return array._getvalue()
+        return value
+
+    return kind(kind), lambda context, builder, _call, values: lend(context, builder, kind, values[0])
 
 
 @intrinsic

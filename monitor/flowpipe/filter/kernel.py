@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import LEAN, compiled_with_lists
-from monitor.arithmetic.simd.host import call_python, cycles
+from monitor.arithmetic.simd.host import borrowed, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Firing
-from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, judge, propose, why_end
+from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, is_due, judge, propose, why_end
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
 from monitor.flowpipe.filter.curve import fit_curves
 from monitor.flowpipe.filter.helm import Helm, commit_scouts, load_settings, rest, take_order
@@ -78,8 +78,9 @@ class Saved(NamedTuple):
 
 
 @numba.njit(nogil=True, **LEAN)
-def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: Clock) -> Saved:
+def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
+    (w, batch, brief, clock), helm = borrowed(owned), borrowed(owned_helm)
     no_passage = Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     saved = Saved(
         [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],
@@ -102,11 +103,11 @@ def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: C
                 boxes[lane], loaded, active = loaded, loaded + 1, active + 1
             box = boxes[lane]
             if box == _IDLE:
-                if helm is not None:
+                if owned_helm is not None:
                     rest(helm, lane)
                 continue
             progress = batch.progress[box]
-            if helm is None:
+            if owned_helm is None:
                 length = propose(progress, progress.goal)
             else:
                 steering = batch.steering[box]
@@ -117,12 +118,12 @@ def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: C
             write(w.controls.growth_share, 0, lane, control.growth_share(length, brief.schedule.horizon))
 
         started = cycles()
-        if helm is not None:
+        if owned_helm is not None:
             load_settings(w, helm)
         expand_step(w)
         differentiate(w)
         fit_curves(w)
-        if helm is not None:
+        if owned_helm is not None:
             bound_margins(w, helm.margins)
         advance(w)
         w.report.clock[0] = w.following.hull[len(w.program.velocities) - 1]
@@ -141,16 +142,17 @@ def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: C
             progress.integrate_effort += cycles_each
             clock.spent[batch.jobs[box]] += seconds_each
             progress.seconds = clock.spent[batch.jobs[box]]
-            first_guard = 0 if helm is None else helm.first_guard
+            first_guard = 0 if owned_helm is None else helm.first_guard
             step = step_in_lane(w.report, lane, len(brief.facts), first_guard, w.program.order, w.program.linear_terms)
             too_wide = read(w.report.width_excess, 0, lane) > 1
-            if helm is None:
+            if owned_helm is None:
                 accepted = judge(course, step, brief)
                 if accepted:
-                    survey_step(course, step, brief)
+                    if len(brief.slice_ends) > 0:
+                        survey_step(course, step, brief)
                     follow_atoms(course, step, brief)
                 ending = why_end(progress, progress.now == progress.goal, accepted and too_wide, brief.schedule)
-                over = ends(course, ending, brief)
+                over = is_due(progress, ending) and ends(course, ending, brief)
             else:
                 steering = batch.steering[box]
                 over = steer(Voyage(course, steering, saved.firings), helm.book, step, too_wide, brief)
@@ -164,7 +166,7 @@ def kernel(w: Workspace, helm: Helm | None, batch: Batch, brief: Brief, clock: C
                 if not brief.schedule.stops_early:
                     _save(saved, box, course)
         commit(w)
-        if helm is not None:
+        if owned_helm is not None:
             commit_scouts(w, helm)
     return saved
 

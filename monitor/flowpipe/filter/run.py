@@ -112,7 +112,7 @@ def _run(
     starts, (bend, pull) = initial_sets(layout, work.low, work.high), np.zeros((2, count, wide))
     batch = Batch(starts, progress, steering, bend, pull, survey.no_ranges(count), work.jobs)
     started, clock = time.thread_time(), Clock(id(_thread_seconds), _rounds_per_reading(workspace), work.seconds)
-    saved = kernel(workspace, helm, batch, brief, clock)
+    saved = kernel((workspace, batch, brief, clock), helm)
     seconds = _share_out(time.thread_time() - started, progress)
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
