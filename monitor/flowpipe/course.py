@@ -212,7 +212,8 @@ def ends(course: Course, ending: Ending, brief: Brief) -> bool:
     if schedule.stops_early:
         now, horizon = as_time(progress.now), as_time(schedule.horizon)
         progress.truth = truth_at_start(brief.clauses, course.tracks, now, horizon, course.warp)
-    progress.trouble, progress.crossings = trouble_and_crossings(course.tracks)
+    if ending != Ending.RUNNING or progress.truth != Truth.OPEN or schedule.stops_at_error:
+        progress.trouble, progress.crossings = trouble_and_crossings(course.tracks)
     progress.propagate_effort += effort() - started
     progress.check = control.next_check(progress.steps, len(brief.clauses))
     failed = schedule.stops_at_error and progress.trouble != NO_SIGN and ending == Ending.RUNNING
