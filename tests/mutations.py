@@ -136,8 +136,8 @@ MUTATIONS = {
     ),
     "both: a root's whole change on the wrong side": Mutation(
         "switching/deviation.py",
-        "graph.divide(graph.multiply(self._share, change),",
-        "graph.divide(change,",
+        "graph.multiply(self._share, change),",
+        "change,",
         DEVIATIONS,
     ),
     "both: no error in a function's argument": Mutation(
