@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
-from monitor.arithmetic.simd.compiling import LEAN, compiled_with_lists
+from monitor.arithmetic.simd.compiling import LEAN, compiled, compiled_with_lists
 from monitor.arithmetic.simd.host import borrowed, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
-from monitor.arithmetic.simd.tables import read, write
+from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Firing
 from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, is_due, judge, propose, why_end
@@ -80,6 +80,7 @@ class Saved(NamedTuple):
 @numba.njit(nogil=True, **LEAN)
 def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
+    # Store into these only through a call: numba drops `a[i] = x` where it cannot trace `a` to an argument.
     (w, batch, brief, clock), helm = borrowed(owned), borrowed(owned_helm)
     no_passage = Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     saved = Saved(
@@ -126,7 +127,6 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
         if owned_helm is not None:
             bound_margins(w, helm.margins)
         advance(w)
-        w.report.clock[0] = w.following.hull[len(w.program.velocities) - 1]
         cycles_each, seconds_each, rounds = (cycles() - started) / active, 0.0, rounds + 1
         if rounds % clock.rounds == 0:
             before, seconds = seconds, call_python(clock.address, 0)
@@ -140,8 +140,7 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
             progress = course.progress
             progress.work += 1
             progress.integrate_effort += cycles_each
-            clock.spent[batch.jobs[box]] += seconds_each
-            progress.seconds = clock.spent[batch.jobs[box]]
+            progress.seconds = _charge(clock, batch.jobs[box], seconds_each)
             first_guard = 0 if owned_helm is None else helm.first_guard
             step = step_in_lane(w.report, lane, len(brief.facts), first_guard, w.program.order, w.program.linear_terms)
             too_wide = read(w.report.width_excess, 0, lane) > 1
@@ -161,14 +160,25 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
             write(w.controls.accepted, 0, lane, accepted)
             if over:
                 boxes[lane], active = _IDLE, active - 1
-                for j in range(len(w.current.bend)):
-                    batch.bend[box, j] = read(w.following.bend if accepted else w.current.bend, j, lane)
+                _copy_lane(batch.bend[box], w.following.bend if accepted else w.current.bend, lane)
                 if not brief.schedule.stops_early:
                     _save(saved, box, course)
         commit(w)
         if owned_helm is not None:
             commit_scouts(w, helm)
     return saved
+
+
+@compiled
+def _charge(clock: Clock, job: int, seconds: float) -> float:
+    clock.spent[job] += seconds
+    return float(clock.spent[job])
+
+
+@compiled
+def _copy_lane(row: Floats, table: Table, lane: int) -> None:
+    for j in range(len(table)):
+        row[j] = read(table, j, lane)
 
 
 @compiled_with_lists

@@ -141,6 +141,7 @@ def advance(w: Workspace) -> None:
             end.bend[j] += scratch.linear[i, j].rad / end.hull[i].rad
         end.peak[0] = _larger(end.peak[0], abs(image.head) + spread)
         widest, poison = _larger(widest, error), poison + end.hull[i].magnitude * 0.0
+    w.report.clock[0] = end.hull[n - 1]
     w.report.width_excess[0] = widest / (end.peak[0] * 4.0 + 1e-30)
     w.report.remainder_excess[0] += poison + rebase(scratch, start, end) * 0.0
 
