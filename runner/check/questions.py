@@ -99,7 +99,7 @@ def _with_values(experiment: Experiment, selection: Selection) -> Experiment:
 
 
 def _check_values(experiment: Experiment, selection: Selection) -> None:
-    document, constants = experiment.document, experiment.cells[0].point.constants
+    document, constants = experiment.document, experiment.scenarios[0].point.constants
     known = [*document.parameters, *document.initial, *constants]
     for name, ends in selection.values.items():
         if name not in known:

@@ -8,7 +8,7 @@ from functools import partial
 from numbers import Integral
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from monitor import InputError, Settings
 from runner.experiment.distributions import DISTRIBUTIONS
@@ -108,7 +108,7 @@ class Document(BaseModel):
     modes: Annotated[Any, PlainValidator(partial(parse_sections, "modes"))] = {}
     events: Annotated[Any, PlainValidator(partial(parse_sections, "events"))] = {}
     tables: Annotated[Any, PlainValidator(partial(parse_sections, "tables"))] = {}
-    properties: dict[str, _Expression] = Field(min_length=1)
+    properties: dict[str, _Expression] = {}
     grid: list[dict[str, Annotated[Any, PlainValidator(_axis)]]] = []
     solver: Annotated[dict[str, Any], AfterValidator(_solver)] = {}
     stop: Annotated[dict[str, Any], AfterValidator(_stop)] | None = None
@@ -119,8 +119,6 @@ class Document(BaseModel):
 
 
 _COMPLAINTS = {
-    "missing": "the file needs a [{key}] section",
-    "too_short": "the [{key}] section is empty",
     "dict_type": "expected a section of `name = value` lines",
     "list_type": "write each block as [[grid]], with double brackets",
 }
@@ -132,9 +130,8 @@ def parse_document(tables: Mapping[str, object]) -> Document:
         if key not in Document.model_fields:
             raise InputError(key, unknown_name(key, Document.model_fields))
     if tables.get("dynamics", {}) == {} and not (tables.get("modes") or tables.get("events")):
-        raise InputError(
-            "dynamics", _COMPLAINTS["too_short" if "dynamics" in tables else "missing"].format(key="dynamics")
-        )
+        fault = "the [dynamics] section is empty" if "dynamics" in tables else "the file needs a [dynamics] section"
+        raise InputError("dynamics", fault)
     try:
         return Document.model_validate(tables)
     except ValidationError as errors:
@@ -144,4 +141,4 @@ def parse_document(tables: Mapping[str, object]) -> Document:
         if isinstance(cause, InputError):
             raise cause from None
         complaint = _COMPLAINTS.get(error["type"], error["msg"])
-        raise InputError(key, str(cause) if cause else complaint.format(key=key)) from None
+        raise InputError(key, str(cause) if cause else complaint) from None

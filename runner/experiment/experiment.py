@@ -50,6 +50,19 @@ class Cell:
         return float_above(self.point.exact["width"][1] / 2)
 
 
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The model and its values at one grid point."""
+
+    point: GridPoint
+    model: Model
+    drawn: Mapping[str, Distribution]
+    intervals: Mapping[str, Uniform]
+
+    def cell(self, name: str, formula: str) -> Cell:
+        return Cell(name, self.point, Problem(self.model, formula, name=name), self.drawn, self.intervals)
+
+
 class Experiment:
     """An experiment, from a mapping shaped like the file. Construction checks all of it.
 
@@ -67,15 +80,13 @@ class Experiment:
         if self.samples * len(points) * len(document.properties) > MAX_JOBS:
             raise InputError("samples", f"too many jobs (samples x cells); the limit is {MAX_JOBS:,}")
         look_ups = Tables(document.tables)
-        models = [(point, *_model_at(point, document, look_ups)) for point in points]
+        self.scenarios = [_scenario_at(point, document, look_ups) for point in points]
         self.cells = [
-            Cell(name, point, Problem(model, formula, name=name), drawn, intervals)
-            for name, formula in document.properties.items()
-            for point, model, drawn, intervals in models
+            scenario.cell(name, formula) for name, formula in document.properties.items() for scenario in self.scenarios
         ]
-        first = self.cells[0]
+        first = self.scenarios[0]
         self.grid_constants = [name for name in first.point.exact if name != "width"]
-        self.inputs = list(first.problem.inputs)
+        self.inputs = list(first.model.inputs)
         self.drawn = list(first.drawn)
         check_column_names(self.grid_constants, self.inputs, self.drawn)
         self.events_column = events_column([*self.grid_constants, *self.drawn])
@@ -88,7 +99,9 @@ class Experiment:
         return Experiment({**dict(self.document), **changes, "solver": self.document.solver | settings})
 
     def select(self, properties: Iterable[str] | None) -> list[Cell]:
-        """The cells of these properties; all cells if none is named."""
+        """The cells of these properties; all cells if none is named. Refuses an experiment that has none."""
+        if not self.cells:
+            raise InputError("properties", "the file needs a [properties] section, with at least one formula")
         names = [properties] if isinstance(properties, str) else list(properties or self.document.properties)
         for name in names:
             if name not in self.document.properties:
@@ -114,9 +127,7 @@ def _check_names(document: Document) -> None:
             raise InputError("properties", f"the name {name!r} is not printable text")
 
 
-def _model_at(
-    point: GridPoint, document: Document, tables: Tables
-) -> tuple[Model, dict[str, Distribution], dict[str, Uniform]]:
+def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenario:
     drawn, intervals = {}, {}
     values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for section, table in values.items():
@@ -139,7 +150,7 @@ def _model_at(
         tables=tables.at(point.constants),
         **values,
     )
-    return model, drawn, intervals
+    return Scenario(point, model, drawn, intervals)
 
 
 def _distribution(kind: Callable[[Bounds, Bounds], _Law], pair: list[Number], point: GridPoint, key: str) -> _Law:

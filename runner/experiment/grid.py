@@ -39,7 +39,7 @@ def bounds_of(value: Number, constants: Mapping[str, Number], key: str) -> Bound
 def grid_points(document: Document) -> list[GridPoint]:
     """The distinct points of all blocks, in the order written."""
     blocks = document.grid or [{}]
-    cells = len(document.properties) * sum(math.prod(map(len, block.values())) for block in blocks)
+    cells = max(1, len(document.properties)) * sum(math.prod(map(len, block.values())) for block in blocks)
     if cells > MAX_CELLS:
         raise InputError("grid", f"too many cells (properties x grid points); the limit is {MAX_CELLS:,}")
     names = list(dict.fromkeys(name for block in blocks for name in block if name != "width"))

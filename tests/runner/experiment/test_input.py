@@ -39,6 +39,17 @@ def test_a_greek_name_needs_no_quotes(tmp_path):
     assert read_experiment(tmp_path / "greek.toml").drawn == ["σ"]
 
 
+@pytest.mark.parametrize("command", ["sweep", "check", "pave"])
+def test_a_model_needs_properties_only_for_a_command_that_proves_them(command, cli, tmp_path):
+    (tmp_path / "bare.toml").write_text(RAMP.partition("[properties]")[0])
+    (scenario,) = read_experiment(tmp_path / "bare.toml").scenarios
+    assert scenario.model.inputs == tuple(scenario.drawn) == ("u",)
+    status, _, err = cli(command, "bare.toml")
+    assert status == 2
+    assert "needs a [properties] section" in err
+    assert not (tmp_path / "results").exists()
+
+
 def edited(old, new):
     assert old in RAMP
     return RAMP.replace(old, new)
@@ -69,7 +80,6 @@ BAD = {
     "infinity": (edited("[0, 1]", "[0, inf]"), "parameters.u", "finite"),
     "boolean": (edited("x = 0", "x = true"), "initial.x", "number"),
     "no initial value": (edited("x = 0", ""), "initial.x", "no initial value"),
-    "no properties": (RAMP.partition("[properties]")[0], "properties", "needs"),
     "circular": (RAMP + '[definitions]\na = "b"\nb = "a"', "definitions.", "circular"),
     "clash": (RAMP + "[constants]\nu = 1", "parameters.u", "constants.u"),
     "defined twice": (edited("x = 0", "x = 0\nx = 1"), "line 9", "twice"),
