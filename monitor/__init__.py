@@ -9,7 +9,7 @@ Valid
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
 from monitor.answers.history import Occurrence
 from monitor.answers.robustness import robustness
-from monitor.arithmetic.exact import float_above, float_below, fraction_bounds
+from monitor.arithmetic.exact import float_above, float_below, fraction_bounds, precision
 from monitor.errors import InputError
 from monitor.flowpipe.filter.loading import filter_is_ready, prepare_filter
 from monitor.language.expressions import Value
@@ -17,6 +17,7 @@ from monitor.language.model import Model, constant_bounds
 from monitor.methods.driver import verify, verify_boxes
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
+from monitor.slips import meant_name
 from monitor.verdicts import Cause, Reason, Result, Verdict
 
 __all__ = [
@@ -39,6 +40,8 @@ __all__ = [
     "float_above",
     "float_below",
     "fraction_bounds",
+    "meant_name",
+    "precision",
     "prepare_filter",
     "robustness",
     "verify",

@@ -1,7 +1,8 @@
 """The one error that bad input raises."""
 
-import difflib
 from collections.abc import Iterable
+
+from monitor.slips import meant_name
 
 _CONTEXT = 34
 
@@ -29,7 +30,6 @@ def error_at(key: str, cause: str, text: str, position: int) -> InputError:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A clause that names the nearest known word, or nothing."""
-    by_lower_case = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.5)
-    return f"; did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+    """A clause that names the known word for which this one is likely a slip of the fingers, or nothing."""
+    meant = meant_name(word, known)
+    return f"; did you mean '{meant}'?" if meant else ""
