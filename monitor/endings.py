@@ -18,3 +18,5 @@ class Ending(IntEnum):
     """There are several cases to follow, each by a flowpipe of its own."""
     VOID = auto()
     """No solution is in the case that this flowpipe was to follow."""
+    NO_WINDOW = auto()
+    """It never set out, since a window may be reversed, negative or undefined at some point of the box."""

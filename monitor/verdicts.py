@@ -47,7 +47,7 @@ _ADVICE = {
     Reason.OVERLAP: "Two sign changes, or one and the end of a window, cannot be told apart in time. "
     "Move the window or a threshold a little.",
     Reason.UNDEFINED: "The solution blows up, or an expression leaves its domain, before the verdict is "
-    "settled. Shorten the windows, or look at each division, log and sqrt.",
+    "settled; or a drawn window is reversed or negative. Shorten the windows, or look at each division, log and sqrt.",
     Reason.ENCLOSURE_TOO_WIDE: "The enclosure grew too wide to decide. "
     "Use a smaller box or shorter windows, or raise max_pieces (for a box) or max_bits (for a point).",
     Reason.GRAZING: "It cannot be told whether an event fires, or which of several fires first: a condition is "

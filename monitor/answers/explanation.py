@@ -14,8 +14,7 @@ from monitor.arithmetic.exact import Floats, float_below, rational
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Level, Schedule, Survey, flint_level
 from monitor.flowpipe.filter.loading import prepare_filter
-from monitor.language.formula import Formula
-from monitor.logic.clauses import Connective
+from monitor.logic.clauses import Clause, Connective
 from monitor.logic.propagate import Holding, Truth, propagate, truth_at_start
 from monitor.logic.timesets import AFTER, BEFORE, Cut, TimeSet, complement, extend, union
 from monitor.logic.warp import time_at
@@ -69,6 +68,8 @@ class Explanation:
     """Whether, after those, different parts of the box go on with different events."""
     modes: Sequence[tuple[str, float, float]] = ()
     """Each mode with a stretch of time on which the whole box is in it."""
+    horizon: float = 0.0
+    """How far the windows of this box reach."""
 
 
 def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
@@ -80,9 +81,9 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     low, high = np.atleast_2d(lo), np.atleast_2d(hi)
     (result,) = verify_boxes(problem, low, high, settings)
     level, spare_steps = _level_for(problem, result, settings, is_wide=bool((low < high).any()))
-    schedule = Schedule.of(problem, settings, stops_early=False)._replace(
-        enough_steps=1.25 * result.steps + spare_steps
-    )
+    timing = problem.timing(low[0], high[0])
+    schedule = Schedule.of(problem, settings, stops_early=False).on(problem, timing)
+    schedule = schedule._replace(enough_steps=1.25 * result.steps + spare_steps)
     end = float_below(Fraction(schedule.horizon) / problem.ticks)
     times, states = np.linspace(0, end, _SLICES + 1), problem.system.states
     survey = Survey.of(problem, tuple(map(problem.system.graph.variable, states)), times[:-1], times[1:])
@@ -98,9 +99,9 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         _stretches([each.surely[clause] for each in sets], [each.possibly[clause] for each in sets], horizon)
         for clause in range(formula.root + 1)
     ]
-    needed = {clause: (float(first), float(last)) for clause, (first, last) in formula.clause_times().items()}
+    needed = {clause: (float(first), float(last)) for clause, (first, last) in timing.clause_times.items()}
     # Some subformulas enter the formula only merged with others.
-    needed = dict.fromkeys(formula.texts, (0.0, problem.horizon)) | needed
+    needed = dict.fromkeys(formula.texts, (0.0, timing.horizon)) | needed
     shown = [clause for clause in formula.texts if clause < formula.root] + [formula.root]
     return Explanation(
         result,
@@ -110,11 +111,12 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         ranges[..., 1].max(axis=0),
         reached,
         [Timeline(formula.texts[c], c in formula.comparisons, stretches[c], needed[c]) for c in shown],
-        _witness(formula, stretches),
+        _witness(timing.clauses, stretches),
         shortest.ending == Ending.ENOUGH,
         events,
         agreed < end,
         mode_stretches(problem, events, min(reached, agreed)),
+        timing.horizon,
     )
 
 
@@ -158,7 +160,7 @@ def _level_for(problem: Problem, result: Result, settings: Settings, is_wide: bo
 
 def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Attempt], list[tuple[Attempt, Holding]]]:
     """The flowpipe and the time sets of each piece. Pieces are refined while they fall short of what was proved."""
-    clauses, horizon = job.problem.clauses(rational, rational), rational(job.schedule.horizon)
+    horizon = rational(job.schedule.horizon)
     pending, steps = [box], 0
     followed: list[tuple[Attempt, Holding]] = []
     while pending:
@@ -168,6 +170,7 @@ def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Att
         count = len(followed) + len(pieces)
         for piece, attempt in zip(pieces, attempts, strict=True):
             cases = attempt.branches or (attempt,)
+            clauses = job.problem.clauses(rational, rational, job.problem.timing(piece.low, piece.high))
             arguments = [
                 (clauses, list(each.tracks), rational(each.reached), horizon, list(each.warp)) for each in cases
             ]
@@ -203,13 +206,13 @@ def _stretches(surely: list[TimeSet], possibly: list[TimeSet], horizon: fmpq) ->
     return [(float(start.time), float(end.time), truth) for start, end, truth in sorted(labelled)]
 
 
-def _witness(formula: Formula, stretches: list[list[Stretch]]) -> Stretch | None:
+def _witness(clauses: Sequence[Clause], stretches: list[list[Stretch]]) -> Stretch | None:
     """Descends through the parts that share the formula's truth at time 0, to an until that holds or may hold."""
     at_start = [each[0][2] for each in stretches]
-    culprits = {formula.root}
-    for index in reversed(range(formula.root + 1)):
-        clause = formula.clauses[index]
-        if index not in culprits or clause.connective is Connective.ATOM:
+    culprits = {len(clauses) - 1}
+    for index, clause in reversed(list(enumerate(clauses))):
+        is_empty = clause.connective is Connective.SINCE and clause.opens[1] > 0
+        if index not in culprits or is_empty or clause.connective in (Connective.ATOM, Connective.UNDEFINED):
             continue
         if clause.connective is not Connective.UNTIL:
             negates = clause.connective is Connective.NOT
@@ -218,5 +221,5 @@ def _witness(formula: Formula, stretches: list[list[Stretch]]) -> Stretch | None
             opens, closes = float(clause.opens[0]), float(clause.closes[1])
             for start, end, truth in stretches[clause.operands[-1]]:
                 if truth is at_start[index] and start <= closes and end >= opens:
-                    return max(start, opens), min(end, closes), at_start[formula.root]
+                    return max(start, opens), min(end, closes), at_start[-1]
     return None

@@ -32,7 +32,8 @@ class _Tightened(Problem):
         super().__init__(model, problem.text, problem.name)
 
     def _read_formula(self, key: str) -> Formula:
-        return Formula(self.system.scope, key, self.text, margin=self.system.scope.names[self._margin])
+        scope = self.system.scope
+        return Formula(scope, key, self.text, self.system.parameters, margin=scope.names[self._margin])
 
 
 def robustness(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> tuple[float, float]:

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.endings import Ending
+from monitor.language.expressions import MAX_MAGNITUDE
 from monitor.logic.labels import Label
 from monitor.logic.propagate import Truth
+from monitor.logic.reach import depth
 from monitor.logic.tracks import Track
 from monitor.logic.warp import Passage
 from monitor.problem.problem import Problem
+from monitor.problem.windows import Timing
 from monitor.settings import Settings
 from monitor.switching.orders import MAX_CASES
 
@@ -61,6 +64,8 @@ class Attempt(NamedTuple):
     events: int
     cases: int
     """How many there are to follow, if it forked."""
+    windows_matter: bool
+    """Whether the verdict would be settled if all points of the box had the same windows."""
     integrate_seconds: float
     search_zero_seconds: float
     propagate_seconds: float
@@ -123,7 +128,7 @@ class Schedule(NamedTuple):
     """How far to integrate, and how to search."""
 
     horizon: float
-    """On the problem's clock."""
+    """On the problem's clock. It is 0 for as long as it is left to each box's own windows."""
     depth: int
     """How deep the formula's windows are nested."""
     min_step: float
@@ -139,15 +144,20 @@ class Schedule(NamedTuple):
 
     @staticmethod
     def of(problem: Problem, settings: Settings, stops_early: bool, stops_at_error: bool = False) -> "Schedule":
-        # A formula about time 0 alone still takes its enclosures from a step.
-        horizon = problem.horizon if problem.horizon > 1e-250 else _SHORTEST_HORIZON
-        horizon = float_above(Fraction(horizon) * problem.ticks)
-        horizon *= 1 + _OVERLAP if stops_early else 1
-        min_step = settings.min_step * min(1.0, horizon)
         epsilon, theta, time_limit = map(float, (settings.epsilon, settings.theta, settings.time_limit))
-        return Schedule(
-            horizon, problem.formula.depth(), min_step, epsilon, theta, time_limit, stops_early, stops_at_error
-        )
+        nesting, min_step = depth(problem.formula.up_to_root), float(settings.min_step)
+        schedule = Schedule(0.0, nesting, min_step, epsilon, theta, time_limit, stops_early, stops_at_error)
+        return schedule if problem.windows.inputs else schedule.on(problem, problem.timing())
+
+    def on(self, problem: Problem, timing: Timing) -> "Schedule":
+        """For a box with these windows."""
+        if self.horizon > 0:
+            return self
+        # A formula about time 0 alone still takes its enclosures from a step.
+        horizon = min(timing.horizon, MAX_MAGNITUDE) if timing.horizon > 1e-250 else _SHORTEST_HORIZON
+        horizon = float_above(Fraction(horizon) * problem.ticks)
+        horizon *= 1 + _OVERLAP if self.stops_early else 1
+        return self._replace(horizon=horizon, min_step=self.min_step * min(1.0, horizon))
 
 
 class Watch(NamedTuple):
@@ -157,11 +167,11 @@ class Watch(NamedTuple):
     last: float
 
 
-def watches(problem: Problem, schedule: Schedule) -> list[Watch]:
+def watches(problem: Problem, schedule: Schedule, timing: Timing) -> list[Watch]:
     if problem.is_switched or not schedule.stops_early:
         return [Watch(0.0, math.inf)] * len(problem.facts)
-    times = problem.formula.atom_times()
-    return [Watch(float(first) * (1 - _OVERLAP), float(last) * (1 + _OVERLAP)) for first, last in times]
+    overlap = timing.horizon * _OVERLAP
+    return [Watch(float(first) - overlap, float(last) + overlap) for first, last in timing.atom_times]
 
 
 def leverage(bend: Floats, pull: Floats, noise: Floats, endings: NDArray[np.int64]) -> Floats:

@@ -51,6 +51,7 @@ class Progress:
     crossings: int = 0
     events: int = 0
     cases: int = 0
+    windows_matter: bool = False
     noise: float = 0.0
     """The error's part in the width of undecided atoms. See `leverage`."""
     first_slice: int = 0
@@ -61,12 +62,14 @@ class Progress:
 
 
 class Brief(NamedTuple):
-    """What the flowpipes of one batch have in common."""
+    """What a flowpipe is to do. Those of one batch share it, unless windows use parameters."""
 
     schedule: Schedule
     clauses: Sequence[TimedClause]
-    facts: Sequence[AtomFacts]
+    narrowed: Sequence[TimedClause]
+    """The same with the windows of one point, to tell what is to blame. Empty if all points have the same."""
     watches: Sequence[Watch]
+    facts: Sequence[AtomFacts]
     slice_starts: Floats
     slice_ends: Floats
     """Of a survey."""
@@ -209,9 +212,11 @@ def ends(course: Course, ending: Ending, brief: Brief) -> bool:
     if not is_due(progress, ending):
         return False
     started = effort()
+    now, horizon = as_time(progress.now), as_time(schedule.horizon)
     if schedule.stops_early:
-        now, horizon = as_time(progress.now), as_time(schedule.horizon)
         progress.truth = truth_at_start(brief.clauses, course.tracks, now, horizon, course.warp)
+    if len(brief.narrowed) > 0 and ending != Ending.RUNNING and progress.truth == Truth.OPEN:
+        progress.windows_matter = truth_at_start(brief.narrowed, course.tracks, now, horizon, course.warp) != Truth.OPEN
     if ending != Ending.RUNNING or progress.truth != Truth.OPEN or schedule.stops_at_error:
         progress.trouble, progress.crossings = trouble_and_crossings(course.tracks)
     progress.propagate_effort += effort() - started

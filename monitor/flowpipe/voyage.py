@@ -41,7 +41,7 @@ def set_out(progress: Progress, steering: Steering, order: Order) -> float:
 
 
 def under_order(brief: Brief, sheet: Sheet) -> Brief:
-    return Brief(brief.schedule, brief.clauses, sheet.facts, brief.watches, brief.slice_starts, brief.slice_ends)
+    return Brief(brief.schedule, brief.clauses, brief.narrowed, brief.watches, sheet.facts, *brief[5:])
 
 
 def steer(voyage: Voyage, book: Book, step: SwitchedStep, too_wide: bool, brief: Brief) -> bool:

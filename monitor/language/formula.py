@@ -1,17 +1,16 @@
 """STL formulas as a list of clauses over the signs of a few functions, the atoms."""
 
-from fractions import Fraction
+from collections.abc import Iterable
 from functools import reduce
 from itertools import pairwise
 
-from monitor.arithmetic.exact import Bounds
 from monitor.arithmetic.functions import Function, is_total
 from monitor.errors import InputError
 from monitor.language.conditions import RELATIONS, difference
 from monitor.language.expressions import Reader, Scope
 from monitor.language.meaning import abridge, describe
-from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window
-from monitor.logic.clauses import NO_TIME, Clause, Connective
+from monitor.language.parser import PAST_WORDS, TEMPORAL_WORDS, Syntax, missing_window
+from monitor.logic.clauses import Clause, Connective
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, Label
 from monitor.tape.graph import Graph, Op
 
@@ -27,9 +26,10 @@ class Formula:
     is above m, and fails if it is below.
     """
 
-    def __init__(self, scope: Scope, key: str, text: str, margin: int | None = None) -> None:
+    def __init__(self, scope: Scope, key: str, text: str, parameters: Iterable[str], margin: int | None = None) -> None:
         self._reader = Reader(scope, key, text)
         self._graph = scope.graph
+        self._parameters = set(map(scope.graph.variable, parameters))
         self._margin = margin
         self._index: dict[Clause, int] = {}
         self._lowered: dict[tuple[int, bool], int] = {}
@@ -50,45 +50,15 @@ class Formula:
         """The clauses as the logic takes them: the whole formula comes last."""
         return self.clauses[: self.root + 1]
 
-    def horizon(self) -> Fraction:
-        """An upper bound on the last instant that the verdict can depend on."""
-        return max(last for _, last in self.clause_times().values())
-
-    def depth(self) -> int:
-        """How deep the windows are nested."""
-        depths: list[int] = []
-        for clause in self.up_to_root:
-            depths.append(
-                (clause.connective is Connective.UNTIL) + max((depths[i] for i in clause.operands), default=0)
-            )
-        return depths[-1]
-
-    def clause_times(self) -> dict[int, Bounds]:
-        """For each clause under the root, a range that holds all instants at which it can matter."""
-        times = {self.root: NO_TIME}
-        for index in reversed(range(self.root + 1)):
-            if index in times:
-                clause, (first, last) = self.clauses[index], times[index]
-                for operand, delay in zip(clause.operands, (Fraction(0), clause.opens[0]), strict=False):
-                    _widen(times, operand, first + delay, last + clause.closes[1])
-        return times
-
-    def atom_times(self) -> list[Bounds]:
-        """The same for each atom."""
-        times: dict[int, Bounds] = {}
-        for index, (first, last) in self.clause_times().items():
-            if self.clauses[index].connective is Connective.ATOM:
-                _widen(times, self.clauses[index].atom, first, last)
-        return [times[atom] for atom in range(len(self.atoms))]
-
     def meaning(self) -> str:
         texts: list[str] = []
         for clause in self.clauses:
             parts = [texts[operand] for operand in clause.operands]
             if clause.connective is Connective.ATOM:
                 parts = [describe(self._graph, self.atoms[clause.atom]), f"signs {clause.signs:03b}"]
-            if clause.connective is Connective.UNTIL:
-                parts += [describe(self._graph, self._graph.number(end[0])) for end in (clause.opens, clause.closes)]
+            if clause.connective in (Connective.UNTIL, Connective.SINCE):
+                ends = clause.window or [self._graph.number(end[0]) for end in (clause.opens, clause.closes)]
+                parts += [describe(self._graph, end) for end in ends]
             texts.append(abridge(f"{clause.connective.name.lower()}({', '.join(parts)})"))
         return texts[self.root]
 
@@ -156,12 +126,12 @@ class Formula:
             case "iff":
                 return self._iff(children, positive)
             case "until":
-                return self._until(self._lower(children[0], positive), children[1], self._lower(children[2], positive))
+                return self._until(self._lower(children[0], positive), tree, self._lower(children[2], positive))
             case "eventually":
-                return self._until(self._true(), children[0], self._lower(children[1], positive))
+                return self._until(self._true(), tree, self._lower(children[1], positive))
             case "always":
                 violation = self._not(self._lower(children[1], positive))
-                return self._not(self._until(self._true(), children[0], violation))
+                return self._not(self._until(self._true(), tree, violation))
             case "call" if tree.tokens[0] in TEMPORAL_WORDS:
                 raise self._reader.error(missing_window(tree.tokens[0]), tree)
         self._reader.expression(tree)
@@ -209,18 +179,34 @@ class Formula:
             self.atoms.append(function)
         return self._add(Clause(Connective.ATOM, atom=self.atoms.index(function), signs=signs))
 
-    def _until(self, left: int, window: Syntax, right: int) -> int:
-        ends = [self._reader.expression(end) for end in window.children]
-        for end, tree in zip(ends, window.children, strict=True):
-            if not self._graph.is_constant(end) or not self._reader.scope.balls[end].is_finite():
-                raise self._reader.error("a window's ends must be constants", tree)
-        opens, closes = map(self._graph.bounds, ends)
-        if opens[0] < 0:
-            raise self._reader.error("a window cannot start before 0: operators look forward in time", window)
+    def _until(self, left: int, tree: Syntax, right: int) -> int:
+        """Or its mirror image, if the operator is one of the past."""
+        reader, graph = self._reader, self._graph
+        window = tree.children[-2]
+        connective = Connective.SINCE if tree.tokens[0].rstrip("_") in PAST_WORDS else Connective.UNTIL
+        ends = tuple(map(self._window_end, window.children))
+        if (constant := next(filter(graph.is_constant, ends), None)) is not None and graph.bounds(constant)[0] < 0:
+            other = (
+                "once, historically and since look back" if connective is Connective.UNTIL else "F, G and U look ahead"
+            )
+            raise reader.error(f"a window cannot reach below 0: {other} in time", window)
+        if not all(map(graph.is_constant, ends)):
+            return self._add(Clause(connective, (left, right), window=ends))
+        opens, closes = map(graph.bounds, ends)
         if opens[0] > closes[1]:
-            first, second = (self._reader.text[end.start : end.end] for end in window.children)
-            raise self._reader.error(f"the window is reversed: write [{second},{first}]", window)
-        return self._add(Clause(Connective.UNTIL, (left, right), opens, closes))
+            first, second = (reader.text[end.start : end.end] for end in window.children)
+            raise reader.error(f"the window is reversed: write [{second},{first}]", window)
+        return self._add(Clause(connective, (left, right), opens, closes))
+
+    def _window_end(self, tree: Syntax) -> int:
+        reader, graph = self._reader, self._graph
+        end = reader.expression(tree)
+        parts = [part for part in graph.needed_by([end]) if graph.nodes[part].op in (Op.VARIABLE, Op.MODE)]
+        if not self._parameters.issuperset(parts):
+            raise reader.error("a window's ends may use constants and parameters, but nothing that changes", tree)
+        if not parts and not (graph.is_constant(end) and reader.scope.balls[end].is_finite()):
+            raise reader.error("this end of the window is undefined", tree)
+        return end
 
 
 def _branches(graph: Graph, side: int, other: int) -> tuple[bool, int, int] | None:
@@ -236,8 +222,3 @@ def _branches(graph: Graph, side: int, other: int) -> tuple[bool, int, int] | No
     # One operand alone must not decide an instant at which the other is undefined.
     parts = (graph.nodes[index] for index in graph.needed_by([side]))
     return graph.extrema[side] if all(is_total(part.function) for part in parts if part.op is Op.APPLY) else None
-
-
-def _widen(ranges: dict[int, Bounds], index: int, first: Fraction, last: Fraction) -> None:
-    known = ranges.get(index, (first, last))
-    ranges[index] = min(known[0], first), max(known[1], last)

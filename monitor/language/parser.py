@@ -11,7 +11,9 @@ from monitor.errors import InputError, error_at
 MAX_LENGTH = 100_000
 MAX_DEPTH = 150
 KEYWORDS = frozenset({"and", "or", "not", "implies", "iff", "true", "false"})
-TEMPORAL_WORDS = frozenset({"G", "F", "U", "always", "eventually", "until", "alw", "ev", "alw_", "ev_", "until_"})
+PAST_WORDS = frozenset({"once", "historically", "since"})
+"""Each is parsed as its mirror image is."""
+TEMPORAL_WORDS = PAST_WORDS | {"G", "F", "U", "always", "eventually", "until", "alw", "ev", "alw_", "ev_", "until_"}
 
 _GRAMMAR = r"""
 ?start: iff
@@ -35,9 +37,9 @@ window: "[" sum ("," | ":") sum CLOSE_WINDOW
     | NAME OPEN iff ("," iff)* CLOSE -> call
     | OPEN iff CLOSE -> group
 
-ALWAYS.3: /(G|always|alw|□)_?(?=\s*\[(?!\s*t\s*\]))/
-EVENTUALLY.3: /(F|eventually|ev|◇|◊)_?(?=\s*\[(?!\s*t\s*\]))/
-UNTIL.3: /(U|until)_?(?=\s*\[(?!\s*t\s*\]))/
+ALWAYS.3: /(G|always|alw|□|historically)_?(?=\s*\[(?!\s*t\s*\]))/
+EVENTUALLY.3: /(F|eventually|ev|◇|◊|once)_?(?=\s*\[(?!\s*t\s*\]))/
+UNTIL.3: /(U|until|since)_?(?=\s*\[(?!\s*t\s*\]))/
 IFF.3: /<->|<=>|↔|⇔|iff\b/
 IMPLIES.2: /->|=>|→|⇒|implies\b/
 OR.2: /\|\|?|∨|or\b/

@@ -49,7 +49,7 @@ def propagate(clauses: Sequence[TimedClause], atoms: dict[int, Canonical]) -> Ca
                 sets.append(intersect(sets[clause.first_operand], sets[clause.last_operand]))
             case Connective.OR:
                 sets.append(join([sets[clause.first_operand], sets[clause.last_operand]]))
-            case Connective.UNTIL:
+            case Connective.UNTIL | Connective.SINCE:
                 sets.append(shift_all(sets[clause.first_operand], sets[clause.last_operand], clause))
     return sets[-1]
 
@@ -80,9 +80,10 @@ def intersect(a: Canonical, b: Canonical) -> Canonical:
 
 
 def shift_all(p: Canonical, q: Canonical, window: TimedClause) -> Canonical:
+    shift = _shift_forward if window.connective == Connective.SINCE else _shift
     if p == UNIVERSE:
-        return _shift(q, window)
-    return join([intersect(_shift(intersect(stretch, q), window), stretch) for stretch in _pairs(p)])
+        return shift(q, window)
+    return join([intersect(shift(intersect(stretch, q), window), stretch) for stretch in _pairs(p)])
 
 
 def normalize(depth: int, bounds: list[Bound]) -> Canonical:
@@ -118,6 +119,22 @@ def _shift(times: Canonical, window: TimedClause) -> Canonical:
         else Bound(low - window.opens_high, high - window.opens_low, False)
         for low, high, starts in times.bounds
     ]
+    return normalize(times.initially, bounds)
+
+
+def _shift_forward(times: Canonical, window: TimedClause) -> Canonical:
+    """The mirror image, which the paper does not have. A stretch that holds from the outset starts at time 0."""
+    if times.initially and times.bounds and times.bounds[0].low <= 0:
+        # That stretch may be empty, and then nothing at all moves forward.
+        raise AmbiguousBounds
+    bounds = [
+        Bound(low + window.opens_low, high + window.opens_high, True)
+        if starts
+        else Bound(low + window.closes_low, high + window.closes_high, False)
+        for low, high, starts in times.bounds
+    ]
+    if times.initially and window.opens_high > 0:
+        return normalize(0, [Bound(window.opens_low, window.opens_high, True), *bounds])
     return normalize(times.initially, bounds)
 
 

@@ -19,6 +19,9 @@ class Connective(IntEnum):
     AND = auto()
     OR = auto()
     UNTIL = auto()
+    SINCE = auto()
+    UNDEFINED = auto()
+    """Stands in for one of those two on a box where its window may be reversed or negative."""
 
 
 class Clause(NamedTuple):
@@ -26,10 +29,12 @@ class Clause(NamedTuple):
     operands: tuple[int, ...] = ()
     opens: Bounds = NO_TIME
     closes: Bounds = NO_TIME
-    """The two ends of UNTIL's window."""
+    """The two ends of a window, for all points of a box."""
     atom: int = 0
     signs: Label = NO_SIGN
     """An ATOM holds where its atom has one of these."""
+    window: tuple[int, ...] = ()
+    """The expressions of its two ends, if they use parameters. Each box then fills in `opens` and `closes`."""
 
 
 class TimedClause(NamedTuple):
@@ -51,7 +56,7 @@ def timed_clauses(
 ) -> list[TimedClause]:
     """On a clock with so many ticks to the unit of time."""
     timed = []
-    for connective, operands, opens, closes, atom, signs in clauses:
+    for connective, operands, opens, closes, atom, signs, _ in clauses:
         first, last = (operands[0], operands[-1]) if operands else (0, 0)
         window = below(opens[0] * ticks), above(opens[1] * ticks), below(closes[0] * ticks), above(closes[1] * ticks)
         timed.append(TimedClause(connective, first, last, atom, signs, *window))

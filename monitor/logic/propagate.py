@@ -43,20 +43,25 @@ def propagate(clauses: Sequence[TimedClause], tracks: list[Track], now: Time, ho
                 result = complement(opposite[p], first, last)
             elif clause.connective == Connective.OR:
                 result = union(sets[p], sets[q], first)
+            elif clause.connective == Connective.UNDEFINED:
+                result = [first, last] if outer else empty_like(first)
             else:
                 # A conjunction is an until with the window [0, 0].
                 opens = clause.opens_low if outer else clause.opens_high
                 closes = clause.closes_high if outer else clause.closes_low
+                if clause.connective == Connective.SINCE:
+                    # Its window is that of an until, mirrored at the present.
+                    opens, closes = -closes, -opens
                 result = until(sets[p], sets[q], opens, closes, outer, first, warp)
             sets.append(result)
     return Holding(surely, possibly)
 
 
 def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first: Cut, warp: Warp) -> TimeSet:
-    """The t with some t' in q and in [t + opens, t + closes], such that all of [t, t'] is in p.
+    """The t with some t' in q and in [t + opens, t + closes], such that all between the two is in p.
 
     Each meeting of a stretch of p with one of q shifts back: its start by `closes` and its end by `opens`.
-    Rounding makes the set larger if `outer`, else smaller.
+    Negative delays shift it forward. Rounding makes the set larger if `outer`, else smaller.
     """
     result = empty_like(first)
     i = j = 0
@@ -71,7 +76,7 @@ def until(p: TimeSet, q: TimeSet, opens: Time, closes: Time, outer: bool, first:
                 since = phase_before(warp, start.time, closes, not outer)
                 up_to = phase_before(warp, end.time, opens, outer)
             start, end = Cut(since, start.side), Cut(up_to, end.side)
-            extend(result, start if p[i] < start else p[i], end)
+            extend(result, start if p[i] < start else p[i], end if end < p[i + 1] else p[i + 1])
         if p_ends_first:
             i += 2
         else:

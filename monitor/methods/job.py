@@ -8,7 +8,7 @@ import numpy as np
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Level, Schedule, Survey
 from monitor.flowpipe.core.run import run_on_flint
-from monitor.logic.labels import TANGENT, Label
+from monitor.logic.labels import NO_SIGN, TANGENT, Label
 from monitor.logic.propagate import Truth
 from monitor.methods.cases import Cases
 from monitor.problem.problem import Problem
@@ -41,6 +41,9 @@ class Request(NamedTuple):
 
 Plan = Generator[Request, list[Attempt], Result]
 """A method pauses for the filter, so that the pieces of many jobs share its lanes."""
+
+_NO_WINDOW = Attempt(Truth.OPEN, Ending.NO_WINDOW, NO_SIGN, 0, 0, 0.0, 0.0, 0, 0, True, 0.0, 0.0, 0.0, [], ())
+_PRECEDENCE = 1024
 
 
 class Job:
@@ -75,17 +78,37 @@ class Job:
         return [forked[i].summed_up() if i in forked else attempt for i, attempt in enumerate(attempts)]
 
     def _run_once(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
-        quick = [piece for piece in pieces if not piece.level.on_flint]
+        refused = self._without_windows(pieces)
+        quick = [piece for piece in pieces if not piece.level.on_flint and not (refused and piece in refused)]
         steps_left = self.settings.max_steps - self._filter_work
         filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)), self.seconds)) if quick else ())
         attempts = []
         for piece in pieces:
-            attempt = self._run_on_flint(piece) if piece.level.on_flint else next(filtered)
+            if refused and piece in refused:
+                attempt = _NO_WINDOW._replace(leverage=[0.0] * len(piece.wide))
+            else:
+                attempt = self._run_on_flint(piece) if piece.level.on_flint else next(filtered)
+            if attempt.truth == Truth.OPEN and self.problem.windows.inputs:
+                attempt = attempt._replace(leverage=self._blame_windows_too(piece, attempt))
             self._count(piece, attempt)
             if self.seconds > self.settings.time_limit:
                 attempt = attempt._replace(ending=Ending.OUT_OF_TIME)
             attempts.append(attempt)
         return attempts
+
+    def _without_windows(self, pieces: Sequence[Piece]) -> set[Piece]:
+        """The pieces that can have no verdict. An explanation follows them all the same."""
+        if not self.problem.windows.inputs or not (self.schedule.stops_early or self.schedule.stops_at_error):
+            return set()
+        return {piece for piece in pieces if not self.problem.timing(piece.low, piece.high).is_defined}
+
+    def _blame_windows_too(self, piece: Piece, attempt: Attempt) -> list[float]:
+        """Either the windows' width or the flowpipe's comes first, and the other breaks ties."""
+        windows = self.problem.windows
+        moves = windows.blame(self.problem.window_ranges((piece.low[i], piece.high[i]) for i in windows.inputs))
+        own, others = np.array([moves.get(index, 0.0) for index in piece.wide]), np.array(attempt.leverage)
+        weight = _PRECEDENCE if attempt.windows_matter else 1 / _PRECEDENCE
+        return list(weight * (own / (own.sum() or 1)) + others / (others.sum() or 1))
 
     def _must_fork(self, attempt: Attempt) -> bool:
         assert attempt.ending != Ending.VOID, "a box has no solution"
@@ -135,6 +158,8 @@ def diagnose(attempt: Attempt, piece: Piece) -> tuple[Cause, Reason]:
             return Cause.SEARCH_ZERO, Reason.BUDGET
         case Ending.GRAZING | Ending.FORKED:
             return Cause.SEARCH_ZERO, Reason.GRAZING
+        case Ending.NO_WINDOW:
+            return Cause.PROPAGATE, Reason.UNDEFINED
         case Ending.ZENO:
             return Cause.SEARCH_ZERO, Reason.ZENO
         case Ending.CHATTERING:

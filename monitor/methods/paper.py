@@ -24,7 +24,7 @@ def monitor_stl(job: Job, box: Piece) -> Plan:
     truth = Truth.OPEN
     if attempt.ending == Ending.FINISHED and not attempt.trouble:
         started = time.thread_time()
-        clauses = job.problem.clauses(rational, rational)
+        clauses = job.problem.clauses(rational, rational, job.problem.timing(box.low, box.high))
         try:
             atoms = {
                 index: monitor_ap(attempt.tracks[clause.atom], clause.signs, rational(attempt.reached))

@@ -40,7 +40,7 @@ def refine(job: Job, box: Piece) -> Plan:
         return job.undecided(first, box, split=split)
     seen: set[Truth] = set()
     obstacle = yield from _subdivide(job, Outcome(box, first), seen)
-    if len(seen) == 2:
+    if len(seen) == 2 and not (obstacle and obstacle.attempt.ending == Ending.NO_WINDOW):
         return job.undecided(first, box, Reason.MIXED, split)
     if obstacle:
         return job.undecided(obstacle.attempt, obstacle.piece, obstacle.reason, split)
@@ -105,10 +105,11 @@ def _probe(job: Job, points: list[Piece], seen: set[Truth]) -> Generator[Request
 def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Attempt], Outcome]:
     (piece, attempt, _), finest = outcome, flint_level(job.settings.max_bits)
     while attempt.truth == Truth.OPEN and attempt.ending not in _EXHAUSTED and piece.level < finest:
-        if attempt.ending in _INHERENT and piece.level != QUICK:
+        if attempt.ending == Ending.NO_WINDOW or (attempt.ending in _INHERENT and piece.level != QUICK):
             break
         before, before_piece = attempt, piece
-        piece = piece._replace(level=_next_level(piece.level, attempt, job.schedule.horizon, job.settings))
+        horizon = job.schedule.on(job.problem, job.problem.timing(piece.low, piece.high)).horizon
+        piece = piece._replace(level=_next_level(piece.level, attempt, horizon, job.settings))
         (attempt,) = yield from job.run([piece])
         if attempt.truth != Truth.OPEN or attempt.ending == Ending.OUT_OF_TIME or piece.level == CAREFUL:
             continue

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 
@@ -20,6 +20,7 @@ from monitor.logic.timesets import Time
 from monitor.problem.facts import atom_facts
 from monitor.problem.layout import Layout
 from monitor.problem.region import invariant_region, with_safe_roots
+from monitor.problem.windows import Timing, Windows, inner_point
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 from monitor.switching.flagged import Flagged, is_switched, ticks_per_unit
@@ -29,6 +30,11 @@ from monitor.tape.graph import GraphTooLarge, Op
 
 _NO_FACTS = AtomFacts(ANY_SIGN, False, UNSEEN, True, 0, 0)
 """In a switched model, each stretch of time brings its own."""
+_ANY_HORIZON = 1000.0
+"""Sets the clock where windows have no bound. Short decimals still tie exactly on far longer and shorter ones."""
+
+Ends = Sequence[float] | Floats
+Rounding = Callable[[Fraction], Time]
 
 
 class Problem:
@@ -45,11 +51,9 @@ class Problem:
         key = f"properties.{name}"
         try:
             self.formula = self._read_formula(key)
-            self.horizon = float_above(self.formula.horizon())
-            if self.horizon > MAX_MAGNITUDE:
-                raise InputError(key, f"its windows are too long: the limit is {MAX_MAGNITUDE:g}")
+            self._read_windows(key)
             self.is_switched = is_switched(self.system, self.formula.atoms)
-            self.ticks = ticks_per_unit(self.horizon) if self.is_switched else Fraction(1)
+            self.ticks = ticks_per_unit(self._usual_horizon) if self.is_switched else Fraction(1)
             """Of the clock that flowpipes run on, in one unit of time."""
             if self.is_switched:
                 self.facts = [_NO_FACTS] * len(self.formula.atoms)
@@ -60,7 +64,17 @@ class Problem:
             raise InputError(key, TOO_MANY_NODES) from None
 
     def _read_formula(self, key: str) -> Formula:
-        return Formula(self.system.scope, key, self.text)
+        return Formula(self.system.scope, key, self.text, self.system.parameters)
+
+    def _read_windows(self, key: str) -> None:
+        graph, clauses = self.system.graph, self.formula.up_to_root
+        if Timing.of(clauses).horizon > MAX_MAGNITUDE:
+            raise InputError(key, f"its windows are too long: the limit is {MAX_MAGNITUDE:g}")
+        self.windows = Windows(graph, clauses, [graph.variable(name) for name in self.inputs])
+        self._timing = self.windows.timing(dict(enumerate(self.input_spans)))
+        self.horizon = self._timing.horizon if self._timing.is_defined else math.inf
+        """An upper bound for all boxes. Where windows use parameters, `timing` has a box's own."""
+        self._usual_horizon = self.horizon if self._timing.is_defined else _ANY_HORIZON
 
     def _use_exact_facts(self) -> None:
         """Simplifies the expressions by what holds on all solutions, and then finds the atoms' facts."""
@@ -119,7 +133,7 @@ class Problem:
     def spans_in(self, low: Floats, high: Floats) -> list[Span]:
         """The inputs' exact ranges within a box, whose doubles may overhang them."""
         boxed = zip(self.input_spans, map(Fraction, low.tolist()), map(Fraction, high.tolist()), strict=True)
-        return [Span(max(span.low, a), min(span.high, b)) for span, a, b in boxed]
+        return [_within(*each) for each in boxed]
 
     def facts_on(self, inputs: list[Span], region: dict[int, Span] | None = None) -> list[AtomFacts]:
         """The atoms' facts for inputs in these ranges."""
@@ -140,9 +154,21 @@ class Problem:
                 self._layouts[wide, shown] = Layout(self.system, self.inputs, watched, wide, self._automata.get(shown))
         return self._layouts[wide, shown]
 
-    def clauses(self, below: Callable[[Fraction], Time], above: Callable[[Fraction], Time]) -> list[TimedClause]:
+    def timing(self, low: Ends = (), high: Ends = (), narrowed: bool = False) -> Timing:
+        """The windows on a box, or at just one of its points if `narrowed`. By default, on the whole domain."""
+        if not self.windows.inputs or not len(low):
+            return self._timing
+        ends = tuple((float(low[index]), float(high[index])) for index in self.windows.inputs)
+        return _timing(self, ends, narrowed and any(a < b for a, b in ends))
+
+    def window_ranges(self, ends: Iterable[tuple[float, float]]) -> dict[int, Span]:
+        """As `spans_in`, for the inputs that windows use."""
+        boxed = zip(self.windows.inputs, ends, strict=True)
+        return {i: _within(self.input_spans[i], Fraction(a), Fraction(b)) for i, (a, b) in boxed}
+
+    def clauses(self, below: Rounding, above: Rounding, timing: Timing | None = None) -> list[TimedClause]:
         """The formula on the flowpipes' clock, in an arithmetic's own times."""
-        return timed_clauses(self.formula.up_to_root, below, above, self.ticks)
+        return timed_clauses((timing or self._timing).clauses, below, above, self.ticks)
 
     def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:
         """Each variable's range at time 0."""
@@ -152,6 +178,16 @@ class Problem:
     def _span(self, name: str) -> Span:
         ends: list[Fraction] = [end for node in self.system.values[name] for end in self.system.graph.bounds(node)]
         return Span(min(ends), max(ends)) if ends else EVERYTHING
+
+
+def _within(span: Span, low: Fraction, high: Fraction) -> Span:
+    return Span(max(span.low, low), min(span.high, high))
+
+
+@lru_cache(maxsize=2048)
+def _timing(problem: Problem, ends: tuple[tuple[float, float], ...], narrowed: bool) -> Timing:
+    box = problem.window_ranges(ends)
+    return problem.windows.timing(inner_point(box) if narrowed else box)
 
 
 @lru_cache(maxsize=256)

@@ -62,8 +62,8 @@ def _may_be_stinted(answer: Answer) -> bool:
     """A small budget does not always show as `budget`: if more bits use it up, the reason is the tie before them."""
     if answer.result.reason and not answer.is_mixed:
         return True
-    explanation, horizon = answer.explanation, answer.question.cell.problem.horizon
-    return explanation is not None and explanation.reached < horizon and not explanation.cut_short
+    explanation = answer.explanation
+    return explanation is not None and explanation.reached < explanation.horizon and not explanation.cut_short
 
 
 def _ask(question: Question, settings: Settings, is_explained: bool) -> Answer:

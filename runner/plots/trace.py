@@ -50,7 +50,7 @@ def _row_heights(explanation: Explanation) -> list[float]:
 
 
 def _draw_answer(figure: SubFigure, answer: Answer) -> None:
-    explanation, horizon = answer.explanation, answer.question.cell.problem.horizon
+    explanation = answer.explanation
     assert explanation is not None
     heights = _row_heights(explanation)
     *tubes, timelines = figure.subplots(len(heights), sharex=True, height_ratios=heights)
@@ -59,7 +59,7 @@ def _draw_answer(figure: SubFigure, answer: Answer) -> None:
     for state, axes in enumerate(tubes):
         _draw_tube(axes, answer.question.cell.problem.model, explanation, state)
     _draw_timelines(timelines, explanation.timelines[-_MAX_TIMELINES:])
-    timelines.set(xlabel="t", xlim=(0, horizon or 1))
+    timelines.set(xlabel="t", xlim=(0, explanation.horizon or 1))
     title = [headline(answer), box_text(answer.question.values, answer.is_mixed, digits=7)]
     states = len(explanation.states)
     if shown := [f"the first {len(tubes)} of {states} states"] * (len(tubes) < states) + left_out(explanation):

@@ -96,7 +96,7 @@ def _account(answer: Answer) -> Iterator[str]:
         yield _field("stored", question.stored_verdict + ", which contradicts this. Run `runner audit`." * contradicts)
     if answer.robustness:
         yield _field("robustness", f"proved to lie in {_glued(_robustness_text(*answer.robustness))}")
-    horizon = question.cell.problem.horizon
+    horizon = explanation.horizon
     for label, phrases in history_lines(question.cell.problem.model, explanation, horizon):
         yield _field(label, ", ".join(map(_glued, phrases)))
     for timeline in explanation.timelines:
@@ -109,7 +109,7 @@ def _account(answer: Answer) -> Iterator[str]:
 
 
 def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
-    verdict, horizon = answer.result.verdict, answer.question.cell.problem.horizon
+    verdict, horizon = answer.result.verdict, explanation.horizon
     is_wide = any(extent.is_wide for extent in answer.question.values.values())
     if verdict is not Verdict.UNKNOWN:
         yield f"Proved to {'hold' if verdict is Verdict.VALID else 'fail'}{' at every point of the box' * is_wide}."

@@ -42,8 +42,10 @@ def run_on_flint(
     spans = problem.spans_in(low, high)
     # Where few bits were not enough, the box may have a point on an atom's boundary.
     facts = problem.facts_on(spans) if bits > _FEW_BITS and spans else problem.facts
-    clauses = problem.clauses(rational, rational)
-    brief = Brief(schedule, clauses, facts, watches(problem, schedule), survey.first, survey.last)
+    timing, at_a_point = problem.timing(low, high), problem.timing(low, high, narrowed=True)
+    schedule, clauses = schedule.on(problem, timing), problem.clauses(rational, rational, timing)
+    narrowed = [] if at_a_point is timing else problem.clauses(rational, rational, at_a_point)
+    brief = Brief(schedule, clauses, narrowed, watches(problem, schedule, timing), facts, survey.first, survey.last)
     tracks, ranges = [new_track(each) for each in facts], survey.no_ranges()
     course = Course(new_progress(brief, budget), tracks, [], np.zeros(len(layout.wide)), ranges)
     voyage = Voyage(course, Steering(packed_choices(choices)), [])
@@ -64,6 +66,7 @@ def run_on_flint(
         p.now,
         p.events,
         p.cases,
+        p.windows_matter,
         *seconds,
         blame.tolist(),
         tracks,

@@ -13,7 +13,7 @@ from monitor.arithmetic.simd.host import borrowed, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe import control
-from monitor.flowpipe.attempt import Firing
+from monitor.flowpipe.attempt import Firing, Schedule, Watch
 from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, is_due, judge, propose, why_end
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
 from monitor.flowpipe.filter.curve import fit_curves
@@ -25,12 +25,22 @@ from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.steering import Steering, Voyage
 from monitor.flowpipe.survey import survey_step
 from monitor.flowpipe.voyage import steer
+from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import NO_SIGN, Label
 from monitor.logic.timesets import BEFORE, Side
 from monitor.logic.warp import Passage
 from monitor.signs.recording import new_track
 
 _IDLE = -1
+
+
+class Timings(NamedTuple):
+    """Each box's own part of the brief, in a row of each array. There are no rows unless windows use parameters."""
+
+    schedules: Sequence[Schedule]
+    clauses: Sequence[Sequence[TimedClause]]
+    narrowed: Sequence[Sequence[TimedClause]]
+    watches: Sequence[Sequence[Watch]]
 
 
 class Batch(NamedTuple):
@@ -43,6 +53,7 @@ class Batch(NamedTuple):
     pull: Floats
     ranges: Floats
     jobs: NDArray[np.int64]
+    timings: Timings
 
 
 class Clock(NamedTuple):
@@ -81,7 +92,7 @@ class Saved(NamedTuple):
 def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
     # Store into these only through a call: numba drops `a[i] = x` where it cannot trace `a` to an argument.
-    (w, batch, brief, clock), helm = borrowed(owned), borrowed(owned_helm)
+    (w, batch, common, clock), helm = borrowed(owned), borrowed(owned_helm)
     no_passage = Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     saved = Saved(
         [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],
@@ -89,17 +100,18 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
         [Firing(0, 0, 0.0, 0.0) for _ in range(0)],
     )
     boxes, keys = [_IDLE for _ in range(LANES)], [_IDLE for _ in range(LANES)]
-    tracks = [[new_track(facts) for facts in brief.facts] for _ in range(LANES)]
+    tracks = [[new_track(facts) for facts in common.facts] for _ in range(LANES)]
     warps = [[no_passage for _ in range(0)] for _ in range(LANES)]
     loaded = active = rounds = 0
+    has_timings = len(batch.timings.schedules) > 0
     seconds = call_python(clock.address, 0)
     while active > 0 or loaded < len(batch.progress):
         for lane in range(LANES):
             if boxes[lane] == _IDLE and loaded < len(batch.progress):
                 for row in range(len(w.current.whole)):
                     write(w.current.whole, row, lane, batch.starts[loaded, row])
-                for atom in range(len(brief.facts)):
-                    tracks[lane][atom] = new_track(brief.facts[atom])
+                for atom in range(len(common.facts)):
+                    tracks[lane][atom] = new_track(common.facts[atom])
                 warps[lane].clear()
                 boxes[lane], loaded, active = loaded, loaded + 1, active + 1
             box = boxes[lane]
@@ -116,7 +128,8 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
                 keys[lane] = steering.key
             write(w.controls.now, 0, lane, progress.now)
             write(w.controls.length, 0, lane, length)
-            write(w.controls.growth_share, 0, lane, control.growth_share(length, brief.schedule.horizon))
+            horizon = batch.timings.schedules[box].horizon if has_timings else common.schedule.horizon
+            write(w.controls.growth_share, 0, lane, control.growth_share(length, horizon))
 
         started = cycles()
         if owned_helm is not None:
@@ -137,7 +150,7 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
             if box == _IDLE:
                 continue
             course = Course(batch.progress[box], tracks[lane], warps[lane], batch.pull[box], batch.ranges[box])
-            progress = course.progress
+            progress, brief = course.progress, _brief_of(batch.timings, box, common) if has_timings else common
             progress.work += 1
             progress.integrate_effort += cycles_each
             progress.seconds = _charge(clock, batch.jobs[box], seconds_each)
@@ -167,6 +180,13 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
         if owned_helm is not None:
             commit_scouts(w, helm)
     return saved
+
+
+@compiled
+def _brief_of(timings: Timings, box: int, common: Brief) -> Brief:
+    own = timings.schedules[box]
+    schedule = Schedule(own.horizon, own.depth, own.min_step, *common.schedule[3:])
+    return Brief(schedule, timings.clauses[box], timings.narrowed[box], timings.watches[box], *common[4:])
 
 
 @compiled

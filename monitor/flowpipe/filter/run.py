@@ -2,15 +2,16 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from functools import cache, lru_cache
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats, float_above, float_below, rational
-from monitor.arithmetic.simd.compiling import records
+from monitor.arithmetic.simd.compiling import Row, records
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import (
@@ -26,10 +27,11 @@ from monitor.flowpipe.attempt import (
     leverage,
     watches,
 )
+from monitor.flowpipe.control import first_length
 from monitor.flowpipe.course import Brief, Progress, new_progress
 from monitor.flowpipe.filter.book import Scribe
 from monitor.flowpipe.filter.helm import Helm, build_helm
-from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, kernel
+from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, Timings, kernel
 from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace, initial_sets
 from monitor.flowpipe.steering import Steering
 from monitor.logic.clauses import TimedClause
@@ -40,6 +42,7 @@ from monitor.logic.tracks import Entry, Track
 from monitor.logic.warp import Passage
 from monitor.problem.layout import Layout
 from monitor.problem.problem import Problem
+from monitor.problem.windows import Timing
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 
@@ -52,6 +55,7 @@ _BROAD = 2.0**-12
 _NUMBERS_AT_ONCE = 2**22
 _PRODUCTS_PER_READING = 2**24
 _CODES: dict[str, type] = {"truth": Truth, "ending": Ending, "trouble": Label}
+_NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter")
 
 
 def run_in_filter(
@@ -75,7 +79,8 @@ def run_in_filter(
             part = Work(
                 low[chunk], high[chunk], work.budgets[chunk], work.choices[chunk], work.jobs[chunk], work.seconds
             )
-            attempts.update(zip(chunk.tolist(), _run(layout, workspace, helm, brief, part, survey), strict=True))
+            done = _run(layout, workspace, helm, brief, _timings(problem, schedule, part), part, survey)
+            attempts.update(zip(chunk.tolist(), done, strict=True))
     return [attempts[row] for row in range(len(low))]
 
 
@@ -95,28 +100,59 @@ def _scribe(automaton: Automaton, _thread: int) -> Scribe:
 
 @lru_cache(maxsize=256)
 def _brief(problem: Problem, schedule: Schedule) -> Brief:
-    clauses = records(problem.clauses(float_below, float_above), TimedClause)
-    atoms = records(problem.facts, AtomFacts), records(watches(problem, schedule), Watch)
-    return Brief(schedule, clauses, *atoms, NO_SURVEY.first, NO_SURVEY.last)
+    timing = problem.timing()
+    clauses, watched = _clauses(problem, [timing])[0], records(watches(problem, schedule, timing), Watch)
+    facts = records(problem.facts, AtomFacts)
+    return Brief(schedule, clauses, records([], TimedClause), watched, facts, NO_SURVEY.first, NO_SURVEY.last)
+
+
+def _timings(problem: Problem, schedule: Schedule, work: Work) -> Timings:
+    if not problem.windows.inputs:
+        return _NO_TIMINGS
+    boxes = list(zip(work.low.tolist(), work.high.tolist(), strict=True))
+    timings = [problem.timing(*box) for box in boxes]
+    have_width = any(work.low[0, i] < work.high[0, i] for i in problem.windows.inputs)
+    narrowed = _clauses(problem, [problem.timing(*box, narrowed=True) for box in boxes]) if have_width else None
+    return Timings(
+        records([schedule.on(problem, timing) for timing in timings], Schedule),
+        _clauses(problem, timings),
+        _table([[]] * len(boxes), TimedClause) if narrowed is None else narrowed,
+        _table([watches(problem, schedule, timing) for timing in timings], Watch),
+    )
+
+
+def _clauses(problem: Problem, timings: list[Timing]) -> Sequence[Sequence[TimedClause]]:
+    return _table([problem.clauses(float_below, float_above, timing) for timing in timings], TimedClause)
+
+
+def _table(rows: list[list[Row]], kind: type[Row]) -> Sequence[Sequence[Row]]:
+    entries: Any = records(chain.from_iterable(rows), kind)
+    return entries.reshape(len(rows), len(rows[0]) if rows else 0)
+
+
+_NO_TIMINGS = Timings(records([], Schedule), _table([], TimedClause), _table([], TimedClause), _table([], Watch))
 
 
 def _run(
-    layout: Layout, workspace: Workspace, helm: Helm | None, brief: Brief, work: Work, survey: Survey
+    layout: Layout, workspace: Workspace, helm: Helm | None, brief: Brief, timings: Timings, work: Work, survey: Survey
 ) -> list[Attempt]:
     count, wide = len(work.low), len(layout.wide)
     progress: Any = np.repeat(np.asarray(records([new_progress(brief, 0.0)], Progress)), count)
     steering: Any = np.repeat(np.asarray(records([Steering(1)], Steering)), count if helm else 0)
+    if len(timings.schedules):
+        progress["goal"] = np.asarray(timings.schedules)["horizon"]
+        progress["length"] = first_length(progress["goal"])
     progress["budget"] = work.budgets
     if helm:
         steering["choices"], steering["box"] = work.choices, range(count)
     starts, (bend, pull) = initial_sets(layout, work.low, work.high), np.zeros((2, count, wide))
-    batch = Batch(starts, progress, steering, bend, pull, survey.no_ranges(count), work.jobs)
+    batch = Batch(starts, progress, steering, bend, pull, survey.no_ranges(count), work.jobs, timings)
     started, clock = time.thread_time(), Clock(id(_thread_seconds), _rounds_per_reading(workspace), work.seconds)
     saved = kernel((workspace, batch, brief, clock), helm)
     seconds = _share_out(time.thread_time() - started, progress)
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
-    numbers = [*(progress[name] for name in ("crossings", "steps", "work", "now", "events", "cases")), *seconds, blame]
+    numbers = [*(progress[name] for name in _NUMBERS), *seconds, blame]
     ranges = batch.ranges if survey.shown else [None] * count
     tracks, warps, firings = [repeat(())] * 3 if brief.schedule.stops_early else _by_box(saved, count, len(brief.facts))
     return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges, warps, firings))

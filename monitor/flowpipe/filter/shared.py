@@ -32,7 +32,7 @@ def instant(start: float, length: float, share: float, upward: bool) -> float:
     return min(max(time, start), start + length)
 
 
-compiled_as_integers(Label, timesets.Side, Finding)
+compiled_as_integers(Label, timesets.Side, warp.Lag, Finding)
 _IN_DOUBLES: dict[Callable[..., object], Callable[..., object]] = {
     timesets.earlier: earlier,
     recording.instant: instant,

@@ -49,14 +49,22 @@ def _surely(formula, wanted, trajectory):
             return _merged(_common(of(p, True), of(q)) + _common(of(p, False), of(q, not wanted)))
         case ("G", a, b, p):
             return of(("F", a, b, ("not", p)), not wanted)
-        case (_, a, b, *operands):
+        case ("historically", a, b, p):
+            return of(("once", a, b, ("not", p)), not wanted)
+        case (operator, a, b, *operands):
+            shift = _since if operator in ("once", "since") else _until
             sets = [of(part) if wanted else _gaps(of(part), _FOR_EVER) for part in operands]
-            times = _until(*[[(ZERO, _FOR_EVER)], *sets][-2:], constant(a), constant(b))
+            times = shift(*[[(ZERO, _FOR_EVER)], *sets][-2:], constant(a), constant(b))
             return times if wanted else _gaps(times, _FOR_EVER)
 
 
 def _until(p, q, a, b):
     shifted = [(max(first, start - b), end - a) for first, last in p for start, end in _common([(first, last)], q)]
+    return _merged([(start, end) for start, end in shifted if start <= end])
+
+
+def _since(p, q, a, b):
+    shifted = [(start + a, min(last, end + b)) for first, last in p for start, end in _common([(first, last)], q)]
     return _merged([(start, end) for start, end in shifted if start <= end])
 
 

@@ -2,14 +2,16 @@
 
 An expression is a name, a number, (operator or function, *operands), or ("named", name, expression) for a constant or
 a definition. A formula is ("true",), ("false",), ("<", u, v) or the like, ("chain", u, "<", v, "<=", w, ...),
-("not", p), ("and" | "or" | "->" | "<->", p, q), ("G" | "F", a, b, p) or ("U", a, b, p, q). A mode's name is the formula
-("mode", name), and ("number", p) is the expression that counts a condition as 1 or 0.
+("not", p), ("and" | "or" | "->" | "<->", p, q), ("G" | "F" | "historically" | "once", a, b, p) or
+("U" | "since", a, b, p, q). A mode's name is the formula ("mode", name), and
+ ("number", p) is the expression that counts a condition as 1 or 0.
 """
 
 from decimal import Decimal
 from enum import IntEnum, auto
 
 RELATIONS = ("<", "<=", ">", ">=")
+PAST = {"G": "historically", "F": "once", "U": "since"}
 
 
 class _Binding(IntEnum):
@@ -42,6 +44,9 @@ _OTHER_SPELLINGS = {
     "G": "always alw □ G_ always_ alw_ □_",
     "F": "eventually ev ◇ ◊ F_ eventually_ ev_ ◇_ ◊_",
     "U": "until U_ until_",
+    "historically": "historically historically_",
+    "once": "once once_",
+    "since": "since since_",
     "not": "! ~ ¬",
     "and": "& && ∧",
     "or": "| || ∨",
@@ -77,10 +82,10 @@ class _Speller:
                 return word, _Binding.PRIMARY
             case ("number", p):
                 return f"({self.text(p)})", _Binding.PRIMARY
-            case ("G" | "F" as operator, a, b, p):
+            case ("G" | "F" | "historically" | "once" as operator, a, b, p):
                 return self._window(operator, a, b) + self.text(p, _Binding.PREFIX), _Binding.PREFIX
-            case ("U", a, b, p, q):
-                window = self._window("U", a, b)
+            case ("U" | "since" as operator, a, b, p, q):
+                window = self._window(operator, a, b)
                 return f"{self.text(p, _Binding.PREFIX)} {window}{self.text(q, _Binding.UNTIL)}", _Binding.UNTIL
             case ("not", p):
                 return self._operator("not").lstrip() + self.text(p, _Binding.PREFIX), _Binding.PREFIX
@@ -148,12 +153,15 @@ class _Speller:
         return f"{mantissa}{self._rng.choice('eE')}{sign}{power}"
 
 
-def random_formula(rng, depth, atom, window):
-    """`atom` and `window` draw the leaves and the windows."""
+def random_formula(rng, depth, atom, window, is_later=False):
+    """`atom` and `window` draw the leaves and the windows. At time 0 there is no past, so it is seldom asked for."""
     if depth == 0:
         return atom()
     operator = rng.choice(["G", "G", "F", "F", "U", "U", "and", "or", "not", "->", "<->"])
-    operands = [random_formula(rng, depth - 1, atom, window)]
+    looks_back, is_later = rng.random() < (0.55 if is_later else 0.08), is_later or operator in PAST
+    operands = [random_formula(rng, depth - 1, atom, window, is_later)]
     if operator not in ("G", "F", "not"):
-        operands.insert(rng.randrange(2), random_formula(rng, rng.randrange(depth), atom, window))
-    return (operator, *(window() if operator in "GFU" else ()), *operands)
+        operands.insert(rng.randrange(2), random_formula(rng, rng.randrange(depth), atom, window, is_later))
+    if operator not in PAST:
+        return operator, *operands
+    return PAST[operator] if looks_back else operator, *window(), *operands

@@ -38,14 +38,24 @@ class Semantics:
                     self.holds(q, s) and all(self.holds(p, r) for r in self._instants([p], t, s))
                     for s in self._instants([p, q], t + a, t + b)
                 )
+            case ("historically" | "once" as kind, a, b, p):
+                return (any if kind == "once" else all)(self.holds(p, s) for s in self._instants([p], t - b, t - a))
+            case ("since", a, b, p, q):
+                return any(
+                    self.holds(q, s) and all(self.holds(p, r) for r in self._instants([p], s, t))
+                    for s in self._instants([p, q], t - b, t - a)
+                )
 
     def _instants(self, formulas, first, last):
-        """One instant from each part of [first, last] on which none of the formulas changes."""
-        return with_midpoints([first, last, *(t for p in formulas for t in self.changes(p) if first < t < last)])
+        """One instant from each part of [first, last] on which none of the formulas changes. None is before 0."""
+        inner = (t for p in formulas for t in self.changes(p) if first < t < last)
+        return with_midpoints([max(0, first), last, *inner]) if last >= 0 else []
 
     def _changes(self, formula):
         """All times at which the truth value may change."""
         if formula[0] in _COMPARE:
             return {time for time, _, _ in self._signals[formula[1]]}
+        if formula[0] in ("historically", "once", "since"):
+            return {t + delay for p in formula[3:] for t in self.changes(p) for delay in (0, *formula[1:3])}
         delays, operands = (formula[1:3], formula[3:]) if formula[0] in "GFU" else ((), formula[1:])
         return {t - delay for p in operands for t in self.changes(p) for delay in (0, *delays) if t >= delay}

@@ -34,11 +34,14 @@ LAST_CHECKED, END = 5, 15
 """In grid units. No formula looks further ahead than their difference."""
 
 
-def draw_formula(rng, unit):
+def draw_formula(rng, unit, is_later=True):
     def window():
         return sorted(unit * rng.randint(0, 3) for _ in range(2))
 
-    return random_formula(rng, rng.randint(1, 3), lambda: (rng.choice(RELATIONS), rng.choice(NAMES), 0), window)
+    def atom():
+        return rng.choice(RELATIONS), rng.choice(NAMES), 0
+
+    return random_formula(rng, rng.randint(1, 3), atom, window, is_later)
 
 
 class Puzzle:
@@ -182,6 +185,14 @@ def test_the_papers_sets_are_right_outside_their_bounds():
     assert answered > SEEDS / 3
 
 
+def test_the_papers_sets_remember_nothing_from_before_time_zero():
+    """This stretch is true only ahead of its end, which may come before 0."""
+    doubtful = canonical.Canonical(True, [canonical.Bound(Fraction(-1), Fraction(1), False)])
+    once = Problem(MODEL, "once[0,5] a > 0").clauses(Fraction, Fraction)[-1]
+    with pytest.raises(canonical.AmbiguousBounds):
+        canonical.shift_all(canonical.UNIVERSE, doubtful, once)
+
+
 @pytest.mark.parametrize(("offset", "least_share"), [(0, 0.3), (Fraction(1, 997), 0.7)], ids=["ties", "few ties"])
 def test_verdicts_on_a_timer(offset, least_share, arithmetic, method):
     """From text to verdict. Each atom is a parabola in time, with both roots on the grid or near it."""
@@ -191,7 +202,7 @@ def test_verdicts_on_a_timer(offset, least_share, arithmetic, method):
         roots = {name: sorted(i * unit + offset * rng.randint(1, 9) for i in rng.sample(range(6), 2)) for name in NAMES}
         signals = {name: [(0, 1, 1), (r, 0, -1), (s, 0, 1)] for name, (r, s) in roots.items()}
         model = Model({"x": "1"}, {"x": 0}, definitions={n: f"(x - {r})*(x - {s})" for n, (r, s) in roots.items()})
-        formula = draw_formula(rng, unit)
+        formula = draw_formula(rng, unit, is_later=False)
         verdict = verify(model, spell(formula), Settings(method, arithmetic, max_bits=128)).verdict
         truth = Verdict.VALID if Semantics(signals).holds(formula, Fraction(0)) else Verdict.UNSAT
         assert verdict in (truth, Verdict.UNKNOWN), (roots, spell(formula))

@@ -40,7 +40,7 @@ def test_the_bounds_hold_for_every_solution(seed):
     for clock in clocks:
         inverse = [(time, phase) for phase, time in clock]
         for phase in (Fraction(i, 16) for i in range(0, 160, 3)):
-            time, delay = interpolate(clock, phase), Fraction(rng.randrange(40), 8)
+            time, delay = interpolate(clock, phase), Fraction(rng.randrange(-40, 40), 8)
             assert time_at(warp, phase, False) <= time <= time_at(warp, phase, True)
             before = interpolate(inverse, time - delay)
             assert phase_before(warp, phase, delay, False) <= before <= phase_before(warp, phase, delay, True)
@@ -51,3 +51,5 @@ def test_wide_lags_cancel_between_passages_and_across_a_short_one():
     assert phase_before(warp, 9, 7, False) == phase_before(warp, 9, 7, True) == 2
     warp.append(next_passage(warp, 20, 22, 21, 0, 99))
     assert (phase_before(warp, 25, 10, False), phase_before(warp, 25, 10, True)) == (14, 16)
+    assert phase_before(warp, 2, -7, False) == phase_before(warp, 2, -7, True) == 9
+    assert (phase_before(warp, 15, -10, False), phase_before(warp, 15, -10, True)) == (24, 26)

@@ -51,6 +51,10 @@ def _surely(formula, run):
             return _surely(("F", a, b, ("not", p)), run)[::-1]
         case ("F", a, b, p):
             return _surely(("U", a, b, ("true",), p), run)
+        case ("historically", a, b, p):
+            return _surely(("once", a, b, ("not", p)), run)[::-1]
+        case ("once", a, b, p):
+            return _surely(("since", a, b, ("true",), p), run)
     (p, not_p), (q, not_q) = (_surely(operand, run) for operand in formula[-2:])
     match formula[0]:
         case "and":
@@ -62,7 +66,8 @@ def _surely(formula, run):
         case "<->":
             return _merged(_common(p, q) + _common(not_p, not_q)), _merged(_common(p, not_q) + _common(not_p, q))
     window = [_tick(constant(end)) for end in formula[1:3]]
-    return _until(p, q, *window), _gaps(_until(_gaps(not_p), _gaps(not_q), *window))
+    shift = _since if formula[0] == "since" else _until
+    return shift(p, q, *window), _gaps(shift(_gaps(not_p), _gaps(not_q), *window))
 
 
 def _modes(run):
@@ -114,6 +119,10 @@ def _split(labelled, wanted):
 
 def _until(p, q, a, b):
     return _merged((max(first, start - b), end - a) for first, last in p for start, end in _common([(first, last)], q))
+
+
+def _since(p, q, a, b):
+    return _merged((start + a, min(last, end + b)) for first, last in p for start, end in _common([(first, last)], q))
 
 
 def _common(p, q):
