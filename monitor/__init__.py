@@ -9,6 +9,7 @@ Valid
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
 from monitor.answers.history import Occurrence
 from monitor.answers.robustness import robustness
+from monitor.answers.tracing.trace import Trace, trace
 from monitor.arithmetic.exact import float_above, float_below, fraction_bounds, precision
 from monitor.errors import InputError
 from monitor.flowpipe.filter.loading import filter_is_ready, prepare_filter
@@ -32,6 +33,7 @@ __all__ = [
     "Settings",
     "Stretch",
     "Timeline",
+    "Trace",
     "Value",
     "Verdict",
     "constant_bounds",
@@ -44,6 +46,7 @@ __all__ = [
     "precision",
     "prepare_filter",
     "robustness",
+    "trace",
     "verify",
     "verify_boxes",
 ]

@@ -5,9 +5,10 @@ import math
 from monitor.endings import Ending
 from monitor.flowpipe import guards
 from monitor.flowpipe.attempt import Schedule
-from monitor.flowpipe.course import Course
+from monitor.flowpipe.course import Brief, Course
 from monitor.flowpipe.guards import PENDING, SwitchedStep
 from monitor.flowpipe.steering import Voyage
+from monitor.flowpipe.survey import rows_met, widen
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, SINGULAR, TANGENT, UNSEEN, ZERO
 from monitor.logic.timesets import AFTER, BEFORE, Cut
 from monitor.logic.tracks import label_at, mark
@@ -69,3 +70,13 @@ def record_instant(course: Course, sheet: Sheet, step: SwitchedStep) -> int:
             label = label if label >= SINGULAR or label in (NEGATIVE, ZERO, POSITIVE) else TANGENT & (label | ~ANY_SIGN)
         mark(course.tracks[atom], Cut(now, AFTER if manner == Record.SET_ASIDE else BEFORE), label)
     return 0
+
+
+def survey_instant(course: Course, step: SwitchedStep, brief: Brief) -> None:
+    """At the instant itself, an expression with a switch may have a value that it has on neither side."""
+    for row in rows_met(course.progress, course.progress.now, brief):
+        for shown in range(course.ranges.shape[1]):
+            watched = len(course.tracks) + shown
+            low, high = step.term_of(watched, 0)
+            is_defined = brief.facts[watched].defined_at_start and step.label_of(watched) < SINGULAR
+            widen(course, row, shown, low, high if is_defined else math.inf, brief)

@@ -9,10 +9,10 @@ from typing import Protocol
 from monitor.endings import Ending
 from monitor.flowpipe import guards
 from monitor.flowpipe.approach import a_little_past, flow, scout, turn_back
-from monitor.flowpipe.attempt import Firing, Schedule
+from monitor.flowpipe.attempt import Firing
 from monitor.flowpipe.course import Brief, Progress, ends, propose, why_end
 from monitor.flowpipe.guards import NO_GUARD, PENDING, SwitchedStep
-from monitor.flowpipe.instants import CROWDED, JAMMED, arrive, record_instant
+from monitor.flowpipe.instants import CROWDED, JAMMED, arrive, record_instant, survey_instant
 from monitor.flowpipe.steering import Steering, Voyage
 from monitor.flowpipe.survey import lagged
 from monitor.logic.labels import ANY_SIGN, SINGULAR
@@ -22,6 +22,7 @@ from monitor.switching.orders import (
     MOSTLY_NEGATIVE,
     NOT_FINITE,
     Order,
+    Record,
     Sheet,
     Task,
 )
@@ -62,7 +63,7 @@ def steer(voyage: Voyage, book: Book, step: SwitchedStep, too_wide: bool, brief:
     while answer != PENDING:
         steering.key = sheet.order.node * ANSWERS + answer
         sheet = book.sheet(steering.key)
-        answer = _take_up(voyage, sheet, step, brief.schedule)
+        answer = _take_up(voyage, sheet, step, brief)
     return _ends(voyage, sheet.order.task, too_wide, brief)
 
 
@@ -80,14 +81,16 @@ def _ends(voyage: Voyage, task: Task, too_wide: bool, brief: Brief) -> bool:
     return ends(voyage.course, Ending.ZENO if gave_out and piles_up else ending, brief)
 
 
-def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, schedule: Schedule) -> int:
+def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
     """Answers a new order at once, or else gets ready for its steps."""
     course, steering, order = voyage.course, voyage.steering, sheet.order
-    progress, task = course.progress, order.task
+    progress, task, schedule = course.progress, order.task, brief.schedule
     if task == Task.READ:
         signs, (low, high) = guards.signs_at_start(step, order.subject, order.term), step.term_of(order.subject, 0)
         return NOT_FINITE if signs >= SINGULAR else (signs & ANY_SIGN) + MOSTLY_NEGATIVE * (low + high < 0)
     if task == Task.RECORD:
+        if order.subject != Record.CONFIRM:
+            survey_instant(course, step, under_order(brief, sheet))
         return record_instant(course, sheet, step)
     if task == Task.ARRIVE:
         return arrive(voyage, order.time, step, schedule)

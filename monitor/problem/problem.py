@@ -48,11 +48,13 @@ class Problem:
         self._automata: dict[tuple[int, ...], Automaton] = {}
         # Layouts add nodes to the graph, and a worker's threads share one problem.
         self._graph_lock = threading.Lock()
+        self.region: dict[int, Span] = {}
+        """For a smooth model: by variable, a range that no solution leaves."""
         key = f"properties.{name}"
         try:
             self.formula = self._read_formula(key)
             self._read_windows(key)
-            self.is_switched = is_switched(self.system, self.formula.atoms)
+            self.is_switched = self._has_switches()
             self.ticks = ticks_per_unit(self._usual_horizon) if self.is_switched else Fraction(1)
             """Of the clock that flowpipes run on, in one unit of time."""
             if self.is_switched:
@@ -76,12 +78,15 @@ class Problem:
         """An upper bound for all boxes. Where windows use parameters, `timing` has a box's own."""
         self._usual_horizon = self.horizon if self._timing.is_defined else _ANY_HORIZON
 
+    def _has_switches(self) -> bool:
+        return is_switched(self.system, self.formula.atoms)
+
     def _use_exact_facts(self) -> None:
         """Simplifies the expressions by what holds on all solutions, and then finds the atoms' facts."""
         system, graph, formula = self.system, self.system.graph, self.formula
         self._variables = {name: graph.variable(name) for name in system.states + system.parameters}
         self._velocities = dict(zip(self._variables.values(), system.dynamics, strict=False))
-        region = invariant_region(
+        self.region = region = invariant_region(
             graph, self._velocities, self._start(list(self._variables), self.input_spans), formula.atoms
         )
         formula.atoms = [with_safe_roots(graph, atom, region) for atom in formula.atoms]

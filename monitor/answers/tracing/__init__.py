@@ -1,0 +1,1 @@
+"""Proved bounds on any expressions at given times."""

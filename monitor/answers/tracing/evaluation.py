@@ -1,0 +1,228 @@
+"""Encloses expressions, switches and all, from enclosures of their variables at each of many times.
+
+No flowpipe depends on this, so an expression that is undefined or undecided costs only its own cells.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from fractions import Fraction
+from functools import partial, reduce
+from operator import add, sub
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq
+from numpy.typing import NDArray
+
+from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below, float_bounds, fraction_bounds, rational
+from monitor.arithmetic.functions import NAN, Function, apply, square
+from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.tape.graph import Graph, Node, Op
+from monitor.tape.knots import Knots, Table
+
+Number = Any
+"""A rational for as long as it is exact, so that t >= 0.3 is decided at 0.3. Otherwise a ball; nan if undefined."""
+
+_MAX_EXACT_BITS = 4096
+_LARGEST_LOOK_UP = 1e300
+_NARROW_BITS = 20
+
+
+class Holds(IntEnum):
+    """A conjunction is the least of its parts."""
+
+    NEVER = 0
+    UNDEFINED = 1
+    MAYBE = 2
+    SURELY = 3
+
+
+_OPPOSITE = (Holds.SURELY, Holds.UNDEFINED, Holds.MAYBE, Holds.NEVER)
+
+
+def is_switch(graph: Graph, index: int) -> bool:
+    """Whether the node is where an expression can jump: a comparison, or a table with steps."""
+    node = graph.nodes[index]
+    return node.op is Op.HOLDS or (node.op is Op.LOOK_UP and not graph.tables[node.name].continuous)
+
+
+class _Interval(arb):
+    """A ball that remembers the ends which it was made from, since its radius has only 30 bits."""
+
+    ends: Bounds
+
+
+def between(low: Fraction | float, high: Fraction | float) -> Number:
+    if not -math.inf < low <= high < math.inf:
+        return NAN
+    if low == high:
+        return rational(low)
+    if isinstance(low, float) and isinstance(high, float):
+        return _ball(arb(low), arb(high))
+    interval = _Interval(_ball(arb(rational(low)), arb(rational(high))))
+    interval.ends = Fraction(low), Fraction(high)
+    return interval
+
+
+def _ball(low: arb, high: arb) -> arb:
+    """From 0, a union would reach below it, where a root is undefined."""
+    if not low.is_zero():
+        return low.union(high)
+    half = arb(0, high / 2)
+    return half + half.rad()
+
+
+def _exact_ends(x: Number) -> Bounds | None:
+    return (Fraction(int(x.p), int(x.q)),) * 2 if isinstance(x, fmpq) else x.ends if isinstance(x, _Interval) else None
+
+
+class Evaluation:
+    """The values of some expressions and of all below them, each as a list by row."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        roots: Iterable[int],
+        rows: int,
+        given: Mapping[int, list[Number]],
+        told: Mapping[int, Floats],
+    ) -> None:
+        """`given` has the variables. `told` has ranges by row for each mode, as 0 or 1, and for some switches."""
+        self._graph, self._rows, self._told = graph, rows, told
+        self.values = dict(given)
+        self.undecided: dict[int, NDArray[np.bool_]] = {}
+        """By switch: the rows in which it may be on either side."""
+        self._constants: dict[int, arb] = {}
+        for index in graph.needed_by(roots):
+            if index not in self.values:
+                self.values[index] = self._column(index, graph.nodes[index])
+
+    def ranges(self, root: int) -> Floats:
+        """By row, the lower and the upper bound; nan where there are none."""
+        ranges = np.array(list(map(_doubles, self.values[root]))).reshape(-1, 2)
+        return np.where(np.isfinite(ranges).all(axis=1, keepdims=True), ranges, np.nan)
+
+    def _column(self, index: int, node: Node) -> list[Any]:
+        graph = self._graph
+        if graph.is_constant(index):
+            exact = graph.exact(index)
+            value = graph.enclose([index], self._constants)[index] if exact is None else rational(exact)
+            return [value if exact is not None or arb(value).is_finite() else NAN] * self._rows
+        operands = [self.values[operand] for operand in node.operands]
+        match node.op:
+            case Op.ADD | Op.SUBTRACT:
+                return _shortened(map(add if node.op is Op.ADD else sub, *operands))
+            case Op.MULTIPLY:
+                return _shortened(map(_multiply, *operands))
+            case Op.SQUARE:
+                return _shortened(square(x) if isinstance(x, arb) else x * x for x in operands[0])
+            case Op.APPLY:
+                return list(map(partial(_apply, node.function), operands[0]))
+            case Op.RATE:
+                return []
+            case Op.SELECT:
+                return list(map(_select, *operands))
+            case Op.LOOK_UP:
+                return self._look_up(index, graph.tables[node.name], operands[0])
+            case Op.HOLDS:
+                return self._settle(index, [_compare(x, int(node.number)) for x in operands[0]])
+            case Op.MODE:
+                return self._settle(index, [Holds.MAYBE] * self._rows)
+            case Op.BOTH:
+                return list(map(min, *operands))
+            case Op.EITHER:
+                return [_OPPOSITE[min(_OPPOSITE[p], _OPPOSITE[q])] for p, q in zip(*operands, strict=True)]
+            case Op.NOT:
+                return [_OPPOSITE[p] for p in operands[0]]
+        raise AssertionError(f"no value for {node}")
+
+    def _settle(self, index: int, truths: list[Holds]) -> list[Holds]:
+        for row, (low, high) in enumerate(self._told[index].tolist() if index in self._told else ()):
+            if truths[row] is Holds.MAYBE:
+                truths[row] = Holds.SURELY if low > 0 else Holds.NEVER if high < 1 else Holds.MAYBE
+        self.undecided[index] = np.array(truths) == Holds.MAYBE
+        return truths
+
+    def _look_up(self, index: int, knots: Knots, arguments: list[Number]) -> list[Number]:
+        extremes = [_extremes(knots, x) for x in arguments]
+        for row, (low, high) in enumerate(self._told[index].tolist() if index in self._told else ()):
+            if (found := extremes[row]) and not math.isnan(low):
+                extremes[row] = max(found[0], Fraction(low)), min(found[1], Fraction(high))
+        if not knots.continuous:
+            self.undecided[index] = np.array([found is not None and found[0] < found[1] for found in extremes])
+        return [between(*found) if found else NAN for found in extremes]
+
+
+def _shortened(column: Iterable[Number]) -> list[Number]:
+    """Repeated products would make the rationals grow without bound."""
+    return [arb(x) if isinstance(x, fmpq) and x.height_bits() > _MAX_EXACT_BITS else x for x in column]
+
+
+def _multiply(x: Number, y: Number) -> Number:
+    """Arb's product of two wide balls is loose: [1, 3] times itself reaches down to -1."""
+    product = x * y
+    if isinstance(x, fmpq) or isinstance(y, fmpq) or product.rel_accuracy_bits() > _NARROW_BITS:
+        return product
+    corners = (a * b for a in (x.lower(), x.upper()) for b in (y.lower(), y.upper()))
+    return reduce(arb.union, corners) if product.is_finite() else NAN
+
+
+def _apply(function: Function, x: Number) -> Number:
+    if isinstance(x, fmpq):
+        if function is Function.RECIPROCAL and x != 0:
+            return 1 / x
+        if function in (Function.ABS, Function.RAMP):
+            return abs(x) if function is Function.ABS else max(x, fmpq(0))
+    result = apply(function, arb(x))
+    return result if result.is_finite() else NAN
+
+
+def _select(condition: Holds, yes: Number, no: Number) -> Number:
+    if condition is not Holds.MAYBE:
+        return yes if condition is Holds.SURELY else no if condition is Holds.NEVER else NAN
+    if (first := _exact_ends(yes)) and (second := _exact_ends(no)):
+        return between(min(*first, *second), max(*first, *second))
+    return arb(yes).union(arb(no)) if arb(yes).is_finite() and arb(no).is_finite() else NAN
+
+
+def _compare(x: Number, accepted: int) -> Holds:
+    if isinstance(x, arb) and not x.is_finite():
+        return Holds.UNDEFINED
+    # A comparison of balls is true only if it is so for all of their points.
+    signs = int(NEGATIVE) * (not x >= 0) | int(ZERO) * (not (x > 0 or x < 0)) | int(POSITIVE) * (not x <= 0)
+    return Holds.NEVER if not signs & accepted else Holds.MAYBE if signs & ~accepted else Holds.SURELY
+
+
+def _extremes(knots: Knots, x: Number) -> tuple[Fraction, Fraction] | None:
+    """They lie at the argument's ends, or at the knots in between."""
+    if not abs(arb(x)) < _LARGEST_LOOK_UP:
+        return None
+    ends = _exact_ends(x) or fraction_bounds(x)
+    rows = [knots.row_of(end) for end in ends]
+    lines = map(knots.piece, rows)
+    values = [line.value + line.slope * (end - line.knot) for line, end in zip(lines, ends, strict=True)]
+    values += knots.y[rows[0] + 1 : rows[-1] + 1] if isinstance(knots, Table) else ()
+    return min(values), max(values)
+
+
+def _doubles(x: Number) -> tuple[float, float]:
+    if isinstance(x, _Interval):
+        return float_below(x.ends[0]), float_above(x.ends[1])
+    ball = arb(x)
+    if ball.is_exact() and ball == (double := float(ball)):
+        return double, double
+    return float_bounds(ball)
+
+
+def intersection(ranges: Sequence[Floats]) -> Floats:
+    """Of bounds along the last axis. One that is nan says nothing."""
+    low, high = reduce(np.fmax, (each[..., 0] for each in ranges)), reduce(np.fmin, (each[..., 1] for each in ranges))
+    assert not (low > high).any(), "two enclosures of one value are disjoint"
+    return np.stack([low, high], axis=-1)
+
+
+def hull(ranges: Sequence[Floats]) -> Floats:
+    """Of bounds along the last axis. It is nan where any of them is."""
+    low, high = reduce(np.minimum, (r[..., 0] for r in ranges)), reduce(np.maximum, (r[..., 1] for r in ranges))
+    return np.stack([low, high], axis=-1)

@@ -1,0 +1,105 @@
+"""Proved bounds on a model's states, or on any expressions in them, at given times."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from monitor.answers.tracing.evaluation import hull
+from monitor.answers.tracing.shown import Shown
+from monitor.answers.tracing.tightening import sharpened, subdivided
+from monitor.answers.tracing.tracer import Tracer
+from monitor.arithmetic.exact import Bounds, Floats, float_below
+from monitor.errors import InputError
+from monitor.flowpipe.attempt import QUICK, flint_level
+from monitor.flowpipe.filter.loading import prepare_filter
+from monitor.language.expressions import MAX_MAGNITUDE, Value
+from monitor.language.model import Model
+from monitor.methods.driver import DEFAULTS, checked_boxes
+from monitor.methods.job import Piece, diagnose
+from monitor.methods.splitting import centre
+from monitor.problem.problem import Problem
+from monitor.settings import Settings
+from monitor.verdicts import Reason
+
+
+@dataclass(frozen=True)
+class Trace:
+    names: list[str]
+    low: Floats
+    high: Floats
+    """By time and name. They hold for every point of the box, and are nan where nothing is proved."""
+    may_jump: NDArray[np.bool_]
+    """By time: whether an event or a shown switch may fall on it. The bounds then hold both sides."""
+    rows: int
+    """How many of the times the enclosure got to. A nan among those means that the expression may be undefined."""
+    reached: float
+    reason: Reason | None
+    """Why it got no further, unless it got to all."""
+    pieces: int
+    arithmetic: str
+
+
+def trace(
+    model: Model,
+    times: Sequence[Fraction | Bounds],
+    show: Mapping[str, Value] | None = None,
+    box: tuple[ArrayLike, ArrayLike] | None = None,
+    settings: Settings = DEFAULTS,
+    on_compile: Callable[[bool], None] = lambda _is_switched: None,
+) -> Trace:
+    """Each of the `times`, which are in order, is an instant or the two ends of a stretch.
+
+    `show` names the expressions, by default the states. `box` has the two ends for `model.inputs`, by default
+    their ranges. `on_compile` is called before a kernel is compiled.
+    """
+    slices = _checked_slices(times)
+    problem = Shown(model, show, slices[-1][1])
+    (low,), (high,) = checked_boxes(problem, *map(np.atleast_2d, box or problem.domain))
+
+    def prepare(kind: Problem) -> bool:
+        return settings.arithmetic == "auto" and prepare_filter(partial(on_compile, kind.is_switched), kind)
+
+    level = QUICK if prepare(problem) else flint_level(settings.min_bits)
+    whole = Piece(tuple(low.tolist()), tuple(high.tolist()), level)
+    tracer, middle = Tracer(problem, settings, slices, bool(whole.wide)), centre(problem, whole)
+    point = [sharpened(tracer, whole, settings)] if middle == whole else tracer.surveyor.run([middle])
+    pieces = tracer.evaluate(point)
+    if tracer.watch_ties(pieces[0], prepare):
+        pieces = tracer.evaluate(point)
+    if middle != whole:
+        pieces = subdivided(tracer, problem, whole, pieces[0], settings)
+    ranges = hull([piece.ranges for piece in pieces])
+    shortest = min((piece.surveyed for piece in pieces), key=lambda each: each.reached)
+    return Trace(
+        list(problem.roots),
+        ranges[..., 0],
+        ranges[..., 1],
+        np.any([rows for each in pieces for rows in (each.surveyed.firings, *each.undecided.values())], axis=0),
+        shortest.rows,
+        float_below(min(shortest.reached, slices[-1][1])),
+        None if shortest.rows == len(slices) else _reason(diagnose(shortest.attempt, shortest.piece)[1]),
+        len(pieces),
+        "flint" if any(piece.surveyed.piece.level.on_flint for piece in pieces) else "float64",
+    )
+
+
+def _reason(diagnosed: Reason) -> Reason:
+    """A flowpipe that finished falls short only if its solutions' times have drifted far apart."""
+    return Reason.ENCLOSURE_TOO_WIDE if diagnosed is Reason.OVERLAP else diagnosed
+
+
+def _checked_slices(times: Sequence[Fraction | Bounds]) -> list[Bounds]:
+    pairs = (time if isinstance(time, tuple) else (time, time) for time in times)
+    slices = [(Fraction(first), Fraction(last)) for first, last in pairs]
+    if not slices:
+        raise InputError("times", "give at least one time")
+    if any(first > last for first, last in slices) or any(a > c or b > d for (a, b), (c, d) in pairwise(slices)):
+        raise InputError("times", "must be in order")
+    if slices[0][0] < 0 or slices[-1][1] > MAX_MAGNITUDE:
+        raise InputError("times", f"must be from 0 to {MAX_MAGNITUDE:g}")
+    return slices

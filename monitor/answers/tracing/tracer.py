@@ -1,0 +1,166 @@
+"""Bounds on the shown expressions for one piece of a box.
+
+The flowpipe encloses the states and the modes, and the expressions are evaluated on those enclosures. Two more
+sources sharpen that, and all three are intersected:
+
+- Over a box or a stretch of time, an expression's own polynomial keeps what cancels in it.
+- No enclosure tells the side of a switch that a state rests on. A second flowpipe, which watches the switch, can.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.answers.tracing.evaluation import Evaluation, Number, between, hull, intersection, is_switch
+from monitor.answers.tracing.shown import Shown
+from monitor.answers.tracing.surveyor import Surveyed, Surveyor
+from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below, precision
+from monitor.arithmetic.spans import EVERYTHING
+from monitor.methods.job import Piece
+from monitor.problem.problem import Problem
+from monitor.settings import Settings
+from monitor.tape.graph import Op
+
+_BITS = 128
+_NUMBERS_AT_ONCE = 2**18
+_NEARBY = Fraction(1, 2**60)
+_SPARE_STEPS, _MAX_WATCH_TRIES = 2000, 16
+
+
+class Traced(NamedTuple):
+    surveyed: Surveyed
+    ranges: Floats
+    """By slice, shown expression and end; nan where nothing is proved."""
+    undecided: Mapping[int, NDArray[np.bool_]]
+    """By switch: the slices in which it may be on either side."""
+
+
+class Tracer:
+    def __init__(self, problem: Shown, settings: Settings, slices: Sequence[Bounds], is_wide: bool) -> None:
+        self._problem, self._settings, self._slices = problem, settings, slices
+        self._graph = graph = problem.system.graph
+        self._roots = list(problem.roots.values())
+        self._needed = graph.needed_by(self._roots)
+        states = set(map(graph.variable, problem.system.states))
+        leaves = [node for node in self._needed if node in states or graph.nodes[node].op is Op.MODE]
+        self._moving, timed = self._users_of(leaves), self._users_of([graph.time])
+        switches = [node for node in self._needed if is_switch(graph, node)]
+        self._may_jump_in_time = self._users_of(timed.intersection(switches))
+        jumping = self._users_of(node for node in self._needed if graph.nodes[node].op in (Op.SELECT, Op.LOOK_UP))
+        self.instants = np.array([first == last for first, last in slices])
+        spread = is_wide or not self.instants.all()
+        own = [root for root in self._roots if spread and root not in jumping and not graph.is_constant(root)]
+        self.leaves = len(leaves)
+        """They come first in a survey."""
+        self.surveyor = Surveyor(problem, settings, slices, list(dict.fromkeys(leaves + own)))
+        self._watchers: list[Surveyor] = []
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._slices) * len(self._needed)
+
+    def watch_ties(self, point: Traced, prepare: Callable[[Problem], object]) -> bool:
+        """From now on, watches the switches that this point leaves undecided. Returns whether there are any."""
+        surveyed = point.surveyed
+        plain = self.instants & ~surveyed.firings
+        ties = [node for node, rows in point.undecided.items() if node in self._moving and (rows & plain).any()]
+        groups = [ties] if (ties := [node for node in ties if is_switch(self._graph, node)]) else []
+        problem = self._problem.as_switched() if ties else self._problem
+        for _ in range(_MAX_WATCH_TRIES):
+            if not groups:
+                break
+            prepare(problem)
+            group, steps = groups.pop(0), 4 * surveyed.attempt.steps + _SPARE_STEPS
+            watcher = Surveyor(problem, self._settings, self._slices, group, steps)
+            if len(group) > 1 and watcher.run([surveyed.piece])[0].rows < surveyed.rows:
+                # One that is undefined ends the flowpipe for all.
+                groups += [group[: len(group) // 2], group[len(group) // 2 :]]
+            else:
+                self._watchers.append(watcher)
+        return bool(self._watchers)
+
+    def evaluate(self, surveys: Sequence[Surveyed]) -> list[Traced]:
+        told = [dict(zip(self.surveyor.nodes, each.ranges.swapaxes(0, 1), strict=True)) for each in surveys]
+        for watcher in self._watchers:
+            for known, watched in zip(told, watcher.run([each.piece for each in surveys]), strict=True):
+                known.update(zip(watcher.nodes, watched.ranges.swapaxes(0, 1), strict=True))
+        with precision(_BITS):
+            return list(map(self._evaluate, surveys, told))
+
+    def _evaluate(self, surveyed: Surveyed, told: dict[int, Floats]) -> Traced:
+        graph, inputs = self._graph, self._inputs(surveyed.piece)
+        for node in told.keys() & self._problem.region.keys():
+            told[node] = np.clip(told[node], *self._limits(node))
+        nothing = np.full((len(self._slices), 2), np.nan)
+        ranges = {root: told.get(root, nothing).copy() for root in self._roots}
+        roots = [root for root in ranges if root not in told or graph.nodes[root].op is not Op.VARIABLE]
+        sided = [root for root in roots if root in self._may_jump_in_time]
+        undecided = {node: np.zeros(len(nothing), dtype=bool) for node in self._needed if is_switch(graph, node)}
+        stride = 1 + _NUMBERS_AT_ONCE // max(1, len(self._needed))
+        for start in range(0, surveyed.rows if roots else 0, stride):
+            rows = slice(start, min(start + stride, surveyed.rows))
+            evaluate = partial(self._on_rows, rows, inputs, told)
+            exactly, nearby = evaluate(roots, Fraction(0)), evaluate(sided, _NEARBY)
+            for root in roots:
+                ranges[root][rows] = intersection([ranges[root][rows], exactly.ranges(root)])
+            for root in sided:
+                # A jump that falls on a time shows both of its sides, if both are defined.
+                both = hull([ranges[root][rows], nearby.ranges(root)])
+                ranges[root][rows] = np.where(np.isnan(both), ranges[root][rows], both)
+            for node in undecided.keys() & exactly.undecided.keys():
+                undecided[node][rows] = exactly.undecided[node]
+        table = np.array([ranges[root] for root in self._roots]).reshape(-1, len(nothing), 2).swapaxes(0, 1)
+        if self._slices[0][1] == 0 and (surveyed.rows or not self._problem.system.events):
+            table[0] = (hull if surveyed.firings[0] else intersection)([table[0], self._at_start(inputs)])
+            surveyed = surveyed._replace(rows=max(1, surveyed.rows))
+        return Traced(surveyed, table, undecided)
+
+    def _on_rows(
+        self, rows: slice, inputs: dict[int, Number], told: Mapping[int, Floats], roots: list[int], blur: Fraction
+    ) -> Evaluation:
+        graph, slices = self._graph, self._slices[rows]
+        given: dict[int, list[Number]] = {}
+        for node in graph.needed_by(roots):
+            if node == graph.time:
+                given[node] = [between(first * (1 - blur), last * (1 + blur)) for first, last in slices]
+            elif graph.nodes[node].op is Op.VARIABLE and node in self._moving:
+                given[node] = [between(*ends) for ends in told[node][rows].tolist()]
+            elif node in inputs:
+                given[node] = [inputs[node]] * len(slices)
+        return Evaluation(graph, roots, len(slices), given, {node: ranges[rows] for node, ranges in told.items()})
+
+    def _at_start(self, inputs: dict[int, Number]) -> Floats:
+        """From the initial values, which are exact, before any event."""
+        graph, system = self._graph, self._problem.system
+        given = {node: [value] for node, value in inputs.items()} | {graph.time: [between(0.0, 0.0)]}
+        fixed = {name: system.values[name][0] for name in system.states if graph.variable(name) not in inputs}
+        values = Evaluation(graph, fixed.values(), 1, given, {}).values
+        given |= {graph.variable(name): values[node] for name, node in fixed.items()}
+        modes = {node: np.full((1, 2), float(name == system.start_mode)) for name, node in system.scope.modes.items()}
+        evaluation = Evaluation(graph, self._roots, 1, given, modes)
+        return np.array([evaluation.ranges(root) for root in self._roots]).reshape(-1, 2)
+
+    def _inputs(self, piece: Piece) -> dict[int, Number]:
+        spans = zip(
+            self._problem.inputs, self._problem.spans_in(np.array(piece.low), np.array(piece.high)), strict=True
+        )
+        return {self._graph.variable(name): between(span.low, span.high) for name, span in spans}
+
+    def _limits(self, variable: int) -> tuple[float, float]:
+        span = self._problem.region.get(variable, EVERYTHING)
+        return (
+            span.low if isinstance(span.low, float) else float_below(span.low),
+            span.high if isinstance(span.high, float) else float_above(span.high),
+        )
+
+    def _users_of(self, nodes: Iterable[int]) -> set[int]:
+        """Themselves too."""
+        users = set(nodes)
+        for node in self._needed:
+            if not users.isdisjoint(self._graph.nodes[node].operands):
+                users.add(node)
+        return users

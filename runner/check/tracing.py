@@ -1,0 +1,155 @@
+"""What `trace` is asked: the times, the expressions and the box. And what the monitor says of them."""
+
+import logging
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from monitor import InputError, Trace, trace
+from runner.check.questions import Question, questions_about
+from runner.decimals import number_text
+from runner.defaults import compiling_notice
+from runner.experiment.distributions import Bounds
+from runner.experiment.experiment import Experiment
+from runner.experiment.grid import bounds_of
+from runner.experiment.numbers import Number, exact_number
+from runner.experiment.selection import Selection
+
+MAX_TIMES, MAX_CELLS = 10**6, 2 * 10**7
+_DEFAULT_TIMES = 101
+_SLICES = 1500
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    question: Question
+    times: list[Bounds]
+    """As they were asked for. An irrational one is enclosed."""
+    bounds: Trace
+    places: list[int]
+    """By time: its row in `bounds`, which has each once and in order."""
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        columns = {"t": np.array([float(time) for time, _ in self.times])}
+        for name, low, high in zip(self.bounds.names, self.bounds.low.T, self.bounds.high.T, strict=True):
+            columns |= {f"{name}_lo": low[self.places] + 0.0, f"{name}_hi": high[self.places] + 0.0}
+        return columns
+
+
+def questions_to_trace(experiment: Experiment, selection: Selection, sample: int) -> list[Question]:
+    """An experiment needs no properties for this."""
+    if not experiment.cells and not selection.properties:
+        experiment = experiment.replace(properties={"trace": "true"})
+    return questions_about(experiment, selection, sample)
+
+
+def first_box(questions: list[Question]) -> Question:
+    """At the first point of the grid, the one whose property looks furthest ahead."""
+    point = questions[0].cell.point
+    here = [question for question in questions if question.cell.point is point]
+    if len(here) < len(questions):
+        first = ", ".join(f"{name} = {number_text(value)}" for name, value in point.columns.items())
+        log.info("At the first point of the grid: %s. Choose another with --set and --width.", first)
+    return max(here, key=lambda question: question.cell.problem.horizon)
+
+
+def read_times(times: object, question: Question, key: str) -> list[Bounds]:
+    """From `A:B:N`, a list in text, numbers, or None for the default. A float means its shortest decimal form."""
+    constants = question.cell.point.constants
+
+    def read(time: object) -> Bounds:
+        try:
+            number = exact_number(float(str(time)) if isinstance(time, np.floating) else time)
+        except ValueError as error:
+            raise InputError(key, f"{error}, not {time!r}") from None
+        ends = bounds_of(number, constants, key) if isinstance(number, str) else _exactly(number, key)
+        if ends[0] < 0:
+            raise InputError(key, f"the solution starts at t = 0, so there is no time {time}")
+        return ends
+
+    if times is None:
+        if not (horizon := question.cell.problem.horizon):
+            raise InputError(key, f"no property gives a horizon, so say which times to show, as in {key} 0:10:101")
+        return _evenly(read(0), read(_shortest_decimal(horizon)), _DEFAULT_TIMES)
+    if isinstance(times, str) and ":" in times:
+        *ends, count = map(str.strip, times.split(":"))
+        if len(ends) != 2 or not re.fullmatch("[0-9]{1,9}", count) or not 1 <= int(count) <= MAX_TIMES:
+            raise InputError(key, f"write A:B:N for N times from A to B, with N from 1 to {MAX_TIMES:,}; not {times!r}")
+        first, last = map(read, ends)
+        if first > last or (int(count) == 1 and first != last):
+            cause = f"the range is reversed: write {ends[1]}:{ends[0]}:{count}"
+            raise InputError(key, cause if first > last else "one time cannot be both ends: give at least two")
+        return _evenly(first, last, int(count))
+    if isinstance(times, str):
+        times = re.split(r",(?![^(]*\))", times)
+    listed = list(times) if isinstance(times, Iterable) and not isinstance(times, numbers.Number) else [times]
+    if not 1 <= len(listed) <= MAX_TIMES:
+        raise InputError(key, f"give from 1 to {MAX_TIMES:,} times, not {len(listed):,}")
+    return list(map(read, listed))
+
+
+def _exactly(number: Number, key: str) -> Bounds:
+    """Most times are plain, and the parser would take longer over them than the flowpipe does."""
+    is_plain = number == 0 or 1e-100 < abs(number) < 1e100  # type: ignore[operator, arg-type]
+    return (Fraction(number),) * 2 if is_plain else bounds_of(number, {}, key)
+
+
+def _shortest_decimal(horizon: float) -> float:
+    """A horizon of 0.3 has been rounded up to a double."""
+    short = float(f"{horizon:.15g}")
+    return short if abs(short - horizon) <= np.spacing(horizon) else horizon
+
+
+def _evenly(first: Bounds, last: Bounds, count: int) -> list[Bounds]:
+    low, high = ((b - a) / max(1, count - 1) for a, b in zip(first, last, strict=True))
+    return [(first[0] + low * index, first[1] + high * index) for index in range(count)]
+
+
+def read_shown(show: object, key: str) -> dict[str, str] | None:
+    """From entries `NAME` or `NAME=EXPR`, or from a mapping. None stands for every state."""
+    if isinstance(show, Mapping):
+        show = [f"{name}={text}" for name, text in show.items()]
+    entries = list(show) if isinstance(show, Iterable) and not isinstance(show, str) else [show] * (show is not None)
+    shown: dict[str, str] = {}
+    for entry in entries:
+        if not isinstance(entry, str):
+            raise InputError(key, f"write NAME or NAME=EXPR as text, not {entry!r}")
+        # An expression with no name is its own, and the = of <= is not that of a name.
+        named = re.fullmatch(r"([^=<>]*)=(?!=)(.*)", entry, re.DOTALL)
+        name, text = map(str.strip, named.groups() if named else (entry, entry))
+        if not name or not text or not name.isprintable():
+            raise InputError(key, f"write NAME or NAME=EXPR, not {entry!r}")
+        if shown.setdefault(name, text) != text:
+            raise InputError(key, f"the name {name} is given to two expressions")
+    return shown or None
+
+
+def follow(question: Question, times: list[Bounds], shown: Mapping[str, str] | None) -> Trajectory:
+    ordered = sorted(set(times))
+    # Only the enclosure of an irrational time can hold another time.
+    slices = list(zip([first for first, _ in ordered], accumulate((last for _, last in ordered), max), strict=True))
+    model = question.cell.problem.model
+    if len(slices) * len(shown or model.initial) > MAX_CELLS:
+        raise InputError("times", f"too many bounds (times x shown expressions); the limit is {MAX_CELLS:,}")
+    bounds = trace(model, slices, shown, (question.lo, question.hi), question.settings, _tell_of_compiling)
+    places = {time: place for place, time in enumerate(ordered)}
+    return Trajectory(question, times, bounds, [places[time] for time in times])
+
+
+def follow_densely(trajectory: Trajectory, shown: Mapping[str, str] | None) -> Trajectory:
+    """Bounds on all of the time between the first and the last, for a picture: on slices, and at their edges."""
+    first, last = min(trajectory.times)[0], max(trajectory.times)[1]
+    edges = [edge for edge, _ in _evenly((first * (first < last),) * 2, (last, last), _SLICES + 1)]
+    return follow(trajectory.question, [*pairwise(edges), *zip(edges, edges, strict=True)], shown)
+
+
+def _tell_of_compiling(is_switched: bool) -> None:
+    log.warning(compiling_notice(is_switched))

@@ -1,0 +1,90 @@
+"""A trajectory's bounds as text or CSV, and why some are missing."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from rich.cells import cell_len
+
+from monitor import Reason
+from runner.check.tracing import Trajectory
+from runner.decimals import decimal_text, exact_text, round_down, round_up
+from runner.experiment.distributions import Bounds
+from runner.report.formats import Format, Table
+from runner.report.words import ABOUT, box_text
+
+_FEWEST_DIGITS, _MOST_DIGITS, _DIGITS_OF_WIDTH = 5, 10, 3
+_MOST_NAMED = 10
+_WHY = {
+    Reason.UNDEFINED: "the solution blows up, or the dynamics leave their domain",
+    Reason.ENCLOSURE_TOO_WIDE: "it grew too wide. Use a smaller box",
+    Reason.GRAZING: "it cannot be told whether an event fires, or which of several fires first",
+    Reason.ZENO: "events pile up in finite time, or set each other off for ever",
+    Reason.CHATTERING: "both sides of a switch push towards it",
+    Reason.BUDGET: "the work budget ran out, as it does on a stiff model. Raise max_steps or max_flint_steps",
+    Reason.TIME_LIMIT: "the time limit was passed. Raise time_limit",
+}
+
+
+def trace_csv(trajectory: Trajectory) -> str:
+    """A double's shortest decimal can lie on either side of it. That of the next double out cannot."""
+    columns = trajectory.columns
+    for name, values in list(columns.items())[1:]:
+        is_short = (abs(values) < 2**30) & (values * 64 == np.round(values * 64))
+        columns[name] = np.where(is_short, values, np.nextafter(values, -np.inf if name.endswith("_lo") else np.inf))
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    # A header is written as a cell is, which keeps a name such as -x from being run by a spreadsheet.
+    records = [dict(zip(columns, row, strict=True)) for row in (columns, *rows)]
+    return Table(list(columns), records, [], [], []).render(Format.CSV).split("\n", 1)[1]
+
+
+def trace_text(trajectory: Trajectory, page_width: int) -> str:
+    """Columns that do not fit the page go into further tables."""
+    bounds, places = trajectory.bounds, trajectory.places
+    times = ["t", *map(time_text, trajectory.times)]
+    tables, used = [[times]], _width(times)
+    for name, low, high in zip(bounds.names, bounds.low[places].T, bounds.high[places].T, strict=True):
+        column = [name, *map(_bounds_text, low.tolist(), high.tolist())]
+        if used + _width(column) > page_width and len(tables[-1]) > 1:
+            tables, used = [*tables, [times]], _width(times)
+        tables[-1].append(column)
+        used += _width(column)
+    lines = ([list(line) for line in zip(*table, strict=True)] for table in tables)
+    texts = [Table([], [], header, rest, []).render(Format.TEXT) for header, *rest in lines]
+    box = box_text(trajectory.question.values)
+    return "\n".join(line.rstrip() for line in "\n".join([box + "\n"] * bool(box) + texts).splitlines())
+
+
+def time_text(time: Bounds) -> str:
+    exact = exact_text(time[0]) if time[0] == time[1] else None
+    return exact or f"{ABOUT}{float(time[0]):.{_MOST_DIGITS}g}"
+
+
+def why_empty(trajectory: Trajectory) -> Iterator[str]:
+    bounds, times = trajectory.bounds, dict(zip(trajectory.places, trajectory.times, strict=True))
+    undefined = np.isnan(bounds.low[: bounds.rows])
+    lacking = np.flatnonzero(undefined.any(axis=0))
+    for column in lacking[:_MOST_NAMED]:
+        first, *others = np.flatnonzero(undefined[:, column]).tolist()
+        more = f" and {len(others):,} later time{'s' * (len(others) > 1)}" * bool(others)
+        yield f"{bounds.names[column]} is not proved to be defined and finite at t = {time_text(times[first])}{more}."
+    if len(lacking) > _MOST_NAMED:
+        yield f"The same goes for {len(lacking) - _MOST_NAMED:,} more of the shown expressions."
+    if bounds.reason:
+        reached = decimal_text(round_down(Fraction(bounds.reached), _MOST_DIGITS))
+        yield f"The enclosure ends at t = {reached} ({bounds.reason}): {_WHY[bounds.reason]}."
+
+
+def _width(column: list[str]) -> int:
+    return max(map(cell_len, column)) + 2
+
+
+def _bounds_text(low: float, high: float) -> str:
+    if math.isnan(low):
+        return ""
+    size, half_width = max(-low, high), high / 2 - low / 2
+    known = math.log10(size) - math.log10(half_width) if half_width > 0 else _MOST_DIGITS
+    digits = max(_FEWEST_DIGITS, min(_MOST_DIGITS, _DIGITS_OF_WIDTH + int(known)))
+    digits = 2 if low < 0 < high and size < 1e-10 else digits
+    return f"[{decimal_text(round_down(low, digits))}, {decimal_text(round_up(high, digits))}]"
