@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from monitor import InputError
-    from runner.api import load, pave, sweep
+    from runner.api import load, pave, sweep, trace
     from runner.errors import RunError
     from runner.experiment.experiment import Experiment, read_experiment
     from runner.statistics.frames import summarize
 
-__all__ = ["Experiment", "InputError", "RunError", "load", "pave", "read_experiment", "summarize", "sweep"]
+__all__ = ["Experiment", "InputError", "RunError", "load", "pave", "read_experiment", "summarize", "sweep", "trace"]
 
 # Each name is imported on first use: workers and `runner --help` need none of them.
 _HOMES = {
@@ -25,6 +25,7 @@ _HOMES = {
     "read_experiment": "runner.experiment.experiment",
     "summarize": "runner.statistics.frames",
     "sweep": "runner.api",
+    "trace": "runner.api",
 }
 
 

@@ -1,5 +1,6 @@
-"""Sweeps and pavings from Python, as DataFrames."""
+"""Sweeps, pavings and trajectories from Python, as DataFrames."""
 
+import logging
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,11 +10,15 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import pyarrow as pa
 
+from monitor import Value
 from runner import defaults
+from runner.check.tracing import assignments, first_box, follow, questions_to_trace, read_shown, read_times
 from runner.cluster.options import ClusterOptions
 from runner.experiment.experiment import Cell, Experiment, read_experiment
 from runner.experiment.goals import Goal
+from runner.experiment.selection import Selection
 from runner.paths import Location, local_path
+from runner.report.trace_table import why_empty
 from runner.runs.pave import run_paving
 from runner.runs.sweep import run_sweep
 from runner.storage.folder import Destination, open_results
@@ -82,6 +87,31 @@ def pave(
             show_progress=progress,
         )
         return load(folder)
+
+
+def trace(
+    experiment: Source,
+    times: str | Iterable[Value] | None = None,
+    show: str | Iterable[str] | Mapping[str, str] | None = None,
+    set: str | Iterable[str] | Mapping[str, object] | None = None,
+    *,
+    width: Value | None = None,
+    sample: int = 0,
+    arithmetic: str | None = None,
+) -> pd.DataFrame:
+    """Proved bounds for one box: a row for each time, with `t`, `NAME_lo` and `NAME_hi`. NaN is an empty cell.
+
+    The arguments are those of `runner trace`, and a float means its shortest decimal form. `show` and `set` may
+    also be dicts, and a range to set is then a pair. `experiment` may be an SBML file. Why cells are empty is
+    logged as a warning.
+    """
+    selection = Selection.parse(None, assignments(set), None if width is None else str(width))
+    checked = _experiment(experiment).replace(solver={"arithmetic": arithmetic})
+    question = first_box(questions_to_trace(checked, selection, sample))
+    trajectory = follow(question, read_times(times, question, "times"), read_shown(show, "show"))
+    for sentence in why_empty(trajectory):
+        logging.getLogger(__name__).warning("%s", sentence)
+    return pd.DataFrame(trajectory.columns)
 
 
 def load(folder: Location) -> pd.DataFrame:

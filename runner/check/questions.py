@@ -32,10 +32,14 @@ class Question:
 
 
 def questions_from_file(path: Path, selection: Selection, sample: int, solver: Mapping[str, object]) -> list[Question]:
+    return questions_about(read_experiment(path).replace(solver=solver), selection, sample)
+
+
+def questions_about(experiment: Experiment, selection: Selection, sample: int) -> list[Question]:
     """A set value is exact. The other drawn values are those of a sweep's sample, in the grid's widths."""
     if not 0 <= sample < MAX_JOBS:
         raise InputError("--sample", f"must be from 0 to {MAX_JOBS - 1:,}, not {sample}")
-    experiment = _with_values(read_experiment(path).replace(solver=solver), selection)
+    experiment = _with_values(experiment, selection)
     questions = []
     for cell in experiment.select(selection.properties):
         (lo,), (hi,) = draw_boxes(cell, experiment.seed, range(sample, sample + 1))

@@ -44,6 +44,14 @@ class Trajectory:
         return columns
 
 
+def assignments(values: str | Iterable[str] | Mapping[str, object] | None) -> list[str]:
+    """As `--set` takes them."""
+    if not isinstance(values, Mapping):
+        return [values] if isinstance(values, str) else list(map(str, values or ()))
+    ends = (value if isinstance(value, tuple | list) else [value] for value in values.values())
+    return [f"{name}={':'.join(map(str, each))}" for name, each in zip(values, ends, strict=True)]
+
+
 def questions_to_trace(experiment: Experiment, selection: Selection, sample: int) -> list[Question]:
     """An experiment needs no properties for this."""
     if not experiment.cells and not selection.properties:

@@ -17,21 +17,10 @@ def check(
             show_default=False,
         ),
     ],
-    assignments: Annotated[
-        list[str] | None,
-        Option(
-            "--set",
-            metavar="NAME=VALUE",
-            help="A parameter, initial value or constant, exactly. NAME=LO:HI covers a range. May be repeated.",
-        ),
-    ] = None,
+    assignments: options.Assignments = None,
     properties: options.Properties = None,
-    width: Annotated[
-        str | None, Option(metavar="W", help="The full width of a box around each drawn or set point.")
-    ] = None,
-    sample: Annotated[
-        int | None, Option(metavar="I", help="The sample to replay, or to take unset drawn values from.")
-    ] = None,
+    width: options.Width = None,
+    sample: options.Sample = None,
     method: options.Method = None,
     arithmetic: options.Arithmetic = None,
     robustness: Annotated[bool, Option("--robustness", help="Also prove bounds on the robustness.")] = False,

@@ -33,3 +33,13 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this dask 
 SchedulerFile = Annotated[
     Path | None, Option(metavar="FILE", callback=local, help="Use the dask scheduler that wrote this file.")
 ]
+Assignments = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="A parameter, initial value or constant, exactly. NAME=LO:HI covers a range. May be repeated.",
+    ),
+]
+Width = Annotated[str | None, Option(metavar="W", help="The full width of a box around each drawn or set point.")]
+Sample = Annotated[int | None, Option(metavar="I", help="The sample to replay, or to take unset drawn values from.")]
