@@ -20,12 +20,12 @@ _RELATIVE, _NEAR_ZERO = 1e-10, 1e-13
 _WORTH_FLINT, _NO_DIGITS = 10.0, 1e7
 """So many times too wide."""
 _MIN_BITS = 128
-_OVERHANG, _OVERHANG_NEAR_ZERO = 0.02, 0.002
+_OVERHANG, _OVERHANG_NEAR_ZERO = 0.01, 0.001
 """A box's bounds may lie this share of its points' spread beyond them, plus that share of their greatest spread."""
 _MAX_PIECES = 1024
 _EFFORT = 1e8
 """For tightness alone: some seconds. The unit is one slot of the tape on one step in the filter."""
-_FLINT_EFFORT, _EVALUATION_EFFORT = 500, 40
+_FLINT_EFFORT, _EVALUATION_EFFORT, _CELL_EFFORT = 500, 40, 4
 _MENDABLE = (Ending.FINISHED, Ending.TOO_WIDE, Ending.STALLED, Ending.GRAZING, Ending.FORKED, Ending.ZENO)
 
 
@@ -113,8 +113,9 @@ def _within(part: Traced, whole: Traced) -> Traced:
 
 def _effort(tracer: Tracer, traced: Traced) -> float:
     piece, attempt = traced.surveyed[:2]
-    step = tracer.surveyor.size * (_FLINT_EFFORT if piece.level.on_flint else 1)
-    return attempt.steps * step + tracer.evaluations * _EVALUATION_EFFORT
+    flowpipe = attempt.steps * tracer.surveyor.size + traced.surveyed.ranges.size
+    evaluation = tracer.evaluations * _EVALUATION_EFFORT + traced.ranges.size * _CELL_EFFORT
+    return flowpipe * (_FLINT_EFFORT if piece.level.on_flint else 1) + evaluation
 
 
 def _overhangs(pieces: list[Traced], inner: Floats) -> list[float]:

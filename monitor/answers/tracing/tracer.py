@@ -9,7 +9,7 @@ sources sharpen that, and all three are intersected:
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,10 +58,12 @@ class Tracer:
         """They come first in a survey."""
         self.surveyor = Surveyor(problem, settings, slices, list(dict.fromkeys(leaves + own)))
         self._watchers: list[Surveyor] = []
+        self._evaluated = [root for root in dict.fromkeys(self._roots) if root not in states]
 
-    @property
+    @cached_property
     def evaluations(self) -> int:
-        return len(self._slices) * len(self._needed)
+        """For one piece: how many numbers are worked out beyond the survey."""
+        return len(self._slices) * len(self._graph.needed_by(self._evaluated))
 
     def watch_ties(self, point: Traced, prepare: Callable[[Problem], object]) -> bool:
         """From now on, watches the switches that this point leaves undecided. Returns whether there are any."""
@@ -92,12 +94,11 @@ class Tracer:
             return list(map(self._evaluate, surveys, told))
 
     def _evaluate(self, surveyed: Surveyed, told: dict[int, Floats]) -> Traced:
-        graph, inputs = self._graph, self._inputs(surveyed.piece)
+        graph, roots, inputs = self._graph, self._evaluated, self._inputs(surveyed.piece)
         for node in told.keys() & self._problem.region.keys():
             told[node] = np.clip(told[node], *self._limits(node))
         nothing = np.full((len(self._slices), 2), np.nan)
         ranges = {root: told.get(root, nothing).copy() for root in self._roots}
-        roots = [root for root in ranges if root not in told or graph.nodes[root].op is not Op.VARIABLE]
         sided = [root for root in roots if root in self._may_jump_in_time]
         undecided = {node: np.zeros(len(nothing), dtype=bool) for node in self._needed if is_switch(graph, node)}
         stride = 1 + _NUMBERS_AT_ONCE // max(1, len(self._needed))

@@ -1,0 +1,71 @@
+"""The bounds on random models hold the values of the generated tests' own solver. GENERATED_CASES scales the run."""
+
+import decimal
+import os
+import random
+from collections import Counter
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from monitor import Settings, trace
+from tests.monitor.generated.scenario import Scenario
+from tests.monitor.generated.switched.scenario import SwitchedScenario
+from tests.monitor.generated.syntax import spell
+from tests.monitor.generated.trajectory import DIGITS
+
+COUNT, FIRST = int(os.environ.get("GENERATED_CASES", "14")), int(os.environ.get("GENERATED_FIRST", "0"))
+MARGIN = Decimal("1e-20")
+"""Far above the reference's error."""
+
+
+def draw_times(scenario, rng):
+    """Round ones fall on timed events. Others are at the reference's instants, or a hair beside them."""
+    times = {Decimal(n) / 10 for n in range(25)} | {Decimal(f"{rng.uniform(0, 2.4):.9f}") for _ in range(5)}
+    for moment in getattr(scenario.trajectory(scenario.points[0]), "moments", [])[:30]:
+        times |= {Decimal(f"{moment.time + Decimal(shift):.17f}") for shift in ("-1e-9", "0", "1e-9")}
+    return sorted(time for time in times if 0 <= time < scenario.horizon)
+
+
+def true_values(run, observable, time):
+    """What formulas see, if the time is an instant of the run; and else the value on its step."""
+    for moment in getattr(run, "moments", []):
+        if abs(moment.time - time) < MARGIN:
+            return [moment.values[observable]] if moment.time == time else []
+    value = run.value(observable, time)
+    return [] if value is None else [value]
+
+
+def compare(scenario, seed, tally):
+    rng = random.Random(seed)
+    times, observables = draw_times(scenario, rng), list(dict.fromkeys(scenario.observables))
+    show = {f"c{index}": spell(each, rng) for index, each in enumerate(observables)}
+    arithmetic = "flint" if seed % 4 == 3 else "auto"
+    settings = Settings(arithmetic=arithmetic, max_pieces=4, max_steps=5000, max_flint_steps=150, max_bits=128)
+    found = trace(scenario.model, list(map(Fraction, times)), show, (scenario.low, scenario.high), settings)
+    for point in scenario.points:
+        for (row, column), low in np.ndenumerate(found.low):
+            high = found.high[row, column]
+            for value in true_values(scenario.trajectory(point), observables[column], times[row]):
+                tally["known"] += 1
+                if not np.isnan(low):
+                    where = f"seed {seed}: {show[f'c{column}']} at t = {times[row]} from {point}"
+                    assert Decimal(low) - MARGIN <= value <= Decimal(high) + MARGIN, f"{where}: {value}, {low}, {high}"
+                    tally["bounded"] += 1
+                    if scenario.low == scenario.high and not found.may_jump[row]:
+                        tally["of a point"] += 1
+                        tally["tight"] += high - low <= 1e-10 * (1 + abs(high))
+
+
+@pytest.mark.parametrize("kind", [Scenario, SwitchedScenario])
+def test_the_bounds_hold_the_reference_and_are_tight(kind):
+    tally = Counter()
+    for seed in range(FIRST, FIRST + COUNT):
+        scenario = kind(seed)
+        with decimal.localcontext(DIGITS):
+            compare(scenario, seed, tally)
+    print(dict(tally))
+    assert tally["bounded"] > 0.8 * tally["known"] > 100 * COUNT
+    assert tally["tight"] > 0.95 * tally["of a point"] > 10 * COUNT
