@@ -1,6 +1,7 @@
 """What `trace` is asked: the times, the expressions and the box. And what the monitor says of them."""
 
 import logging
+import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
@@ -66,7 +67,11 @@ def first_box(questions: list[Question]) -> Question:
     if len(here) < len(questions):
         first = ", ".join(f"{name} = {number_text(value)}" for name, value in point.columns.items())
         log.info("At the first point of the grid: %s. Choose another with --set and --width.", first)
-    return max(here, key=lambda question: question.cell.problem.horizon)
+    return max(here, key=_horizon)
+
+
+def _horizon(question: Question) -> float:
+    return question.cell.problem.timing(question.lo, question.hi).horizon
 
 
 def read_times(times: object, question: Question, key: str) -> list[Bounds]:
@@ -84,7 +89,7 @@ def read_times(times: object, question: Question, key: str) -> list[Bounds]:
         return ends
 
     if times is None:
-        if not (horizon := question.cell.problem.horizon):
+        if not 0 < (horizon := _horizon(question)) < math.inf:
             raise InputError(key, f"no property gives a horizon, so say which times to show, as in {key} 0:10:101")
         return _evenly(read(0), read(_shortest_decimal(horizon)), _DEFAULT_TIMES)
     if isinstance(times, str) and ":" in times:

@@ -1,8 +1,10 @@
 """A model, the expressions to show, and how far to follow them."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from fractions import Fraction
 
+from monitor.arithmetic.exact import float_above
 from monitor.language.expressions import Reader, Value, value_reader
 from monitor.language.formula import Formula
 from monitor.language.model import Model
@@ -15,7 +17,7 @@ class Shown(Problem):
     def __init__(self, model: Model, texts: Mapping[str, Value] | None, end: Fraction, switched: bool = False) -> None:
         """By default every state is shown. With `switched`, a smooth model is run as a switched one too."""
         self._texts, self._end, self._switched = texts, end, switched
-        super().__init__(model, f"F[0,{end}] true", "times")
+        super().__init__(model, f"F[0,{Decimal(float_above(end))}] true", "times")
 
     def as_switched(self) -> "Shown":
         """The same, with the same nodes for the shown expressions."""
