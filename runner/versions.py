@@ -19,8 +19,10 @@ def package_versions() -> dict[str, str]:
 def prover_version() -> str:
     """Names the code that workers run. Two commits share a version number, so the source is hashed."""
     digest = hashlib.sha256()
-    for folder in (Path(monitor.__file__).parent, Path(__file__).with_name("cluster")):
-        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+    here = Path(__file__).parent
+    pinning = [here / "experiment" / name for name in ("choice.py", "pinning.py")]
+    for paths in (Path(monitor.__file__).parent.rglob("*.py"), (here / "cluster").rglob("*.py"), pinning):
+        for path in sorted(paths, key=Path.as_posix):
             digest.update(path.read_text(encoding="utf-8").encode())
     source = digest.hexdigest()[:8]
     flint = _version("python-flint")

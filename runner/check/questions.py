@@ -1,7 +1,7 @@
 """The boxes to check: from an experiment file and the user's values, or from stored rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyarrow.compute as pc
@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from monitor import InputError, Settings, constant_bounds
 from runner.experiment.distributions import Floats
 from runner.experiment.experiment import MAX_JOBS, Cell, Experiment, read_experiment
-from runner.experiment.grid import bounds_of
+from runner.experiment.numbers import bounds_of
+from runner.experiment.pinning import pinned
 from runner.experiment.ranges import Range, proved_ranges
 from runner.experiment.sampler import draw_boxes
 from runner.experiment.selection import Selection
@@ -40,11 +41,14 @@ def questions_about(experiment: Experiment, selection: Selection, sample: int) -
     if not 0 <= sample < MAX_JOBS:
         raise InputError("--sample", f"must be from 0 to {MAX_JOBS - 1:,}, not {sample}")
     experiment = _with_values(experiment, selection)
+    if experiment.draws and sample >= experiment.draws.rows:
+        cause = f"{experiment.draws.source} has the samples 0 to {experiment.draws.rows - 1:,}, so none is {sample:,}"
+        raise InputError("--sample", cause)
     questions = []
     for cell in experiment.select(selection.properties):
         (lo,), (hi,) = draw_boxes(cell, experiment.seed, range(sample, sample + 1))
         values = _values(experiment, cell, lo, hi, selection)
-        questions.append(Question(cell, experiment.settings, lo, hi, values))
+        questions.append(_question(cell, experiment.settings, lo, hi, values))
     return questions
 
 
@@ -67,10 +71,19 @@ def questions_from_results(
     for cell in filter(stored.__contains__, cells):
         (lo,), (hi,) = boxes_of(stored[cell], experiment.inputs)
         values = _values(experiment, cell, lo, hi, selection)
-        questions.append(Question(cell, settings, lo, hi, values, stored[cell]["verdict"][0].as_py()))
+        questions.append(_question(cell, settings, lo, hi, values, stored[cell]["verdict"][0].as_py()))
     if not questions:
         raise InputError("--sample", f"{folder} has no row of sample {sample}: the sweep did not get that far")
     return questions
+
+
+def _question(
+    cell: Cell, settings: Settings, lo: Floats, hi: Floats, values: Mapping[str, Range], stored: str | None = None
+) -> Question:
+    """A chosen value goes into the model, which keeps it exact."""
+    problem, sides = pinned(cell.problem, cell.choices, lo, hi)
+    cell = cell if problem is cell.problem else replace(cell, problem=problem)
+    return Question(cell, settings, lo[list(sides)], hi[list(sides)], values, stored)
 
 
 def _with_values(experiment: Experiment, selection: Selection) -> Experiment:
@@ -91,6 +104,7 @@ def _with_values(experiment: Experiment, selection: Selection) -> Experiment:
             tables[section][name] = {"interval": [f"({ends[0]}) {sign} ({width})/2" for sign in "-+"]}
         else:
             tables[section][name] = ends[0]
+            fixed |= {name: ends[0]} if name in experiment.grid_constants else {}
     # Once nothing is left to draw, the grid's widths would only repeat one box.
     replaced = {*selection.values, *(["width"] if set(experiment.drawn) <= set(selection.values) else [])}
     grid = [

@@ -50,5 +50,5 @@ def sweep(
             retry_aborted=retry_aborted,
             show_progress=True,
         )
-    print(sweep_table(manifest, tallies, confidence).render(Format.TEXT), flush=True)
+    print(sweep_table(manifest, tallies, confidence, folder).render(Format.TEXT), flush=True)
     logging.getLogger(__name__).info("The rows are in %s", folder)

@@ -25,5 +25,5 @@ def table(
     if manifest.kind == "paving":
         summary = paving_table(load_pavings(experiment, parts), manifest.goals)
     else:
-        summary = sweep_table(manifest, tally_parts(experiment, parts, folder), confidence)
+        summary = sweep_table(manifest, tally_parts(experiment, parts, folder), confidence, folder)
     print(summary.render(form))

@@ -95,7 +95,9 @@ class Dispatcher:
 
     def _submit(self, batch: Batch) -> Ticket:
         pace = self._paces[batch.cell]
-        request = Request(batch.cell.problem, batch.settings, *batch.boxes, pace, self._batch_seconds)
+        request = Request(
+            batch.cell.problem, batch.settings, *batch.boxes, pace, self._batch_seconds, batch.cell.choices
+        )
         ticket = self._link.submit(request)
         self._flying[ticket] = batch
         return ticket

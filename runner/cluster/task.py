@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 import monitor
 from runner.cluster.pace import Pace
 from runner.defaults import compiling_notice
+from runner.experiment.choice import Choice
+from runner.experiment.pinning import verify_choices
 from runner.versions import prover_version
 
 COMPILING_TOPIC = "stl-runner-compiling"
@@ -27,6 +30,7 @@ class Request(NamedTuple):
     pace: Pace
     seconds: float
     """How long the batch is meant to take."""
+    choices: Mapping[str, Choice] = {}
 
 
 class Reply(NamedTuple):
@@ -52,7 +56,9 @@ def _verify(request: Request) -> Reply:
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
         stride = request.pace.after(len(results), spent).jobs_in(request.seconds)
         rows = slice(len(results), len(results) + stride)
-        results += monitor.verify_boxes(request.problem, request.lo[rows], request.hi[rows], request.settings)
+        results += verify_choices(
+            request.problem, request.choices, request.lo[rows], request.hi[rows], request.settings
+        )
         spent = time.perf_counter() - start
     return Reply(results, spent, str(get_worker().name))
 

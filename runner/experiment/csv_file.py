@@ -5,23 +5,26 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property, partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor import InputError
-from runner.experiment.csv_numbers import BadCell, is_number, plain_numbers
-from runner.experiment.encodings import plain, read_text
-from runner.experiment.spelling import unknown_name
+from toolz import partition_all
 
-MAX_BYTES = 200_000_000
+from monitor import InputError
+from runner.experiment.csv_numbers import BadCell, is_number, mark_shown, plain_numbers
+from runner.experiment.encodings import encoding_of, plain
+from runner.experiment.spelling import unknown_name
 
 # A space comes last, since a title may hold the columns' names as words.
 _DELIMITERS = "\t;,| "
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t;,]*\n', re.IGNORECASE)
 _LINE = re.compile(r".*\n")
 _HEADER_WITHIN_ROWS = 100
-_NAMES_LISTED = 30
+_LONGEST_LINE = 10_000_000
+_CELLS_IN_A_CHUNK = 30_000
+NAMES_LISTED = 30
 
 
 class Columns(NamedTuple):
@@ -46,41 +49,72 @@ class CsvFile:
 
     def read(self, wanted: Mapping[str, str], max_rows: int) -> Columns:
         """`wanted` gives the name of each column, under the key that asks for it."""
-        text, names = self._text(), {key: _name(name) for key, name in wanted.items()}
-        header = self._find_header(text, names)
+        chunks = list(self.chunks(wanted, max_rows))
+        numbers = [list(chain(*parts)) for parts in zip(*(chunk.numbers for chunk in chunks), strict=True)]
+        return Columns(numbers, [row for chunk in chunks for row in chunk.rows])
+
+    def chunks(self, wanted: Mapping[str, str], max_rows: int) -> Iterator[Columns]:
+        """As `read`, a few rows at a time."""
+        names = {key: column_name(name) for key, name in wanted.items()}
+        header = self._find_header(self._opening(), names)
         places = [self._place(header, key, name) for key, name in names.items()]
-        cells: list[list[str]] = [[] for _ in places]
-        rows: list[int] = []
-        for row, record in self._records(text, header):
-            if len(rows) == max_rows:
+
+        def rows() -> Iterator[tuple[int, list[str]]]:
+            for row, record in self._records(header):
+                yield row, [record[place].strip() if place < len(record) else "" for place in places]
+
+        # Semicolons come from the countries that write a thousand as 1.000.
+        usual = None if header.delimiter == ";" else "."
+        mark = self.decimal or mark_shown(cell for _, cells in islice(rows(), max_rows) for cell in cells) or usual
+        count = 0
+        for chunk in partition_all(max(1, _CELLS_IN_A_CHUNK // len(places)), rows()):
+            if (count := count + len(chunk)) > max_rows:
                 raise InputError(self.key, f"{self.path} has too many rows: the limit is {max_rows:,}")
-            rows.append(row)
-            for column, place in zip(cells, places, strict=True):
-                column.append(record[place].strip() if place < len(record) else "")
-        if not rows:
+            lines, cells = zip(*chunk, strict=True)
+            try:
+                numbers = plain_numbers(list(map(list, zip(*cells, strict=True))), mark, self.decimal is not None)
+            except BadCell as bad:
+                key, name = list(wanted.items())[bad.column]
+                raise self.error_in(key, lines[bad.index], name, str(bad)) from None
+            yield Columns(numbers, list(lines))
+        if not count:
             raise InputError(self.key, f"{self.path} has no rows below its header")
-        try:
-            # Semicolons come from the countries that write a thousand as 1.000.
-            return Columns(plain_numbers(cells, self.decimal, doubts_points=header.delimiter == ";"), rows)
-        except BadCell as bad:
-            key, name = list(wanted.items())[bad.column]
-            raise self.error_in(key, rows[bad.index], name, str(bad)) from None
 
     def error_in(self, key: str, row: int, column: str | None, cause: str) -> InputError:
         return InputError(key, f"{self.path}, row {row}{f', column {column!r}' * (column is not None)}: {cause}")
 
-    def _text(self) -> str:
+    @cached_property
+    def _encoding(self) -> str:
+        if self.path.exists() and not self.path.is_file() and not self.path.is_dir():
+            raise InputError(self.key, f"cannot read {self.path}: it is not a regular file")
+        return encoding_of(self.path)
+
+    def _lines(self) -> Iterator[str]:
         try:
-            text = read_text(self.path, MAX_BYTES).text.lstrip("\ufeff").rstrip("\x1a")
+            with self.path.open(encoding=self._encoding, errors="replace") as file:
+                for line in iter(partial(file.readline, _LONGEST_LINE), ""):
+                    if "\0" in line:
+                        raise InputError(self.key, f"{self.path} is not a text file. Save it as CSV")
+                    if len(line) == _LONGEST_LINE:
+                        raise InputError(self.key, f"{self.path} has a line of over {_LONGEST_LINE:,} characters")
+                    yield line if line[-1] == "\n" else line.rstrip("\x1a") + "\n"
         except OSError as error:
             raise InputError(self.key, f"cannot read {self.path}: {error.strerror}") from None
         except ValueError as error:
+            if isinstance(error, InputError):
+                raise
             raise InputError(self.key, f"cannot read {self.path}: {error}") from None
-        if "\0" in text:
-            raise InputError(self.key, f"{self.path} is not a text file. Save it as CSV")
-        if not text.strip():
+
+    def _opening(self) -> str:
+        """The lines among which the header stands."""
+        text = ""
+        for line in islice(self._lines(), 2 * _HEADER_WITHIN_ROWS):
+            text += line
+            if len(text) > _LONGEST_LINE:
+                break
+        if not text.lstrip("\ufeff").strip():
             raise InputError(self.key, f"{self.path} is empty")
-        return text + "\n"
+        return text.lstrip("\ufeff")
 
     def _find_header(self, text: str, names: Mapping[str, str]) -> _Header:
         """The first row that has all the names. That tells the delimiter too, and skips any title."""
@@ -106,26 +140,32 @@ class CsvFile:
         if all(map(is_number, known)):
             raise InputError(self.key, f"{self.path} has no header: its first row must name the columns")
         shown = [repr(other[:60])[1:-1] for other in known]
-        raise InputError(key, f"{self.path}: {unknown_name(name, shown, 'column', _NAMES_LISTED)}")
+        raise InputError(key, f"{self.path}: {unknown_name(name, shown, 'column', NAMES_LISTED)}")
 
-    def _records(self, text: str, header: _Header) -> Iterator[tuple[int, list[str]]]:
+    def _records(self, header: _Header) -> Iterator[tuple[int, list[str]]]:
         """Strict about quotes, since one that is never closed would swallow the rows below it."""
         padding = re.compile(rf'" +(?={re.escape(header.delimiter)}|$)')
-        lines = islice(_lines(text), header.last_line, None)
+        lines = islice(self._lines(), header.last_line, None)
         reader = csv.reader(
             (padding.sub('"', line) if '" ' in line else line for line in lines),
             delimiter=header.delimiter,
             skipinitialspace=True,
             strict=True,
         )
-        row = header.last_line + 1
+        row, gap, has_begun = header.last_line + 1, None, False
         try:
             for record in reader:
-                is_comment = len(record) == 1 < len(header.names) and record[0].startswith("#")
-                if "".join(record).strip() and not is_comment:
+                if not "".join(record).strip():
+                    # In a file of one column, that is how a blank cell looks.
+                    is_cell = len(header.names) == 1 and (has_begun or record == [""])
+                    gap = gap or (row if is_cell else None)
+                elif not (record[0].startswith("#") and _is_comment(record, header)):
                     if cause := _misfit(record, header):
                         raise self.error_in(self.key, row, None, cause)
+                    if gap:
+                        yield gap, [""]
                     yield row, record
+                    gap, has_begun = None, True
                 row = header.last_line + reader.line_num + 1
         except csv.Error as error:
             raise self.error_in(self.key, row, None, f"a quotation mark is out of place ({error})") from None
@@ -142,12 +182,20 @@ def _first_rows(text: str, delimiters: str) -> Iterator[_Header]:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         with suppress(csv.Error):
             for record in islice(reader, _HEADER_WITHIN_ROWS):
-                yield _Header(list(map(_name, record)), delimiter, reader.line_num)
+                yield _Header(list(map(column_name, record)), delimiter, reader.line_num)
 
 
-def _name(text: str) -> str:
+def column_name(text: str) -> str:
     """As an experiment file would spell it."""
     return " ".join(plain(text).split())
+
+
+def _is_comment(record: Sequence[str], header: _Header) -> bool:
+    """Of a row that starts with #, as #N/A does too. Stan writes comments that have commas."""
+    is_spaced = record[0] == "#" or record[0].startswith("# ")
+    return len(record) == 1 < len(header.names) or (
+        is_spaced and (len(record) == 1 or len(record) != len(header.names))
+    )
 
 
 def _misfit(record: Sequence[str], header: _Header) -> str | None:

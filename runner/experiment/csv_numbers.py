@@ -1,7 +1,7 @@
 """Numbers as spreadsheets write them, with a decimal point or a decimal comma. None is rounded or guessed."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from runner.experiment.encodings import plain
 
@@ -10,6 +10,7 @@ DECIMAL_MARKS = {".": "point", ",": "comma"}
 _EXPONENT = r"(?:[eE][-+]?\d{1,4})?"
 _WHOLE = re.compile(rf"[-+]?\d+{_EXPONENT}", re.ASCII)
 _FRACTIONAL = re.compile(rf"[-+]?(?:\d+([.,])\d*|([.,])\d+){_EXPONENT}", re.ASCII)
+_PLAIN = re.compile(rf"[-+]?\d+(?:\.\d*)?{_EXPONENT}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -20,18 +21,23 @@ class BadCell(Exception):
         self.column, self.index = column, index
 
 
-def plain_numbers(columns: Sequence[Sequence[str]], decimal: str | None, doubts_points: bool) -> list[list[str]]:
+def mark_shown(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that fits only one."""
+    marked = (cell for cell in cells if "." in cell or "," in cell)
+    return next((mark for readings in map(_readings, marked) if len(readings) == 1 for mark in readings), None)
+
+
+def plain_numbers(columns: Sequence[list[str]], mark: str | None, is_told: bool) -> list[list[str]]:
     """Each cell as a decimal with a point and no grouping. Raises BadCell.
 
-    Unless `decimal` gives the mark, the other cells must show whether 1,000 is one. With `doubts_points`, that goes
-    for 1.000 too.
+    The decimal `mark` was told by the user, or shown by the cells. With none, it is open whether 1.000 is one.
     """
-    shown = decimal or next(_marks_shown(columns), None if doubts_points else ".")
-    numbers: list[list[str]] = [[] for _ in columns]
+    numbers = []
     for column, cells in enumerate(columns):
-        for index, cell in enumerate(cells):
+        numbers.append(cells if mark == "." and all(map(_PLAIN.fullmatch, cells)) else [])
+        for index in range(len(numbers[column]), len(cells)):
             try:
-                numbers[column].append(_number(cell, shown, is_told=decimal is not None))
+                numbers[column].append(_number(cells[index], mark, is_told))
             except ValueError as error:
                 raise BadCell(column, index, str(error)) from None
     return numbers
@@ -39,13 +45,6 @@ def plain_numbers(columns: Sequence[Sequence[str]], decimal: str | None, doubts_
 
 def is_number(cell: str) -> bool:
     return bool(_readings(cell))
-
-
-def _marks_shown(columns: Sequence[Sequence[str]]) -> Iterator[str]:
-    for row in zip(*columns, strict=True):
-        for readings in map(_readings, row):
-            if len(readings) == 1:
-                yield from readings
 
 
 def _number(cell: str, mark: str | None, is_told: bool) -> str:

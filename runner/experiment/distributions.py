@@ -1,9 +1,8 @@
-"""The distributions of drawn values: quantiles for sweeps, and proved probabilities for pavings."""
+"""What a distribution offers: quantiles for sweeps, and proved probabilities for pavings. And the two even ones."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import ClassVar, Literal
 
@@ -18,13 +17,11 @@ Bounds = tuple[Fraction, Fraction]
 """An enclosure of an exact number. The ends are equal when it is rational."""
 
 LARGEST = 10**300
-NORMAL_REACH = 8
-"""A paving covers this many standard deviations each way, which leaves out a probability of 1.3e-15."""
-_UNSHOWN_TAIL = 1e-4
+NO_PROBABILITY = "the distribution has no probability within this range"
 
 
 class Distribution(ABC):
-    """Construction raises ValueError, with the cause, when the two numbers describe no distribution."""
+    """Construction raises ValueError, with the cause, when the numbers describe no distribution."""
 
     scale: ClassVar[Literal["linear", "log"]] = "linear"
     """Of an axis that shows it."""
@@ -41,9 +38,22 @@ class Distribution(ABC):
     def cdf(self, x: float | Fraction) -> Bounds:
         """Encloses the probability of a draw below x."""
 
+    @abstractmethod
+    def within(self, low: Bounds | None, high: Bounds | None) -> "Distribution":
+        """Conditioned on a range. None is an end at infinity."""
+
     def extent(self) -> tuple[float, float]:
         """The range that an axis shows."""
         return self.domain()
+
+    def ends(self) -> tuple[Bounds | None, Bounds | None]:
+        """Of all that can be drawn, exactly."""
+        return None, None
+
+    def cut(self, lo: float, hi: float) -> tuple[float, float] | None:
+        """The end of the lower half of [lo, hi] and the start of the upper one, if a paving can cut it."""
+        middle = self.middle(lo, hi)
+        return (middle, middle) if lo < middle < hi else None
 
     def middle(self, lo: float, hi: float) -> float:
         """Where a paving cuts [lo, hi]."""
@@ -70,6 +80,15 @@ class Uniform(Distribution):
 
     def domain(self) -> tuple[float, float]:
         return float_below(self.low[0]), float_above(self.high[1])
+
+    def ends(self) -> tuple[Bounds, Bounds]:
+        return self.low, self.high
+
+    def within(self, low: Bounds | None, high: Bounds | None) -> "Uniform":
+        first, last = greater(self.low, low or self.low), lesser(self.high, high or self.high)
+        if (first, last) != self.ends() and first[1] >= last[0]:
+            raise ValueError(NO_PROBABILITY)
+        return replace(self, low=first, high=last)
 
     def middle(self, lo: float, hi: float) -> float:
         return lo if self.low[1] >= self.high[0] else super().middle(lo, hi)
@@ -117,55 +136,22 @@ class LogUniform(Uniform):
         return math.sqrt(lo) * math.sqrt(hi) if hi > 2 * lo else super().middle(lo, hi)
 
     def _share_inside(self, x: Fraction, low: Fraction, high: Fraction) -> Bounds:
-        return _probability_bounds(_ball(x / low - 1).log1p() / _ball(high / low - 1).log1p())
+        return probability_bounds(ball(x / low - 1).log1p() / ball(high / low - 1).log1p())
 
 
-@dataclass(frozen=True)
-class Normal(Distribution):
-    mean: Bounds
-    deviation: Bounds
-
-    def __post_init__(self) -> None:
-        if self.deviation[0] <= 0:
-            raise ValueError("normal takes [mean, sd], and the standard deviation must be positive")
-
-    def quantiles(self, levels: Floats) -> Floats:
-        from scipy.special import ndtri  # Slow to import, and most experiments never need it.
-
-        return float(self.mean[0]) + float(self.deviation[0]) * ndtri(levels)
-
-    def domain(self) -> tuple[float, float]:
-        reach = NORMAL_REACH * self.deviation[1]
-        return float_below(self.mean[0] - reach), float_above(self.mean[1] + reach)
-
-    def extent(self) -> tuple[float, float]:
-        first, last = self.quantiles(np.array([_UNSHOWN_TAIL, 1 - _UNSHOWN_TAIL])).tolist()
-        return first, last
-
-    def cdf(self, x: float | Fraction) -> Bounds:
-        scores = [(Fraction(x) - mean) / deviation for mean in self.mean for deviation in self.deviation]
-        return _standard_normal_cdf(min(scores))[0], _standard_normal_cdf(max(scores))[1]
+def greater(a: Bounds, b: Bounds) -> Bounds:
+    return max(a[0], b[0]), max(a[1], b[1])
 
 
-DISTRIBUTIONS: dict[str, Callable[[Bounds, Bounds], Distribution]] = {
-    "uniform": Uniform,
-    "loguniform": LogUniform,
-    "normal": Normal,
-}
+def lesser(a: Bounds, b: Bounds) -> Bounds:
+    return min(a[0], b[0]), min(a[1], b[1])
 
 
-def _standard_normal_cdf(score: Fraction) -> Bounds:
-    # The smaller tail keeps its relative accuracy, and the subtraction from 1 is exact.
-    lo, hi = _probability_bounds((_ball(abs(score)) / arb(2).sqrt()).erfc() / 2)
-    return (lo, hi) if score < 0 else (1 - hi, 1 - lo)
+def ball(x: Fraction | Bounds) -> arb:
+    """It encloses the number at any precision."""
+    return ball(x[0]).union(ball(x[1])) if isinstance(x, tuple) else arb(fmpq(x.numerator, x.denominator))
 
 
-def _ball(x: Fraction) -> arb:
-    # Flint's precision is global and a monitor may be running in another thread, so it is left as found.
-    # A ball encloses its value at any precision.
-    return arb(fmpq(x.numerator, x.denominator))
-
-
-def _probability_bounds(ball: arb) -> Bounds:
-    lo, hi = fraction_bounds(ball) if ball.is_finite() else (Fraction(0), Fraction(1))
+def probability_bounds(share: arb) -> Bounds:
+    lo, hi = fraction_bounds(share) if share.is_finite() and abs(share) < 2 else (Fraction(0), Fraction(1))
     return max(lo, Fraction(0)), min(hi, Fraction(1))

@@ -8,43 +8,37 @@ from functools import partial
 from numbers import Integral
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
 from monitor import InputError, Settings
-from runner.experiment.distributions import DISTRIBUTIONS
 from runner.experiment.goals import StopRule
-from runner.experiment.numbers import Number, exact_number, expression_text
+from runner.experiment.numbers import Number, as_list, exact_number, expression_text
 from runner.experiment.spelling import unknown_name
 from runner.experiment.switches import SECTIONS, parse_sections
+from runner.experiment.value_forms import parse_value
 
 
-def _value(value: object) -> Number | dict[str, list[Number]]:
-    if isinstance(value, list | tuple):
-        raise ValueError(
-            "a bare [a, b] is ambiguous. Write { uniform = [a, b] } to draw points from it, "
-            "or { interval = [a, b] } to cover all of it in every job"
-        )
-    if not isinstance(value, Mapping):
-        return exact_number(value)
-    kinds = [*DISTRIBUTIONS, "interval"]
-    for kind in value:
-        if kind not in kinds:
-            raise ValueError(unknown_name(kind, kinds, "kind of value"))
-    if len(value) != 1:
-        raise ValueError(f"give exactly one of {', '.join(kinds)}")
-    ((kind, pair),) = value.items()
-    if not isinstance(pair, list | tuple) or len(pair) < 2:
-        raise ValueError(f"{kind} takes a list of two numbers")
-    if len(pair) > 2:
-        raise ValueError(f"{kind} takes two numbers, not {len(pair)}. Is there a decimal comma? Write 0.5")
-    return {kind: [exact_number(number) for number in pair]}
-
-
-def _axis(value: object) -> list[Number]:
-    values = value if isinstance(value, list | tuple) else [value]
+def _axis(value: object) -> list[Number] | dict[str, object]:
+    if isinstance(value, Mapping):
+        return _range(value)
+    values = [value] if (listed := as_list(value)) is None else listed
     if not values:
         raise ValueError("the list is empty, so this block would have no cells")
     return [exact_number(number) for number in values]
+
+
+def _range(given: Mapping[str, object]) -> dict[str, object]:
+    keys = ("from", "to", "count", "log")
+    for key in given:
+        if key not in keys:
+            raise ValueError(unknown_name(str(key), keys, "key of a range"))
+    if missing := [key for key in keys[:3] if key not in given]:
+        raise ValueError(f"a range needs `{missing[0]}`, as in {{ from = 1, to = 100, count = 5 }}")
+    if not isinstance(is_log := given.get("log", False), bool):
+        raise ValueError("log is true or false")
+    if (count := _whole(given["count"])) < 2:
+        raise ValueError(f"a range has both of its ends, so its count is at least 2, not {count}")
+    return {"from": exact_number(given["from"]), "to": exact_number(given["to"]), "count": count, "log": is_log}
 
 
 def _whole(value: object) -> int:
@@ -89,7 +83,7 @@ def _stop(table: dict[str, object]) -> dict[str, object]:
     return {key: _setting(f"stop.{key}", value, defaults) for key, value in table.items()}
 
 
-_Value = Annotated[Any, PlainValidator(_value)]
+_Value = Annotated[Any, PlainValidator(parse_value)]
 _Expression = Annotated[str, PlainValidator(expression_text)]
 
 
@@ -100,6 +94,8 @@ class Document(BaseModel):
 
     samples: Annotated[int, PlainValidator(_whole), _at_least(1)] = 1000
     seed: Annotated[int, PlainValidator(_whole), _at_least(0)] = 0
+    draws: Any = Field(None, exclude=True)
+    """`Draws`, once their file has been read. Results keep them in a file of their own."""
     constants: dict[str, Annotated[Any, PlainValidator(exact_number)]] = {}
     parameters: dict[str, _Value] = {}
     initial: dict[str, _Value] = {}

@@ -1,7 +1,11 @@
 """Text from files as editors, word processors, spreadsheets and Windows really save them."""
 
+import codecs
 import json
 import unicodedata
+from collections import deque
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +39,26 @@ def read_text(path: Path, max_bytes: int) -> Decoded:
     return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), is_guess)
 
 
+def encoding_of(path: Path) -> str:
+    """As `read_text` tells it, for a file that is too large to hold. Raises OSError."""
+    with path.open("rb") as file:
+        encoding = json.detect_encoding(file.read(4))
+        file.seek(0)
+        try:
+            deque(codecs.iterdecode(iter(partial(file.read, 2**20), b""), encoding), maxlen=0)
+        except UnicodeDecodeError:
+            return "cp1252"
+    return encoding
+
+
 def plain(text: str) -> str:
     """With typographic signs in their plain forms, and accents composed."""
     return unicodedata.normalize("NFC", text).translate(_PLAIN_SIGNS)
+
+
+def as_on_disk(path: Path) -> Path:
+    """An experiment's text is read with plain dashes and composed accents, which a file's name may not have."""
+    with suppress(OSError, ValueError):
+        if not path.exists() and len(alike := [p for p in path.parent.iterdir() if plain(p.name) == path.name]) == 1:
+            return alike[0]
+    return path

@@ -1,26 +1,29 @@
 """A checked experiment and its cells."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
 from monitor import InputError, Model, Problem, Settings, float_above
+from runner.experiment.choice import Choice
 from runner.experiment.columns import check_column_names, events_column
-from runner.experiment.distributions import DISTRIBUTIONS, Bounds, Distribution, Uniform
+from runner.experiment.distributions import Distribution, Uniform
 from runner.experiment.document import Document, parse_document
+from runner.experiment.draw_files import with_draws_read
+from runner.experiment.draws import Column, Draws
 from runner.experiment.goals import StopRule
-from runner.experiment.grid import GridPoint, bounds_of, grid_points
-from runner.experiment.numbers import Number
+from runner.experiment.grid import GridPoint, grid_points
 from runner.experiment.spelling import unknown_name
 from runner.experiment.tables import Tables, with_files_read
 from runner.experiment.text import read_toml
+from runner.experiment.values import distribution_of
 from runner.paths import Location, local_path
 
 MAX_JOBS = 10**10
 
-_Law = TypeVar("_Law", bound=Distribution)
+Drawn = Distribution | Column
 
 CellKey = tuple[str | float, ...]
 """A cell's values in the result columns that name it: the property, the grid's constants, the width."""
@@ -33,7 +36,7 @@ class Cell:
     property: str
     point: GridPoint
     problem: Problem
-    drawn: Mapping[str, Distribution]
+    drawn: Mapping[str, Drawn]
     intervals: Mapping[str, Uniform]
     """The `interval` values, each weighed by length."""
 
@@ -49,6 +52,19 @@ class Cell:
     def half_width(self) -> float:
         return float_above(self.point.exact["width"][1] / 2)
 
+    @functools.cached_property
+    def choices(self) -> dict[str, Choice]:
+        return {name: law for name, law in self.drawn.items() if isinstance(law, Choice)}
+
+    def distributions(self, purpose: str) -> dict[str, Distribution]:
+        """Of all drawn values, for a `purpose` that cannot do without."""
+        for name, law in self.drawn.items():
+            if isinstance(law, Column):
+                section = "parameters" if name in self.problem.model.parameters else "initial"
+                cause = f"{purpose} needs a distribution, and a column of draws is only a list of points"
+                raise InputError(f"{section}.{name}", f"{cause}. Use `runner sweep`, or write a distribution")
+        return {name: law for name, law in self.drawn.items() if isinstance(law, Distribution)}
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
@@ -56,7 +72,7 @@ class Scenario:
 
     point: GridPoint
     model: Model
-    drawn: Mapping[str, Distribution]
+    drawn: Mapping[str, Drawn]
     intervals: Mapping[str, Uniform]
 
     def cell(self, name: str, formula: str) -> Cell:
@@ -66,12 +82,16 @@ class Scenario:
 class Experiment:
     """An experiment, from a mapping shaped like the file. Construction checks all of it.
 
-    A table's `file` is read at once, and its path is relative to the current folder.
+    The `draws` and a table's `file` are read at once, and their paths are relative to the current folder.
     """
 
     def __init__(self, tables: Mapping[str, object]) -> None:
-        self.document = document = parse_document(with_files_read(tables, Path()))
+        self.document = document = parse_document(_with_files_read(tables, Path()))
+        self.draws: Draws | None = document.draws
         self.samples = document.samples
+        if self.draws and self.samples > self.draws.rows:
+            cause = f"{self.samples:,} are asked for, but {self.draws.source} has only {self.draws.rows:,} rows"
+            raise InputError("samples", f"{cause}. Each sample takes one row")
         self.seed = document.seed
         self.settings = Settings(**document.solver)
         self.stop = None if document.stop is None else StopRule(**document.stop)
@@ -112,7 +132,7 @@ class Experiment:
 def read_experiment(path: Location) -> Experiment:
     """Reads and checks an experiment file. Raises InputError, which names the key and the cause."""
     file = local_path(path, "experiment")
-    return Experiment(with_files_read(read_toml(file), file.parent))
+    return Experiment(_with_files_read(read_toml(file), file.parent))
 
 
 def _given(keys: Mapping[str, object]) -> dict[str, object]:
@@ -128,19 +148,21 @@ def _check_names(document: Document) -> None:
 
 
 def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenario:
-    drawn, intervals = {}, {}
+    drawn: dict[str, Drawn] = {}
+    intervals = {}
     values: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for section, table in values.items():
         for name, value in getattr(document, section).items():
+            key, table[name] = f"{section}.{name}", None
             if not isinstance(value, dict):
-                table[name] = value
+                table[name] = point.values.get(name, value)
             elif "interval" in value:
                 table[name] = tuple(value["interval"])
-                intervals[name] = _distribution(Uniform, value["interval"], point, f"{section}.{name}")
+                intervals[name] = cast(Uniform, distribution_of(value, point.constants, key))
+            elif "column" in value:
+                drawn[name] = _column(value["column"], document.draws, key)
             else:
-                table[name] = None
-                ((kind, pair),) = value.items()
-                drawn[name] = _distribution(DISTRIBUTIONS[kind], pair, point, f"{section}.{name}")
+                drawn[name] = distribution_of(value, point.constants, key)
     model = Model(
         dynamics=document.dynamics,
         constants=point.constants,
@@ -153,9 +175,13 @@ def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenar
     return Scenario(point, model, drawn, intervals)
 
 
-def _distribution(kind: Callable[[Bounds, Bounds], _Law], pair: list[Number], point: GridPoint, key: str) -> _Law:
-    first, second = (bounds_of(number, point.constants, key) for number in pair)
-    try:
-        return kind(first, second)
-    except ValueError as error:
-        raise InputError(key, str(error)) from None
+def _column(name: str, draws: Draws | None, key: str) -> Column:
+    if draws is None:
+        raise InputError(key, 'a column needs a file: write draws = "FILE.csv" at the top, before any [section]')
+    if name not in draws.names:
+        raise InputError(key, f"the column {name!r} was not read from {draws.source}; name the file again in `draws`")
+    return Column(draws, name)
+
+
+def _with_files_read(tables: Mapping[str, object], folder: Path) -> Mapping[str, object]:
+    return with_draws_read(with_files_read(tables, folder), folder)

@@ -4,28 +4,43 @@ import dataclasses
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
+from runner.experiment.draws import Column
 from runner.experiment.experiment import Experiment
 
 _LONGEST_LIST = 12
 
 
 def identity(experiment: Experiment) -> str:
-    """Equal for two experiments whose rows may share a folder."""
-    return hashlib.sha256(json.dumps(_meaning(experiment), sort_keys=True).encode()).hexdigest()
+    """Equal for two experiments that mean the same. A folder also takes one that only has more or fewer draws."""
+    digests = {f"draws.{name}": column.digest for name, column in _columns(experiment).items()}
+    return hashlib.sha256(json.dumps(_meaning(experiment) | digests, sort_keys=True).encode()).hexdigest()
 
 
 def changes(old: Experiment, new: Experiment) -> list[str]:
-    """One line for each key that makes the two identities differ."""
+    """One line for each key that keeps the rows of the two from sharing a folder."""
     before, after = _meaning(old), _meaning(new)
     keys = [key for key in before | after if before.get(key) != after.get(key)]
     was, now = _as_written(old), _as_written(new)
     # A changed constant also changes the meaning of all that uses it; name the line that was edited.
     edited = [key for key in keys if _text(was.get(key)) != _text(now.get(key))]
-    return [f"{key}: {_change(key, was.get(key), now.get(key))}" for key in edited or keys]
+    lines = [f"{key}: {_change(key, was.get(key), now.get(key))}" for key in edited or keys]
+    return lines + list(_changed_draws(_columns(old), _columns(new)))
+
+
+def _columns(experiment: Experiment) -> dict[str, Column]:
+    return {name: law for name, law in experiment.scenarios[0].drawn.items() if isinstance(law, Column)}
+
+
+def _changed_draws(old: dict[str, Column], new: dict[str, Column]) -> Iterator[str]:
+    """Rows that only one of the two has change no sample of the other."""
+    for name in filter(new.__contains__, old):
+        if (sample := old[name].first_difference(new[name])) is not None:
+            was, now = (float(columns[name].read(range(sample, sample + 1))[0]) for columns in (old, new))
+            yield f"draws: {name} of sample {sample} was {was}, is now {now}"
 
 
 def _meaning(experiment: Experiment) -> dict[str, object]:

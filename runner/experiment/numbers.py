@@ -1,7 +1,11 @@
 """Numbers and expressions of an experiment, from TOML or Python, in forms that stay exact in JSON."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Rational
+
+from monitor import InputError, constant_bounds
+from runner.experiment.distributions import LARGEST, Bounds
 
 Number = int | Decimal | str
 """An exact number, or a constant expression."""
@@ -22,3 +26,17 @@ def exact_number(value: object) -> Number:
 
 def expression_text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(exact_number(value))
+
+
+def as_list(value: object) -> list[object] | None:
+    """Also takes an array of NumPy or pandas."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | range) else None
+
+
+def bounds_of(value: Number, constants: Mapping[str, Number], key: str) -> Bounds:
+    """Encloses a value that has to fit a column of doubles."""
+    lo, hi = constant_bounds(value, constants, key=key)
+    if max(-lo, hi) > LARGEST:
+        raise InputError(key, f"the number is too large; the limit is {LARGEST:.0e}")
+    return lo, hi

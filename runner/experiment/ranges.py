@@ -40,6 +40,9 @@ class Range(NamedTuple):
 
 
 def proved_ranges(cell: Cell, lo: Sequence[float], hi: Sequence[float]) -> dict[str, Range]:
-    """A box's doubles overhang an `interval` value, and its verdict is about that value's exact range alone."""
+    """A box's doubles overhang an `interval` value or a choice, and its verdict is about the exact values alone."""
     ranges = dict(zip(cell.problem.inputs, map(Range.of, lo, hi), strict=True))
+    for name, choice in cell.choices.items():
+        held = choice.held(*map(float, ranges[name].outer))
+        ranges[name] = Range(held[0].value, held[-1].value)
     return ranges | {name: ranges[name].within(law.low, law.high) for name, law in cell.intervals.items()}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from runner.experiment.distributions import Floats
+from runner.experiment.draws import Column
 from runner.experiment.experiment import Cell
 
 _DRAWS_PER_COUNT = 4  # Philox gives four words for each value of its counter.
@@ -20,16 +21,23 @@ class Boxes(NamedTuple):
 
 def draw_points(cell: Cell, seed: int, samples: range) -> dict[str, Floats]:
     """The points of these consecutive samples, for each drawn value."""
-    return {name: law.quantiles(_levels(seed, name, samples)) for name, law in cell.drawn.items()}
+    return {
+        name: law.read(samples) if isinstance(law, Column) else law.quantiles(_levels(seed, name, samples))
+        for name, law in cell.drawn.items()
+    }
 
 
 def draw_boxes(cell: Cell, seed: int, samples: range) -> Boxes:
-    """Each point +- width/2, rounded outward. An `interval` value is covered whole."""
+    """Each point +- width/2, rounded outward. An `interval` value is covered whole, and a choice is not widened."""
     lo, hi = (np.tile(end, (len(samples), 1)) for end in cell.problem.domain)
     for name, points in draw_points(cell, seed, samples).items():
         column = cell.problem.inputs.index(name)
-        lo[:, column] = _add_outward(points, -cell.half_width)
-        hi[:, column] = _add_outward(points, cell.half_width)
+        if choice := cell.choices.get(name):
+            chosen = choice.indices(points)
+            lo[:, column], hi[:, column] = choice.lows[chosen], choice.highs[chosen]
+        else:
+            lo[:, column] = _add_outward(points, -cell.half_width)
+            hi[:, column] = _add_outward(points, cell.half_width)
     return Boxes(lo, hi)
 
 

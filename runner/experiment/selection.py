@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from monitor import InputError
 from runner.decimals import number_text
 from runner.experiment.experiment import Cell, Experiment
-from runner.experiment.grid import bounds_of
+from runner.experiment.numbers import bounds_of
 from runner.experiment.spelling import unknown_name
 
 

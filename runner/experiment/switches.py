@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from monitor import InputError
-from runner.experiment.numbers import Number, exact_number, expression_text
+from runner.experiment.numbers import Number, as_list, exact_number, expression_text
 from runner.experiment.spelling import unknown_name
 
 Sections = dict[str, dict[str, Any]]
@@ -29,21 +29,15 @@ def _expression(key: str, value: object) -> str:
     return _under(key, expression_text, value)
 
 
-def _as_list(value: object) -> list[object] | None:
-    """Also takes an array of NumPy or pandas."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return list(value) if isinstance(value, list | tuple | range) else None
-
-
 def _column(key: str, value: object) -> list[Number]:
-    if (entries := _as_list(value)) is None:
+    if (entries := as_list(value)) is None:
         hint = '. To name a column of a CSV file, add file = "data.csv"' * isinstance(value, str)
         raise InputError(key, f"expected a list of numbers{hint}")
     return [_under(key, exact_number, entry, f"entry {row}: ") for row, entry in enumerate(entries, 1)]
 
 
 def _times(key: str, value: object) -> Number | list[Number]:
-    return _number(key, value) if _as_list(value) is None else _column(key, value)
+    return _number(key, value) if as_list(value) is None else _column(key, value)
 
 
 def _assignments(key: str, value: object) -> dict[str, str]:
@@ -65,7 +59,7 @@ def _word(key: str, value: object) -> str:
 
 
 def _words(key: str, value: object) -> str | list[str]:
-    return _word(key, value) if (words := _as_list(value)) is None else [_word(key, word) for word in words]
+    return _word(key, value) if (words := as_list(value)) is None else [_word(key, word) for word in words]
 
 
 def _needs_file(key: str, _: object) -> None:

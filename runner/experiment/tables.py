@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from monitor import InputError, constant_bounds
 from runner.experiment.csv_file import CsvFile
 from runner.experiment.csv_numbers import DECIMAL_MARKS
 from runner.experiment.distributions import LARGEST
-from runner.experiment.encodings import plain
+from runner.experiment.encodings import as_on_disk
 from runner.experiment.numbers import Number
 from runner.experiment.switches import Sections, check_keys
 from runner.paths import local_path
@@ -74,7 +73,7 @@ def _from_file(name: str, table: Mapping[str, Any], folder: Path) -> dict[str, o
     for axis in "xy":
         if not isinstance(table.get(axis), str) or not table[axis].strip():
             raise InputError(f"{key}.{axis}", f'with `file`, it must name a column, as in {axis} = "NAME"')
-    file = CsvFile(_as_on_disk(folder / local_path(table["file"], f"{key}.file")), f"{key}.file", decimal)
+    file = CsvFile(as_on_disk(folder / local_path(table["file"], f"{key}.file")), f"{key}.file", decimal)
     texts, rows = file.read({f"{key}.{axis}": table[axis] for axis in "xy"}, MAX_ROWS)
     x, y = ([Decimal(text) or Decimal(0) for text in column] for column in texts)
     for axis, column in (("x", x), ("y", y)):
@@ -86,11 +85,3 @@ def _from_file(name: str, table: Mapping[str, Any], folder: Path) -> dict[str, o
         if knot <= before:
             raise file.error_in(f"{key}.x", row, table["x"], f"x must rise, but {knot} follows {before}")
     return {other: value for other, value in table.items() if other not in ("file", "decimal")} | {"x": x, "y": y}
-
-
-def _as_on_disk(path: Path) -> Path:
-    """An experiment's text is read with plain dashes and composed accents, which a file's name may not have."""
-    with suppress(OSError, ValueError):
-        if not path.exists() and len(alike := [p for p in path.parent.iterdir() if plain(p.name) == path.name]) == 1:
-            return alike[0]
-    return path

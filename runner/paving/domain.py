@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from monitor import float_below
-from runner.experiment.distributions import Bounds, Distribution, Uniform
+from runner.experiment.distributions import Bounds, Distribution
 from runner.experiment.experiment import Cell
 from runner.experiment.ranges import Range, proved_ranges
 
@@ -27,9 +27,10 @@ class Domain:
         self._cell = cell
         inputs = cell.problem.inputs
         self._laws: dict[int, Distribution] = {
-            inputs.index(name): law for name, law in (cell.drawn or cell.intervals).items()
+            inputs.index(name): law for name, law in (cell.distributions("a paving") or cell.intervals).items()
         }
         self._side_probability = functools.cache(lambda side, lo, hi: self._laws[side].probability(lo, hi))
+        self._cut = functools.cache(lambda side, lo, hi: self._laws[side].cut(lo, hi))
 
     @property
     def covers_intervals(self) -> bool:
@@ -52,23 +53,22 @@ class Domain:
     def ranges(self, box: Box) -> dict[str, Range]:
         """The part of a box that lies in the domain, whose ends its doubles may overhang."""
         ranges = proved_ranges(self._cell, *box)
-        for name, law in self._cell.drawn.items():
-            if isinstance(law, Uniform):
-                ranges[name] = ranges[name].within(law.low, law.high)
+        for side, law in self._laws.items():
+            name, (low, high) = self._cell.problem.inputs[side], law.ends()
+            ranges[name] = ranges[name].within(low or ranges[name].lo, high or ranges[name].hi)
         return ranges
 
     def side_to_cut(self, box: Box, advised: int | None) -> int | None:
         """The advised side if it can be cut, or else the most probable side that can."""
-        sides = [side for side in self._laws if box.lo[side] < self._middle(box, side) < box.hi[side]]
+        sides = [side for side in self._laws if self._cut(side, box.lo[side], box.hi[side])]
         return advised if advised in sides else max(sides, key=lambda side: self._side(box, side), default=None)
 
     def halves(self, box: Box, side: int) -> tuple[Box, Box]:
         lo, hi = list(box.lo), list(box.hi)
-        lo[side] = hi[side] = self._middle(box, side)
+        cut = self._cut(side, lo[side], hi[side])
+        assert cut is not None
+        hi[side], lo[side] = cut
         return Box(box.lo, tuple(hi)), Box(tuple(lo), box.hi)
 
     def _side(self, box: Box, side: int) -> Fraction:
         return self._side_probability(side, box.lo[side], box.hi[side])
-
-    def _middle(self, box: Box, side: int) -> float:
-        return self._laws[side].middle(box.lo[side], box.hi[side])

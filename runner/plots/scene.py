@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from monitor import Cause, InputError, Verdict
-from runner.experiment.distributions import Distribution, Floats
-from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.distributions import Floats
+from runner.experiment.experiment import Cell, Drawn, Experiment
 from runner.experiment.selection import Selection
 from runner.experiment.spelling import unknown_name
 from runner.paving.stored import paving_cells
@@ -62,14 +62,14 @@ class Scene:
     """Whether a sweep has more samples than marks."""
 
 
-def laws_of(cell: Cell, is_paving: bool) -> dict[str, Distribution]:
+def laws_of(cell: Cell, is_paving: bool) -> dict[str, Drawn]:
     """The values that differ from row to row."""
     return dict(cell.drawn or (cell.intervals if is_paving else {}))
 
 
 def slice_at(cell: Cell, view: tuple[str, ...]) -> dict[str, float]:
     """Boxes would hide each other in a projection, so a paving is cut at the medians of the other values."""
-    laws = laws_of(cell, is_paving=True)
+    laws = cell.distributions("a paving") or cell.intervals
     return {name: float(law.quantiles(np.array([0.5]))[0]) for name, law in laws.items() if name not in view}
 
 
@@ -158,7 +158,13 @@ def _boxes(rows: pa.Table, cell: Cell, view: tuple[str, ...]) -> Marks:
     rows = rows.select(["verdict", "probability", *(f"{n}_{end}" for n in cell.problem.inputs for end in ("lo", "hi"))])
     rows = rows.filter(wanted)
     rows = rows.take(np.argsort(-rows["probability"].to_numpy(), kind="stable")[:MAX_BOXES])
-    return Marks(*boxes_of(rows, view), _verdicts(rows))
+    lo, hi = boxes_of(rows, view)
+    for side, name in enumerate(view):
+        if choice := cell.choices.get(name):
+            lo[:, side], hi[:, side] = (
+                choice.borders[choice.indices(ends[:, side]) + i] for i, ends in enumerate((lo, hi))
+            )
+    return Marks(lo, hi, _verdicts(rows))
 
 
 def _verdicts(rows: pa.Table) -> NDArray[np.str_]:

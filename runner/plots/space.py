@@ -10,7 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from monitor import Verdict
+from runner.experiment.choice import Choice
 from runner.experiment.distributions import Distribution
+from runner.experiment.experiment import Drawn
 from runner.plots.picture import BLUE, INK, ORANGE, shortened
 from runner.plots.scene import CellView, Marks, Scene, laws_of
 
@@ -26,6 +28,7 @@ _POINTS: dict[Verdict, dict[str, Any]] = {
 }
 _LANES = {Verdict.VALID: (-0.5, 0.0), Verdict.UNSAT: (0.0, 0.5), Verdict.UNKNOWN: (-0.25, 0.25)}
 _MAX_VECTOR_MARKS = 2000
+_MAX_TICKS = 12
 
 
 def point_key(verdict: Verdict) -> Line2D:
@@ -41,7 +44,8 @@ def draw_strips(axes: Axes, scene: Scene) -> None:
         marks, band = each.marks[(name,)], (row - ROW_HEIGHT / 2, row + ROW_HEIGHT / 2)
         if scene.is_paving:
             lo, hi = (np.insert(ends, 1, edge, axis=1) for ends, edge in zip(marks[:2], band, strict=True))
-            axes.fill_between(law.domain(), *band, color=COLOURS[Verdict.UNKNOWN], linewidth=0)
+            covered = law.domain() if isinstance(law, Distribution) and not isinstance(law, Choice) else law.extent()
+            axes.fill_between(covered, *band, color=COLOURS[Verdict.UNKNOWN], linewidth=0)
             _draw_boxes(axes, Marks(lo, hi, marks.verdicts))
             continue
         for verdict, lane in _LANES.items():
@@ -66,12 +70,16 @@ def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], 
         )
 
 
-def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Distribution]) -> None:
+def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Drawn]) -> None:
     firsts, lasts = zip(*(law.extent() for law in laws), strict=True)
     axis: Axis = getattr(axes, f"{direction}axis")
     axes.set(**{f"{direction}scale": laws[0].scale, f"{direction}label": shortened(name, 30)})
     ends = axis.get_major_locator().nonsingular(min(firsts), max(lasts))
     axes.set(**{f"{direction}lim": ends})
+    values = sorted({point for law in laws if isinstance(law, Choice) for point in law.points.tolist()})
+    if values and np.diff(values).min(initial=np.inf) > (ends[1] - ends[0]) / _MAX_TICKS:
+        axis.set_ticks(values, [f"{value:g}" for value in values])
+        return
     if laws[0].scale == "linear":
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         return

@@ -26,6 +26,10 @@ class Format(StrEnum):
     LATEX = "latex"
 
 
+class Command(str):
+    """A note that is there to be copied, so it is neither wrapped nor escaped."""
+
+
 @dataclass(frozen=True)
 class Table:
     columns: list[str]
@@ -55,10 +59,15 @@ def _text(table: Table) -> str:
     cells = _aligned([table.header, *table.lines])
     gap = "  " if cell_len("  ".join(cells[0])) <= _PAGE_WIDTH else " "
     header, *lines = map(gap.join, cells)
+    return "\n".join([header, "-" * cell_len(header), *lines, "", *map(_wrapped, table.notes)])
+
+
+def _wrapped(note: str) -> str:
+    if isinstance(note, Command):
+        return f"    {note}"
     # No-break spaces keep a range on one line.
-    glued = (re.sub(r"\[\S+ \S+\]", lambda match: match[0].replace(" ", "\u00a0"), note) for note in table.notes)
-    notes = [textwrap.fill(note, _PAGE_WIDTH, break_on_hyphens=False).replace("\u00a0", " ") for note in glued]
-    return "\n".join([header, "-" * cell_len(header), *lines, "", *notes])
+    glued = re.sub(r"\[\S+ \S+\]", lambda match: match[0].replace(" ", "\u00a0"), note)
+    return textwrap.fill(glued, _PAGE_WIDTH, break_on_hyphens=False).replace("\u00a0", " ")
 
 
 def _markdown(table: Table) -> str:
@@ -69,7 +78,9 @@ def _markdown(table: Table) -> str:
     dashes = ["-" * max(1, cell_len(text) - 1) for text in header]
     rule = [":" + dashes[0], *(dash + ":" for dash in dashes[1:])]
     rows = [f"| {' | '.join(line)} |" for line in [header, rule, *lines]]
-    return "\n\n".join(["\n".join(rows), *map(escape, table.notes)])
+    return "\n\n".join(
+        ["\n".join(rows), *(f"    {note}" if isinstance(note, Command) else escape(note) for note in table.notes)]
+    )
 
 
 def _csv(table: Table) -> str:
@@ -92,5 +103,5 @@ def _latex(table: Table) -> str:
             line[0] = "{}" + line[0]
     header, *lines = (" & ".join(line) + r" \\" for line in _aligned(cells))
     begin = rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"
-    notes = [f"% {note.translate(_LATEX_SIGNS)}" for note in table.notes]
+    notes = [f"% {note if isinstance(note, Command) else note.translate(_LATEX_SIGNS)}" for note in table.notes]
     return "\n".join([begin, r"\hline", header, r"\hline", *lines, r"\hline", r"\end{tabular}", *notes])

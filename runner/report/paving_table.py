@@ -76,7 +76,7 @@ def _meaning(end: End, goal: Goal) -> str:
     return {
         End.TARGET: f"at most {number_text(goal.undecided)} is undecided.",
         End.BUDGET: f"the budget is {goal.max_boxes:,} boxes. A larger --max-boxes goes on.",
-        End.INDIVISIBLE: "what is undecided lies in a normal's tails, or in boxes too small to halve.",
+        End.INDIVISIBLE: "what is undecided lies in a distribution's far tails, or in boxes too small to halve.",
         End.UNFINISHED: "the run has not ended. The bounds hold all the same.",
     }[end]
 

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 from runner.decimals import percent_text
 from runner.experiment.columns import SUMMARY_COLUMNS
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.goals import StopRule
 from runner.report.formats import Table
+from runner.report.reasons import reason_notes
 from runner.report.words import bounds_text, grid_texts
 from runner.statistics.stopping import Stop, confidence_of, seems_out_of_reach
 from runner.statistics.tally import Summary, Tally
 from runner.storage.manifest import Manifest
 
 
-def sweep_table(manifest: Manifest, tallies: Mapping[Cell, Tally], confidence: float | None) -> Table:
+def sweep_table(manifest: Manifest, tallies: Mapping[Cell, Tally], confidence: float | None, folder: Path) -> Table:
     """One line for each cell that has results."""
     experiment, rule = manifest.experiment, manifest.experiment.stop
     caps = {cell: manifest.samples_of(cell.property) for cell, tally in tallies.items() if tally.rows}
@@ -46,6 +48,7 @@ def sweep_table(manifest: Manifest, tallies: Mapping[Cell, Tally], confidence: f
         notes += _stop_notes(rule, {tallies[cell]: tallies[cell].outcome(cap) for cell, cap in caps.items()})
     elif not all(tallies[cell].is_finished(cap) for cell, cap in caps.items()):
         notes.append("The sweep is unfinished. Quick jobs arrive first, so these bounds are provisional.")
+    notes += reason_notes(tallies, folder)
     return Table(
         columns=["property", *grid, *SUMMARY_COLUMNS, *stop],
         records=[{**cell.columns, "atoms": cell.problem.atoms, **summary} for cell, summary in summaries.items()],
@@ -76,6 +79,8 @@ def _bounds_note(experiment: Experiment, confidence: float | None) -> str:
         )
         if experiment.stop:
             note += " The confidence is for each bound by itself, or for both with any one choice of values."
+    if experiment.draws:
+        note += " The rows of the draws are taken to be independent, as those of a chain or a design are not."
     if not experiment.drawn:
         note += " Nothing is drawn here, so one verdict says more than these bounds do."
     return note
@@ -89,8 +94,7 @@ def _stop_notes(rule: StopRule, stops: Mapping[Tally, Stop]) -> Iterator[str]:
         Stop.PRECISE: f"the bounds {sure} reached a half-width of {rule.half_width}.",
         Stop.ABOVE: f"{sure}, the probability is above {rule.probability_above}.",
         Stop.BELOW: f"{sure}, the probability is below {rule.probability_above}.",
-        Stop.TOO_MANY_UNKNOWN: "no answer, and the bounds on the share of Unknown leave no room for one. "
-        "See the `reason` column.",
+        Stop.TOO_MANY_UNKNOWN: "no answer, and the bounds on the share of Unknown leave no room for one.",
         Stop.CAP: f"no answer {sure} within the cap on samples. A larger --samples goes on."
         + " If the share of Unknown stays this high, it will prevent one." * is_hindered,
         Stop.UNFINISHED: "the run has not ended. Only samples up to the first gap are counted.",

@@ -37,6 +37,7 @@ def run_paving(
     names = {cell.property for cell in experiment.select(properties)}
     if not experiment.inputs:
         raise InputError("parameters", "there is nothing to pave: no value is a distribution or an interval")
+    experiment.cells[0].distributions("a paving")  # Refuses draws from a file before a folder is made.
     goals = dict.fromkeys(experiment.document.properties, goal)
     with claim(destination, Manifest("paving", experiment, goals=goals)) as claimed:
         goals = {**claimed.manifest.goals, **dict.fromkeys(names, goal)}

@@ -1,13 +1,13 @@
 """Counts a cell's verdicts as its rows come by, and applies its stop rule."""
 
-from collections.abc import Iterable
-from typing import NotRequired, TypedDict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from monitor import Cause, Verdict
+from monitor import Cause, Reason, Verdict
 from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_bounds, clopper_pearson
 from runner.statistics.ranges import SampleSet
@@ -15,7 +15,8 @@ from runner.statistics.stopping import Stop, confidence_of, first_stop, stop_tex
 
 _OUTCOMES = (Verdict.VALID, Verdict.UNSAT, Cause.SEARCH_ZERO, Cause.PROPAGATE, Cause.ABORTED)
 _VALID, _UNSAT, _SEARCH_ZERO, _PROPAGATE, _ABORTED = range(len(_OUTCOMES))
-_JOB = np.dtype([("sample", np.int64), ("outcome", np.int8), ("seconds", np.float64)])
+_JOB = np.dtype([("sample", np.int64), ("outcome", np.int8), ("reason", np.int8), ("seconds", np.float64)])
+_REASONS = (None, *Reason)
 
 
 class Summary(TypedDict):
@@ -32,6 +33,13 @@ class Summary(TypedDict):
     stop: NotRequired[str]
 
 
+class Unknowns(NamedTuple):
+    """The jobs that stayed Unknown for one reason."""
+
+    jobs: int
+    first_sample: int
+
+
 class Tally:
     """Under a stop rule only an unbroken prefix of samples counts, up to the one that ends the cell.
 
@@ -43,6 +51,7 @@ class Tally:
         self.seen = SampleSet()
         self.rows = 0
         self.stop: Stop | None = None
+        self.unknowns: dict[Reason, Unknowns] = {}
         self._counts = np.zeros(len(_OUTCOMES), np.int64)
         self._valid_seconds = 0.0
         self._held = np.empty(0, _JOB)
@@ -76,6 +85,10 @@ class Tally:
             jobs = self._admit(jobs, self.rule)
         self._counts += np.bincount(jobs["outcome"], minlength=len(_OUTCOMES))
         self._valid_seconds += float(jobs["seconds"][jobs["outcome"] == _VALID].sum())
+        for code, reason in enumerate(Reason, 1):
+            if len(samples := jobs["sample"][jobs["reason"] == code]):
+                count, first = self.unknowns.get(reason, (0, samples[0]))
+                self.unknowns[reason] = Unknowns(count + len(samples), int(min(first, samples.min())))
 
     def is_finished(self, cap: int) -> bool:
         return self.stop is not None or (self.samples >= cap and not self.seen.has_gaps)
@@ -134,13 +147,14 @@ def totals(tallies: Iterable[Tally]) -> tuple[int, int, int]:
 def _jobs(rows: pa.Table) -> NDArray:
     jobs = np.empty(len(rows), _JOB)
     jobs["sample"], jobs["seconds"] = rows["sample"], rows["seconds"]
-    verdict, cause = (_outcome_codes(rows[name]) for name in ("verdict", "cause"))
+    # `Unknown` gets the code of the first cause.
+    verdict, cause = (_codes(rows[name], _OUTCOMES, _SEARCH_ZERO) for name in ("verdict", "cause"))
+    jobs["reason"] = _codes(rows["reason"], _REASONS, 0) if "reason" in rows.column_names else 0
     jobs["outcome"] = np.where(verdict <= _UNSAT, verdict, cause)
     return jobs
 
 
-def _outcome_codes(column: pa.ChunkedArray) -> NDArray[np.int8]:
-    """Any other label, `Unknown` among them, gets the code of the first cause."""
+def _codes(column: pa.ChunkedArray, known: Sequence[str | None], other: int) -> NDArray[np.int8]:
     labels = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    codes = [_OUTCOMES.index(x) if x in _OUTCOMES else _SEARCH_ZERO for x in labels.dictionary.to_pylist()]
+    codes = [known.index(x) if x in known else other for x in labels.dictionary.to_pylist()]
     return np.array(codes, np.int8)[labels.indices.to_numpy()]

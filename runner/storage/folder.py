@@ -9,6 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from monitor import InputError
+from runner.experiment.experiment import Experiment
 from runner.experiment.identity import changes
 from runner.storage.atomic import remove
 from runner.storage.lock import locked
@@ -116,7 +117,21 @@ def _continued(folder: Path, stored: Manifest, wanted: Manifest) -> Manifest:
         raise InputError(str(folder), f"the experiment has changed since these results:\n{lines}{way_out}")
     # The stored layout goes on, since the order of a file's lines sets the order of the columns.
     time_limit = new.settings.time_limit if new.settings.time_limit != old.settings.time_limit else None
-    return replace(stored, experiment=old.replace(solver={"time_limit": time_limit}))
+    return replace(stored, experiment=_with_longer_draws(old, new).replace(solver={"time_limit": time_limit}))
+
+
+def _with_longer_draws(old: Experiment, new: Experiment) -> Experiment:
+    """The two agree in the rows that both have, though a column may have been renamed."""
+    if not (old.draws and new.draws) or new.draws.rows <= old.draws.rows:
+        return old
+    values = {**new.document.parameters, **new.document.initial}
+    sections = {
+        section: {
+            name: values[name] if name in old.drawn else value for name, value in getattr(old.document, section).items()
+        }
+        for section in ("parameters", "initial")
+    }
+    return old.replace(draws=new.draws, **sections)
 
 
 def _warn_of_other_files(folder: Path) -> None:

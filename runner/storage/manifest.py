@@ -13,6 +13,7 @@ from runner.experiment.experiment import Experiment
 from runner.experiment.goals import Goal
 from runner.experiment.identity import identity
 from runner.storage.atomic import replacing
+from runner.storage.draws import remove_other_draws, save_draws, with_stored_draws
 from runner.storage.ownership import is_our_part, part_paths
 
 FORMAT_VERSION = 2
@@ -53,7 +54,7 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(str(folder), cause)
     content = _our_content(path)
     try:
-        return _parse(content)
+        return _parse(content, folder)
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise _damaged(path, error) from None
 
@@ -61,11 +62,12 @@ def read_manifest(folder: Path) -> Manifest:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     goals = {name: asdict(goal) for name, goal in manifest.goals.items()}
     goal = next(iter(goals.values()), None)
+    draws = save_draws(folder, manifest.experiment.draws) if manifest.experiment.draws else None
     content = {
         "format_version": manifest.format_version,
         "kind": manifest.kind,
         "identity": identity(manifest.experiment),
-        "experiment": manifest.experiment.document.as_json(),
+        "experiment": manifest.experiment.document.as_json() | ({"draws": draws} if draws else {}),
         "samples_by_property": manifest.samples,
         "goal": goal,
         "goal_by_property": {name: other for name, other in goals.items() if other != goal},
@@ -74,6 +76,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     }
     with replacing(folder / MANIFEST) as file:
         file.write(json.dumps({key: value for key, value in content.items() if value}, indent=2).encode() + b"\n")
+    remove_other_draws(folder, draws)
 
 
 def _our_content(path: Path) -> dict[str, Any]:
@@ -102,8 +105,8 @@ def _our_content(path: Path) -> dict[str, Any]:
     raise InputError(str(folder), f"not a results folder: stl-runner did not write its {MANIFEST}. Choose another")
 
 
-def _parse(content: dict[str, Any]) -> Manifest:
-    experiment = Experiment(content["experiment"])
+def _parse(content: dict[str, Any], folder: Path) -> Manifest:
+    experiment = Experiment(with_stored_draws(content["experiment"], folder))
     samples = {name: int(count) for name, count in content.get("samples_by_property", {}).items()}
     paved = experiment.document.properties if content["kind"] == "paving" else {}
     goals = {name: Goal(**content.get("goal_by_property", {}).get(name, content["goal"])) for name in paved}

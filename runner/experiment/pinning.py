@@ -1,0 +1,64 @@
+"""Puts a box's chosen values into the model itself.
+
+A box has only doubles, and the monitor knows its inputs only as ranges. As a fixed value, 0.1 is one tenth and an
+exponent of 2 is whole, which settles what the box leaves open.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from monitor import Cause, InputError, Problem, Result, Settings, Verdict, verify_boxes
+from runner.experiment.choice import Choice
+from runner.experiment.distributions import Floats
+from runner.experiment.numbers import Number
+
+_WORK = ("steps", "crossings", "seconds", "integrate_seconds", "search_zero_seconds", "propagate_seconds")
+
+
+class Pinned(NamedTuple):
+    problem: Problem
+    sides: tuple[int, ...]
+    """Those of the box that are still inputs."""
+
+
+def pinned(problem: Problem, choices: Mapping[str, Choice], lo: Floats, hi: Floats) -> Pinned:
+    """With each choice fixed of which the box holds a single value."""
+    sides = zip(problem.inputs, lo.tolist(), hi.tolist(), strict=True)
+    held = {name: choices[name].held(low, high) for name, low, high in sides if name in choices}
+    return _with_values(problem, tuple((name, some[0].written) for name, some in held.items() if len(some) == 1))
+
+
+def verify_choices(
+    problem: Problem, choices: Mapping[str, Choice], lo: Floats, hi: Floats, settings: Settings
+) -> list[Result]:
+    """As `verify_boxes`. Preparing a problem costs more than most proofs, so only what stays open is pinned."""
+    results = verify_boxes(problem, lo, hi, settings)
+    retries: dict[Pinned, list[int]] = defaultdict(list)
+    for row, result in enumerate(results if choices else ()):
+        if result.verdict is Verdict.UNKNOWN and result.cause is not Cause.ABORTED:
+            retries[pinned(problem, choices, lo[row], hi[row])].append(row)
+    for (exact, sides), rows in retries.items():
+        if exact is not problem:
+            again = verify_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings)
+            for row, result in zip(rows, again, strict=True):
+                work = {name: getattr(result, name) + getattr(results[row], name) for name in _WORK}
+                results[row] = result._replace(split=sides[result.split] if result.split >= 0 else -1, **work)
+    return results
+
+
+@lru_cache(maxsize=128)
+def _with_values(problem: Problem, values: tuple[tuple[str, Number], ...]) -> Pinned:
+    model, fixed = problem.model, dict(values)
+    parameters, initial = (
+        {k: fixed.get(k, v) for k, v in table.items()} for table in (model.parameters, model.initial)
+    )
+    # A value such as a divisor of 0 is refused in a model. As an input, it makes its own jobs Unknown.
+    with suppress(InputError):
+        if fixed:
+            exact = Problem(replace(model, parameters=parameters, initial=initial), problem.text, problem.name)
+            return Pinned(exact, tuple(map(problem.inputs.index, exact.inputs)))
+    return Pinned(problem, tuple(range(len(problem.inputs))))

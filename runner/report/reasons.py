@@ -1,0 +1,45 @@
+"""Why a sweep's jobs stayed Unknown, and how to look at one of each kind."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from monitor import Reason
+from runner.decimals import number_text
+from runner.experiment.experiment import Cell
+from runner.report.formats import Command
+from runner.statistics.tally import Tally
+
+_joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
+
+
+def reason_notes(tallies: Mapping[Cell, Tally], folder: Path) -> Iterator[str]:
+    """The commonest reason comes first. Its example is from the cell that has most of it."""
+    found = {
+        reason: {cell: tally.unknowns[reason] for cell, tally in tallies.items() if reason in tally.unknowns}
+        for reason in Reason
+    }
+    counts = {reason: sum(each.jobs for each in cells.values()) for reason, cells in found.items() if cells}
+    for reason in sorted(counts, key=lambda reason: -counts[reason]):
+        cell, unknowns = max(found[reason].items(), key=lambda item: item[1].jobs)
+        yield f"{counts[reason]:,} Unknown with the reason {reason}: {reason.advice} To replay one:"
+        yield Command(
+            _joined(["runner", "check", _path_text(folder), *_choosing(cell, list(tallies), unknowns.first_sample)])
+        )
+
+
+def _choosing(cell: Cell, cells: list[Cell], sample: int) -> Iterator[str]:
+    """The options that pick one job out of all."""
+    yield from ("--sample", str(sample))
+    if any(other.property != cell.property for other in cells):
+        yield from ("--property", cell.property)
+    for name, value in cell.point.columns.items():
+        if any(other.columns[name] != value for other in cells):
+            yield from ("--width", number_text(value)) if name == "width" else ("--set", f"{name}={number_text(value)}")
+
+
+def _path_text(folder: Path) -> str:
+    text = str(folder)
+    return "DIR" if not text.isprintable() else os.path.join(os.curdir, text) if text.startswith(("-", "~")) else text
