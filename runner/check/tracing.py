@@ -17,8 +17,7 @@ from runner.decimals import number_text
 from runner.defaults import compiling_notice
 from runner.experiment.distributions import Bounds
 from runner.experiment.experiment import Experiment
-from runner.experiment.grid import bounds_of
-from runner.experiment.numbers import Number, exact_number
+from runner.experiment.numbers import Number, bounds_of, exact_number
 from runner.experiment.selection import Selection
 
 MAX_TIMES, MAX_CELLS = 10**6, 2 * 10**7

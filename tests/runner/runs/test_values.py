@@ -26,7 +26,7 @@ def paved_bounds(tables, client, **options):
         ({"beta": [2, 5]}, stats.beta.sf(0.5, 2, 5)),
         ({"triangular": [0, 0.1, 1]}, 0.25 / 0.9),
         ({"normal": [-0.5, 0.02], "within": [0.4995, math.inf]}, stats.truncnorm.sf(50, 49.975, math.inf)),
-        ({"choice": [0.1, 0.5, 0.6, 3], "weights": [1, 2, 3, 1]}, 4 / 7),
+        ({"choice": [0.1, 0.4, 0.6, 3], "weights": [1, 2, 3, 1]}, 4 / 7),
     ],
     ids=str,
 )
