@@ -145,7 +145,7 @@ def read_shown(show: object, key: str) -> dict[str, str] | None:
 
 
 def follow(question: Question, times: list[Bounds], shown: Mapping[str, str] | None) -> Trajectory:
-    ordered = sorted(set(times))
+    ordered = sorted(dict.fromkeys(times))
     # Only the enclosure of an irrational time can hold another time.
     slices = list(zip([first for first, _ in ordered], accumulate((last for _, last in ordered), max), strict=True))
     model = question.cell.problem.model

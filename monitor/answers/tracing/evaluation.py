@@ -93,6 +93,8 @@ class Evaluation:
         self.values = dict(given)
         self.undecided: dict[int, NDArray[np.bool_]] = {}
         """By switch: the rows in which it may be on either side."""
+        self.on_edge = np.zeros(rows, dtype=bool)
+        """The rows in which some switch is exactly on its threshold."""
         self._constants: dict[int, arb] = {}
         for index in graph.needed_by(roots):
             if index not in self.values:
@@ -126,6 +128,7 @@ class Evaluation:
             case Op.LOOK_UP:
                 return self._look_up(index, graph.tables[node.name], operands[0])
             case Op.HOLDS:
+                self.on_edge |= [x == 0 for x in operands[0]]
                 return self._settle(index, [_compare(x, int(node.number)) for x in operands[0]])
             case Op.MODE:
                 return self._settle(index, [Holds.MAYBE] * self._rows)
@@ -145,13 +148,14 @@ class Evaluation:
         return truths
 
     def _look_up(self, index: int, knots: Knots, arguments: list[Number]) -> list[Number]:
-        extremes = [_extremes(knots, x) for x in arguments]
+        values = [_table_value(knots, x) if isinstance(knots, Table) else _floor(x) for x in arguments]
         for row, (low, high) in enumerate(self._told[index].tolist() if index in self._told else ()):
-            if (found := extremes[row]) and not math.isnan(low):
-                extremes[row] = max(found[0], Fraction(low)), min(found[1], Fraction(high))
+            if isinstance(found := values[row], _Interval) and not math.isnan(low):
+                values[row] = between(max(found.ends[0], Fraction(low)), min(found.ends[1], Fraction(high)))
         if not knots.continuous:
-            self.undecided[index] = np.array([found is not None and found[0] < found[1] for found in extremes])
-        return [between(*found) if found else NAN for found in extremes]
+            self.undecided[index] = np.array([isinstance(value, _Interval) for value in values])
+            self.on_edge |= [_is_knot(knots, x) for x in arguments]
+        return values
 
 
 def _shortened(column: Iterable[Number]) -> list[Number]:
@@ -194,16 +198,34 @@ def _compare(x: Number, accepted: int) -> Holds:
     return Holds.NEVER if not signs & accepted else Holds.MAYBE if signs & ~accepted else Holds.SURELY
 
 
-def _extremes(knots: Knots, x: Number) -> tuple[Fraction, Fraction] | None:
-    """They lie at the argument's ends, or at the knots in between."""
+def _floor(x: Number) -> Number:
+    if isinstance(x, fmpq):
+        return fmpq(x.floor())
+    if not abs(x) < _LARGEST_LOOK_UP:
+        return NAN
+    whole = x.floor().unique_fmpz()
+    return (
+        between(*map(Fraction, map(math.floor, _exact_ends(x) or fraction_bounds(x)))) if whole is None else fmpq(whole)
+    )
+
+
+def _table_value(table: Table, x: Number) -> Number:
+    """Its extremes lie at the argument's ends, or at the knots in between."""
     if not abs(arb(x)) < _LARGEST_LOOK_UP:
-        return None
+        return NAN
     ends = _exact_ends(x) or fraction_bounds(x)
-    rows = [knots.row_of(end) for end in ends]
-    lines = map(knots.piece, rows)
-    values = [line.value + line.slope * (end - line.knot) for line, end in zip(lines, ends, strict=True)]
-    values += knots.y[rows[0] + 1 : rows[-1] + 1] if isinstance(knots, Table) else ()
-    return min(values), max(values)
+    first, last = map(table.row_of, ends)
+    lines = zip(map(table.piece, (first, last)), ends, strict=True)
+    values = [*(line.value + line.slope * (end - line.knot) for line, end in lines), *table.y[first + 1 : last + 1]]
+    return between(min(values), max(values))
+
+
+def _is_knot(knots: Knots, x: Number) -> bool:
+    """If `x` is not exact, a knot in it leaves the look-up undecided anyway."""
+    if not isinstance(knots, Table):
+        return bool(x.q == 1 if isinstance(x, fmpq) else x.is_integer())
+    is_exact = (isinstance(x, fmpq) or x.is_exact()) and abs(arb(x)) < _LARGEST_LOOK_UP
+    return is_exact and knots.piece(knots.row_of(at := (_exact_ends(x) or fraction_bounds(x))[0])).knot == at
 
 
 def _doubles(x: Number) -> tuple[float, float]:

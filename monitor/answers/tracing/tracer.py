@@ -9,7 +9,7 @@ sources sharpen that, and all three are intersected:
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -103,15 +103,16 @@ class Tracer:
         undecided = {node: np.zeros(len(nothing), dtype=bool) for node in self._needed if is_switch(graph, node)}
         stride = 1 + _NUMBERS_AT_ONCE // max(1, len(self._needed))
         for start in range(0, surveyed.rows if roots else 0, stride):
-            rows = slice(start, min(start + stride, surveyed.rows))
-            evaluate = partial(self._on_rows, rows, inputs, told)
-            exactly, nearby = evaluate(roots, Fraction(0)), evaluate(sided, _NEARBY)
+            rows = np.arange(start, min(start + stride, surveyed.rows))
+            exactly = self._on_rows(rows, inputs, told, roots, Fraction(0))
             for root in roots:
                 ranges[root][rows] = intersection([ranges[root][rows], exactly.ranges(root)])
-            for root in sided:
-                # A jump that falls on a time shows both of its sides, if both are defined.
-                both = hull([ranges[root][rows], nearby.ranges(root)])
-                ranges[root][rows] = np.where(np.isnan(both), ranges[root][rows], both)
+            # A jump that falls exactly on a time shows both of its sides, if both are defined.
+            edges = rows[exactly.on_edge]
+            nearby = self._on_rows(edges, inputs, told, sided if len(edges) else [], _NEARBY)
+            for root in sided if len(edges) else ():
+                both = hull([ranges[root][edges], nearby.ranges(root)])
+                ranges[root][edges] = np.where(np.isnan(both), ranges[root][edges], both)
             for node in undecided.keys() & exactly.undecided.keys():
                 undecided[node][rows] = exactly.undecided[node]
         table = np.array([ranges[root] for root in self._roots]).reshape(-1, len(nothing), 2).swapaxes(0, 1)
@@ -121,9 +122,14 @@ class Tracer:
         return Traced(surveyed, table, undecided)
 
     def _on_rows(
-        self, rows: slice, inputs: dict[int, Number], told: Mapping[int, Floats], roots: list[int], blur: Fraction
+        self,
+        rows: NDArray[np.int64],
+        inputs: dict[int, Number],
+        told: Mapping[int, Floats],
+        roots: list[int],
+        blur: Fraction,
     ) -> Evaluation:
-        graph, slices = self._graph, self._slices[rows]
+        graph, slices = self._graph, [self._slices[row] for row in rows]
         given: dict[int, list[Number]] = {}
         for node in graph.needed_by(roots):
             if node == graph.time:
