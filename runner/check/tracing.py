@@ -159,7 +159,9 @@ def follow(question: Question, times: list[Bounds], shown: Mapping[str, str] | N
 def follow_densely(trajectory: Trajectory, shown: Mapping[str, str] | None) -> Trajectory:
     """Bounds on all of the time between the first and the last, for a picture: on slices, and at their edges."""
     first, last = min(trajectory.times)[0], max(trajectory.times)[1]
-    edges = [edge for edge, _ in _evenly((first * (first < last),) * 2, (last, last), _SLICES + 1)]
+    # A single time is shown with the way to it.
+    first = first if float(first) < float(last) * (1 - 1e-9) else Fraction(0)
+    edges = [first + (last - first) * index / _SLICES for index in range(_SLICES + 1)]
     return follow(trajectory.question, [*pairwise(edges), *zip(edges, edges, strict=True)], shown)
 
 

@@ -51,6 +51,7 @@ def trace(
 
     Drawn values that are not set are those of sample 0. Where a jump may fall on a time, the bounds hold both sides.
     """
+    from monitor import InputError
     from runner.check.questions import questions_from_results
     from runner.check.tracing import first_box, follow, follow_densely, questions_to_trace, read_shown, read_times
     from runner.experiment.experiment import read_experiment
@@ -70,7 +71,10 @@ def trace(
         if sample is None and (drawn := questions[0].cell.drawn):
             log.info("Drawn as in sample 0: %s. Choose values with --set NAME=VALUE.", ", ".join(drawn))
     question = first_box(questions)
-    trajectory = follow(question, read_times(times, question, "--times"), shown)
+    asked = read_times(times, question, "--times")
+    if plot and not max(asked)[1] > 1e-250:
+        raise InputError("--plot", "there is nothing to draw: give a time after 0")
+    trajectory = follow(question, asked, shown)
     page_width = shutil.get_terminal_size(_PAGE).columns
     print(trace_csv(trajectory) if form is Form.CSV else trace_text(trajectory, page_width), flush=True)
     for sentence in why_empty(trajectory):

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from runner.check.tracing import Trajectory
+from runner.decimals import number_text
 from runner.experiment.distributions import Floats
 from runner.plots.picture import BLUE, GREY, PAGE_INCHES, picture, shortened
 from runner.report.words import box_text
@@ -47,21 +48,20 @@ def draw_trajectory(dense: Trajectory, path: Path) -> int:
     columns, inches = next((columns, inches) for most, columns, inches in _LAYOUTS if len(names) <= most)
     rows = max(1, math.ceil(len(names) / columns))
     with picture(path, PAGE_INCHES, max(rows * inches, 2.2) + 0.7) as figure:
-        panels, used = figure.subplots(rows, columns, sharex=True, squeeze=False).ravel(), set()
+        # Sharing the axis of time would cost the square of the panels' number.
+        panels, used = figure.subplots(rows, columns, squeeze=False).ravel(), set()
         for index, (name, axes) in enumerate(zip(names, panels, strict=False)):
             both = np.array([bounds.low[:, index], bounds.high[:, index]])
-            used |= _draw_series(axes, _Series(edges, both[:, ::2], both[:, 1::2], bounds.may_jump[1::2]))
+            used |= _draw_series(axes, _Series(edges, both[:, ::2], both[:, 1::2], bounds.may_jump[1::2, index]))
             if columns == 1 and len(name) <= 14:
                 axes.set_ylabel(name)
             else:
-                # Matplotlib would put a factor such as 1e-6 where a title on the left is.
-                axes.set_title(shortened(name, 100 // columns), pad=3)
-            if index >= len(names) - columns:
-                axes.set_xlabel("t")
-                axes.tick_params(labelbottom=True)
+                # On the left, it would run into a factor such as 1e-6.
+                axes.set_title(shortened(name, 90 // columns), loc="right", pad=3)
+            axes.tick_params(labelbottom=index >= len(names) - columns)
+            axes.set(xlim=(edges[0], edges[-1]), xlabel="t" if index >= (rows - 1) * columns else "")
         for axes in panels[len(names) :]:
             axes.remove()
-        panels[0].set_xlim(edges[0], edges[-1])
         figure.align_ylabels()
         if box := box_text(dense.question.values, digits=7):
             figure.suptitle(shortened(box, 110), x=0.01, ha="left", fontsize=8)
@@ -121,15 +121,16 @@ def _runs(marked: NDArray[np.bool_]) -> list[tuple[int, int]]:
 
 
 def _scale(axes: Axes, series: _Series) -> None:
-    """Logarithmic if a linear axis would show a positive value as 0 for most of the time."""
+    """Logarithmic if a linear axis would show a positive value as 0 for nearly all of the time."""
     low, high = series.at_edges[:, np.isfinite(series.at_edges[0])]
     if not len(low):
         axes.set_yticks([])
         return
     least, most = float(low.min()), float(high.max())
-    if len(low) > 1 and low[1:].min() > 0 and least >= 0 and np.median(high) < 1e-3 * most:
+    if len(low) > 1 and low[1:].min() > 0 and least >= 0 and np.quantile(high, 0.9) < most / 100:
         axes.set_yscale("log")
         axes.minorticks_off()
+        axes.yaxis.set_major_formatter(lambda value, _: number_text(float(f"{value:.3g}")))
         least = max(float(low[low > 0].min()), 1e-300)
         spare = min(1e5, math.exp((math.log(most) - math.log(least)) / 20))
         axes.set_ylim(least / spare, min(most * spare, 1e300))

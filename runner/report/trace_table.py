@@ -67,7 +67,7 @@ def why_empty(trajectory: Trajectory) -> Iterator[str]:
     lacking = np.flatnonzero(undefined.any(axis=0))
     for column in lacking[:_MOST_NAMED]:
         first, *others = np.flatnonzero(undefined[:, column]).tolist()
-        more = f" and {len(others):,} later time{'s' * (len(others) > 1)}" * bool(others)
+        more = f", nor at {len(others):,} later time{'s' * (len(others) > 1)}" * bool(others)
         yield f"{bounds.names[column]} is not proved to be defined and finite at t = {time_text(times[first])}{more}."
     if len(lacking) > _MOST_NAMED:
         yield f"The same goes for {len(lacking) - _MOST_NAMED:,} more of the shown expressions."

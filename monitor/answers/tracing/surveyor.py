@@ -37,7 +37,11 @@ class Surveyed(NamedTuple):
     ranges: Floats
     """By slice, expression and end; nan where nothing is proved."""
     firings: NDArray[np.bool_]
-    """By slice: whether an event may fire in it."""
+    """By slice and event: whether it may fire there."""
+
+    @property
+    def is_eventful(self) -> NDArray[np.bool_]:
+        return np.asarray(self.firings.any(axis=1))
 
 
 class Surveyor:
@@ -91,9 +95,10 @@ class Surveyor:
 
     def _firings(self, cases: Sequence[Attempt]) -> NDArray[np.bool_]:
         first, last = self._survey.first, self._survey.last
-        found = np.zeros(len(first), dtype=bool)
+        found = np.zeros((len(first), len(self.problem.system.events)), dtype=bool)
         for _, event, earliest, latest in (firing for case in cases for firing in case.firings):
             if event != SWITCH:
                 spare = _BLUR * (latest - earliest) + _BEYOND * latest
-                found[np.searchsorted(last, earliest - spare) : np.searchsorted(first, latest + spare, "right")] = True
+                start, stop = np.searchsorted(last, earliest - spare), np.searchsorted(first, latest + spare, "right")
+                found[start:stop, event] = True
         return found

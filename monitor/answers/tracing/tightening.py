@@ -64,7 +64,7 @@ def _is_worth(tracer: Tracer, best: Surveyed, level: Level) -> bool:
 def _excess(tracer: Tracer, surveyed: Surveyed) -> float:
     """The states' widths over their targets, at the times at which no event fires."""
     rows = surveyed.rows
-    ranges = surveyed.ranges[:rows, : tracer.leaves][(tracer.instants & ~surveyed.firings)[:rows]]
+    ranges = surveyed.ranges[:rows, : tracer.leaves][(tracer.instants & ~surveyed.is_eventful)[:rows]]
     low, high = np.nan_to_num(ranges).transpose(2, 0, 1) / 2
     sizes = np.maximum(0, np.maximum(low, -high))
     peaks = sizes.max(axis=0, initial=0)

@@ -34,7 +34,7 @@ class Trace:
     high: Floats
     """By time and name. They hold for every point of the box, and are nan where nothing is proved."""
     may_jump: NDArray[np.bool_]
-    """By time: whether an event or a shown switch may fall on it. The bounds then hold both sides."""
+    """By time and name: whether an event or a switch of its own may make it jump. Its bounds then hold both sides."""
     rows: int
     """How many of the times the enclosure got to. A nan among those means that the expression may be undefined."""
     reached: float
@@ -79,7 +79,7 @@ def trace(
         list(problem.roots),
         ranges[..., 0],
         ranges[..., 1],
-        np.any([rows for each in pieces for rows in (each.surveyed.firings, *each.undecided.values())], axis=0),
+        tracer.may_jump(pieces),
         shortest.rows,
         float_below(min(shortest.reached, slices[-1][1])),
         None if shortest.rows == len(slices) else _reason(diagnose(shortest.attempt, shortest.piece)[1]),

@@ -28,6 +28,7 @@ from monitor.tape.graph import Op
 _BITS = 128
 _NUMBERS_AT_ONCE = 2**18
 _NEARBY = Fraction(1, 2**60)
+_LOOK_UP_COST = 20
 _SPARE_STEPS, _MAX_WATCH_TRIES = 2000, 16
 
 
@@ -37,6 +38,11 @@ class Traced(NamedTuple):
     """By slice, shown expression and end; nan where nothing is proved."""
     undecided: Mapping[int, NDArray[np.bool_]]
     """By switch: the slices in which it may be on either side."""
+
+
+class _Enclosed(NamedTuple):
+    ranges: dict[int, Floats]
+    undecided: dict[int, NDArray[np.bool_]]
 
 
 class Tracer:
@@ -58,17 +64,22 @@ class Tracer:
         """They come first in a survey."""
         self.surveyor = Surveyor(problem, settings, slices, list(dict.fromkeys(leaves + own)))
         self._watchers: list[Surveyor] = []
-        self._evaluated = [root for root in dict.fromkeys(self._roots) if root not in states]
+        varying = self._users_of([*leaves, *map(graph.variable, problem.inputs)])
+        self._evaluated = [root for root in dict.fromkeys(self._roots) if root in varying and root not in states]
+        with precision(_BITS):
+            self._in_common = self._enclose([root for root in self._roots if root not in varying], len(slices), {}, {})
+            """For all pieces: what depends on time alone."""
 
     @cached_property
     def evaluations(self) -> int:
         """For one piece: how many numbers are worked out beyond the survey."""
-        return len(self._slices) * len(self._graph.needed_by(self._evaluated))
+        nodes = [self._graph.nodes[node] for node in self._graph.needed_by(self._evaluated)]
+        return len(self._slices) * sum(_LOOK_UP_COST if node.op is Op.LOOK_UP else 1 for node in nodes)
 
     def watch_ties(self, point: Traced, prepare: Callable[[Problem], object]) -> bool:
         """From now on, watches the switches that this point leaves undecided. Returns whether there are any."""
         surveyed = point.surveyed
-        plain = self.instants & ~surveyed.firings
+        plain = self.instants & ~surveyed.is_eventful
         ties = [node for node, rows in point.undecided.items() if node in self._moving and (rows & plain).any()]
         groups = [ties] if (ties := [node for node in ties if is_switch(self._graph, node)]) else []
         problem = self._problem.as_switched() if ties else self._problem
@@ -93,33 +104,58 @@ class Tracer:
         with precision(_BITS):
             return list(map(self._evaluate, surveys, told))
 
+    def may_jump(self, pieces: Sequence[Traced]) -> NDArray[np.bool_]:
+        """By slice and shown expression."""
+        graph, events = self._graph, self._problem.system.events
+        fired = np.any([piece.surveyed.firings for piece in pieces], axis=0)
+        causes = {node: np.any([piece.undecided[node] for piece in pieces], axis=0) for node in pieces[0].undecided}
+        for event, rows in zip(events, fired.T, strict=True):
+            for state in map(graph.variable, event.resets):
+                causes[state] = causes.get(state, False) | rows
+        found = np.zeros((len(self._slices), len(self._roots)), dtype=bool)
+        for column, root in enumerate(self._roots):
+            for node in causes.keys() & graph.needed_by([root]):
+                found[:, column] |= causes[node]
+        return found
+
     def _evaluate(self, surveyed: Surveyed, told: dict[int, Floats]) -> Traced:
-        graph, roots, inputs = self._graph, self._evaluated, self._inputs(surveyed.piece)
+        inputs, common = self._inputs(surveyed.piece), self._in_common
         for node in told.keys() & self._problem.region.keys():
             told[node] = np.clip(told[node], *self._limits(node))
-        nothing = np.full((len(self._slices), 2), np.nan)
-        ranges = {root: told.get(root, nothing).copy() for root in self._roots}
-        sided = [root for root in roots if root in self._may_jump_in_time]
-        undecided = {node: np.zeros(len(nothing), dtype=bool) for node in self._needed if is_switch(graph, node)}
-        stride = 1 + _NUMBERS_AT_ONCE // max(1, len(self._needed))
-        for start in range(0, surveyed.rows if roots else 0, stride):
-            rows = np.arange(start, min(start + stride, surveyed.rows))
-            exactly = self._on_rows(rows, inputs, told, roots, Fraction(0))
-            for root in roots:
-                ranges[root][rows] = intersection([ranges[root][rows], exactly.ranges(root)])
-            # A jump that falls exactly on a time shows both of its sides, if both are defined.
-            edges = rows[exactly.on_edge]
-            nearby = self._on_rows(edges, inputs, told, sided if len(edges) else [], _NEARBY)
-            for root in sided if len(edges) else ():
-                both = hull([ranges[root][edges], nearby.ranges(root)])
-                ranges[root][edges] = np.where(np.isnan(both), ranges[root][edges], both)
-            for node in undecided.keys() & exactly.undecided.keys():
-                undecided[node][rows] = exactly.undecided[node]
-        table = np.array([ranges[root] for root in self._roots]).reshape(-1, len(nothing), 2).swapaxes(0, 1)
+        own = self._enclose(self._evaluated, surveyed.rows, inputs, told)
+        table = np.full((len(self._slices), len(self._roots), 2), np.nan)
+        for column, root in enumerate(self._roots):
+            sources = [source[root] for source in (told, common.ranges, own.ranges) if root in source]
+            table[: surveyed.rows, column] = intersection(sources)[: surveyed.rows]
         if self._slices[0][1] == 0 and (surveyed.rows or not self._problem.system.events):
-            table[0] = (hull if surveyed.firings[0] else intersection)([table[0], self._at_start(inputs)])
+            table[0] = (hull if surveyed.is_eventful[0] else intersection)([table[0], self._at_start(inputs)])
             surveyed = surveyed._replace(rows=max(1, surveyed.rows))
-        return Traced(surveyed, table, undecided)
+        return Traced(surveyed, table, common.undecided | own.undecided)
+
+    def _enclose(self, roots: list[int], count: int, inputs: dict[int, Number], told: dict[int, Floats]) -> _Enclosed:
+        """On the first `count` slices."""
+        graph, needed = self._graph, self._graph.needed_by(roots)
+        ranges = {root: np.full((len(self._slices), 2), np.nan) for root in roots}
+        choices = (node for node in needed if is_switch(graph, node) or graph.nodes[node].op is Op.MODE)
+        undecided = {node: np.zeros(len(self._slices), dtype=bool) for node in choices}
+        sided = [root for root in ranges if root in self._may_jump_in_time]
+        stride = 1 + _NUMBERS_AT_ONCE // max(1, len(needed))
+        for start in range(0, count if roots else 0, stride):
+            rows = np.arange(start, min(start + stride, count))
+            exactly = self._on_rows(rows, inputs, told, roots, Fraction(0))
+            for root, bounds in ranges.items():
+                bounds[rows] = exactly.ranges(root)
+            for node, marks in undecided.items():
+                marks[rows] = exactly.undecided[node]
+            if sided and len(edges := rows[exactly.on_edge]):
+                # A jump that falls exactly on a time shows both of its sides, if both are defined.
+                nearby = self._on_rows(edges, inputs, told, sided, _NEARBY)
+                for root in sided:
+                    both = hull([ranges[root][edges], nearby.ranges(root)])
+                    ranges[root][edges] = np.where(np.isnan(both), ranges[root][edges], both)
+                for node, marks in nearby.undecided.items():
+                    undecided[node][edges] |= marks
+        return _Enclosed(ranges, undecided)
 
     def _on_rows(
         self,

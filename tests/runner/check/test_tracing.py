@@ -99,6 +99,7 @@ def test_a_grid_gives_its_first_point_unless_another_is_set(cli, write):
         (["--times", "1", "--show", "y="], "write NAME or NAME=EXPR"),
         (["--times", "1", "--show", "y=x", "--show", "y=2*x"], "two expressions"),
         (["--times", "1", "--set", "q=1"], "--set q"),
+        (["--times", "0", "--plot", "a.png"], "nothing to draw"),
         (["--times", "1", "--plot", "a.txt"], ".png"),
     ],
 )

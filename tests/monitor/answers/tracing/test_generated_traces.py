@@ -54,7 +54,7 @@ def compare(scenario, seed, tally):
                     where = f"seed {seed}: {show[f'c{column}']} at t = {times[row]} from {point}"
                     assert Decimal(low) - MARGIN <= value <= Decimal(high) + MARGIN, f"{where}: {value}, {low}, {high}"
                     tally["bounded"] += 1
-                    if scenario.low == scenario.high and not found.may_jump[row]:
+                    if scenario.low == scenario.high and not found.may_jump[row, column]:
                         tally["of a point"] += 1
                         tally["tight"] += high - low <= 1e-10 * (1 + abs(high))
 

@@ -135,7 +135,7 @@ def test_a_ball_holds_both_sides_of_a_bounce_and_ends_where_they_pile_up(traced)
     assert_bounds(found, "v", [-1, "-1.999999998", (-2, 1), "0.999999998", 0, None])
     assert_bounds(found, "n", [0, 0, (0, 1), 1, 2, None])
     assert found.low[:5, 0].min() == 0
-    assert found.may_jump[:5].tolist() == [False, False, True, False, False]
+    assert np.argwhere(found.may_jump[:5]).tolist() == [[2, 1], [2, 2]]
     assert found.reason is Reason.ZENO
 
 
