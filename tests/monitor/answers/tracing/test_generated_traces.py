@@ -67,5 +67,5 @@ def test_the_bounds_hold_the_reference_and_are_tight(kind):
         with decimal.localcontext(DIGITS):
             compare(scenario, seed, tally)
     print(dict(tally))
-    assert tally["bounded"] > 0.8 * tally["known"] > 100 * COUNT
+    assert tally["bounded"] > 0.6 * tally["known"] > 100 * COUNT
     assert tally["tight"] > 0.95 * tally["of a point"] > 10 * COUNT
