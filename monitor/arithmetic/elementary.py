@@ -25,7 +25,7 @@ from monitor.arithmetic.simd.lanes import (
 )
 
 with precision(256):
-    _LOG_2, _HALF_PI = (fraction_bounds(x)[0] for x in (arb(2).log(), arb.pi() / 2))
+    _LOG_2, _HALF_PI, _ERF_SLOPE = (fraction_bounds(x)[0] for x in (arb(2).log(), arb.pi() / 2, 2 / arb.pi().sqrt()))
 _CONSTANT_ERROR = Fraction(1, 2**250)
 
 
@@ -51,8 +51,10 @@ def apply(function: Function, x: Ball) -> Ball:
 
 @compiled
 def _at_point(function: Function, x: Lanes) -> Ball:
-    if function == Function.LOG:
-        return _log(x)
+    if function in (Function.LOG, Function.ASINH, Function.CBRT):
+        return _by_logarithm(function, x)
+    if function == Function.ERF:
+        return _erf(x)
     if function == Function.SQRT:
         return _root(exact(x))
     if function in (Function.NORM, Function.RAMP):
@@ -65,7 +67,7 @@ def _at_point(function: Function, x: Lanes) -> Ball:
         half_tangent = reciprocal(one + _root((one - exact(x)) * (one + exact(x)))) * x
         angle = _atan(half_tangent) * 2.0
         return angle if function == Function.ASIN else _right_angle() - angle
-    grown = _exp(_saturated(x) if function == Function.TANH else x)
+    grown = _exponential(_saturated(x, 40.0) if function == Function.TANH else x)
     if function == Function.EXP:
         return grown
     shrunk = reciprocal(grown)
@@ -74,14 +76,83 @@ def _at_point(function: Function, x: Lanes) -> Ball:
     return (grown + shrunk if function == Function.COSH else grown - shrunk) * 0.5
 
 
+@compiled
+def _by_logarithm(function: Function, x: Lanes) -> Ball:
+    if function == Function.LOG:
+        return _logarithm(x)
+    if function == Function.CBRT:
+        return _odd(x, _cube_root(x, _exponential(_logarithm(_clear_of_zero(x)).mid / 3.0).mid))
+    hypotenuse = _root(exact(1.0).plus_product(exact(x), x)) + exact(abs(x))
+    return _near_zero(x, _odd(x, _hull(_logarithm(hypotenuse.low), _logarithm(hypotenuse.high))))
+
+
+@compiled
+def _erf(x: Lanes) -> Ball:
+    """2 x exp(-x²) / sqrt(pi) times the sum of (2 x²)^n / (3 · 5 · ... · (2n + 1)).
+
+    Past the last term, each is less than half the one before. So the rest is at most that term once more.
+    """
+    clamped = _saturated(x, _ERF_LIMIT)
+    square, total = exact(clamped) * clamped, widened(exact(1.5), 0.5)
+    for n in range(_ERF_TERMS, 0, -1):
+        total = exact(1.0).plus_product(total, square * reciprocal(exact(n + 0.5)))
+    bell = _hull(_exponential(-square.low), _exponential(-square.high))
+    return _past_limit(x, total * bell * _erf_slope() * clamped)
+
+
+@compiled
+def _exponential(x: Lanes) -> Ball:
+    return _exp(x)
+
+
+@compiled
+def _logarithm(x: Lanes) -> Ball:
+    return _log(x)
+
+
+_ERF_LIMIT, _ERF_TERMS, _ERF_SATURATION = 6.0, 110, 2.2e-17
+"""1 - erf(6) is less than the last."""
 _TANH_SATURATION = 1e-34
 """1 - tanh(40) is less."""
 _absolute, _hull = traced(absolute), traced(hull)
 
 
 @traced
-def _saturated(x: Lanes) -> Lanes:
-    return smaller(larger(x, -40), 40)
+def _saturated(x: Lanes, limit: Lanes | float) -> Lanes:
+    return smaller(larger(x, -lanes(limit)), limit)
+
+
+@traced
+def _past_limit(x: Lanes, erf: Ball) -> Ball:
+    return select(abs(x) > _ERF_LIMIT, widened(erf, _ERF_SATURATION), erf)
+
+
+@traced
+def _erf_slope() -> Ball:
+    return constant(_ERF_SLOPE, _CONSTANT_ERROR)
+
+
+@traced
+def _odd(x: Lanes, at_size: Ball) -> Ball:
+    return select(x < 0, -at_size, at_size)
+
+
+@traced
+def _near_zero(x: Lanes, asinh: Ball) -> Ball:
+    """There the logarithm would lose the relative accuracy. asinh(x) is within |x|³ / 6 of x."""
+    return select(abs(x) < 2.0**-18, widened(exact(x), abs(x) * x * x), asinh)
+
+
+@traced
+def _clear_of_zero(x: Lanes) -> Lanes:
+    return larger(abs(x), 1e-135)
+
+
+@traced
+def _cube_root(x: Lanes, guess: Lanes) -> Ball:
+    """Of |x|. From y³ - g³ = (y - g)(y² + yg + g²), any positive guess g is within |y³ - g³| / g² of the root y."""
+    square = exact(guess) * guess
+    return only_if(guess > 0, widened(exact(guess), ((exact(abs(x)) - square * guess) * reciprocal(square)).magnitude))
 
 
 @traced

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from flint import arb
+from flint import arb, ctx
 
 NAN = arb.nan()
 _ZERO = arb(0)
@@ -35,6 +35,17 @@ class Function(IntEnum):
     """max(x, 0)."""
     SIGN = auto()
     """Undefined at zero, which makes the derivatives of ABS and RAMP undefined at their kinks."""
+    ASINH = auto()
+    ERF = auto()
+    CBRT = auto()
+    EXPREL = auto()
+    """(exp(x) - 1) / x, and 1 at 0."""
+    SINC = auto()
+    """sin(x) / x, and 1 at 0."""
+
+
+QUOTIENTS = (Function.EXPREL, Function.SINC)
+"""Their derivatives have no closed form that holds at 0. So each goes by its `order`, as a function of its own."""
 
 
 class Facts(NamedTuple):
@@ -51,6 +62,10 @@ def _ramp(point: arb) -> arb:
 
 def _sign(ball: arb) -> arb:
     return arb(1) if ball > 0 else arb(-1) if ball < 0 else NAN
+
+
+def _cube_root(point: arb) -> arb:
+    return point if point.is_zero() else -(-point).root(3) if point < 0 else point.root(3)
 
 
 FACTS = {
@@ -71,6 +86,11 @@ FACTS = {
     Function.NORM: Facts(lambda point: _ramp(point).sqrt(), 1, image=(0, math.inf)),
     Function.RAMP: Facts(_ramp, 1, image=(0, math.inf)),
     Function.SIGN: Facts(_sign, image=(-1, 1)),
+    Function.ASINH: Facts(arb.asinh, 1),
+    Function.ERF: Facts(arb.erf, 1, image=(-1, 1)),
+    Function.CBRT: Facts(_cube_root, 1),
+    Function.EXPREL: Facts(lambda x: apply(Function.EXPREL, x), 1, image=(0, math.inf)),
+    Function.SINC: Facts(lambda x: apply(Function.SINC, x), image=(-1, 1)),
 }
 
 
@@ -80,19 +100,57 @@ def is_total(function: Function) -> bool:
     return not has_poles and FACTS[function].domain == (-math.inf, math.inf)
 
 
-def apply(function: Function, x: arb) -> arb:
+def apply(function: Function, x: arb, order: int = 0) -> arb:
     """Encloses the function's values on the ball. Not finite if it may be undefined anywhere on it.
 
     Arb is loose on wide balls, so monotone stretches are evaluated at their ends.
     """
     if not x.is_finite():
         return NAN
+    if function in QUOTIENTS:
+        return quotient_derivatives(function, x, order, 1)[0]
     at, direction, _, _ = FACTS[function]
     if direction or (function is Function.RECIPROCAL and (x > 0 or x < 0)):
         return at(x.lower()).union(at(x.upper()))
     if function in (Function.ABS, Function.COSH):
         return at(x.abs_lower()).union(at(x.abs_upper()))
     return at(x)
+
+
+def quotient_derivatives(function: Function, x: arb, first: int, count: int) -> list[arb]:
+    """Encloses `count` of them on the ball, from the order `first` on.
+
+    Those of EXPREL rise. Those of SINC have second derivatives below 1/3, which bounds how far they leave a chord.
+    """
+    if not x.is_finite():
+        return [NAN] * count
+    low, high = (_derivatives_at(function, end, first + count)[first:] for end in (x.lower(), x.upper()))
+    sag = arb(0, (x.upper() - x.lower()) * (x.upper() - x.lower()) / 24) if function is Function.SINC else _ZERO
+    return [a.union(b) + sag for a, b in zip(low, high, strict=True)]
+
+
+def _derivatives_at(function: Function, x: arb, count: int) -> list[arb]:
+    """From x f = g follows x D(n) + n D(n - 1) = g^(n). Solved upward it is stable for n < |x|, and downward beyond.
+
+    D(n) is the mean of s^n g^(n+1)(s x) over s in [0, 1], which gives a bound to start down from.
+    """
+    if function is Function.EXPREL:
+        cycle, rising = [x.exp()] * 4, x.expm1()
+        bound = cycle[0] + 1
+    else:
+        sin, cos = x.sin_cos()
+        cycle, rising, bound = [sin, cos, -sin, -cos], sin, arb(1)
+    falling, found = arb(0, bound.abs_upper()), []
+    for n in range(count + ctx.prec // 2, 0, -1):
+        falling = (cycle[n % 4] - x * falling) / n
+        found.append(falling)
+    found = found[: -count - 1 : -1]
+    for n in range(count if abs(x) > 1 else 0):
+        rising /= x
+        if rising.rad() < found[n].rad():
+            found[n] = rising
+        rising = cycle[(n + 1) % 4] - found[n] * (n + 1)
+    return found
 
 
 def square(x: arb) -> arb:

@@ -62,7 +62,7 @@ def square_span(x: Span) -> Span:
     return abs(x) * abs(x)
 
 
-def apply_to_span(function: Function, x: Span) -> Span:
+def apply_to_span(function: Function, x: Span, order: int = 0) -> Span:
     if function is Function.ABS:
         return abs(x)
     if function is Function.RAMP:
@@ -71,7 +71,7 @@ def apply_to_span(function: Function, x: Span) -> Span:
         return _hull([Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined)
     _, direction, image, _ = FACTS[function]
     with precision(256):
-        at_low, at_high = (_at(function, end) for end in (x.low, x.high))
+        at_low, at_high = (_at(function, end, order) for end in (x.low, x.high))
     if x.low == x.high:
         low, high, defined = at_low.low, at_low.high, at_low.defined
     else:
@@ -81,8 +81,12 @@ def apply_to_span(function: Function, x: Span) -> Span:
     return Span(max(low, least), min(high, most), defined and x.defined)
 
 
-def _at(function: Function, point: End) -> Span:
-    return Span.around(arb.nan() if isinstance(point, float) else apply(function, arb(rational(point))))
+def quotient_derivative_spans(function: Function, x: Span, first: int, count: int) -> list[Span]:
+    return [apply_to_span(function, x, order) for order in range(first, first + count)]
+
+
+def _at(function: Function, point: End, order: int) -> Span:
+    return Span.around(arb.nan() if isinstance(point, float) else apply(function, arb(rational(point)), order))
 
 
 def _sum(a: End, b: End) -> End:

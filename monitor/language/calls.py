@@ -1,7 +1,9 @@
 """The functions that a text may call, each built from the graph's primitives."""
 
+import math
 import sys
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from monitor.tape.graph import Graph
 from monitor.tape.knots import FLOOR
 
 _MANY = sys.maxsize
-_PRIMITIVE = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs")
+_PRIMITIVE = "sin cos tan asin acos atan sinh cosh tanh asinh exp exprel log sqrt cbrt erf abs"
 
 
 class Call(NamedTuple):
@@ -38,6 +40,46 @@ def _primitive(function: Function) -> Call:
     return Call(1, 1, lambda graph, x: graph.apply(function, x))
 
 
+def _logarithm(base: int) -> Call:
+    def build(graph: Graph, x: int) -> int:
+        # So that floor(log10(1000)) is known.
+        if (value := graph.exact(x)) is not None and value > 0:
+            power = round(math.log(value.numerator, base) - math.log(value.denominator, base))
+            if Fraction(base) ** power == value:
+                return graph.number(power)
+        return graph.divide(graph.apply(Function.LOG, x), graph.apply(Function.LOG, graph.number(base)))
+
+    return Call(1, 1, build)
+
+
+def _log1p(graph: Graph, x: int) -> int:
+    return graph.apply(Function.LOG, graph.add(graph.one, x))
+
+
+def _expm1(graph: Graph, x: int) -> int:
+    return graph.subtract(graph.apply(Function.EXP, x), graph.one)
+
+
+def _acosh(graph: Graph, x: int) -> int:
+    below, above = (graph.apply(Function.SQRT, shift(x, graph.one)) for shift in (graph.subtract, graph.add))
+    return graph.apply(Function.LOG, graph.add(x, graph.multiply(below, above)))
+
+
+def _atanh(graph: Graph, x: int) -> int:
+    return graph.divide(graph.subtract(_log1p(graph, x), _log1p(graph, graph.negate(x))), graph.number(2))
+
+
+def _atan2(graph: Graph, y: int, x: int) -> int:
+    """By half angles, so that each branch is smooth well past the line x = 0 that parts them."""
+    radius = graph.apply(Function.SQRT, graph.add(graph.multiply(x, x), graph.multiply(y, y)))
+    right, left = (
+        graph.multiply(graph.number(2), graph.apply(Function.ATAN, graph.divide(y, side(radius, x))))
+        for side in (graph.add, graph.subtract)
+    )
+    turn = graph.select(graph.holds(y, ZERO | POSITIVE), graph.pi, graph.negate(graph.pi))
+    return graph.select(graph.holds(x, ZERO | POSITIVE), right, graph.subtract(turn, left))
+
+
 def _step(graph: Graph, x: int) -> int:
     return graph.select(graph.holds(x, ZERO | POSITIVE), graph.one, graph.zero)
 
@@ -59,7 +101,15 @@ def _piecewise(graph: Graph, *parts: int) -> int:
 
 
 CALLS: dict[str, Call] = {
-    **{name: _primitive(Function[name.upper()]) for name in _PRIMITIVE},
+    **{name: _primitive(Function[name.upper()]) for name in _PRIMITIVE.split()},
+    "ln": _primitive(Function.LOG),
+    "log2": _logarithm(2),
+    "log10": _logarithm(10),
+    "log1p": Call(1, 1, _log1p),
+    "expm1": Call(1, 1, _expm1),
+    "acosh": Call(1, 1, _acosh),
+    "atanh": Call(1, 1, _atanh),
+    "atan2": Call(2, 2, _atan2),
     "pow": Call(2, 2, Graph.power),
     "min": Call(2, _MANY, lambda graph, *parts: reduce(graph.minimum, parts)),
     "max": Call(2, _MANY, lambda graph, *parts: reduce(graph.maximum, parts)),
@@ -72,3 +122,4 @@ CALLS: dict[str, Call] = {
     **dict.fromkeys(("if", "ifelse", "where"), Call(3, 3, Graph.select, lambda _count: range(1))),
     "piecewise": Call(3, _MANY, _piecewise, lambda count: range(1, count, 2)),
 }
+CALLS |= {f"arc{name}": CALLS[f"a{name}"] for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}

@@ -1,20 +1,25 @@
 """Syntax trees to expressions in a graph, with the names that a place in the model may use."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 
 from flint import arb
 
 from monitor.arithmetic.exact import precision
 from monitor.errors import InputError, error_at, suggestion
+from monitor.language.advice import called_value, instead_of
+from monitor.language.agenda import Agenda
 from monitor.language.calls import CALLS, Call
 from monitor.language.conditions import CONNECTIVES, RELATIONS, TRUTH_VALUES, difference
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window, parse
+from monitor.tape.derivatives import time_derivative
 from monitor.tape.graph import MAX_NODES, Graph, GraphTooLarge
+from monitor.tape.limits import with_limits
 
 Value = int | float | Decimal | Fraction | str
 
@@ -22,8 +27,14 @@ MAX_DIGITS = 1000
 MAX_MAGNITUDE = 1e300
 TOO_MANY_NODES = f"the model is too large: the limit is {MAX_NODES:,} operations, derivatives included"
 _TOO_LARGE = f"this constant is too large: the limit is {MAX_MAGNITUDE:g}"
-_OTHER_SPELLINGS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+TOO_DEEP = "is nested too deeply, with its definitions written out"
+_MAX_EXPANSIONS = 200_000
+_LONGEST_SPELLING = 400
 _ARITHMETIC = frozenset({"number", "name", "call", "group", "sum", "product", "sign", "power"})
+
+
+class NotAtOneInstant(InputError):
+    """A temporal operator stands where only a condition may."""
 
 
 class Scope:
@@ -36,29 +47,131 @@ class Scope:
         """Names of constants. An undefined term of these alone is a mistake in the text."""
         self.modes: dict[str, int] = {}
         """The condition that each mode's name stands for."""
+        self.formulas: dict[str, Reader] = {}
+        """The names of conditions, formulas and properties."""
+        self.functions: dict[str, tuple[tuple[str, ...], Reader]] = {}
+        """The definitions that take arguments: their names, and the text."""
+        self.agenda = Agenda()
+        self.keys: dict[str, str] = {}
+        """Where each name is on the agenda. A function is listed with its parenthesis."""
+        self.rate_keys: dict[int, str] = {}
+        self.rates = {graph.time: graph.one}
+        """The derivatives in time that are known so far."""
         self.balls: dict[int, arb] = {}
+        self.expansions = 0
+
+    def rate_of(self, node: int) -> int:
+        for index in self.graph.needed_by([node]):
+            self.agenda.require(self.rate_keys.get(index, ""))
+        return time_derivative(self.graph, with_limits(self.graph, [node])[0], self.rates)
 
 
 class Reader:
-    """Lowers one text."""
+    """Lowers one text, or the part of it that is an argument."""
 
     def __init__(self, scope: Scope, key: str, text: str) -> None:
         self.scope, self.graph = scope, scope.graph
         self.key, self.text = key, text
         self.tree = parse(text, key)
+        self.arguments: dict[str, Reader] = {}
+        self._bodies: dict[int, Reader] = {}
         self._may_be_undefined = False
         self._variables_read = 0
 
     def error(self, cause: str, at: Syntax) -> InputError:
         return error_at(self.key, cause, self.text, at.start)
 
-    def names_used(self) -> Iterator[str]:
-        pending = [self.tree]
+    def mentions(self, tree: Syntax) -> Iterator[Syntax]:
+        """The names and calls in a tree, from left to right."""
+        pending = [tree]
         while pending:
             tree = pending.pop()
-            pending += tree.children
-            if tree.kind == "name":
-                yield tree.tokens[0]
+            pending += reversed(tree.children)
+            if tree.kind in ("name", "call"):
+                yield tree
+
+    def keys_used(self, hidden: tuple[str, ...] = ()) -> Iterator[str]:
+        for tree in self.mentions(self.tree):
+            if (label := _label(tree)) not in hidden:
+                yield self.scope.keys.get(label, "")
+
+    def check_names(self, hidden: tuple[str, ...] = ()) -> None:
+        """For a text that is lowered only where it is used, if at all."""
+        scope = self.scope
+        for tree in self.mentions(self.tree):
+            name = tree.tokens[0]
+            if tree.kind == "call" and name not in scope.functions:
+                self._function(tree)
+            elif tree.kind == "name" and not any(
+                name in known for known in (hidden, TRUTH_VALUES, scope.modes, scope.formulas)
+            ):
+                self._name(tree)
+
+    def stands_for(self, tree: Syntax) -> "Reader | None":
+        """The text behind an argument, a call of a definition, or the name of a formula."""
+        if tree.kind not in ("name", "call"):
+            return None
+        scope, name = self.scope, tree.tokens[0]
+        if tree.kind == "name" and name in self.arguments:
+            return self.arguments[name]
+        scope.agenda.require(scope.keys.get(_label(tree), ""))
+        if tree.kind == "name":
+            return scope.formulas.get(name)
+        if name in scope.functions and id(tree) not in self._bodies:
+            self._bodies[id(tree)] = self._expand(tree, *scope.functions[name])
+        return self._bodies.get(id(tree))
+
+    def _expand(self, call: Syntax, names: tuple[str, ...], body: "Reader") -> "Reader":
+        if cause := Call(len(names), len(names), int).refuses(call.tokens[0], len(call.children)):
+            raise self.error(cause, call)
+        self.scope.expansions += 1
+        if self.scope.expansions > _MAX_EXPANSIONS:
+            raise self.error(
+                f"too many calls, with the definitions written out: the limit is {_MAX_EXPANSIONS:,}", call
+            )
+        arguments = [self._view(child, self.arguments) for child in call.children]
+        return body._view(body.tree, dict(zip(names, arguments, strict=True)))
+
+    def _view(self, tree: Syntax, arguments: dict[str, "Reader"]) -> "Reader":
+        """It may end up in a branch that is never taken, so it may be undefined."""
+        view = copy.copy(self)
+        for cached in ("is_formula", "number", "truth", "spelling"):
+            vars(view).pop(cached, None)
+        view.tree, view.arguments, view._bodies, view._may_be_undefined = tree, arguments, {}, True
+        return view
+
+    @cached_property
+    def is_formula(self) -> bool:
+        tree = self.tree
+        while tree.kind == "group":
+            (tree,) = tree.children
+        meant = self.stands_for(tree)
+        return meant.is_formula if meant else self.is_condition(tree)
+
+    @cached_property
+    def number(self) -> int:
+        """The whole text as if in parentheses, where a condition counts as 1 or 0."""
+        graph = self.graph
+        return graph.select(self.truth, graph.one, graph.zero) if self.is_formula else self.expression(self.tree)
+
+    @cached_property
+    def truth(self) -> int:
+        return self.condition(self.tree)
+
+    @cached_property
+    def spelling(self) -> str:
+        text = self.spelt(self.tree)
+        return text if self.tree.kind in ("number", "name", "call", "group") else f"({text})"
+
+    def spelt(self, tree: Syntax) -> str:
+        """The user's words for a part of the text, with the arguments filled in."""
+        parts, done = [], tree.start
+        for name in self.mentions(tree) if self.arguments else ():
+            if name.kind == "name" and name.tokens[0] in self.arguments:
+                parts += [self.text[done : name.start], self.arguments[name.tokens[0]].spelling]
+                done = name.end
+        text = " ".join("".join([*parts, self.text[done : tree.end]]).split())
+        return text[:_LONGEST_SPELLING] + "..." if parts and len(text) > _LONGEST_SPELLING else text
 
     def expression(self, tree: Syntax) -> int:
         if tree.kind not in _ARITHMETIC:
@@ -69,6 +182,8 @@ class Reader:
             node = self._lower(tree)
         except GraphTooLarge:
             raise InputError(self.key, TOO_MANY_NODES) from None
+        except RecursionError:
+            raise InputError(self.key, TOO_DEEP) from None
         if self.graph.is_constant(node):
             with precision(256):
                 ball = self.graph.enclose([node], self.scope.balls)[node]
@@ -86,11 +201,12 @@ class Reader:
                 return self._lower_condition(tree)
         except GraphTooLarge:
             raise InputError(self.key, TOO_MANY_NODES) from None
+        except RecursionError:
+            raise InputError(self.key, TOO_DEEP) from None
 
     def is_condition(self, tree: Syntax) -> bool:
-        return tree.kind not in _ARITHMETIC or (
-            tree.kind == "name" and (tree.tokens[0] in TRUTH_VALUES or tree.tokens[0] in self.scope.modes)
-        )
+        name = tree.tokens[0] if tree.kind == "name" and tree.tokens[0] not in self.arguments else None
+        return tree.kind not in _ARITHMETIC or name in TRUTH_VALUES or name in self.scope.modes
 
     @contextmanager
     def _undefined_allowed(self, allowed: bool) -> Iterator[None]:
@@ -103,6 +219,8 @@ class Reader:
 
     def _lower_condition(self, tree: Syntax) -> int:
         graph, children = self.graph, tree.children
+        if (meant := self.stands_for(tree)) and meant.is_formula:
+            return meant.truth
         match tree.kind:
             case "name" if self.is_condition(tree):
                 name = tree.tokens[0]
@@ -111,15 +229,19 @@ class Reader:
                 links = zip(pairwise(map(self.expression, children)), tree.tokens, strict=True)
                 parts = [difference(graph, a, b, RELATIONS[relation]) for (a, b), relation in links]
                 return reduce(graph.both, [graph.holds(*part) for part in parts])
-            case "always" | "eventually" | "until":
-                raise self.error("a condition cannot have a temporal operator: it is about one instant", tree)
             case kind if kind in CONNECTIVES:
                 return CONNECTIVES[kind](graph, [self.condition(child) for child in children])
+            case kind if kind not in _ARITHMETIC:
+                error = self.error("a condition cannot have a temporal operator: it is about one instant", tree)
+                raise NotAtOneInstant(error.key, error.cause)
         self.expression(tree)
         raise self.error("expected a condition here, not a number: compare it, as in x > 0", tree)
 
     def _lower(self, tree: Syntax) -> int:
         graph = self.graph
+        if meant := self.stands_for(tree):
+            self._variables_read += 1
+            return meant.number
         match tree.kind:
             case "number":
                 return graph.number(self._number(tree))
@@ -161,26 +283,34 @@ class Reader:
                 raise self.error(f"{name} is not a finite number", tree)
             if name in self.graph.tables and name not in CALLS:
                 raise self.error(f"'{name}' is a table: write what to look up, as in {name}(t)", tree)
+            if name in self.scope.functions:
+                call = f"{name}({', '.join(self.scope.functions[name][0])})"
+                raise self.error(f"'{name}' takes arguments: write {call}", tree)
             if name in TEMPORAL_WORDS and "t" in self.scope.names and self.key.startswith("properties"):
                 raise self.error(f"unknown name '{name}'; as an operator, {missing_window(name)}", tree)
             place = "" if "t" in self.scope.names else " (only constants can be used here)"
-            raise self.error(
-                f"unknown name '{name}'{place}{suggestion(name, [*self.scope.names, *self.scope.modes])}", tree
-            )
+            known = [*self.scope.names, *self.scope.modes, *(each for each in self.scope.keys if "(" not in each)]
+            raise self.error(f"unknown name '{name}'{place}{suggestion(name, known)}", tree)
         self._variables_read += name not in self.scope.literal
         return self.scope.names[name]
 
-    def _call(self, tree: Syntax) -> int:
-        name, count = tree.tokens[0], len(tree.children)
+    def _function(self, tree: Syntax) -> Call:
+        name = tree.tokens[0]
         if name in self.graph.tables and name not in CALLS:
             call = Call(1, 1, lambda graph, x: graph.look_up(name, x))
-        elif (known := CALLS.get(name)) is None:
-            raise self.error(self._explain_unknown_function(name), tree)
+        elif name == "der":
+            call = Call(1, 1, lambda _graph, x: self.scope.rate_of(x))
+        elif name in CALLS:
+            call = CALLS[name]
         else:
-            call = known
-        if cause := call.refuses(name, count):
+            raise self.error(self._explain_unknown_function(tree), tree)
+        if cause := call.refuses(name, len(tree.children)):
             raise self.error(cause, tree)
-        conditions = call.conditions(count)
+        return call
+
+    def _call(self, tree: Syntax) -> int:
+        call = self._function(tree)
+        conditions = call.conditions(len(tree.children))
         with self._undefined_allowed(bool(conditions)):
             operands = [
                 self.condition(child) if position in conditions else self.expression(child)
@@ -188,13 +318,19 @@ class Reader:
             ]
         return call.build(self.graph, *operands)
 
-    def _explain_unknown_function(self, name: str) -> str:
-        if name in self.scope.names:
-            return f"'{name}' is not a function: write {name} for its value, or {name}*(...) for a product"
+    def _explain_unknown_function(self, tree: Syntax) -> str:
+        scope, name = self.scope, tree.tokens[0]
+        if name in scope.names:
+            argument = "".join(self.spelt(tree.children[0]).split())
+            return called_value(name, scope.names[name] in scope.rate_keys, argument)
         if name in TEMPORAL_WORDS:
             return missing_window(name)
-        nearest = suggestion(_OTHER_SPELLINGS.get(name, name), (*CALLS, *self.graph.tables))
-        return f"unknown function '{name}'{nearest}"
+        nearest = suggestion(name, (*CALLS, "der", *self.graph.tables, *scope.functions))
+        return instead_of(name) or f"unknown function '{name}'{nearest}"
+
+
+def _label(tree: Syntax) -> str:
+    return tree.tokens[0] + "(" * (tree.kind == "call")
 
 
 def value_reader(scope: Scope, key: str, value: Value) -> Reader:

@@ -1,13 +1,13 @@
 """STL formulas as a list of clauses over the signs of a few functions, the atoms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import pairwise
 
-from monitor.arithmetic.functions import Function, is_total
+from monitor.arithmetic.functions import Function
 from monitor.errors import InputError
 from monitor.language.conditions import RELATIONS, difference
-from monitor.language.expressions import Reader, Scope
+from monitor.language.expressions import TOO_DEEP, Reader, Scope
 from monitor.language.meaning import abridge, describe
 from monitor.language.parser import PAST_WORDS, TEMPORAL_WORDS, Syntax, missing_window
 from monitor.logic.clauses import Clause, Connective
@@ -32,7 +32,7 @@ class Formula:
         self._parameters = set(map(scope.graph.variable, parameters))
         self._margin = margin
         self._index: dict[Clause, int] = {}
-        self._lowered: dict[tuple[int, bool], int] = {}
+        self._lowered: dict[tuple[Reader, int, bool], int] = {}
         self.clauses: list[Clause] = []
         self.atoms: list[int] = []
         """The expression of each atom's function."""
@@ -43,19 +43,23 @@ class Formula:
         self.compared: set[frozenset[int]] = set()
         """The pairs of expressions in them."""
         self._branches_left = _MAX_BRANCHES
-        self.root = self._lower(self._reader.tree, True)
+        try:
+            self.root = self._lower(self._reader.tree, True)
+        except RecursionError:
+            raise InputError(key, TOO_DEEP) from None
 
     @property
     def up_to_root(self) -> list[Clause]:
         """The clauses as the logic takes them: the whole formula comes last."""
         return self.clauses[: self.root + 1]
 
-    def meaning(self) -> str:
+    def meaning(self, atoms: Sequence[int]) -> str:
+        """With these functions for its atoms."""
         texts: list[str] = []
         for clause in self.clauses:
             parts = [texts[operand] for operand in clause.operands]
             if clause.connective is Connective.ATOM:
-                parts = [describe(self._graph, self.atoms[clause.atom]), f"signs {clause.signs:03b}"]
+                parts = [describe(self._graph, atoms[clause.atom]), f"signs {clause.signs:03b}"]
             if clause.connective in (Connective.UNTIL, Connective.SINCE):
                 ends = clause.window or [self._graph.number(end[0]) for end in (clause.opens, clause.closes)]
                 parts += [describe(self._graph, end) for end in ends]
@@ -94,20 +98,28 @@ class Formula:
 
     def _lower(self, tree: Syntax, positive: bool) -> int:
         """`positive` is false below an odd number of negations, where a margin acts the other way."""
-        key = (id(tree), positive or self._margin is None)
+        key = (self._reader, id(tree), positive or self._margin is None)
         if key not in self._lowered:
             clause = self._lowered[key] = self._lower_anew(tree, positive)
-            self.texts.setdefault(clause, " ".join(self._reader.text[tree.start : tree.end].split()))
+            self.texts.setdefault(clause, self._reader.spelt(tree))
         return self._lowered[key]
+
+    def _lower_named(self, meant: Reader, positive: bool) -> int:
+        outer, self._reader = self._reader, meant
+        clause = self._lower(meant.tree, positive)
+        self._reader = outer
+        return clause
 
     def _lower_anew(self, tree: Syntax, positive: bool) -> int:
         children = tree.children
+        if (meant := self._reader.stands_for(tree)) and meant.is_formula:
+            return self._lower_named(meant, positive)
         match tree.kind:
             case "group":
                 return self._lower(children[0], positive)
             case "name" if tree.tokens[0] in ("true", "false"):
                 return self._true() if tree.tokens[0] == "true" else self._not(self._true())
-            case "name" if tree.tokens[0] in self._reader.scope.modes:
+            case "name" if self._reader.is_condition(tree):
                 clause = self._atom(self._reader.expression(tree), POSITIVE, tree)
                 self.comparisons.add(clause)
                 return clause
@@ -132,7 +144,7 @@ class Formula:
             case "always":
                 violation = self._not(self._lower(children[1], positive))
                 return self._not(self._until(self._true(), tree, violation))
-            case "call" if tree.tokens[0] in TEMPORAL_WORDS:
+            case "call" if tree.tokens[0] in TEMPORAL_WORDS and not meant:
                 raise self._reader.error(missing_window(tree.tokens[0]), tree)
         self._reader.expression(tree)
         raise self._reader.error("expected a condition here, not a number: compare it, as in x > 0", tree)
@@ -220,5 +232,9 @@ def _branches(graph: Graph, side: int, other: int) -> tuple[bool, int, int] | No
     if side not in graph.extrema:
         return None
     # One operand alone must not decide an instant at which the other is undefined.
-    parts = (graph.nodes[index] for index in graph.needed_by([side]))
-    return graph.extrema[side] if all(is_total(part.function) for part in parts if part.op is Op.APPLY) else None
+    return None if graph.is_partial(side) else graph.extrema[side]
+
+
+def _widen(ranges: dict[int, Bounds], index: int, first: Fraction, last: Fraction) -> None:
+    known = ranges.get(index, (first, last))
+    ranges[index] = min(known[0], first), max(known[1], last)

@@ -25,7 +25,7 @@ def _spell(node: Node, operands: list[str]) -> str:
     if node.op in _SYMBOLS:
         return f"({_SYMBOLS[node.op].join(operands if node.op is Op.SUBTRACT else sorted(operands))})"
     if node.op is Op.APPLY:
-        return f"{node.function.name.lower()}({operands[0]})"
+        return f"{node.function.name.lower()}{node.order or ''}({operands[0]})"
     if operands or node.op is Op.MODE:
         details = [f"signs {int(node.number):03b}"] if node.op is Op.HOLDS else [node.name] if node.name else []
         return f"{node.op.name.lower()}({', '.join(details + operands)})"

@@ -1,22 +1,24 @@
 """An ODE model as the user writes it, and as expressions in a graph."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
+from functools import cached_property, partial
 
 from monitor.errors import InputError
+from monitor.language.definitions import check_constant, define_constants, schedule_definitions, schedule_properties
 from monitor.language.events import mode_dynamics, read_event, start_mode
-from monitor.language.expressions import Reader, Scope, Value, value_reader
+from monitor.language.expressions import TOO_MANY_NODES, Reader, Scope, Value, value_reader
+from monitor.language.keys import by_state
 from monitor.language.meaning import abridge, describe
 from monitor.language.names import check_names
 from monitor.language.sections import Section, checked_table, plain_copy
 from monitor.language.tables import read_table, table_meaning
-from monitor.tape.graph import Graph
+from monitor.tape.graph import Graph, GraphTooLarge, Op
+from monitor.tape.limits import with_limits
 
 Uncertain = Value | tuple[Value, Value] | None
-"""A value, a range (low, high), or None for an input that each box fills in."""
+"""A value or an expression in the other values, a range (low, high), or None for an input that each box fills in."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,18 @@ class Model:
     modes: Mapping[str, Section] = field(default_factory=dict)
     tables: Mapping[str, Section] = field(default_factory=dict)
     """These three have the keys of an experiment file, but a table's numbers are always given as lists."""
+    properties: Mapping[str, str] = field(default_factory=dict)
+    """Formulas that other formulas may use by name."""
 
     def __post_init__(self) -> None:
-        for table in ("dynamics", "initial", "parameters", "constants", "definitions"):
+        for table in ("dynamics", "initial", "parameters", "constants", "definitions", "properties"):
             object.__setattr__(self, table, dict(getattr(self, table)))
         for table in ("events", "modes", "tables"):
             object.__setattr__(self, table, plain_copy(checked_table(table, getattr(self, table))))
+        object.__setattr__(self, "dynamics", by_state("dynamics", self.dynamics))
+        for name, mode in self.modes.items():
+            if isinstance(mode, dict) and isinstance(mode.get("dynamics"), dict):
+                mode["dynamics"] = by_state(f"modes.{name}.dynamics", mode["dynamics"])
         check_names(self)
         System(self)
 
@@ -57,7 +65,7 @@ class Model:
 
 
 class System:
-    """A model's expressions in a graph of their own. Fixed parameters are folded in as constants."""
+    """A model's expressions in a graph of their own. A parameter that is no input is written out where it is used."""
 
     def __init__(self, model: Model) -> None:
         self.graph = graph = Graph()
@@ -65,22 +73,28 @@ class System:
         self._nodes: dict[str, tuple[int, ...]] = {}
         self._tables = {name: read_table(f"tables.{name}", table) for name, table in model.tables.items()}
         graph.tables |= self._tables
-        self._define("constants", model.constants)
-        self.values = {
-            name: self._read_value(f"{table}.{name}", value)
-            for table, values in (("parameters", model.parameters), ("initial", model.initial))
-            for name, value in values.items()
-        }
-        """For each parameter and state, one constant, the two ends of a range, or nothing."""
+        define_constants(scope, model.constants)
         self.states = list({**model.dynamics, **model.initial})
-        self.parameters = [name for name in model.parameters if len(self.values[name]) != 1]
-        scope.names |= {name: self.values[name][0] for name in model.parameters if name not in self.parameters}
+        self._inputs = set(model.inputs)
+        self.parameters = [name for name in model.parameters if name in self._inputs]
+        """Those that are inputs, and then a copy of each initial value that is an input and that a parameter uses."""
+        self.originals: dict[int, int] = {}
+        """The state behind each such copy."""
+        self.values: dict[str, tuple[int, ...]] = {}
+        """For each parameter and state: the two ends of a range, nothing, or one expression in the inputs at time 0."""
         scope.names |= {name: graph.variable(name) for name in self.states + self.parameters}
         scope.names["t"] = graph.time
         scope.modes = {name: graph.in_mode(name) for name in model.modes}
         self.start_mode = start_mode(model.modes)
-        self._define("definitions", model.definitions)
-        self.dynamics = [self._read_velocity(model, name) for name in self.states]
+        for key in self._schedule(model):
+            try:
+                scope.agenda.require(key)
+            except GraphTooLarge:
+                raise InputError(key, TOO_MANY_NODES) from None
+        for table in ("constants", "definitions"):
+            names = (name for name in getattr(model, table) if name in scope.names)
+            self._nodes |= {f"{table}.{name}": (scope.names[name],) for name in names}
+        self.dynamics = [scope.rates[graph.variable(name)] for name in self.states]
         self.events = [read_event(scope, name, event, self.parameters) for name, event in model.events.items()]
 
     def meaning(self) -> dict[str, str]:
@@ -91,37 +105,103 @@ class System:
             texts |= event.meaning(self.graph)
         return texts | ({"events": abridge(repr([event.name for event in self.events]))} if self.events else {})
 
-    def _read_velocity(self, model: Model, name: str) -> int:
-        """A state is held wherever it has no right-hand side."""
+    def rewrite(self, change: Callable[[list[int]], list[int]]) -> None:
+        """Replaces the expressions of the dynamics and the events. Their meaning stays what was written."""
+        roots = list(self.dynamics)
+        for event in self.events:
+            roots += [*event.resets.values(), *([] if event.condition is None else [event.condition])]
+        new = dict(zip(roots, change(roots), strict=True))
+        self.dynamics = [new[root] for root in self.dynamics]
+        self.events = [
+            event._replace(
+                condition=None if event.condition is None else new[event.condition],
+                resets={name: new[root] for name, root in event.resets.items()},
+            )
+            for event in self.events
+        ]
+
+    def _schedule(self, model: Model) -> list[str]:
+        """Puts all that may use each other on the agenda, and returns the keys that must be read."""
+        scope, keys = self.scope, []
+        for table, values in (("parameters", model.parameters), ("initial", model.initial)):
+            for name, value in values.items():
+                keys.append(key := f"{table}.{name}")
+                if isinstance(value, list) or (isinstance(value, tuple) and len(value) != 2):
+                    raise InputError(key, "write a range as a tuple (low, high)")
+                given = () if value is None else value if isinstance(value, tuple) else (value,)
+                readers = [value_reader(scope, key, end) for end in given]
+                scope.agenda.add(key, name, _each_of(readers), partial(self._read_value, key, name, readers))
+                if name not in scope.names:
+                    scope.keys[name] = key
+        schedule_definitions(scope, model.definitions)
+        schedule_properties(scope, model.properties)
+        keys += [f"definitions.{name}" for name in model.definitions]
+        for name in self.states:
+            keys.append(key := f"dynamics.{name}")
+            scope.rate_keys[self.graph.variable(name)] = key
+            by_mode = {
+                mode: value_reader(scope, f"modes.{mode}.{key}" if mode else key, dynamics[name])
+                for mode, dynamics in {"": model.dynamics, **mode_dynamics(model.modes)}.items()
+                if name in dynamics
+            }
+            work = partial(self._read_velocity, name, by_mode)
+            scope.agenda.add(key, f"der({name})", _each_of(by_mode.values()), work)
+        return keys
+
+    def _read_velocity(self, name: str, readers: Mapping[str, Reader]) -> None:
+        """By mode, and first the one for all modes. A state is held wherever it has no right-hand side."""
+        graph, velocity = self.graph, self.graph.zero
+        for mode, reader in readers.items():
+            own = reader.expression(reader.tree)
+            self._nodes[reader.key] = (own,)
+            velocity = graph.select(self.scope.modes[mode], own, velocity) if mode else own
+        self.scope.rates[graph.variable(name)] = velocity
+
+    def _read_value(self, key: str, name: str, readers: list[Reader]) -> None:
+        graph = self.graph
+        ends = tuple(map(self._at_start, readers))
+        variables = [index for index in graph.needed_by(ends) if graph.nodes[index].op is Op.VARIABLE]
+        if not variables:
+            check_constant(graph, key, ends)
+            if len(ends) == 2 and not all(map(graph.is_defined, ends)):
+                raise InputError(key, "an end of the range is undefined")
+        elif len(ends) == 2:
+            raise InputError(key, f"the ends of a range must be fixed, but '{graph.nodes[variables[0]].name}' is not")
+        if len(ends) == 2 and graph.bounds(ends[0])[0] > graph.bounds(ends[1])[1]:
+            raise InputError(key, f"the range is reversed: {' is above '.join(reader.text for reader in readers)}")
+        self.values[name] = self._nodes[key] = ends
+        if name not in self.scope.names:
+            copies = {state: self._copy_of(state) for state in variables if state in self.scope.rate_keys}
+            self.scope.names[name] = graph.substitute(ends[0], copies) if copies else ends[0]
+
+    def _at_start(self, reader: Reader) -> int:
         graph, scope = self.graph, self.scope
-        velocity = graph.zero
-        if name in model.dynamics:
-            velocity = self._read(value_reader(scope, f"dynamics.{name}", model.dynamics[name]))
-        for mode, dynamics in mode_dynamics(model.modes).items():
-            if name in dynamics:
-                own = self._read(value_reader(scope, f"modes.{mode}.dynamics.{name}", dynamics[name]))
-                velocity = graph.select(scope.modes[mode], own, velocity)
-        return velocity
+        for tree in reader.mentions(reader.tree):
+            if tree.kind == "name" and tree.tokens[0] == "t":
+                raise reader.error("a value is fixed at the start, so it cannot use t: move it to [definitions]", tree)
+        root = reader.expression(reader.tree)
+        if graph.is_constant(root):
+            return root
+        starts = {mode: graph.number(name == self.start_mode) for name, mode in scope.modes.items()}
+        for index in graph.needed_by([root]):
+            name = graph.nodes[index].name
+            if graph.nodes[index].op is Op.VARIABLE and name not in self._inputs:
+                scope.agenda.require(f"initial.{name}")
+                starts[index] = graph.zero if index == graph.time else self.values[name][0]
+        return graph.substitute(with_limits(graph, [root])[0], starts)
 
-    def _read(self, reader: Reader) -> int:
-        node = reader.expression(reader.tree)
-        self._nodes[reader.key] = (*self._nodes.get(reader.key, ()), node)
-        return node
+    def _copy_of(self, state: int) -> int:
+        """A parameter that keeps the state's initial value."""
+        name = f"{self.graph.nodes[state].name}(0)"
+        if name not in self.values:
+            self.parameters.append(name)
+            self.values[name] = (state,)
+            self.originals[self.graph.variable(name)] = state
+        return self.graph.variable(name)
 
-    def _define(self, table: str, entries: Mapping[str, Value]) -> None:
-        _define(self.scope, table, entries)
-        self._nodes |= {f"{table}.{name}": (self.scope.names[name],) for name in entries}
 
-    def _read_value(self, key: str, value: Uncertain) -> tuple[int, ...]:
-        if isinstance(value, list) or (isinstance(value, tuple) and len(value) != 2):
-            raise InputError(key, "write a range as a tuple (low, high)")
-        given = () if value is None else value if isinstance(value, tuple) else (value,)
-        self._nodes[key] = ()
-        ends = tuple(self._read(value_reader(self.scope, key, end)) for end in given)
-        _check_constant(self.graph, key, ends)
-        if len(ends) == 2 and self.graph.bounds(ends[0])[0] > self.graph.bounds(ends[1])[1]:
-            raise InputError(key, f"the range is reversed: {' is above '.join(map(str, given))}")
-        return ends
+def _each_of(readers: Iterable[Reader]) -> Iterator[str]:
+    return (key for reader in readers for key in reader.keys_used())
 
 
 def constant_bounds(
@@ -129,33 +209,8 @@ def constant_bounds(
 ) -> tuple[Fraction, Fraction]:
     """Tight rationals around a number or a constant expression; both the same if it is rational."""
     scope = Scope(Graph())
-    _define(scope, "constants", constants or {})
+    define_constants(scope, constants or {})
     reader = value_reader(scope, key, value)
     node = reader.expression(reader.tree)
-    _check_constant(scope.graph, key, [node])
+    check_constant(scope.graph, key, [node])
     return scope.graph.bounds(node)
-
-
-def _check_constant(graph: Graph, key: str, nodes: Iterable[int]) -> None:
-    if not all(map(graph.is_constant, nodes)):
-        raise InputError(key, "a switch in this constant is undefined, or too near its threshold to be told")
-
-
-def _define(scope: Scope, table: str, entries: Mapping[str, Value]) -> None:
-    """Brings names into scope that may use each other, in any order."""
-    readers = {name: value_reader(scope, f"{table}.{name}", text) for name, text in entries.items()}
-    uses = {name: [used for used in reader.names_used() if used in readers] for name, reader in readers.items()}
-    try:
-        order = list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        raise InputError(f"{table}.{cycle[0]}", f"circular definition: {' -> '.join(cycle)}") from None
-    # Names that are still to come are never read, but can be suggested for a misspelt one.
-    scope.names |= dict.fromkeys(order, scope.graph.zero)
-    if table == "constants":
-        scope.literal.update(order)
-    for name in order:
-        reader = readers[name]
-        scope.names[name] = reader.expression(reader.tree)
-        if table == "constants":
-            _check_constant(scope.graph, reader.key, [scope.names[name]])

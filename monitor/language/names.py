@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from monitor.errors import InputError, suggestion
 from monitor.language.calls import CALLS
 from monitor.language.events import MAX_EVENTS, MAX_MODES, mode_dynamics, reset_names, start_mode
+from monitor.language.keys import head_of
 from monitor.language.parser import KEYWORDS
 from monitor.language.tables import MAX_TABLES
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 MAX_STATES = 100
 MAX_PARAMETERS = 200
 MAX_NAMES = 5000
+_NAME = r"[^\W\d]\w*"
 _RESERVED = {"t": "time", "pi": "the constant 3.14159..."} | dict.fromkeys(KEYWORDS, "a word of formulas")
 
 
@@ -35,7 +37,7 @@ def check_names(model: "Model") -> None:
             [name for name in model.initial if name not in model.dynamics and name in moved | reset],
             MAX_STATES,
         ),
-        "definitions": (model.definitions, MAX_NAMES),
+        "definitions": ([name for name in model.definitions if head_of(name).arguments is None], MAX_NAMES),
         "modes": (model.modes, MAX_MODES),
     }
     homes: dict[str, str] = {}
@@ -52,13 +54,31 @@ def check_names(model: "Model") -> None:
             raise InputError(table, f"has too many entries: the limit is {limit:,}")
     for name in model.tables:
         _check_name(f"tables.{name}", name)
-        if name in CALLS:
+        if name in CALLS or name == "der":
             raise InputError(f"tables.{name}", f"the name clashes with the function {name}: rename it")
+    _check_functions(model)
     _check_states(model, moved, reset, homes)
 
 
+def _check_functions(model: "Model") -> None:
+    """A definition hides a built-in function, so that a new one never changes what a file means."""
+    homes = {name: f"tables.{name}" for name in model.tables}
+    for written in model.definitions:
+        name, arguments = head_of(written)
+        if arguments is not None:
+            key = f"definitions.{written}"
+            _check_name(key, name)
+            for argument in arguments:
+                if not re.fullmatch(_NAME, argument) or argument in KEYWORDS:
+                    raise InputError(key, f"'{argument}' cannot name an argument: write f(x) or f(x, y)")
+                if arguments.count(argument) > 1:
+                    raise InputError(key, f"two arguments are called '{argument}'")
+            if homes.setdefault(name, key) != key:
+                raise InputError(key, f"the name clashes with {homes[name]}: rename one of them")
+
+
 def _check_name(key: str, name: object) -> None:
-    if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
+    if not isinstance(name, str) or not re.fullmatch(_NAME, name):
         raise InputError(key, "is not a name: use letters, digits and _, and start with a letter")
     if name in _RESERVED:
         raise InputError(key, f"the name clashes with '{name}', which is {_RESERVED[name]}: rename it")

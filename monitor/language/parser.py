@@ -159,6 +159,11 @@ def _explain_token(text: str, position: int, error: UnexpectedToken) -> str:
     if token.type == "$END":
         unclosed = text.count("(") > text.count(")")
         return "a closing ')' is missing" if unclosed else "the text ends too early"
+    if token == "[" and re.match(r"\[\s*t\s*[-+]", text[position:]):
+        return (
+            "a signal cannot be read at another time: write der(x) for its rate of change, "
+            "and F[d,d] or once[d,d] for a condition d later or earlier"
+        )
     if token == "[":
         return (
             "unexpected '[': a window follows G, F or U; write a range as { uniform = [a, b] } or { interval = [a, b] }"

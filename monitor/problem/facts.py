@@ -5,10 +5,11 @@ An enclosure cannot tell an atom that starts exactly on its boundary, or rests t
 
 from collections.abc import Mapping, Sequence
 
-from monitor.arithmetic.spans import Span, apply_to_span, square_span
+from monitor.arithmetic.spans import Span, apply_to_span, quotient_derivative_spans, square_span
 from monitor.language.formula import Formula
 from monitor.logic.clauses import Connective
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, leading_without, signs_of
+from monitor.problem.conserved import Identity
 from monitor.problem.region import threshold
 from monitor.signs.recording import AtomFacts
 from monitor.tape.ranges import enclose_spans
@@ -22,26 +23,26 @@ _NOTHING = Span.of(0)
 
 
 def atom_facts(
-    tape: Tape, formula: Formula, start: Mapping[int, Span], region: Mapping[int, Span], cancelling: Sequence[bool]
+    tape: Tape, formula: Formula, start: Mapping[int, Span], region: Mapping[int, Span], identities: Sequence[Identity]
 ) -> list[AtomFacts]:
-    """`start` and `region` enclose the tape's variables, in order, at time 0 and for all time.
-
-    `cancelling` marks the atoms that are zero at time 0 by their symbols.
-    """
+    """`start` and `region` enclose the tape's variables, in order, at time 0 and for all time."""
     graph, atoms = tape.graph, formula.atoms
     starts = [[enclose_spans(graph, atom, {**start, graph.time: _NOTHING})[atom]] for atom in atoms]
-    on_boundary = [i for i, (first,) in enumerate(starts) if cancelling[i] or signs_of(first) in _TOUCHING]
+    at_start = [signs_of(first) & known.start_signs for (first,), known in zip(starts, identities, strict=True)]
+    on_boundary = [i for i, signs in enumerate(at_start) if signs in _TOUCHING and not identities[i].is_constant]
     for count in _START_TERMS:
         if on_boundary:
             starts = _start_series(tape, list(start.values()), count)
             on_boundary = [i for i in on_boundary if all(signs_of(term) in _TOUCHING for term in starts[i][1:])]
     facts = []
-    for index, (atom, terms, cancels) in enumerate(zip(atoms, starts, cancelling, strict=True)):
-        signs = [ZERO if cancels else signs_of(terms[0]), *(signs_of(term) for term in terms[1:])]
+    for index, (atom, terms) in enumerate(zip(atoms, starts, strict=True)):
+        signs = [at_start[index], *(signs_of(term) for term in terms[1:])]
         ever = signs_of(enclose_spans(graph, atom, region)[atom])
         if ever != ANY_SIGN and not signs[0] & ZERO and threshold(graph, atom):
             # The threshold is a face of the region. Where the field is Lipschitz, no solution reaches one.
             ever &= ~ZERO
+        if identities[index].is_constant:
+            ever &= signs[0]
         asked = [c.signs for c in formula.clauses if c.connective is Connective.ATOM and c.atom == index]
         conclusive = all(ever & accepted in (0, ever) for accepted in asked)
         leading = leading_without(NEGATIVE, signs), leading_without(POSITIVE, signs)
@@ -52,7 +53,7 @@ def atom_facts(
 def _start_series(tape: Tape, variables: list[Span], terms: int) -> list[list[Span]]:
     """The first Taylor coefficients of each atom at time 0."""
     constants = {slot: enclose_spans(tape.graph, node, {})[node] for slot, node in tape.constants.items()}
-    series = Series(tape, terms, constants, _NOTHING, square_span, apply_to_span)
+    series = Series(tape, terms, constants, _NOTHING, square_span, apply_to_span, quotient_derivative_spans)
     series.solve(variables, _NOTHING, Span.of(1), terms)
     series.expand(tape.atoms.instructions, terms)
     return [series.coefficients[slot][:terms] for slot in tape.atoms.slots]

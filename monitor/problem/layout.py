@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from monitor.language.model import System
+from monitor.problem.starts import Starts
 from monitor.switching.automaton import Automaton
 from monitor.switching.flagged import CLOCK
 from monitor.tape.tape import Tape
@@ -22,17 +23,26 @@ class Layout:
         self.automaton = automaton
         self.wide = wide
         """The inputs in which the boxes have a width."""
-        wide_names = [inputs[index] for index in wide]
+        graph = system.graph
         states = [*system.states, CLOCK] if automaton else system.states
-        self.names = states + sorted(system.parameters, key=lambda name: name not in wide_names)
-        self.wide_variables = [self.names.index(name) for name in wide_names]
-        self.inputs = {self.names.index(name): index for index, name in enumerate(inputs)}
-        """Variable to input."""
-        values = {**system.values, CLOCK: (system.graph.zero,)}
-        self.fixed = {v: values[name][0] for v, name in enumerate(self.names) if v not in self.inputs}
-        """Variable to constant, for the other variables."""
-        variables = [system.graph.variable(name) for name in self.names]
-        directions = len({*states, *wide_names})
+        symbols = [graph.variable(name) for name in inputs]
+        starts = {name: system.values[name][0] for name in system.states + system.parameters if name not in inputs}
+        starts |= {CLOCK: graph.zero, **dict(zip(inputs, symbols, strict=True))}
+        wide_symbols = {symbols[index] for index in wide}
+        wide_parameters = [name for name in system.parameters if starts[name] in wide_symbols]
+        self.names = list(dict.fromkeys(states + wide_parameters + system.parameters))
+        nodes = dict(enumerate(starts[name] for name in self.names))
+        self.inputs = {variable: symbols.index(node) for variable, node in nodes.items() if node in symbols}
+        """Variable to the input that it starts as."""
+        self.columns = {variable: wide.index(index) for variable, index in self.inputs.items() if index in wide}
+        """Variable to its place among the wide inputs."""
+        self.fixed = {variable: node for variable, node in nodes.items() if graph.is_constant(node)}
+        """Variable to constant."""
+        others = {v: node for v, node in nodes.items() if v not in self.inputs and v not in self.fixed}
+        self.following = Starts(graph, others, symbols, wide)
+        """The states whose initial values are computed from the inputs."""
+        variables = [graph.variable(name) for name in self.names]
+        directions = len(states) + len(wide_parameters)
         if automaton:
             motion = automaton.symbolic.motion
             variables += [*motion.model.settings, *motion.paces, *motion.errors, motion.unit]

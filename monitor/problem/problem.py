@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -17,16 +17,19 @@ from monitor.language.model import Model, System
 from monitor.logic.clauses import TimedClause, timed_clauses
 from monitor.logic.labels import ANY_SIGN, UNSEEN
 from monitor.logic.timesets import Time
+from monitor.problem.conserved import identities
 from monitor.problem.facts import atom_facts
 from monitor.problem.layout import Layout
 from monitor.problem.region import invariant_region, with_safe_roots
 from monitor.problem.windows import Timing, Windows, inner_point
+from monitor.problem.starts import start_span
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 from monitor.switching.flagged import Flagged, is_switched, ticks_per_unit
 from monitor.switching.motion import Motion
 from monitor.switching.symbolic import Symbolic
-from monitor.tape.graph import GraphTooLarge, Op
+from monitor.tape.graph import GraphTooLarge
+from monitor.tape.limits import with_limits
 
 _NO_FACTS = AtomFacts(ANY_SIGN, False, UNSEEN, True, 0, 0)
 """In a switched model, each stretch of time brings its own."""
@@ -54,6 +57,9 @@ class Problem:
         try:
             self.formula = self._read_formula(key)
             self._read_windows(key)
+            self._written_atoms, graph = self.formula.atoms, self.system.graph
+            self.formula.atoms = with_limits(graph, self.formula.atoms)
+            self.system.rewrite(partial(with_limits, graph))
             self.is_switched = self._has_switches()
             self.ticks = ticks_per_unit(self._usual_horizon) if self.is_switched else Fraction(1)
             """Of the clock that flowpipes run on, in one unit of time."""
@@ -72,6 +78,8 @@ class Problem:
         graph, clauses = self.system.graph, self.formula.up_to_root
         if Timing.of(clauses).horizon > MAX_MAGNITUDE:
             raise InputError(key, f"its windows are too long: the limit is {MAX_MAGNITUDE:g}")
+        originals = self.system.originals
+        clauses = [c._replace(window=tuple(graph.substitute(end, originals) for end in c.window)) for c in clauses]
         self.windows = Windows(graph, clauses, [graph.variable(name) for name in self.inputs])
         self._timing = self.windows.timing(dict(enumerate(self.input_spans)))
         self.horizon = self._timing.horizon if self._timing.is_defined else math.inf
@@ -89,16 +97,16 @@ class Problem:
         self.region = region = invariant_region(
             graph, self._velocities, self._start(list(self._variables), self.input_spans), formula.atoms
         )
-        formula.atoms = [with_safe_roots(graph, atom, region) for atom in formula.atoms]
+        self._written_atoms, formula.atoms = (
+            [with_safe_roots(graph, atom, region) for atom in atoms] for atoms in (self._written_atoms, formula.atoms)
+        )
         # Rounding would push a resting state off an unstable equilibrium. The factor keeps any singularity.
         system.dynamics = [
             graph.multiply(graph.zero, velocity) if region[state].low == region[state].high else velocity
             for state, velocity in self._velocities.items()
         ]
-        # Symbols cancel where numbers cannot, as in x <= pi/4 with x(0) = pi/4.
-        fixed = {self._variables[name]: system.values[name][0] for name in system.states if name not in self.inputs}
-        at_start = [graph.nodes[graph.substitute(atom, fixed | {graph.time: graph.zero})] for atom in formula.atoms]
-        self._cancelling = [node.op is Op.MULTIPLY and graph.zero in node.operands for node in at_start]
+        starts = {node: system.values[name][0] for name, node in self._variables.items() if name not in self.inputs}
+        self._identities = identities(graph, list(self._variables.values()), self._velocities, starts, formula.atoms)
         self._widest = self.layout(tuple(range(len(self.inputs))))
         self.facts = self.facts_on(self.input_spans, region)
 
@@ -113,7 +121,7 @@ class Problem:
     @property
     def meaning(self) -> str:
         """The formula in a canonical form."""
-        return self.formula.meaning()
+        return self.formula.meaning(self._written_atoms)
 
     @cached_property
     def domain(self) -> tuple[Floats, Floats]:
@@ -146,17 +154,18 @@ class Problem:
             return self.facts
         start = self._start(self._widest.names, inputs)
         region = region or invariant_region(self.system.graph, self._velocities, start, self.formula.atoms)
-        return atom_facts(self._widest.tape, self.formula, start, region, self._cancelling)
+        return atom_facts(self._widest.tape, self.formula, start, region, self._identities)
 
     def layout(self, wide: tuple[int, ...], shown: tuple[int, ...] = ()) -> Layout:
         """On its tape, the `shown` expressions follow the atoms."""
-        watched = [*self.formula.atoms, *shown]
         with self._graph_lock:
+            if (wide, shown) in self._layouts:
+                return self._layouts[wide, shown]
+            watched = [*self.formula.atoms, *with_limits(self.system.graph, shown)]
             if self.is_switched and shown not in self._automata:
                 symbolic = Symbolic(Motion(Flagged(self.system, watched, self.ticks)))
                 self._automata[shown] = Automaton(symbolic, dict(zip(self.inputs, self.input_spans, strict=True)))
-            if (wide, shown) not in self._layouts:
-                self._layouts[wide, shown] = Layout(self.system, self.inputs, watched, wide, self._automata.get(shown))
+            self._layouts[wide, shown] = Layout(self.system, self.inputs, watched, wide, self._automata.get(shown))
         return self._layouts[wide, shown]
 
     def timing(self, low: Ends = (), high: Ends = (), narrowed: bool = False) -> Timing:
@@ -177,8 +186,11 @@ class Problem:
 
     def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:
         """Each variable's range at time 0."""
-        given = dict(zip(self.inputs, inputs, strict=True))
-        return {self._variables[name]: given.get(name) or self._span(name) for name in names}
+        graph, values = self.system.graph, self.system.values
+        given = dict(zip(map(graph.variable, self.inputs), inputs, strict=True))
+        roots = {self._variables[name]: values[name][0] for name in names if name not in self.inputs}
+        spans = given | {variable: start_span(graph, root, given) for variable, root in roots.items()}
+        return {self._variables[name]: spans[self._variables[name]] for name in names}
 
     def _span(self, name: str) -> Span:
         ends: list[Fraction] = [end for node in self.system.values[name] for end in self.system.graph.bounds(node)]

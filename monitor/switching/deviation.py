@@ -49,7 +49,7 @@ class Deviations:
         if node.is_kink or node.function is Function.NORM:
             return self._of_bend(node.function, operands[0], changes[0])
         between = graph.add(operands[0], graph.multiply(self._share, changes[0]))
-        return graph.multiply(changes[0], outer_derivative(graph, graph.apply(node.function, between)))
+        return graph.multiply(changes[0], outer_derivative(graph, graph.rebuild(index, [between])))
 
     def _of_bend(self, function: Function, u: int, change: int) -> int:
         graph = self._graph

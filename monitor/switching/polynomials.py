@@ -97,6 +97,7 @@ class Symbol(NamedTuple):
     label: int = 0
     """The node of a variable or a flag, or the function."""
     operands: tuple[Polynomial, ...] = ()
+    """A function's second one is the order of its derivative."""
 
 
 class Algebra:
@@ -136,7 +137,7 @@ class Algebra:
         for symbol in self.inside(p):
             sort, label, _ = self.symbols[symbol]
             rough = sort is Sort.FUNCTION and (
-                label in _KINKED or label == Function.NORM or not is_total(Function(label))
+                label in _KINKED or label in (Function.NORM, Function.CBRT) or not is_total(Function(label))
             )
             if rough and not moving.isdisjoint(self._inside[symbol]):
                 return False
@@ -166,7 +167,9 @@ class Algebra:
                 symbols.remove(self.denominators[symbol])
         return tuple(symbols)
 
-    def apply(self, function: Function, a: Polynomial) -> Polynomial:
+    def apply(self, function: Function, a: Polynomial, order: Polynomial = NOTHING) -> Polynomial:
+        if order:
+            return single(self.intern(Symbol(Sort.FUNCTION, function, (a, order))))
         if a.is_number:
             x = a.offset
             if function is Function.RECIPROCAL and x:
@@ -215,7 +218,7 @@ class Algebra:
             case Op.MULTIPLY | Op.SQUARE:
                 return self.multiply(operands[0], operands[-1])
             case Op.APPLY:
-                return self.apply(node.function, operands[0])
+                return self.apply(node.function, operands[0], number(node.order))
         if len(operands) == 1:
             return operands[0]
         flag, yes, no = operands
@@ -251,7 +254,7 @@ class Algebra:
             if not any(rates):
                 known[symbol] = NOTHING
             elif sort is Sort.FUNCTION:
-                known[symbol] = self.multiply(self._derivative(Function(label), operands[0]), rates[0])
+                known[symbol] = self.multiply(self._derivative(Function(label), *operands), rates[0])
             else:
                 known[symbol] = self.multiply(rates[0], operands[1]) + self.multiply(rates[1], operands[0])
         return self._rate(p, known)
@@ -264,10 +267,10 @@ class Algebra:
             if known[symbol]
         )
 
-    def _derivative(self, function: Function, a: Polynomial) -> Polynomial:
+    def _derivative(self, function: Function, a: Polynomial, order: Polynomial = NOTHING) -> Polynomial:
         graph = self._templates
         argument = graph.variable("u")
-        return self.of(graph, outer_derivative(graph, graph.apply(function, argument)), {argument: a})
+        return self.of(graph, outer_derivative(graph, graph.apply(function, argument, int(order.offset))), {argument: a})
 
     def enclose(self, p: Polynomial) -> arb:
         """A constant, at the current precision; not finite if it is undefined."""
@@ -285,7 +288,7 @@ class Algebra:
         for symbol in sorted(self.inside(p)):
             sort, label, operands = self.symbols[symbol]
             if sort is Sort.FUNCTION:
-                balls[symbol] = apply(Function(label), value(operands[0]))
+                balls[symbol] = apply(Function(label), value(operands[0]), *(int(n.offset) for n in operands[1:]))
             else:
                 balls[symbol] = value(operands[0]) * value(operands[1]) if operands else arb.pi()
         return value(p)

@@ -111,7 +111,8 @@ class Symbolic:
         for name in system.states + system.parameters:
             variable = self.polynomial(self.graph.variable(name), {})
             if name not in inputs:
-                equations.append(variable - self.polynomial(system.values[name][0], {}))
+                if not self.graph.has_switches(system.values[name], kinks=False):
+                    equations.append(variable - self.polynomial(system.values[name][0], {}))
             elif (span := inputs[name]) != EVERYTHING:
                 facts.append((variable - number(rational(span.low)), ZERO | POSITIVE))
                 facts.append((variable - number(rational(span.high)), ZERO | NEGATIVE))

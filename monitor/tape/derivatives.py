@@ -5,7 +5,8 @@ from fractions import Fraction
 from heapq import heappop, heappush
 
 from monitor.arithmetic.functions import Function
-from monitor.tape.graph import Graph, Op
+from monitor.tape.graph import NOT_NEGATIVE, Graph, Op
+from monitor.tape.knots import Table
 
 
 def outer_derivative(graph: Graph, y: int) -> int:
@@ -43,6 +44,15 @@ def outer_derivative(graph: Graph, y: int) -> int:
             return graph.divide(graph.add(graph.one, graph.apply(Function.SIGN, u)), graph.number(2))
         case Function.SIGN:
             return graph.zero
+        case Function.ASINH:
+            return graph.divide(graph.one, graph.apply(Function.SQRT, graph.add(graph.one, graph.multiply(u, u))))
+        case Function.ERF:
+            slope = graph.divide(graph.number(2), graph.apply(Function.SQRT, graph.pi))
+            return graph.multiply(slope, graph.apply(Function.EXP, graph.negate(graph.multiply(u, u))))
+        case Function.EXPREL | Function.SINC:
+            return graph.apply(function, u, graph.nodes[y].order + 1)
+        case Function.CBRT:
+            return graph.divide(graph.number(Fraction(1, 3)), graph.multiply(y, y))
 
 
 class Slopes:
@@ -118,8 +128,30 @@ def rate(graph: Graph, root: int, known: dict[int, int]) -> int:
             known[index] = graph.rebuild(index, rates)
         elif op in (Op.MULTIPLY, Op.SQUARE):
             known[index] = graph.add(times(rates[0], operands[-1]), times(rates[-1], operands[0]))
+        elif op is Op.LOOK_UP or graph.nodes[index].is_kink:
+            slope = _slope_between_switches(graph, index)
+            known[index] = graph.zero if slope == graph.zero else graph.multiply(rates[0], slope)
         elif op is Op.APPLY:
             known[index] = times(rates[0], outer_derivative(graph, index))
         else:
             known[index] = graph.select(operands[0], *rates[1:]) if op is Op.SELECT else graph.zero
     return known[root]
+
+
+def time_derivative(graph: Graph, root: int, known: dict[int, int]) -> int:
+    """As `rate`, but undefined wherever the expression is."""
+    change = rate(graph, root, known)
+    return graph.add(change, graph.multiply(graph.zero, root)) if graph.is_partial(root) else change
+
+
+def _slope_between_switches(graph: Graph, index: int) -> int:
+    """On a kink or a knot itself, the slope to its right."""
+    node = graph.nodes[index]
+    if node.op is Op.APPLY:
+        left = graph.number(-1 if node.function is Function.ABS else 0)
+        return graph.select(graph.holds(node.operands[0], NOT_NEGATIVE), graph.one, left)
+    table = graph.tables[node.name]
+    if not isinstance(table, Table) or not table.continuous:
+        return graph.zero
+    graph.tables.setdefault(f"{node.name}'", table.slopes)
+    return graph.look_up(f"{node.name}'", node.operands[0])

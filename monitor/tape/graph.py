@@ -12,12 +12,13 @@ from typing import NamedTuple
 from flint import arb
 
 from monitor.arithmetic.exact import fraction_bounds, precision, rational
-from monitor.arithmetic.functions import FACTS, Function, apply, square
+from monitor.arithmetic.functions import FACTS, NAN, QUOTIENTS, Function, apply, is_total, square
 from monitor.tape.knots import FLOOR, Knots, WholeNumbers
 
 MAX_NODES = 200_000
 _MAX_EXACT_BITS = 8192
 _BOUND_BITS = 1024
+_POSITIVE, NOT_NEGATIVE = 0b100, 0b110
 
 
 class GraphTooLarge(Exception):
@@ -34,6 +35,8 @@ class Op(IntEnum):
     SQUARE = auto()
     APPLY = auto()
     """A function of the first operand. The second, if the first is not constant, is its RATE."""
+    COMPOSE = auto()
+    """What a tape has for APPLY, if the function is one of QUOTIENTS."""
     RATE = auto()
     """The series whose k-th coefficient is k times the operand's: what the chain rule multiplies."""
     MEAN = auto()
@@ -61,10 +64,16 @@ class Node(NamedTuple):
     number: Fraction = Fraction(0)
     function: Function = Function.SIGN
     name: str = ""
+    order: int = 0
+    """Of the derivative, for the functions in QUOTIENTS."""
 
     @property
     def is_kink(self) -> bool:
         return self.op is Op.APPLY and self.function in (Function.ABS, Function.RAMP)
+
+    @property
+    def is_partial(self) -> bool:
+        return self.op is Op.APPLY and not is_total(self.function)
 
 
 class Graph:
@@ -143,6 +152,8 @@ class Graph:
 
     def power(self, base: int, exponent: int) -> int:
         value = self.exact(exponent)
+        if base == self.zero and self.is_constant(exponent) and self.holds(exponent, _POSITIVE) == self.one:
+            return self.zero
         if value is None or value.denominator > 2:
             return self.apply(Function.EXP, self.multiply(exponent, self.apply(Function.LOG, base)))
         if value == 0:
@@ -169,16 +180,18 @@ class Graph:
         self.extrema[result] = False, a, b
         return result
 
-    def apply(self, function: Function, a: int) -> int:
+    def apply(self, function: Function, a: int, order: int = 0) -> int:
         if (x := self.exact(a)) is not None:
             if function is Function.RECIPROCAL and x != 0:
                 return self.number(1 / x)
+            if function in QUOTIENTS and x == order == 0:
+                return self.one
             if function in (Function.ABS, Function.RAMP):
                 return self.number(abs(x) if function is Function.ABS else max(x, Fraction(0)))
         if function is Function.SQRT and a in self.nonnegative:
             function = Function.NORM
         operands = (a,) if self.is_constant(a) else (a, self._intern(Node(Op.RATE, (a,))))
-        return self._intern(Node(Op.APPLY, operands, function=function), FACTS[function].image[0] >= 0)
+        return self._intern(Node(Op.APPLY, operands, function=function, order=order), FACTS[function].image[0] >= 0)
 
     def holds(self, a: int, signs: int) -> int:
         """The condition that `a` has one of these signs, whose bits stand for -, 0 and +. True is `one`."""
@@ -215,10 +228,8 @@ class Graph:
 
     def look_up(self, table: str, a: int) -> int:
         if self.is_constant(a):
-            with precision(_BOUND_BITS):
-                defined = self.enclose([a], {})[a].is_finite()
             knots = self.tables[table]
-            rows = {knots.row_of(end) for end in self.bounds(a)} if defined else set()
+            rows = {knots.row_of(end) for end in self.bounds(a)} if self.is_defined(a) else set()
             if len(rows) == 1:
                 knot, value, slope = knots.piece(rows.pop())
                 return self.add(self.number(value), self._scaled(slope, self.subtract(a, self.number(knot))))
@@ -262,7 +273,7 @@ class Graph:
             case Op.MULTIPLY | Op.SQUARE:
                 return self.multiply(operands[0], operands[-1])
             case Op.APPLY:
-                return self.apply(node.function, operands[0])
+                return self.apply(node.function, operands[0], node.order)
             case Op.SELECT:
                 return self.select(*operands)
             case Op.HOLDS:
@@ -276,6 +287,10 @@ class Graph:
             case Op.LOOK_UP:
                 return self.look_up(node.name, *operands)
         return index
+
+    def is_partial(self, root: int) -> bool:
+        """Whether the expression may be undefined somewhere."""
+        return any(self.nodes[index].is_partial for index in self.needed_by([root]))
 
     def has_switches(self, roots: Iterable[int], kinks: bool) -> bool:
         """Whether any of the expressions can jump, or has a kink if those count."""
@@ -291,8 +306,12 @@ class Graph:
             if missing := [operand for operand in node.operands if operand not in known]:
                 pending += [index, *missing]
             elif index not in known:
-                known[index] = _enclose_node(node, *(known[operand] for operand in node.operands))
+                known[index] = enclose_node(node, *(known[operand] for operand in node.operands))
         return known
+
+    def is_defined(self, constant: int) -> bool:
+        with precision(_BOUND_BITS):
+            return self.enclose([constant], {})[constant].is_finite()
 
     def bounds(self, constant: int) -> tuple[Fraction, Fraction]:
         """Tight rationals around a constant that is defined; both the same if it is rational."""
@@ -302,7 +321,8 @@ class Graph:
             return fraction_bounds(self.enclose([constant], {})[constant])
 
 
-def _enclose_node(node: Node, *operands: arb) -> arb:
+def enclose_node(node: Node, *operands: arb) -> arb:
+    """Not finite for a switch."""
     match node.op:
         case Op.NUMBER:
             return arb(rational(node.number))
@@ -316,4 +336,6 @@ def _enclose_node(node: Node, *operands: arb) -> arb:
             return operands[0] * operands[1]
         case Op.SQUARE:
             return square(operands[0])
-    return apply(node.function, operands[0])
+        case Op.APPLY:
+            return apply(node.function, operands[0], node.order)
+    return NAN

@@ -35,6 +35,11 @@ class Table:
     def row_of(self, x: Fraction) -> int:
         return bisect_right(self.x, x) - 1
 
+    @property
+    def slopes(self) -> "Table":
+        """Its first row is there to give 0 before the first knot."""
+        return Table((self.x[0] - 1, *self.x), (Fraction(0), *(self.piece(row).slope for row in self.rows)), False)
+
     def piece(self, row: int) -> Line:
         x, y = self.x, self.y
         sloped = self.continuous and 0 <= row < len(x) - 1

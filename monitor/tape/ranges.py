@@ -1,9 +1,13 @@
 """The exact range of an expression, given those of its variables."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 
 from monitor.arithmetic.spans import EVERYTHING, Span, apply_to_span, square_span
 from monitor.tape.graph import Graph, Op
+from monitor.tape.knots import Knots, Table
+
+_EITHER_TRUTH = Span(Fraction(0), Fraction(1))
 
 
 def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dict[int, Span]:
@@ -26,10 +30,43 @@ def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dic
             case Op.SQUARE:
                 spans[index] = square_span(operands[0])
             case Op.APPLY:
-                spans[index] = apply_to_span(node.function, operands[0])
+                spans[index] = apply_to_span(node.function, operands[0], node.order)
             case Op.SELECT:
-                _, yes, no = operands
-                spans[index] = Span(min(yes.low, no.low), max(yes.high, no.high), yes.defined and no.defined)
+                condition, yes, no = operands
+                taken = [yes] if condition.low > 0 else [no] if condition.high == 0 == condition.low else [yes, no]
+                low, high = min(span.low for span in taken), max(span.high for span in taken)
+                spans[index] = Span(low, high, all(span.defined for span in (condition, *taken)))
+            case Op.HOLDS:
+                spans[index] = _truth(operands[0], int(node.number))
+            case Op.NOT:
+                spans[index] = Span.of(1) - operands[0]
+            case Op.BOTH | Op.EITHER:
+                (p, q), pick = operands, min if node.op is Op.BOTH else max
+                spans[index] = Span(pick(p.low, q.low), pick(p.high, q.high), p.defined and q.defined)
+            case Op.MODE:
+                spans[index] = variables.get(index, _EITHER_TRUTH)
+            case Op.LOOK_UP:
+                spans[index] = _looked_up(graph.tables[node.name], operands[0])
             case _:
                 spans[index] = EVERYTHING
     return spans
+
+
+def _truth(x: Span, signs: int) -> Span:
+    """1 for true and 0 for false."""
+    possible = (x.low < 0, x.low <= 0 <= x.high, x.high > 0)
+    truths = [Fraction(signs >> bit & 1) for bit, found in enumerate(possible) if found]
+    return Span(min(truths), max(truths), x.defined)
+
+
+def _looked_up(knots: Knots, x: Span) -> Span:
+    if not isinstance(knots, Table):
+        low, high = (end if isinstance(end, float) else Fraction(knots.row_of(end)) for end in (x.low, x.high))
+        return Span(low, high, x.defined)
+    ends = [Fraction(min(max(end, knots.x[0]), knots.x[-1])) for end in (x.low, x.high)]
+    first, last = rows = [knots.row_of(end) for end in ends]
+    values = [
+        line.value + line.slope * (end - line.knot) for end, line in zip(ends, map(knots.piece, rows), strict=True)
+    ]
+    values += knots.y[first + 1 : last + 1]
+    return Span(min(values), max(values), x.defined)

@@ -18,7 +18,7 @@ class Enclosure(Protocol):
 
 Number = TypeVar("Number", bound=Enclosure)
 _ADD, _SUBTRACT, _MULTIPLY, _SQUARE, _RATE = Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE, Op.RATE
-_SELECT, _FROZEN = Op.SELECT, Op.FROZEN
+_SELECT, _FROZEN, _COMPOSE = Op.SELECT, Op.FROZEN, Op.COMPOSE
 
 
 class Series(Generic[Number]):
@@ -32,9 +32,12 @@ class Series(Generic[Number]):
         zero: Number,
         square: Callable[[Number], Number],
         apply: Callable[[Function, Number], Number],
+        derivatives: Callable[[Function, Number, int, int], list[Number]],
     ) -> None:
         self._tape = tape
         self._zero, self._square, self._apply = zero, square, apply
+        self._derivatives = derivatives
+        self._chains: dict[int, list[list[Number]]] = {}
         self.coefficients = [[zero] * (max_order + 1) for _ in range(tape.size)]
         for slot, value in constants.items():
             self.coefficients[slot][0] = value
@@ -80,7 +83,18 @@ class Series(Generic[Number]):
                 c[out][k] = b[k] if c[argument][0] == zero else a[k]
             elif op is _FROZEN:
                 c[out][0] = a[0]
+            elif op is _COMPOSE:
+                if k == 0:
+                    values = self._derivatives(function, c[argument][0], right_degree, len(a))
+                    self._chains[right] = [[value] for value in values]
+                c[out][k] = self._compose(self._chains[right], a, k)
             elif k == 0:
                 c[out][0] = self._apply(function, c[argument][0])
             else:
                 c[out][k] = sum(map(mul, b, a[k:0:-1]), zero) / k
+
+    def _compose(self, chain: list[list[Number]], rate: list[Number], k: int) -> Number:
+        """`chain[n]` is the series of the n-th derivative at the argument. Each follows from the next, one term on."""
+        for n in reversed(range(k)):
+            chain[n][k - n :] = [sum(map(mul, chain[n + 1], rate[k - n : 0 : -1]), self._zero) / (k - n)]
+        return chain[0][k]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from monitor.arithmetic.functions import Function
+from monitor.arithmetic.functions import QUOTIENTS, Function
 from monitor.tape.derivatives import Slopes, outer_derivative
 from monitor.tape.graph import Graph, Op
 
@@ -12,13 +12,14 @@ UNBOUNDED = 1 << 20
 """The degree of a series that is no polynomial."""
 
 
-_KINKED = (Function.ABS, Function.RAMP, Function.NORM)
+_KINKED = (Function.ABS, Function.RAMP, Function.NORM, Function.CBRT)
 
 
 class Instruction(NamedTuple):
     """`out = left op right`. For APPLY, `out = function(argument)` and `out' = left' * right`.
 
     For SELECT, `out` is `left` if the `argument` is 1, and `right` if it is 0.
+    For COMPOSE, `right` numbers these instructions, and `right_degree` is the order of the function's derivative.
     """
 
     op: Op
@@ -81,6 +82,8 @@ class Tape:
         self._degrees = {node: UNBOUNDED * (slot < self.states) for slot, node in enumerate(variables)}
         self._degrees[graph.time] = 1
         self._slopes = Slopes(graph, variables[:directions])
+        self.composed: dict[int, int] = {}
+        """Node to its number among the COMPOSE instructions."""
         self.constants: dict[int, int] = {}
         """Slot to node."""
         self.dynamics = self._outputs(dynamics, set())
@@ -124,7 +127,8 @@ class Tape:
         return [self._instruction(node) for node in computed if self._slots[node] not in done]
 
     def _needs_chain_rule(self, node: int) -> bool:
-        return self.graph.nodes[node].op is Op.APPLY and self._degrees[node] > 0
+        op, function = self.graph.nodes[node].op, self.graph.nodes[node].function
+        return op is Op.APPLY and function not in QUOTIENTS and self._degrees[node] > 0
 
     def _place(self, roots: set[int]) -> set[int]:
         """Gives a slot and a degree to the roots and all below them. A constant takes one slot, whole."""
@@ -156,7 +160,7 @@ class Tape:
         elif node.op is Op.SELECT:
             left = node.operands[1]
         slots, degrees = self._slots, self._degrees
-        return Instruction(
+        instruction = Instruction(
             op=node.op,
             out=slots[index],
             left=slots[left],
@@ -166,3 +170,7 @@ class Tape:
             function=node.function,
             argument=slots[node.operands[0]],
         )
+        if node.op is Op.APPLY and node.function in QUOTIENTS:
+            number = self.composed.setdefault(index, len(self.composed))
+            return instruction._replace(op=Op.COMPOSE, left=slots[right], right=number, right_degree=node.order)
+        return instruction

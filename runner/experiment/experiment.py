@@ -170,6 +170,7 @@ def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenar
         events=document.events,
         modes=document.modes,
         tables=tables.at(point.constants),
+        properties=document.properties,
         **values,
     )
     return Scenario(point, model, drawn, intervals)

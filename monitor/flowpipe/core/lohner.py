@@ -9,7 +9,7 @@ from operator import add, mul
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from monitor.arithmetic.functions import apply, square
+from monitor.arithmetic.functions import apply, quotient_derivatives, square
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE, growth_share
 from monitor.tape.series import Series
 from monitor.tape.tape import Outputs, Tape
@@ -37,14 +37,14 @@ class Doubleton:
     """Encloses the set and its centre."""
 
     @staticmethod
-    def around(tape: Tape, centre: Sequence[arb], half_widths: dict[int, arb]) -> "Doubleton":
-        """The set of the balls `centre`, with some variables widened."""
+    def around(tape: Tape, centre: Sequence[arb], wide: int, slopes: dict[tuple[int, int], arb]) -> "Doubleton":
+        """The set of the balls `centre`, with some variables widened: by variable and wide input."""
         n = tape.states
-        linear = arb_mat(tape.directions, len(half_widths))
+        linear = arb_mat(tape.directions, wide)
         hull = list(centre)
-        for column, (variable, half_width) in enumerate(half_widths.items()):
-            linear[variable, column] = half_width
-            hull[variable] += UNIT * half_width
+        for (variable, column), slope in slopes.items():
+            linear[variable, column] = slope
+            hull[variable] += UNIT * slope
         box = [arb(0, x.rad()) for x in centre[:n]]
         points = [x.mid() for x in centre[:n]] + list(centre[n:])
         return Doubleton(points, linear, identity(n), arb_mat(n, 1, box), box, hull)
@@ -81,7 +81,7 @@ class Stepper:
         balls = tape.graph.enclose(tape.constants.values(), {})
         constants = {slot: balls[node] for slot, node in tape.constants.items()}
         self.centre, self.hull, self.tube = (
-            Series(tape, self._max_order, constants, ZERO, square, apply) for _ in range(3)
+            Series(tape, self._max_order, constants, ZERO, square, apply, quotient_derivatives) for _ in range(3)
         )
         self.order = self._max_order
         self._identity = identity(tape.directions)

@@ -52,7 +52,8 @@ def run_on_flint(
     with precision(bits):
         stepper = Stepper(layout.tape, schedule.horizon)
         zooms = (bits - _FEW_BITS) // _BITS_PER_ZOOM
-        bend = _integrate(stepper, _initial_set(layout, spans), layout.automaton, voyage, brief, zooms)
+        start, bend = _initial_set(layout, spans)
+        bend += _integrate(stepper, start, layout.automaton, voyage, brief, zooms)
     p = course.progress
     blame = leverage(bend, course.pull, np.array([p.noise]), np.array(p.ending))
     seconds = p.integrate_effort, p.search_effort, p.propagate_effort
@@ -76,16 +77,19 @@ def run_on_flint(
     )
 
 
-def _initial_set(layout: Layout, spans: list[Span]) -> Doubleton:
+def _initial_set(layout: Layout, spans: list[Span]) -> tuple[Doubleton, Floats]:
+    """And each wide input's part in its nonlinear error."""
+    middles = [(Fraction(span.low) + Fraction(span.high)) / 2 for span in spans]
+    half_widths = [Fraction(spans[index].high) - middles[index] for index in layout.wide]
     balls = layout.tape.graph.enclose(layout.fixed.values(), {})
     centre = {variable: balls[node] for variable, node in layout.fixed.items()}
-    half_widths = dict.fromkeys(layout.wide_variables, arb(0))
-    for variable, index in layout.inputs.items():
-        a, b = Fraction(spans[index].low), Fraction(spans[index].high)
-        centre[variable] = arb(rational((a + b) / 2))
-        if variable in half_widths:
-            half_widths[variable] = arb(rational((b - a) / 2))
-    return Doubleton.around(layout.tape, [centre[variable] for variable in sorted(centre)], half_widths)
+    centre |= {variable: arb(rational(middles[index])) for variable, index in layout.inputs.items()}
+    slopes = {(variable, column): arb(rational(half_widths[column])) for variable, column in layout.columns.items()}
+    bend = np.zeros(len(layout.wide))
+    for variable, start in layout.following.on(middles, half_widths).items():
+        centre[variable], bend = start.centre, bend + start.bend
+        slopes |= {(variable, column): slope for column, slope in enumerate(start.linear)}
+    return Doubleton.around(layout.tape, [centre[variable] for variable in sorted(centre)], len(bend), slopes), bend
 
 
 def _integrate(

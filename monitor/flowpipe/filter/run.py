@@ -30,9 +30,10 @@ from monitor.flowpipe.attempt import (
 from monitor.flowpipe.control import first_length
 from monitor.flowpipe.course import Brief, Progress, new_progress
 from monitor.flowpipe.filter.book import Scribe
+from monitor.flowpipe.filter.boxes import initial_sets
 from monitor.flowpipe.filter.helm import Helm, build_helm
 from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, Timings, kernel
-from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace, initial_sets
+from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace
 from monitor.flowpipe.steering import Steering
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import Label

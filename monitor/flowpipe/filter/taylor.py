@@ -1,12 +1,14 @@
 """The tape's Taylor recurrences on all lanes at once, for balls and for precise numbers alike."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.balls import Ball, exact, if_positive, like, plus_product, squared
 from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.quotients import quotient_derivatives
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes
 from monitor.flowpipe.filter.workspace import Series
@@ -17,7 +19,7 @@ from monitor.tape.tape import Instruction
 @compiled
 def expand(series: Series, instructions: Sequence[Instruction], velocities: NDArray[np.int64], terms: int) -> None:
     """Computes `terms` coefficients of each instruction's slot, and one more of each state that has a velocity."""
-    c, factors, inverses = series
+    c, factors, inverses, _ = series
     zero = inverses[0]
     for k in range(terms):
         for index in range(len(instructions)):
@@ -37,6 +39,8 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
                 result = if_positive(c[instruction.argument, 0].ball.mid, a[k], b[k])
             elif op == Op.FROZEN:
                 result = a[0]
+            elif op == Op.COMPOSE:
+                result = _compose(series, instruction, k)
             elif k == 0 and op != Op.MULTIPLY:
                 result = (
                     squared(a[0])
@@ -65,8 +69,26 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
 
 
 @compiled
+def _compose(series: Series, instruction: Instruction, k: int) -> Any:
+    """Slot `chain + n` has the series of the n-th derivative at the argument. These slots come last in the table."""
+    c, _, inverses, found = series
+    count, rate = len(c[0]), c[instruction.left]
+    chain = len(c) - (instruction.right + 1) * count
+    if k == 0:
+        quotient_derivatives(instruction.function, c[instruction.argument, 0].ball, instruction.right_degree, found)
+        for n in range(count):
+            c[chain + n, 0] = like(inverses[0], found[n, 0])
+    for n in range(k - 1, -1, -1):
+        total, inner = inverses[0], c[chain + n + 1]
+        for j in range(k - n):
+            total = plus_product(total, rate[k - n - j], inner[j])
+        c[chain + n, k - n] = total * inverses[k - n]
+    return c[chain, k]
+
+
+@compiled
 def set_clock(series: Series, time: int, now: Ball, length: Lanes) -> None:
-    c, factors, inverses = series
+    c, factors, inverses, _ = series
     c[time, 0] = like(inverses[0], now)
     c[time, 1] = like(inverses[0], exact(length))
     for k in range(len(factors)):

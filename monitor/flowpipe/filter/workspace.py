@@ -63,6 +63,8 @@ class Series(NamedTuple):
     """length / (k + 1)."""
     inverses: Table
     """1 / k, after a zero."""
+    derivatives: Table
+    """Scratch, for COMPOSE."""
 
 
 class Expansions(NamedTuple):
@@ -196,14 +198,16 @@ def _program(layout: Layout, accuracy: Accuracy) -> Program:
 
 
 def _series(kind: type, tape: Tape, order: int) -> Series:
-    series = Series(Table.zeros(kind, tape.size, order + 1), Table.zeros(kind, order), Table.zeros(kind, order + 1))
+    slots = tape.size + len(tape.composed) * (order + 1)
+    terms, derivatives = Table.zeros(kind, slots, order + 1), Table.zeros(Ball, order + 1, 2)
+    series = Series(terms, Table.zeros(kind, order), Table.zeros(kind, order + 1), derivatives)
     with precision(256):
         balls = tape.graph.enclose(tape.constants.values(), {})
         entries = [(series.terms.array[slot, 0], balls[node]) for slot, node in tape.constants.items()]
         entries += [(series.inverses.array[k], arb(fmpq(1, k))) for k in range(1, order + 1)]
         for entry, ball in entries:
             head, tail, radius = precise_parts(ball)
-            entry.T[:] = (head, tail, radius) if kind is Precise else (head, _sum_above(abs(tail), radius))
+            entry.T[:] = (head, tail, radius) if kind is Precise else (head, sum_above(abs(tail), radius))
     return series
 
 
@@ -226,30 +230,6 @@ def _doubleton(layout: Layout) -> Doubleton:
     return Doubleton._make([*tables, whole])
 
 
-def initial_sets(layout: Layout, low: Floats, high: Floats) -> Floats:
-    """For each box, one lane of a doubleton's `whole`."""
-    n, count = layout.tape.states, len(low)
-    centre = np.zeros((count, len(layout.names), 3))
-    with precision(256):
-        balls = layout.tape.graph.enclose(layout.fixed.values(), {})
-        for variable, node in layout.fixed.items():
-            centre[:, variable] = precise_parts(balls[node])
-    middle = np.where(low < high, low / 2 + high / 2, low)
-    for variable, index in layout.inputs.items():
-        centre[:, variable, 0] = middle[:, index]
-    hull = np.stack([centre[..., 0], _sum_above(np.abs(centre[..., 1]), centre[..., 2])], axis=-1)
-    linear = np.zeros((count, layout.tape.directions, len(layout.wide), 2))
-    for column, (variable, index) in enumerate(zip(layout.wide_variables, layout.wide, strict=True)):
-        half_width = np.nextafter(np.maximum(high - middle, middle - low)[:, index], np.inf)
-        hull[:, variable, 1] = linear[:, variable, column, 0] = half_width
-    basis = np.zeros((count, n, n, 2))
-    basis[:, range(n), range(n), 0] = 1
-    error = np.stack([np.zeros((count, n)), centre[:, :n, 2]], axis=-1)
-    centre[:, :n, 2] = 0
-    tallies = np.zeros((count, len(layout.wide) + 1))
-    return np.hstack([part.reshape(count, -1) for part in (centre, hull, linear, basis, error, error, tallies)])
-
-
-def _sum_above(a: Floats | float, b: Floats | float) -> Floats:
+def sum_above(a: Floats | float, b: Floats | float) -> Floats:
     """An upper bound on a sum of nonnegative doubles, and exact if both are zero."""
     return np.where(a + b == 0, 0.0, np.nextafter(a + b, np.inf))

@@ -1,0 +1,63 @@
+"""The derivatives of (exp(x) - 1) / x and sin(x) / x on balls, by the recurrences of `functions.py`."""
+
+import math
+
+from monitor.arithmetic.balls import Ball, around_zero, exact, hull, only_if, widened
+from monitor.arithmetic.elementary import apply, reciprocal
+from monitor.arithmetic.functions import Function
+from monitor.arithmetic.simd.bridge import traced
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import Lanes, select
+from monitor.arithmetic.simd.tables import Table
+
+_RUN_UP = 30
+
+
+@compiled
+def quotient_derivatives(function: Function, x: Ball, first: int, found: Table) -> None:
+    """Puts those from the order `first` on in `found[:, 0]`. The other column is scratch."""
+    for end in range(2):
+        _at_point(function, x.high if end else x.low, first, found, end)
+    for n in range(len(found)):
+        found[n, 0] = _between(found[n, 0], found[n, 1], x, function == Function.SINC)
+
+
+@compiled
+def _at_point(function: Function, x: Lanes, first: int, found: Table, column: int) -> None:
+    is_sinc = function == Function.SINC
+    even = apply(Function.SIN if is_sinc else Function.EXP, exact(x))
+    odd = apply(Function.COS, exact(x)) if is_sinc else even
+    falling = around_zero((exact(1.0) if is_sinc else even + exact(1.0)).magnitude)
+    for n in range(first + len(found) + _RUN_UP, first, -1):
+        falling = (_numerator(even, odd, is_sinc, n) - falling * x) * _inverse(float(n))
+        if n - first <= len(found):
+            found[n - first - 1, column] = falling
+    rising, inverse = even if is_sinc else even - exact(1.0), reciprocal(exact(x))
+    for n in range(first + len(found)):
+        rising = rising * inverse
+        if n >= first:
+            rising = found[n - first, column] = _tighter(rising, found[n - first, column])
+        rising = _numerator(even, odd, is_sinc, n + 1) - rising * (n + 1.0)
+
+
+@compiled
+def _numerator(even: Ball, odd: Ball, is_sinc: bool, n: int) -> Ball:
+    """Its n-th derivative, for n > 0."""
+    term = odd if n % 2 else even
+    return -term if is_sinc and n % 4 >= 2 else term
+
+
+@compiled
+def _inverse(n: float) -> Ball:
+    return widened(exact(1.0 / n), 2.0**-53 / n)
+
+
+@traced
+def _tighter(a: Ball, b: Ball) -> Ball:
+    return select(a.magnitude < math.inf, select(b.rad < a.rad, b, a), b)
+
+
+@traced
+def _between(low: Ball, high: Ball, x: Ball, sags: Lanes | bool) -> Ball:
+    width = x.high - x.low
+    return only_if(low.magnitude + x.magnitude < math.inf, widened(hull(low, high), width * width * sags * 0.05))

@@ -1,0 +1,69 @@
+"""What to write instead of a function that the language lacks."""
+
+_DELAY = (
+    "delays are not supported: an ODE has no memory. Write a chain of first-order lags, or in a property "
+    "once[d,d] to look back by d"
+)
+_NOISE = (
+    "noise is not supported: every sample is one deterministic solution. Draw a parameter, as in "
+    "{ normal = [0, 1] }, or give a recorded signal as a table"
+)
+_INTEGRAL = "add a state that starts at 0 and has this expression as its right-hand side"
+_INSTEAD = {
+    "sinc": "sin(x)/x, which is 1 at 0",
+    "erfc": "1 - erf(x)",
+    "cot": "cos(x)/sin(x)",
+    "sec": "1/cos(x)",
+    "csc": "1/sin(x)",
+    "coth": "1/tanh(x)",
+    "sech": "1/cosh(x)",
+    "csch": "1/sinh(x)",
+    "acot": "atan(1/x)",
+    "exp2": "2^x",
+    "exp10": "10^x",
+    "lg": "log10(x)",
+    "sqr": "x^2",
+    "square": "x^2",
+    "power": "x^y",
+    "root": "x^(1/n)",
+    "nthroot": "x^(1/n)",
+    "hypot": "sqrt(x^2 + y^2)",
+    "norm": "sqrt(x^2 + y^2)",
+    "fabs": "abs(x)",
+    "sgn": "sign(x)",
+    "round": "floor(x + 0.5)",
+    "trunc": "sign(x)*floor(abs(x))",
+    "ceiling": "ceil(x)",
+    "rem": "mod(a, b), which has the sign of b",
+    "fmod": "mod(a, b), which has the sign of b",
+    "clip": "clamp(x, low, high)",
+    "sat": "clamp(x, low, high)",
+    "relu": "max(x, 0)",
+    "maximum": "max(a, b)",
+    "minimum": "min(a, b)",
+    "sigmoid": "1/(1 + exp(-x))",
+    "expit": "1/(1 + exp(-x))",
+    "logit": "log(p/(1 - p))",
+    "diff": "der(x)",
+    "ddt": "der(x)",
+    "interp": "a look-up in a table under [tables]",
+    "interp1": "a look-up in a table under [tables]",
+    "dirac": "an event that sets the state",
+}
+_LACKING = {
+    **dict.fromkeys(("delay", "lag", "past", "prev"), _DELAY),
+    **dict.fromkeys(("rand", "randn", "random", "noise", "wiener", "normal", "uniform"), _NOISE),
+    **dict.fromkeys(("integral", "integrate"), f"there is no integral in an expression: {_INTEGRAL}"),
+    **{name: f"unknown function '{name}': write {text}" for name, text in _INSTEAD.items()},
+}
+
+
+def instead_of(function: str) -> str | None:
+    return _LACKING.get(function)
+
+
+def called_value(name: str, is_state: bool, argument: str) -> str:
+    """For a name that is followed by a parenthesis, but is no function."""
+    if is_state and argument.startswith("t-"):
+        return _DELAY
+    return f"'{name}' is not a function: write {name} for its value, or {name}*(...) for a product"

@@ -1,0 +1,225 @@
+"""Quotients whose two parts vanish together, rewritten so that they take their limits.
+
+Both parts are split into irreducible polynomials in whatever is no sum or product. A factor such as exp(u) - 1 is
+u times a function that does not vanish with u. Factors cancel only if they are exactly the same.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple
+
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+
+from monitor.arithmetic.exact import rational
+from monitor.arithmetic.functions import Function
+from monitor.tape.graph import Graph, Op
+
+_MAX_TERMS, _MAX_DEGREE, _MAX_LEAVES, _MAX_FACTORS = 100, 12, 60, 200
+_RING = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE)
+_ODD = (Function.SIN, Function.TAN, Function.SINH, Function.TANH, Function.ASIN, Function.ATAN, Function.ASINH)
+
+
+def with_limits(graph: Graph, roots: Iterable[int]) -> list[int]:
+    """An expression with nothing to cancel stays as it is."""
+    roots = list(roots)
+    order = graph.needed_by(roots)
+    outermost = set(roots).union(*(graph.nodes[index].operands for index in order if not _is_product(graph, index)))
+    new: dict[int, int] = {}
+    for index in order:
+        operands = tuple(new[operand] for operand in graph.nodes[index].operands)
+        new[index] = index if operands == graph.nodes[index].operands else graph.rebuild(index, operands)
+        if index in outermost and _is_product(graph, new[index]) and not graph.is_constant(new[index]):
+            powers = _powers_in(graph, new[index])
+            if min(powers.values(), default=0) < 0 < max(powers.values(), default=0) or 0 in powers.values():
+                cancelled = _Quotient(graph, powers).cancelled()
+                new[index] = new[index] if cancelled is None else cancelled
+    return [new[root] for root in roots]
+
+
+def _is_product(graph: Graph, index: int) -> bool:
+    node = graph.nodes[index]
+    return node.op in (Op.MULTIPLY, Op.SQUARE) or (node.op is Op.APPLY and node.function is Function.RECIPROCAL)
+
+
+def _powers_in(graph: Graph, product: int) -> dict[int, int]:
+    """The exponent of each factor. Nothing if there are too many to be worth it."""
+    powers: dict[int, int] = {}
+    pending = [(product, 1)]
+    for _ in range(_MAX_FACTORS):
+        if not pending:
+            return powers
+        index, power = pending.pop()
+        op, operands = graph.nodes[index][:2]
+        if not _is_product(graph, index):
+            powers[index] = powers.get(index, 0) + power
+        elif op is Op.MULTIPLY:
+            pending += [(operand, power) for operand in operands]
+        else:
+            pending.append((operands[0], 2 * power if op is Op.SQUARE else -power))
+    return {}
+
+
+class _Split(NamedTuple):
+    """scale times the primes to their powers, times an expression."""
+
+    scale: fmpq
+    primes: dict[str, int]
+    rest: int
+
+
+class _Quotient:
+    def __init__(self, graph: Graph, powers: dict[int, int]) -> None:
+        self._graph, self._powers = graph, powers
+        self._ring = fmpq_mpoly_ctx.get(("x", _MAX_LEAVES), "lex")
+        self._leaves: list[int] = []
+        self._primes: dict[str, fmpq_mpoly] = {}
+
+    def cancelled(self) -> int | None:
+        graph, powers = self._graph, self._powers
+        splits = {factor: self._split(factor, graph.one) for factor in powers if graph.exact(factor) is None}
+        if graph.zero in powers or not all(split.scale for split in splits.values()):
+            return None
+        opened = {prime: split for prime in list(self._primes) if (split := self._opened(self._primes[prime]))}
+        sides: dict[str, set[bool]] = {}
+        for factor, split in splits.items():
+            for prime in split.primes:
+                for each in (prime, *(opened[prime].primes if prime in opened else ())):
+                    sides.setdefault(each, set()).update([powers[factor] > 0] if powers[factor] else [True, False])
+        shared = {prime for prime, found in sides.items() if len(found) == 2}
+        opened = {prime: split for prime, split in opened.items() if not shared.isdisjoint(split.primes)}
+        touched = [factor for factor, split in splits.items() if not (shared | opened.keys()).isdisjoint(split.primes)]
+        if not touched:
+            return None
+        parts = [(factor, power) for factor, power in powers.items() if factor not in touched]
+        left: Counter[str] = Counter()
+        for factor in touched:
+            parts += self._gather(splits[factor], powers[factor], left)
+        for prime, split in opened.items():
+            parts += self._gather(split, left.pop(prime, 0), left)
+        parts += [(self._expression(self._primes[prime]), power) for prime, power in left.items()]
+        result = self._product(parts)
+        # What cancels may be undefined, as in log(x) / log(x).
+        partial = (graph.multiply(graph.zero, factor) for factor in touched if self._may_vanish(factor, result))
+        return reduce(graph.add, partial, result)
+
+    def _may_vanish(self, factor: int, result: int) -> bool:
+        """Whether the result lacks a part of the factor that can be undefined."""
+        graph = self._graph
+        lost = set(graph.needed_by([factor])).difference(graph.needed_by([result]))
+        return any(graph.nodes[index].is_partial for index in lost)
+
+    def _gather(self, split: _Split, power: int, primes: Counter[str]) -> list[tuple[int, int]]:
+        primes.update({prime: own * power for prime, own in split.primes.items()})
+        return [(self._graph.number(Fraction(int(split.scale.p), int(split.scale.q))), power), (split.rest, power)]
+
+    def _product(self, parts: list[tuple[int, int]]) -> int:
+        graph = self._graph
+        raised = [(graph.power(base, graph.number(abs(power))), power) for base, power in parts if power]
+        above, below = (
+            reduce(graph.multiply, [part for part, power in raised if power * side > 0], graph.one) for side in (1, -1)
+        )
+        return graph.divide(above, below)
+
+    def _split(self, root: int, rest: int) -> _Split:
+        try:
+            scale, factors = self._polynomial(root).factor()
+        except _TooLarge:
+            return _Split(fmpq(1), {}, self._graph.multiply(root, rest))
+        self._primes |= {str(prime): prime for prime, _ in factors}
+        return _Split(scale, {str(prime): int(power) for prime, power in factors}, rest)
+
+    def _polynomial(self, root: int) -> fmpq_mpoly:
+        graph, known, pending = self._graph, {}, [root]
+        while pending:
+            node = graph.nodes[index := pending.pop()]
+            if (number := graph.exact(index)) is not None:
+                known[index] = self._ring.constant(rational(number))
+            elif node.op not in _RING:
+                self._leaves += [index] * (index not in self._leaves)
+                if len(self._leaves) > _MAX_LEAVES:
+                    self._leaves.pop()
+                    raise _TooLarge
+                known[index] = self._ring.gen(self._leaves.index(index))
+            elif missing := [operand for operand in node.operands if operand not in known]:
+                pending += [index, *missing]
+            else:
+                a, b = known[node.operands[0]], known[node.operands[-1]]
+                known[index] = p = a + b if node.op is Op.ADD else a - b if node.op is Op.SUBTRACT else a * b
+                if len(p) > _MAX_TERMS or p.total_degree() > _MAX_DEGREE:
+                    raise _TooLarge
+        return known[root]
+
+    def _terms(self, p: fmpq_mpoly) -> list[tuple[Fraction, list[int]]]:
+        """Each one's number, and its leaves as often as their powers say."""
+        return [
+            (
+                Fraction(int(factor.p), int(factor.q)),
+                [leaf for leaf, power in zip(self._leaves, powers, strict=False) for _ in range(power)],
+            )
+            for powers, factor in p.terms()
+        ]
+
+    def _expression(self, p: fmpq_mpoly) -> int:
+        graph = self._graph
+        terms = (reduce(graph.multiply, [*leaves, graph.number(factor)]) for factor, leaves in self._terms(p))
+        return reduce(graph.add, terms)
+
+    def _opened(self, prime: fmpq_mpoly) -> _Split | None:
+        """The prime as that with which it vanishes, times the rest."""
+        found = len(prime) <= 2 and _vanishing(self._graph, self._terms(prime))
+        return self._split(*found) if found else None
+
+
+class _TooLarge(Exception):
+    pass
+
+
+def _vanishing(graph: Graph, terms: list[tuple[Fraction, list[int]]]) -> tuple[int, int] | None:
+    """u and r with u r = the sum of the terms, where r is defined and not zero at u = 0."""
+    (factor, leaves), (other_factor, other_leaves) = terms[0], terms[-1]
+    node, half = graph.nodes[leaves[0]], graph.number(Fraction(1, 2))
+    function = node.function if node.op is Op.APPLY and len(leaves) == 1 else None
+    if factor != 1 or (len(terms) == 2 and other_factor != -1):
+        return None
+    if len(terms) == 1 and function is Function.LOG:
+        rest = graph.divide(graph.one, graph.apply(Function.EXPREL, leaves[0]))
+        return graph.subtract(node.operands[0], graph.one), rest
+    if len(terms) == 1:
+        return (node.operands[0], _over_argument(graph, leaves[0])) if function in _ODD else None
+    if function in (Function.COS, Function.COSH) and not other_leaves:
+        u, is_cos = node.operands[0], function is Function.COS
+        rest = _over_argument(graph, graph.apply(Function.SIN if is_cos else Function.SINH, graph.multiply(u, half)))
+        return graph.multiply(u, u), graph.multiply(graph.multiply(rest, rest), graph.negate(half) if is_cos else half)
+    a, b = (_exponent_of(graph, each) for each in (leaves, other_leaves))
+    if a is None or b is None:
+        return None
+    u = graph.subtract(a, b)
+    return u, reduce(graph.multiply, other_leaves, graph.apply(Function.EXPREL, u))
+
+
+def _exponent_of(graph: Graph, leaves: list[int]) -> int | None:
+    """Of a product of exponentials."""
+    total = graph.zero
+    for leaf in leaves:
+        inverted = _is_product(graph, leaf)
+        node = graph.nodes[graph.nodes[leaf].operands[0] if inverted else leaf]
+        if node.op is not Op.APPLY or node.function is not Function.EXP:
+            return None
+        total = (graph.subtract if inverted else graph.add)(total, node.operands[0])
+    return total
+
+
+def _over_argument(graph: Graph, y: int) -> int:
+    """For y = f(u) with f in _ODD, f(u) / u."""
+    u, function = graph.nodes[y].operands[0], graph.nodes[y].function
+    inverses = {Function.ASIN: Function.SIN, Function.ATAN: Function.TAN, Function.ASINH: Function.SINH}
+    if function in inverses:
+        return graph.divide(graph.one, _over_argument(graph, graph.apply(inverses[function], y)))
+    if function in (Function.SIN, Function.TAN):
+        ratio, cosine = graph.apply(Function.SINC, u), Function.COS
+    else:
+        both = graph.add(graph.apply(Function.EXPREL, u), graph.apply(Function.EXPREL, graph.negate(u)))
+        ratio, cosine = graph.divide(both, graph.number(2)), Function.COSH
+    return graph.divide(ratio, graph.apply(cosine, u)) if function in (Function.TAN, Function.TANH) else ratio
