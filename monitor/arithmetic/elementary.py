@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from flint import arb
 
-from monitor.arithmetic.balls import TINY, UNIT, Ball, above, absolute, constant, exact, hull, only_if, widened
+from monitor.arithmetic.balls import TINY, UNIT, Ball, above, absolute, constant, exact, hull, only_if, plus_product, widened
 from monitor.arithmetic.exact import fraction_bounds, precision
 from monitor.arithmetic.functions import Function
 from monitor.arithmetic.simd.bridge import traced
@@ -82,7 +82,7 @@ def _by_logarithm(function: Function, x: Lanes) -> Ball:
         return _logarithm(x)
     if function == Function.CBRT:
         return _odd(x, _cube_root(x, _exponential(_logarithm(_clear_of_zero(x)).mid / 3.0).mid))
-    hypotenuse = _root(exact(1.0).plus_product(exact(x), x)) + exact(abs(x))
+    hypotenuse = _root(plus_product(exact(1.0), exact(x), x)) + exact(abs(x))
     return _near_zero(x, _odd(x, _hull(_logarithm(hypotenuse.low), _logarithm(hypotenuse.high))))
 
 
@@ -95,7 +95,7 @@ def _erf(x: Lanes) -> Ball:
     clamped = _saturated(x, _ERF_LIMIT)
     square, total = exact(clamped) * clamped, widened(exact(1.5), 0.5)
     for n in range(_ERF_TERMS, 0, -1):
-        total = exact(1.0).plus_product(total, square * reciprocal(exact(n + 0.5)))
+        total = plus_product(exact(1.0), total, square * reciprocal(exact(n + 0.5)))
     bell = _hull(_exponential(-square.low), _exponential(-square.high))
     return _past_limit(x, total * bell * _erf_slope() * clamped)
 

@@ -233,8 +233,3 @@ def _branches(graph: Graph, side: int, other: int) -> tuple[bool, int, int] | No
         return None
     # One operand alone must not decide an instant at which the other is undefined.
     return None if graph.is_partial(side) else graph.extrema[side]
-
-
-def _widen(ranges: dict[int, Bounds], index: int, first: Fraction, last: Fraction) -> None:
-    known = ranges.get(index, (first, last))
-    ranges[index] = min(known[0], first), max(known[1], last)

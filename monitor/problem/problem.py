@@ -21,8 +21,8 @@ from monitor.problem.conserved import identities
 from monitor.problem.facts import atom_facts
 from monitor.problem.layout import Layout
 from monitor.problem.region import invariant_region, with_safe_roots
-from monitor.problem.windows import Timing, Windows, inner_point
 from monitor.problem.starts import start_span
+from monitor.problem.windows import Timing, Windows, inner_point
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 from monitor.switching.flagged import Flagged, is_switched, ticks_per_unit

@@ -270,7 +270,9 @@ class Algebra:
     def _derivative(self, function: Function, a: Polynomial, order: Polynomial = NOTHING) -> Polynomial:
         graph = self._templates
         argument = graph.variable("u")
-        return self.of(graph, outer_derivative(graph, graph.apply(function, argument, int(order.offset))), {argument: a})
+        return self.of(
+            graph, outer_derivative(graph, graph.apply(function, argument, int(order.offset))), {argument: a}
+        )
 
     def enclose(self, p: Polynomial) -> arb:
         """A constant, at the current precision; not finite if it is undefined."""
