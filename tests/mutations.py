@@ -17,7 +17,7 @@ CORE, FILTER = "flowpipe/core/", "flowpipe/filter/"
 FLINT_PIPES, FILTER_PIPES = ("flowpipe/test_flowpipes.py", "flint"), ("flowpipe/test_flowpipes.py", "filter")
 FLINT_JUMPS, FILTER_JUMPS = ("flowpipe/test_jumps.py", "flint"), ("flowpipe/test_jumps.py", "filter")
 RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowledge.py", "")
-DEVIATIONS = ("switching/test_deviation.py", "")
+DEVIATIONS, TRACES = ("switching/test_deviation.py", ""), ("answers/tracing/test_trace.py", "flint")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
 
@@ -148,6 +148,17 @@ MUTATIONS = {
     ),
     "both: no label of an instant": Mutation(
         "flowpipe/approach.py", "relabel_instant(course.tracks[atom], start, at_instant[atom])", "pass", RULES
+    ),
+    "both: no instant in a trace": Mutation(
+        "flowpipe/voyage.py", "if order.subject != Record.CONFIRM:", "if False:", TRACES
+    ),
+    "both: no lag in a trace": Mutation("flowpipe/survey.py", "-progress.most_lag", "-progress.least_lag", TRACES),
+    "both: one case in a trace": Mutation("answers/tracing/surveyor.py", "attempt.branches or ", "", TRACES),
+    "both: a trace's last instant is never cut short": Mutation(
+        "answers/tracing/surveyor.py", "bisect_left if self", "bisect_right if self", TRACES
+    ),
+    "both: one branch of an undecided condition": Mutation(
+        "answers/tracing/evaluation.py", "arb(yes).union(arb(no))", "arb(yes)", TRACES
     ),
     "both: signs outlast a jump": Mutation(
         "switching/knowledge.py", " if inside(fact[0]).isdisjoint(resets)", "", KNOWLEDGE

@@ -166,7 +166,7 @@ def test_a_value_that_lasts_for_one_instant_is_not_missed(traced):
     times = [Fraction(1, 4), Fraction(1, 3)]
     assert_bounds(traced(sawtooth, times, {"top": "x >= 1/3"}), "top", [0, (0, 1)], 0, 0)
     # Here no event fires, so only a flowpipe that watches the comparisons is asked about them.
-    assert_bounds(traced(CLOCK, times, {"at": "x >= 1/3 and x <= 1/3"}), "at", [0, (0, 1)], 0, 0)
+    assert_bounds(traced(CLOCK, times, {"off": "abs(x - 1/3) > 0"}), "off", [1, (0, 1)], 0, 0)
     assert_bounds(traced(CLOCK, times, {"off": "x^2 - 2*x/3 + 1/9 > 0"}), "off", [1, (0, 1)], 0, 0)
 
 
@@ -199,6 +199,11 @@ def test_the_points_of_a_box_bounce_at_their_own_times(traced):
 def test_all_cases_of_a_fork_count(traced):
     model = Model({"x": "sign(k)"}, {"x": 0}, {"k": (-1, 1)})
     assert_bounds(traced(model, "2", max_pieces=1), "x", [(-2, 2)])
+
+
+def test_a_time_at_which_a_run_ends_amid_its_events_is_empty(traced):
+    events = {"kick": {"at": 1, "set": {"x": "x + 1"}}, "fail": {"at": 1, "set": {"x": "log(-x)"}}}
+    assert_bounds(traced(Model({"x": "1"}, {"x": 0}, events=events), "0.5 1"), "x", [0.5, None])
 
 
 def test_a_stretch_holds_all_of_its_times(traced):
