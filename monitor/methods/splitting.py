@@ -47,6 +47,11 @@ def extremes(problem: Problem, piece: Piece, attempt: Attempt) -> list[Piece]:
     return [_probe(problem, piece, dict(corner)) for corner in product(*ends)]
 
 
+def ends_along(problem: Problem, piece: Piece, index: int) -> list[Piece]:
+    """The centres of two opposite faces."""
+    return [_probe(problem, piece, {index: end}) for end in (piece.low[index], piece.high[index])]
+
+
 def _probe(problem: Problem, piece: Piece, coordinates: dict[int, float]) -> Piece:
     """A point that is in the piece and in the exact ranges, which the piece's doubles may overhang."""
     low, high = list(piece.low), list(piece.high)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.answers.tracing.evaluation import hull
+from monitor.answers.tracing.sharpening import sharpened
 from monitor.answers.tracing.shown import Shown
-from monitor.answers.tracing.tightening import sharpened, subdivided
+from monitor.answers.tracing.subdivision import Subdivision
 from monitor.answers.tracing.tracer import Tracer
 from monitor.arithmetic.exact import Bounds, Floats, float_below
 from monitor.errors import InputError
@@ -72,7 +73,7 @@ def trace(
     if tracer.watch_ties(pieces[0], prepare):
         pieces = tracer.evaluate(point)
     if middle != whole:
-        pieces = subdivided(tracer, problem, whole, pieces[0], settings)
+        pieces = Subdivision(tracer, problem, whole, settings).pieces(pieces[0])
     ranges = hull([piece.ranges for piece in pieces])
     shortest = min((piece.surveyed for piece in pieces), key=lambda each: each.reached)
     return Trace(

@@ -183,6 +183,13 @@ def test_a_wide_box_is_split_until_its_bounds_are_near_the_true_range(traced):
     assert found.pieces > 1
 
 
+def test_a_box_is_split_in_the_input_that_matters(traced):
+    idle = dict.fromkeys("abcde", (0, 1e-9))
+    model = Model({"x": "(r + a + b + c + d + e)*x*(1 - x)"}, {"x": 0.1}, idle | {"r": (0.5, 2)})
+    ends = tuple(1 / (1 + 9 * mp.exp(-2 * mp.mpf(rate))) for rate in ("0.5", "2.000000005"))
+    assert_bounds(traced(model, "2", max_pieces=16), "x", [ends], 0.05)
+
+
 def test_what_cancels_in_an_expression_cancels_on_a_box(traced):
     model = Model({"a": "-a", "b": "a"}, {"a": (1, 2), "b": 0})
     found = traced(model, "1", {"rest": "b - a*(exp(t) - 1)"}, max_pieces=1)
