@@ -14,6 +14,7 @@ from monitor.settings import Settings
 
 _CORNER_INPUTS = 3
 _LEAST_INFLUENCE = 1e-3
+_EXHAUSTED = (Ending.OUT_OF_STEPS, Ending.OUT_OF_TIME)
 
 
 class Subdivision:
@@ -54,13 +55,13 @@ class Subdivision:
         """The halves of the worst pieces."""
         overhangs, left, chosen = _overhangs(pieces, inner), self._effort_left, {}
         for index in sorted(range(len(pieces)), key=overhangs.__getitem__, reverse=True)[: self._most - len(pieces)]:
-            box, (piece, attempt, *_) = self._box, pieces[index].surveyed
+            box, piece = self._box, pieces[index].surveyed.piece
             weights = {
                 i: influence * (piece.high[i] / 2 - piece.low[i] / 2) / (box.high[i] / 2 - box.low[i] / 2)
                 for i, influence in zip(box.wide, influences, strict=True)
                 if piece.low[i] < piece.low[i] / 2 + piece.high[i] / 2 < piece.high[i]
             }
-            if overhangs[index] > 1 and weights and attempt.ending != Ending.OUT_OF_TIME and left > 0:
+            if overhangs[index] > 1 and weights and left > 0:
                 chosen[index] = halves(piece, max(weights, key=weights.__getitem__))
                 left -= 2 * self._effort(pieces[index])
         return chosen
@@ -68,6 +69,8 @@ class Subdivision:
     def _trace(self, pieces: list[Piece]) -> list[Traced]:
         traced = self._tracer.evaluate(self._tracer.surveyor.run(pieces))
         self._effort_left -= sum(map(self._effort, traced))
+        if len(traced) > 1 and all(each.surveyed.attempt.ending in _EXHAUSTED for each in traced):
+            self._effort_left = 0
         return traced
 
     def _effort(self, traced: Traced) -> float:
