@@ -6,7 +6,19 @@ from fractions import Fraction
 
 from flint import arb
 
-from monitor.arithmetic.balls import TINY, UNIT, Ball, above, absolute, constant, exact, hull, only_if, plus_product, widened
+from monitor.arithmetic.balls import (
+    TINY,
+    UNIT,
+    Ball,
+    above,
+    absolute,
+    constant,
+    exact,
+    hull,
+    only_if,
+    plus_product,
+    widened,
+)
 from monitor.arithmetic.exact import fraction_bounds, precision
 from monitor.arithmetic.functions import Function
 from monitor.arithmetic.simd.bridge import traced

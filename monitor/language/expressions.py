@@ -197,7 +197,7 @@ class Reader:
     def condition(self, tree: Syntax) -> int:
         """A formula with no temporal operator."""
         try:
-            with self._undefined_allowed(tree.kind in ("conjunction", "disjunction", "implies")):
+            with self.undefined_allowed(tree.kind in ("conjunction", "disjunction", "implies")):
                 return self._lower_condition(tree)
         except GraphTooLarge:
             raise InputError(self.key, TOO_MANY_NODES) from None
@@ -209,7 +209,7 @@ class Reader:
         return tree.kind not in _ARITHMETIC or name in TRUTH_VALUES or name in self.scope.modes
 
     @contextmanager
-    def _undefined_allowed(self, allowed: bool) -> Iterator[None]:
+    def undefined_allowed(self, allowed: bool) -> Iterator[None]:
         """For parts that may never be needed, such as the 1/k of if(k > 0, 1/k, 0)."""
         before, self._may_be_undefined = self._may_be_undefined, self._may_be_undefined or allowed
         try:
@@ -311,7 +311,7 @@ class Reader:
     def _call(self, tree: Syntax) -> int:
         call = self._function(tree)
         conditions = call.conditions(len(tree.children))
-        with self._undefined_allowed(bool(conditions)):
+        with self.undefined_allowed(bool(conditions)):
             operands = [
                 self.condition(child) if position in conditions else self.expression(child)
                 for position, child in enumerate(tree.children)

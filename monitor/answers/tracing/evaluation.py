@@ -120,7 +120,7 @@ class Evaluation:
             case Op.SQUARE:
                 return _shortened(square(x) if isinstance(x, arb) else x * x for x in operands[0])
             case Op.APPLY:
-                return list(map(partial(_apply, node.function), operands[0]))
+                return list(map(partial(_apply, node), operands[0]))
             case Op.RATE:
                 return []
             case Op.SELECT:
@@ -172,13 +172,14 @@ def _multiply(x: Number, y: Number) -> Number:
     return reduce(arb.union, corners) if product.is_finite() else NAN
 
 
-def _apply(function: Function, x: Number) -> Number:
+def _apply(node: Node, x: Number) -> Number:
+    function = node.function
     if isinstance(x, fmpq):
         if function is Function.RECIPROCAL and x != 0:
             return 1 / x
         if function in (Function.ABS, Function.RAMP):
             return abs(x) if function is Function.ABS else max(x, fmpq(0))
-    result = apply(function, arb(x))
+    result = apply(function, arb(x), node.order)
     return result if result.is_finite() else NAN
 
 

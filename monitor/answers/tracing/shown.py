@@ -9,6 +9,7 @@ from monitor.language.expressions import Reader, Value, value_reader
 from monitor.language.formula import Formula
 from monitor.language.model import Model
 from monitor.problem.problem import Problem
+from monitor.tape.limits import with_limits
 
 
 class Shown(Problem):
@@ -27,10 +28,9 @@ class Shown(Problem):
 
     def _read_formula(self, key: str) -> Formula:
         scope = self.system.scope
-        if self._texts is None:
-            self.roots = {name: scope.graph.variable(name) for name in self.system.states}
-        else:
-            self.roots = {name: _read(value_reader(scope, f"show.{name}", text)) for name, text in self._texts.items()}
+        texts = {name: name for name in self.system.states} if self._texts is None else self._texts
+        nodes = [_read(value_reader(scope, f"show.{name}", text)) for name, text in texts.items()]
+        self.roots = dict(zip(texts, with_limits(scope.graph, nodes), strict=True))
         return super()._read_formula(key)
 
     def _has_switches(self) -> bool:
@@ -39,8 +39,5 @@ class Shown(Problem):
 
 def _read(reader: Reader) -> int:
     """A condition is shown as 1 or 0. An undefined constant is no mistake here: it has empty cells."""
-    graph, tree = reader.graph, reader.tree
-    with reader._undefined_allowed(True):
-        if reader.is_condition(tree):
-            return graph.select(reader.condition(tree), graph.one, graph.zero)
-        return reader.expression(tree)
+    with reader.undefined_allowed(True):
+        return reader.number

@@ -64,7 +64,7 @@ class Tracer:
         """They come first in a survey."""
         self.surveyor = Surveyor(problem, settings, slices, list(dict.fromkeys(leaves + own)))
         self._watchers: list[Surveyor] = []
-        varying = self._users_of([*leaves, *map(graph.variable, problem.inputs)])
+        varying = self._users_of([*leaves, *map(graph.variable, problem.system.parameters)])
         self._evaluated = [root for root in dict.fromkeys(self._roots) if root in varying and root not in states]
         with precision(_BITS):
             self._in_common = self._enclose([root for root in self._roots if root not in varying], len(slices), {}, {})
@@ -188,10 +188,11 @@ class Tracer:
         return np.array([evaluation.ranges(root) for root in self._roots]).reshape(-1, 2)
 
     def _inputs(self, piece: Piece) -> dict[int, Number]:
-        spans = zip(
-            self._problem.inputs, self._problem.spans_in(np.array(piece.low), np.array(piece.high)), strict=True
-        )
-        return {self._graph.variable(name): between(span.low, span.high) for name, span in spans}
+        """At time 0. A parameter that is no input itself keeps the initial value of a state that is."""
+        problem = self._problem
+        spans = zip(problem.inputs, problem.spans_in(np.array(piece.low), np.array(piece.high)), strict=True)
+        values = {self._graph.variable(name): between(span.low, span.high) for name, span in spans}
+        return values | {copy: values[state] for copy, state in problem.system.originals.items()}
 
     def _limits(self, variable: int) -> tuple[float, float]:
         span = self._problem.region.get(variable, EVERYTHING)

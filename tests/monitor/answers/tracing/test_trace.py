@@ -102,6 +102,24 @@ def test_an_undefined_expression_costs_only_its_own_cells(traced):
     assert (found.rows, found.reason) == (3, None)
 
 
+def test_derivatives_limits_and_named_conditions_can_be_shown(traced):
+    model = Model({"x": "1"}, {"x": -1}, definitions={"late": "x > 0.5", "twice(u)": "2*u"})
+    show = {"limit": "sin(x)/x", "slope": "der(exprel(x))", "late": "late", "call": "twice(x)"}
+    found = traced(model, "1 2", show)
+    assert_bounds(found, "limit", [1, mp.sin(1)])
+    assert_bounds(found, "slope", [0.5, 1])
+    assert_bounds(found, "late", [0, 1], 0, 0)
+    assert_bounds(found, "call", [0, 2])
+
+
+def test_values_that_follow_an_initial_value_keep_to_it(traced):
+    model = Model({"x": "-x", "y": "0"}, {"x": (1, 2), "y": "3 - x"}, {"k": "2*x"})
+    found = traced(model, "0 1", {"k": "k", "y": "y", "sum": "k/2 + y"})
+    assert_bounds(found, "k", [(2, 4)] * 2, 1e-7)
+    assert_bounds(found, "y", [(1, 2)] * 2, 1e-7)
+    assert_bounds(found, "sum", [3, 3], 1e-7)
+
+
 def test_a_blow_up_costs_only_the_later_times(traced):
     found = traced(Model({"x": "x^2"}, {"x": 1}), "0.5 0.999 1 2", {"x": "x", "c": "pi"})
     assert_bounds(found, "x", [2, 1000, None, None])
