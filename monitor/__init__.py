@@ -14,7 +14,9 @@ from monitor.arithmetic.exact import float_above, float_below, fraction_bounds, 
 from monitor.errors import InputError
 from monitor.flowpipe.filter.loading import filter_is_ready, prepare_filter
 from monitor.language.expressions import Value
+from monitor.language.keys import by_state
 from monitor.language.model import Model, constant_bounds
+from monitor.language.names import RESERVED_NAMES
 from monitor.methods.driver import verify, verify_boxes
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
@@ -22,6 +24,7 @@ from monitor.slips import meant_name
 from monitor.verdicts import Cause, Reason, Result, Verdict
 
 __all__ = [
+    "RESERVED_NAMES",
     "Cause",
     "Explanation",
     "InputError",
@@ -36,6 +39,7 @@ __all__ = [
     "Trace",
     "Value",
     "Verdict",
+    "by_state",
     "constant_bounds",
     "explain",
     "filter_is_ready",

@@ -6,7 +6,7 @@ from functools import partial
 
 from monitor.errors import InputError
 from monitor.language.expressions import NotAtOneInstant, Reader, Scope, Value, value_reader
-from monitor.language.keys import head_of
+from monitor.language.keys import aspect_in, head_of
 from monitor.tape.graph import Graph
 
 
@@ -36,6 +36,8 @@ def schedule_definitions(scope: Scope, definitions: Mapping[str, Value]) -> None
         if arguments is None:
             scope.keys[name] = reader.key
             scope.agenda.add(reader.key, name, reader.keys_used(), partial(_define, name, reader))
+            if len(words := aspect_in(name)) == 2:
+                scope.aspects.setdefault(words[0], {})[words[1]] = reader
         else:
             scope.keys[f"{name}("] = reader.key
             scope.functions[name] = arguments, reader

@@ -13,7 +13,9 @@ MAX_EVENTS = 1000
 MAX_MODES = 200
 MAX_TIMES = 100_000
 MAX_UNORDERED_TIMES = 200
-_EVENT_KEYS = ("when", "at", "every", "count", "set", "from", "to", "at_start")
+_RULES = {"at_start": True, "at_instant": False, "persistent": True, "values_when_due": False}
+"""The keys that say how a `when` fires, with their defaults."""
+_EVENT_KEYS = ("when", "at", "every", "count", "set", "from", "to", *_RULES)
 
 
 class Event(NamedTuple):
@@ -27,6 +29,9 @@ class Event(NamedTuple):
     sources: frozenset[str] | None
     target: str | None
     at_start: bool
+    at_instant: bool
+    persistent: bool
+    values_when_due: bool
 
     def meaning(self, graph: Graph) -> dict[str, str]:
         def text(node: int | None) -> str | None:
@@ -40,7 +45,7 @@ class Event(NamedTuple):
             "set": ", ".join(f"{name} = {text(node)}" for name, node in sorted(self.resets.items())),
             "from": ", ".join(sorted(self.sources or ())),
             "to": self.target,
-            "at_start": None if self.at_start else "false",
+            **{rule: str(not usual).lower() for rule, usual in _RULES.items() if getattr(self, rule) != usual},
         }
         return {
             f"events.{self.name}.{key}": abridge(str(part)) for key, part in parts.items() if part not in (None, "")
@@ -109,7 +114,7 @@ def read_event(scope: Scope, name: str, section: Section, parameters: Collection
         resets,
         frozenset(sources) or None,
         _mode(scope, f"{key}.to", section["to"]) if "to" in section else None,
-        checked_flag(f"{key}.at_start", section.get("at_start", True)),
+        **{rule: checked_flag(f"{key}.{rule}", section.get(rule, usual)) for rule, usual in _RULES.items()},
     )
 
 
@@ -119,8 +124,10 @@ def _check_trigger(key: str, section: Section) -> None:
         raise InputError(f"{key}.{timing[0]}", "cannot go with `when`: an event fires on a condition or at times")
     if "when" not in section and "at" not in section and "every" not in section:
         raise InputError(key, "says nothing of when it fires: give it `when`, or `at` or `every`")
-    if "when" not in section and "at_start" in section:
-        raise InputError(f"{key}.at_start", "goes only with `when`: to skip time 0, give a later `at`")
+    for rule in _RULES:
+        if "when" not in section and rule in section:
+            hint = ": to skip time 0, give a later `at`" * (rule == "at_start")
+            raise InputError(f"{key}.{rule}", f"goes only with `when`{hint}")
     times = len(listed(section.get("at", 0)))
     if not 0 < times <= MAX_TIMES:
         raise InputError(f"{key}.at", f"needs from 1 to {MAX_TIMES:,} times")

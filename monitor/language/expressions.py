@@ -51,6 +51,8 @@ class Scope:
         """The names of conditions, formulas and properties."""
         self.functions: dict[str, tuple[tuple[str, ...], Reader]] = {}
         """The definitions that take arguments: their names, and the text."""
+        self.aspects: dict[str, dict[str, Reader]] = {}
+        """The functions that are defined name by name, as amount(S) is."""
         self.agenda = Agenda()
         self.keys: dict[str, str] = {}
         """Where each name is on the agenda. A function is listed with its parenthesis."""
@@ -100,7 +102,7 @@ class Reader:
         scope = self.scope
         for tree in self.mentions(self.tree):
             name = tree.tokens[0]
-            if tree.kind == "call" and name not in scope.functions:
+            if tree.kind == "call" and name not in scope.functions and name not in scope.aspects:
                 self._function(tree)
             elif tree.kind == "name" and not any(
                 name in known for known in (hidden, TRUTH_VALUES, scope.modes, scope.formulas)
@@ -117,9 +119,19 @@ class Reader:
         scope.agenda.require(scope.keys.get(_label(tree), ""))
         if tree.kind == "name":
             return scope.formulas.get(name)
+        if aspect := scope.aspects.get(name, {}).get(self._plain_name(*tree.children)):
+            scope.agenda.require(aspect.key)
+            return aspect
         if name in scope.functions and id(tree) not in self._bodies:
             self._bodies[id(tree)] = self._expand(tree, *scope.functions[name])
         return self._bodies.get(id(tree))
+
+    def _plain_name(self, tree: Syntax, *others: Syntax) -> str:
+        """The model's name that a call's only argument is, if it is one."""
+        if others or tree.kind != "name":
+            return ""
+        argument = self.arguments.get(tree.tokens[0])
+        return argument._plain_name(argument.tree) if argument else tree.tokens[0]
 
     def _expand(self, call: Syntax, names: tuple[str, ...], body: "Reader") -> "Reader":
         if cause := Call(len(names), len(names), int).refuses(call.tokens[0], len(call.children)):
@@ -320,6 +332,10 @@ class Reader:
 
     def _explain_unknown_function(self, tree: Syntax) -> str:
         scope, name = self.scope, tree.tokens[0]
+        if name in scope.aspects:
+            argument, known = self.spelt(tree.children[0]), scope.aspects[name]
+            hint = suggestion(argument, known) or f"; it takes one name, as in {name}({next(iter(known))})"
+            return f"{name} is not defined for this argument{hint}"
         if name in scope.names:
             argument = "".join(self.spelt(tree.children[0]).split())
             return called_value(name, scope.names[name] in scope.rate_keys, argument)

@@ -1,4 +1,4 @@
-"""Keys that are more than a name: the head of a definition with arguments, and the spellings of a derivative."""
+"""Keys that are more than a name: the head of a definition, and the spellings of a derivative."""
 
 import re
 from collections.abc import Mapping
@@ -23,6 +23,11 @@ def head_of(key: str) -> Head:
     if not isinstance(key, str) or not (match := _HEAD.fullmatch(key)):
         return Head(key, None)
     return Head(match[1], tuple(argument.strip() for argument in match[2].split(",")))
+
+
+def aspect_in(key: str) -> list[str]:
+    """The function and the name, for a key such as `amount of S`, which defines amount(S). Any other key, alone."""
+    return key.split(" of ", 1) if isinstance(key, str) else [key]
 
 
 def by_state(table: str, dynamics: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING
 from monitor.errors import InputError, suggestion
 from monitor.language.calls import CALLS
 from monitor.language.events import MAX_EVENTS, MAX_MODES, mode_dynamics, reset_names, start_mode
-from monitor.language.keys import head_of
+from monitor.language.keys import aspect_in, head_of
 from monitor.language.parser import KEYWORDS
 from monitor.language.tables import MAX_TABLES
 
 if TYPE_CHECKING:
     from monitor.language.model import Model
 
-MAX_STATES = 100
-MAX_PARAMETERS = 200
-MAX_NAMES = 5000
+MAX_STATES = 1000
+MAX_PARAMETERS = 20_000
+MAX_NAMES = 20_000
 _NAME = r"[^\W\d]\w*"
 _RESERVED = {"t": "time", "pi": "the constant 3.14159..."} | dict.fromkeys(KEYWORDS, "a word of formulas")
+RESERVED_NAMES = frozenset(_RESERVED)
 
 
 def check_names(model: "Model") -> None:
@@ -27,7 +28,7 @@ def check_names(model: "Model") -> None:
     for mode, dynamics in mode_dynamics(model.modes).items():
         moved = {name: f"modes.{mode}.dynamics.{name}" for name in dynamics} | moved
     reset = reset_names(model.events)
-    if not moved and not reset:
+    if not moved and not reset and (model.initial or not (model.parameters or model.definitions)):
         raise InputError("dynamics", "is empty: give one right-hand side for each state variable")
     tables: dict[str, tuple[Iterable[str], int]] = {
         "constants": (model.constants, MAX_NAMES),
@@ -46,7 +47,8 @@ def check_names(model: "Model") -> None:
             key = f"{table}.{name}"
             if count == limit:
                 raise InputError(table, f"has too many entries: the limit is {limit:,}")
-            _check_name(key, name)
+            for word in aspect_in(name) if table == "definitions" else [name]:
+                _check_name(key, word)
             if homes.setdefault(name, table) != table:
                 raise InputError(key, f"the name clashes with {homes[name]}.{name}: rename one of them")
     for table, entries, limit in (("events", model.events, MAX_EVENTS), ("tables", model.tables, MAX_TABLES)):

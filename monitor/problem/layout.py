@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from monitor.language.model import System
 from monitor.problem.starts import Starts
 from monitor.switching.automaton import Automaton
-from monitor.switching.flagged import CLOCK
 from monitor.tape.tape import Tape
 
 
@@ -24,10 +23,10 @@ class Layout:
         self.wide = wide
         """The inputs in which the boxes have a width."""
         graph = system.graph
-        states = [*system.states, CLOCK] if automaton else system.states
+        states = [graph.nodes[state].name for state in automaton.symbolic.model.states] if automaton else system.states
         symbols = [graph.variable(name) for name in inputs]
         starts = {name: system.values[name][0] for name in system.states + system.parameters if name not in inputs}
-        starts |= {CLOCK: graph.zero, **dict(zip(inputs, symbols, strict=True))}
+        starts |= dict.fromkeys(states[len(system.states) :], graph.zero) | dict(zip(inputs, symbols, strict=True))
         wide_symbols = {symbols[index] for index in wide}
         wide_parameters = [name for name in system.parameters if starts[name] in wide_symbols]
         self.names = list(dict.fromkeys(states + wide_parameters + system.parameters))

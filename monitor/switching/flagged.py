@@ -14,6 +14,7 @@ from monitor.errors import InputError
 from monitor.language.events import Event
 from monitor.language.model import System
 from monitor.logic.labels import POSITIVE, ZERO
+from monitor.switching.agenda import Jumps
 from monitor.tape.graph import Graph, Op
 from monitor.tape.knots import Knots
 
@@ -59,8 +60,11 @@ class Timer(NamedTuple):
 
 
 def is_switched(system: System, watched: Iterable[int]) -> bool:
+    """A model with no state counts too, since that gives it one to take steps on: the clock."""
     graph = system.graph
-    return bool(system.events) or graph.has_switches(system.dynamics, True) or graph.has_switches(watched, False)
+    if system.events or not system.states:
+        return True
+    return graph.has_switches(system.dynamics, True) or graph.has_switches(watched, False)
 
 
 def ticks_per_unit(horizon: float) -> Fraction:
@@ -81,7 +85,9 @@ class Flagged:
         self.system, self.ticks = system, ticks
         self.graph = graph = system.graph
         self.clock = graph.variable(CLOCK)
-        self.states = [*map(graph.variable, system.states), self.clock]
+        jumps = Jumps(graph, system.events)
+        self.keepings = jumps.keepings
+        self.states = [*map(graph.variable, system.states), *jumps.copies.values(), self.clock]
         self.settings: list[int] = []
         self.flags: dict[int, Flag] = {}
         self.kinks: dict[int, Kink] = {}
@@ -91,8 +97,10 @@ class Flagged:
         self._flag_for: dict[int, int] = {}
         tick = graph.number(1 / ticks)
         self._new = {graph.time: graph.multiply(self.clock, tick)}
-        self._lower(watched)
-        self.velocities = [graph.multiply(self._new[root], tick) for root in system.dynamics] + [graph.one]
+        self._lower(watched, jumps)
+        self.velocities = [graph.multiply(self._new[root], tick) for root in system.dynamics]
+        self.velocities += [graph.zero] * len(jumps.copies) + [graph.one]
+        self.jumps = [{name: self._new[value] for name, value in resets.items()} for resets in jumps.resets]
         self.watched = [self._new[root] for root in watched]
         self.events = [self._event(event) for event in system.events]
         self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
@@ -103,11 +111,10 @@ class Flagged:
         self.settings.append(self.graph.variable(f"#{len(self.settings)}"))
         return self.settings[-1]
 
-    def _lower(self, watched: Sequence[int]) -> None:
-        graph, roots = self.graph, list(self.system.dynamics)
+    def _lower(self, watched: Sequence[int], jumps: Jumps) -> None:
+        graph, roots = self.graph, [*self.system.dynamics, *(v for resets in jumps.resets for v in resets.values())]
         for event in self.system.events:
-            roots += [*event.times, *event.resets.values()]
-            roots += [root for root in (event.condition, event.period) if root is not None]
+            roots += [root for root in (*event.times, event.condition, event.period) if root is not None]
         # A kink that is only looked at needs no flag: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
         bending = set(
@@ -189,7 +196,7 @@ class Flagged:
 
     def _find_switches(self) -> dict[int, frozenset[int]]:
         graph, settings = self.graph, set(self.settings)
-        roots = [*self.velocities, *self.watched, *self.guards, *(v for e in self.events for v in e.resets.values())]
+        roots = [*self.velocities, *self.watched, *self.guards, *(v for jump in self.jumps for v in jump.values())]
         found: dict[int, frozenset[int]] = {}
         for index in graph.needed_by(roots):
             node = graph.nodes[index]

@@ -7,13 +7,14 @@ from monitor.endings import Ending
 from monitor.language.events import MAX_TIMES
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
 from monitor.signs.recording import AtomFacts
+from monitor.switching.agenda import Agenda
 from monitor.switching.flagged import Timer
 from monitor.switching.orders import Order, Record, Script, Sheet, Stop, Task
 from monitor.switching.outlook import Outlook, find_outlook, may_fire, pending_timers
 from monitor.switching.polynomials import Polynomial
 from monitor.switching.probe import Probe
 from monitor.switching.stretch import Stretch, plan_stretch
-from monitor.switching.view import Standing, View
+from monitor.switching.view import Sides, Standing, View
 
 MAX_CASCADE = 1000
 """So many firings at one instant, beyond two for each event, count as a cascade that never ends."""
@@ -27,8 +28,15 @@ class Instant:
         """`held` has the events whose conditions held just before. There is none at time 0."""
         self._symbolic, self._model = probe.symbolic, probe.symbolic.model
         self._is_first, self._held = held is None, set(held or ())
-        self._conditional = [i for i, event in enumerate(self._model.events) if event.condition is not None]
-        self._due: set[int] = set()
+        events = self._model.events
+        self._looking_ahead = [
+            i for i, event in enumerate(events) if event.condition is not None and not event.at_instant
+        ]
+        self._at_instant = [i for i, event in enumerate(events) if event.at_instant]
+        self._held.update(i for i in self._at_instant if self._is_first and not events[i].at_start)
+        self._due = Agenda(self._model.keepings)
+        self._sides: dict[Polynomial, Label] = {}
+        """To which the guards that are zero have left, if an `at_instant` event has fired on that account."""
         self.firings = 0
         self._look_anew(probe, standing)
 
@@ -39,14 +47,14 @@ class Instant:
             yield from self._record(Record.SET_ASIDE if may_be_timed else Record.FINAL)
         yield from self._find_due_on_arrival()
         limit = MAX_CASCADE + 2 * len(self._model.events) + ringing.total()
-        while self._due or ringing:
+        while self._due.events or ringing or (yield from self._find_due_on_leaving()):
             if self.firings == limit:
                 raise Stop(Ending.ZENO)
-            index = min((*self._due, *ringing))
+            index = min((*self._due.events, *ringing))
             timed_fired |= index in ringing
             yield from self._fire(index)
             ringing = self._in_mode(ringing - Counter([index]))
-            yield from self._find_due(self._conditional)
+            yield from self._find_due(self._looking_ahead)
         if timed_fired:
             yield from self._record(Record.FINAL)
         elif may_be_timed:
@@ -58,6 +66,8 @@ class Instant:
 
     def _look_anew(self, probe: Probe, standing: Standing) -> None:
         self._probe, self._standing, self._now = probe, standing, View(probe, standing, None, {})
+        self._edge = View(probe, standing, Sides(self._sides), {}) if self._sides else self._now
+        """The instant as `at_instant` events see it."""
         self._outlook: Outlook | None = None
 
     def _moved_on(self) -> Standing:
@@ -113,31 +123,61 @@ class Instant:
         yield Sheet(Order(Task.RECORD, manner), facts)
 
     def _find_due_on_arrival(self) -> Script[None]:
-        for index in self._conditional:
+        for index in self._looking_ahead:
             counts = not self._is_first or not self._model.events[index].at_start
             if counts and (yield from self._holds(index, after=False)):
-                self._due.update([] if self._is_first or index in self._held else [index])
-                self._held.add(index)
+                self._held.update([index] if self._is_first else [])
+                self._note(index, True)
             else:
                 self._held.discard(index)
-        yield from self._find_due([index for index in self._conditional if index not in self._held])
+        yield from self._find_due([index for index in self._looking_ahead if index not in self._held])
 
     def _find_due(self, events: Iterable[int]) -> Script[None]:
-        """By what holds just after."""
-        self._due = {index for index in self._due if may_fire(self._model.events[index], self._standing.mode)}
+        """These by what holds just after, and the `at_instant` ones by what holds now."""
+        for index in self._due.events:
+            if not may_fire(self._model.events[index], self._standing.mode):
+                self._due.call_off(index)
         for index in events:
-            if index in self._due:
-                continue
-            if (yield from self._holds(index, after=True)):
-                self._due.update([] if index in self._held else [index])
-                self._held.add(index)
-            else:
-                self._held.discard(index)
+            if index not in self._due.events or not self._model.events[index].persistent:
+                self._note(index, (yield from self._holds(index, after=True)))
+        for index in self._at_instant:
+            self._note(index, (yield from self._holds(index, after=False)))
+
+    def _find_due_on_leaving(self) -> Script[bool]:
+        """With nothing left to fire, the flow may still make an `at_instant` condition true at once, as it does t > 1.
+
+        The rest of the instant then lies just past the thresholds, or the same event would fire for ever.
+        """
+        for index in self._at_instant:
+            self._note(index, (yield from self._holds(index, after=True)))
+        if not self._due.events:
+            return False
+        outlook = yield from self._after()
+        view, supports = outlook.view, (outlook.events[i].support for i in self._at_instant if i in outlook.events)
+        self._sides = {
+            view.branches[guard].polynomial: view.signs[guard]
+            for guard in frozenset[int]().union(*supports)
+            if view.values[guard] & ZERO and view.signs[guard] in (NEGATIVE, POSITIVE)
+        }
+        self._look_anew(self._probe, self._moved_on())
+        return True
+
+    def _note(self, index: int, holds: bool) -> None:
+        if not holds:
+            self._held.discard(index)
+            if not self._model.events[index].persistent:
+                self._due.call_off(index)
+        elif index not in self._held:
+            self._held.add(index)
+            self._due.add(index)
+
+    def _view_of(self, index: int) -> View:
+        return self._edge if self._model.events[index].at_instant else self._now
 
     def _holds(self, index: int, after: bool) -> Script[bool]:
         event = self._model.events[index]
         while event.condition is not None and may_fire(event, self._standing.mode):
-            view = self._now
+            view = self._now if after else self._view_of(index)
             truth, support = yield from view.decide(event.condition)
             if after and any(view.signs[guard] & ZERO for guard in support):
                 outlook = yield from self._after()
@@ -153,23 +193,29 @@ class Instant:
         return signs
 
     def _fire(self, index: int) -> Script[None]:
-        event, symbolic, probe = self._model.events[index], self._symbolic, self._probe
+        for jump in self._due.take(index):
+            yield from self._jump(jump, index)
+        yield Sheet(Order(Task.NOTE, index))
+        self.firings += 1
+        mode = self._model.events[index].target or self._standing.mode
+        self._look_anew(self._probe, self._moved_on()._replace(mode=mode))
+
+    def _jump(self, jump: int, event: int) -> Script[None]:
+        symbolic, values = self._symbolic, self._model.jumps[jump]
         resets: dict[int, Polynomial] = {}
-        settings, rough = symbolic.motion.for_event(index), False
-        for value in event.resets.values():
-            while (branch := (yield from self._now.branch(value))).open_jumps:
-                yield from self._fork(self._now, branch.open_jumps)
-        for name, value in event.resets.items():
-            branch = yield from self._now.branch(value)
+        settings, rough = symbolic.motion.for_jump(jump), False
+        for value in values.values():
+            while (branch := (yield from self._view_of(event).branch(value))).open_jumps:
+                yield from self._fork(self._view_of(event), branch.open_jumps)
+        for name, value in values.items():
+            branch = yield from self._view_of(event).branch(value)
             resets[symbolic.algebra.variables[symbolic.graph.variable(name)]] = branch.polynomial
             settings, rough = settings | branch.settings, rough or branch.rough
         if resets:
             yield Sheet(Order(Task.JUMP, rough=rough), settings=settings)
-            probe = Probe(symbolic, probe.knowledge.after_jump(resets), probe.settings)
-        yield Sheet(Order(Task.NOTE, index))
-        self._due.discard(index)
-        self.firings += 1
-        self._look_anew(probe, self._moved_on()._replace(mode=event.target or self._standing.mode))
+            self._sides = {p: side for p, side in self._sides.items() if symbolic.algebra.substitute(p, resets) == p}
+            probe = Probe(symbolic, self._probe.knowledge.after_jump(resets), self._probe.settings)
+            self._look_anew(probe, self._moved_on())
 
     def _final_outlook(self) -> Script[Outlook]:
         """With every event's condition and every timer decided.

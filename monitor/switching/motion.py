@@ -33,7 +33,7 @@ class Motion:
         graph, self.model = model.graph, model
         self.watched = [*model.watched, *model.guards]
         self._jumping, self._sliding = model.setting(), model.setting()
-        self._bits = [model.setting() for _ in range(max(len(model.guards), len(model.events)).bit_length())]
+        self._bits = [model.setting() for _ in range(max(len(model.guards), len(model.jumps)).bit_length())]
         self.pins = [(model.setting(), model.setting()) for _ in model.states]
         """By state: whether its pace is known exactly, and that pace."""
         self.direct = {root: model.setting() for root in dict.fromkeys(self.watched)}
@@ -46,7 +46,7 @@ class Motion:
         self.velocities = [graph.select(self._jumping, change, velocity) for change, velocity in flows]
         self.margins = self._margins()
 
-    def for_event(self, index: int) -> dict[int, fmpq]:
+    def for_jump(self, index: int) -> dict[int, fmpq]:
         return self.for_guard(index) | {self._jumping: _ON}
 
     def for_guard(self, index: int) -> dict[int, fmpq]:
@@ -54,18 +54,18 @@ class Motion:
         return {bit: _ON for place, bit in enumerate(self._bits) if index >> place & 1}
 
     def for_slide(self, index: int) -> dict[int, fmpq]:
-        return self.for_event(index) | {self._sliding: _ON}
+        return self.for_jump(index) | {self._sliding: _ON}
 
     def _changes(self) -> list[int]:
         graph, model = self.model.graph, self.model
-        frozen = self._freeze([*model.guards, *(value for event in model.events for value in event.resets.values())])
+        frozen = self._freeze([*model.guards, *(value for resets in model.jumps for value in resets.values())])
         guard = _pick(graph, self._bits, [frozen[each] for each in model.guards])
         changes = []
         for state, pace in zip(model.states, self.paces, strict=True):
             name = graph.nodes[state].name
             resets = [
-                graph.subtract(frozen[event.resets[name]], frozen[state]) if name in event.resets else graph.zero
-                for event in model.events
+                graph.subtract(frozen[jump[name]], frozen[state]) if name in jump else graph.zero
+                for jump in model.jumps
             ]
             slide = graph.negate(graph.multiply(pace, guard))
             changes.append(graph.select(self._sliding, slide, _pick(graph, self._bits, resets)))

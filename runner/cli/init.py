@@ -1,4 +1,5 @@
 import logging
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -10,19 +11,47 @@ from runner.cli import options
 
 def init(
     name: Annotated[str | None, Argument(metavar="NAME", help="An example.", show_default=False)] = None,
+    model: Annotated[
+        Path | None, Option("--from", metavar="MODEL.xml", callback=options.local, help="An SBML file instead.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", callback=options.local, help="[default: NAME.toml]")] = None,
 ) -> None:
-    """Write a commented example to start from, or list them."""
+    """Write an example, or an experiment on an SBML model, to start from."""
     from monitor import InputError
     from runner.examples import example_paths, example_text, example_title
 
     log = logging.getLogger(__name__)
-    if name is None:
+    if model is not None:
+        if name is not None:
+            raise InputError("--from", "give an example's name or a model, not both; --out names the new file")
+        path = out or Path(f"{model.stem}.toml")
+        _write(path, _text_for(model, path))
+        log.info("Wrote %s. Read it, then try:\n    runner trace %s --plot trace.png", path, shlex.quote(str(path)))
+    elif name is None:
         print("\n".join(f"{each:<10} {example_title(each)}" for each in example_paths()), flush=True)
-        log.info("\nWrite one to this folder with `runner init NAME`.")
-        return
-    name = name.removesuffix(".toml")
-    text, path = example_text(name), out or Path(f"{name}.toml")
+        log.info("\nWrite one to this folder with `runner init NAME`, or use your own model: --from MODEL.xml.")
+    elif name.lower().endswith((".xml", ".sbml")):
+        raise InputError("NAME", f"to start from an SBML file, write --from {shlex.quote(name)}")
+    else:
+        name = name.removesuffix(".toml")
+        _write(path := out or Path(f"{name}.toml"), example_text(name))
+        log.info("Wrote %s. Read it, then try:\n    runner sweep %s", path, shlex.quote(str(path)))
+
+
+def _text_for(model: Path, experiment: Path) -> str:
+    from runner.sbml.reader import read_network
+    from runner.sbml.starter import starter_text
+
+    try:
+        way = Path(os.path.relpath(model.parent.resolve() / model.name, experiment.parent.resolve()))
+    except ValueError:  # They are on two drives.
+        way = model.resolve()
+    return starter_text(read_network(model), way.as_posix())
+
+
+def _write(path: Path, text: str) -> None:
+    from monitor import InputError
+
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -30,4 +59,3 @@ def init(
         raise InputError(str(path), "it exists already and was left as it is; choose another --out") from None
     except OSError as error:
         raise InputError(str(path), f"cannot write it: {error.strerror}") from None
-    log.info("Wrote %s. Read it, then try:\n    runner sweep %s", path, shlex.quote(str(path)))

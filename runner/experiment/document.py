@@ -18,6 +18,12 @@ from runner.experiment.switches import SECTIONS, parse_sections
 from runner.experiment.value_forms import parse_value
 
 
+def _label(value: object) -> str:
+    if not isinstance(value, str) or not value.isprintable():
+        raise ValueError("expected one line of text in quotes")
+    return value
+
+
 def _axis(value: object) -> list[Number] | dict[str, object]:
     if isinstance(value, Mapping):
         return _range(value)
@@ -104,6 +110,7 @@ class Document(BaseModel):
     modes: Annotated[Any, PlainValidator(partial(parse_sections, "modes"))] = {}
     events: Annotated[Any, PlainValidator(partial(parse_sections, "events"))] = {}
     tables: Annotated[Any, PlainValidator(partial(parse_sections, "tables"))] = {}
+    labels: dict[str, Annotated[str, PlainValidator(_label)]] = {}
     properties: dict[str, _Expression] = {}
     grid: list[dict[str, Annotated[Any, PlainValidator(_axis)]]] = []
     solver: Annotated[dict[str, Any], AfterValidator(_solver)] = {}
@@ -111,7 +118,7 @@ class Document(BaseModel):
 
     def as_json(self) -> dict[str, Any]:
         """Without the sections that format 1 lacks, unless they are used."""
-        return self.model_dump(mode="json", exclude={kind for kind in SECTIONS if not getattr(self, kind)})
+        return self.model_dump(mode="json", exclude={kind for kind in (*SECTIONS, "labels") if not getattr(self, kind)})
 
 
 _COMPLAINTS = {
@@ -124,8 +131,9 @@ def parse_document(tables: Mapping[str, object]) -> Document:
     """Checks the shape, and reports the first fault under its key."""
     for key in tables:
         if key not in Document.model_fields:
-            raise InputError(key, unknown_name(key, Document.model_fields))
-    if tables.get("dynamics", {}) == {} and not (tables.get("modes") or tables.get("events")):
+            raise InputError(key, unknown_name(key, ["model", *Document.model_fields]))
+    has_no_state = not tables.get("initial") and (tables.get("parameters") or tables.get("definitions"))
+    if tables.get("dynamics", {}) == {} and not (tables.get("modes") or tables.get("events") or has_no_state):
         fault = "the [dynamics] section is empty" if "dynamics" in tables else "the file needs a [dynamics] section"
         raise InputError("dynamics", fault)
     try:

@@ -15,11 +15,13 @@ from runner.experiment.draw_files import with_draws_read
 from runner.experiment.draws import Column, Draws
 from runner.experiment.goals import StopRule
 from runner.experiment.grid import GridPoint, grid_points
+from runner.experiment.model_file import with_model_read
 from runner.experiment.spelling import unknown_name
 from runner.experiment.tables import Tables, with_files_read
 from runner.experiment.text import read_toml
 from runner.experiment.values import distribution_of
 from runner.paths import Location, local_path
+from runner.sbml.xml_text import is_xml
 
 MAX_JOBS = 10**10
 
@@ -39,6 +41,7 @@ class Cell:
     drawn: Mapping[str, Drawn]
     intervals: Mapping[str, Uniform]
     """The `interval` values, each weighed by length."""
+    labels: Mapping[str, str]
 
     @functools.cached_property
     def columns(self) -> dict[str, str | float]:
@@ -55,6 +58,10 @@ class Cell:
     @functools.cached_property
     def choices(self) -> dict[str, Choice]:
         return {name: law for name, law in self.drawn.items() if isinstance(law, Choice)}
+
+    def labelled(self, name: str) -> str:
+        """With what people call it, if the experiment says."""
+        return f"{name} ({self.labels[name]})" if name in self.labels else name
 
     def distributions(self, purpose: str) -> dict[str, Distribution]:
         """Of all drawn values, for a `purpose` that cannot do without."""
@@ -74,15 +81,16 @@ class Scenario:
     model: Model
     drawn: Mapping[str, Drawn]
     intervals: Mapping[str, Uniform]
+    labels: Mapping[str, str]
 
     def cell(self, name: str, formula: str) -> Cell:
-        return Cell(name, self.point, Problem(self.model, formula, name=name), self.drawn, self.intervals)
+        return Cell(name, self.point, Problem(self.model, formula, name=name), self.drawn, self.intervals, self.labels)
 
 
 class Experiment:
     """An experiment, from a mapping shaped like the file. Construction checks all of it.
 
-    The `draws` and a table's `file` are read at once, and their paths are relative to the current folder.
+    The `model`, the `draws` and a table's `file` are read at once, by paths from the current folder.
     """
 
     def __init__(self, tables: Mapping[str, object]) -> None:
@@ -130,9 +138,9 @@ class Experiment:
 
 
 def read_experiment(path: Location) -> Experiment:
-    """Reads and checks an experiment file. Raises InputError, which names the key and the cause."""
+    """Reads and checks an experiment file, or an SBML file. Raises InputError, which names the key and the cause."""
     file = local_path(path, "experiment")
-    return Experiment(_with_files_read(read_toml(file), file.parent))
+    return Experiment(_with_files_read({"model": file.name} if is_xml(file) else read_toml(file), file.parent))
 
 
 def _given(keys: Mapping[str, object]) -> dict[str, object]:
@@ -173,7 +181,7 @@ def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenar
         properties=document.properties,
         **values,
     )
-    return Scenario(point, model, drawn, intervals)
+    return Scenario(point, model, drawn, intervals, document.labels)
 
 
 def _column(name: str, draws: Draws | None, key: str) -> Column:
@@ -185,4 +193,4 @@ def _column(name: str, draws: Draws | None, key: str) -> Column:
 
 
 def _with_files_read(tables: Mapping[str, object], folder: Path) -> Mapping[str, object]:
-    return with_draws_read(with_files_read(tables, folder), folder)
+    return with_draws_read(with_files_read(with_model_read(tables, folder), folder), folder)

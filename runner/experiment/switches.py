@@ -75,7 +75,7 @@ _KEYS: dict[str, dict[str, _Reader]] = {
         "set": _assignments,
         "from": _words,
         "to": _word,
-        "at_start": _flag,
+        **dict.fromkeys(("at_start", "at_instant", "persistent", "values_when_due"), _flag),
     },
     "modes": {"start": _flag, "dynamics": _assignments},
     # A file has been read into x and y by now. Its keys are here to be suggested.

@@ -39,7 +39,7 @@ def draw_strips(axes: Axes, scene: Scene) -> None:
     """A row for each cell."""
     ((name,),) = scene.views
     laws = [laws_of(each.cell, scene.is_paving)[name] for each in scene.cells]
-    _prepare_axis(axes, "x", name, laws)
+    _prepare_axis(axes, "x", scene.cells[0].cell.labelled(name), laws)
     for row, (each, law) in enumerate(zip(scene.cells, laws, strict=True)):
         marks, band = each.marks[(name,)], (row - ROW_HEIGHT / 2, row + ROW_HEIGHT / 2)
         if scene.is_paving:
@@ -57,7 +57,7 @@ def draw_strips(axes: Axes, scene: Scene) -> None:
 def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], inches: float) -> None:
     laws, marks = laws_of(each.cell, scene.is_paving), each.marks[view]
     for direction, name in zip("xy", view, strict=True):
-        _prepare_axis(axes, direction, name, [laws[name]])
+        _prepare_axis(axes, direction, each.cell.labelled(name), [laws[name]])
     axes.spines[:].set_visible(True)
     if scene.is_paving:
         axes.set_facecolor(COLOURS[Verdict.UNKNOWN])
@@ -73,7 +73,7 @@ def draw_plane(axes: Axes, scene: Scene, each: CellView, view: tuple[str, ...], 
 def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Drawn]) -> None:
     firsts, lasts = zip(*(law.extent() for law in laws), strict=True)
     axis: Axis = getattr(axes, f"{direction}axis")
-    axes.set(**{f"{direction}scale": laws[0].scale, f"{direction}label": shortened(name, 30)})
+    axes.set(**{f"{direction}scale": laws[0].scale, f"{direction}label": shortened(name, 36)})
     ends = axis.get_major_locator().nonsingular(min(firsts), max(lasts))
     axes.set(**{f"{direction}lim": ends})
     values = sorted({point for law in laws if isinstance(law, Choice) for point in law.points.tolist()})

@@ -58,6 +58,8 @@ def _draw_answer(figure: SubFigure, answer: Answer) -> None:
         draw_history(tubes.pop(), explanation)
     for state, axes in enumerate(tubes):
         _draw_tube(axes, answer.question.cell.problem.model, explanation, state)
+        if label := answer.question.cell.labels.get(explanation.states[state]):
+            axes.set_ylabel(f"{axes.get_ylabel()}\n{shortened(label, 14)}")
     _draw_timelines(timelines, explanation.timelines[-_MAX_TIMELINES:])
     timelines.set(xlabel="t", xlim=(0, explanation.horizon or 1))
     title = [headline(answer), box_text(answer.question.values, answer.is_mixed, digits=7)]

@@ -43,7 +43,7 @@ class _Series(NamedTuple):
 
 def draw_trajectory(dense: Trajectory, path: Path) -> int:
     """The rows of `dense` are edges and the slices between them, in turn. Returns how many names it leaves out."""
-    bounds, names = dense.bounds, dense.bounds.names[:_MAX_PANELS]
+    bounds, names = dense.bounds, list(map(dense.question.cell.labelled, dense.bounds.names[:_MAX_PANELS]))
     edges = np.array(sorted(float(first) for first, last in dense.times if first == last))
     columns, inches = next((columns, inches) for most, columns, inches in _LAYOUTS if len(names) <= most)
     rows = max(1, math.ceil(len(names) / columns))
@@ -53,7 +53,7 @@ def draw_trajectory(dense: Trajectory, path: Path) -> int:
         for index, (name, axes) in enumerate(zip(names, panels, strict=False)):
             both = np.array([bounds.low[:, index], bounds.high[:, index]])
             used |= _draw_series(axes, _Series(edges, both[:, ::2], both[:, 1::2], bounds.may_jump[1::2, index]))
-            if columns == 1 and len(name) <= 14:
+            if columns == 1 and max(map(len, names)) <= 14:
                 axes.set_ylabel(name)
             else:
                 # On the left, it would run into a factor such as 1e-6.

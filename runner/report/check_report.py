@@ -1,6 +1,7 @@
 """The answers of `runner check`: explained one by one, or as a table."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -88,6 +89,9 @@ def _account(answer: Answer) -> Iterator[str]:
     if question.values:
         boxes = (_glued(box_text({name: ends}, answer.is_mixed)) for name, ends in question.values.items())
         yield _field("at", ", ".join(boxes))
+    names = dict.fromkeys([*re.findall(r"\w+", question.cell.problem.text), *question.values])
+    if labelled := [question.cell.labelled(name) for name in names if name in question.cell.labels]:
+        yield _field("names", ", ".join(labelled))
     yield _field("answer", " ".join(_findings(answer, explanation)))
     if reason := answer.result.reason:
         yield _field("why", reason.advice)

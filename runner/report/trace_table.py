@@ -52,8 +52,13 @@ def trace_text(trajectory: Trajectory, page_width: int) -> str:
         used += _width(column)
     lines = ([list(line) for line in zip(*table, strict=True)] for table in tables)
     texts = [Table([], [], header, rest, []).render(Format.TEXT) for header, *rest in lines]
-    box = box_text(trajectory.question.values)
-    return "\n".join(line.rstrip() for line in "\n".join([box + "\n"] * bool(box) + texts).splitlines())
+    question = trajectory.question
+    box, labels = box_text(question.values), question.cell.labels
+    key = "\n".join(
+        f"{name}: {labels[name]}" for name in dict.fromkeys([*bounds.names, *question.values]) if name in labels
+    )
+    texts = [box + "\n"] * bool(box) + texts + [key] * bool(key)
+    return "\n".join(line.rstrip() for line in "\n".join(texts).splitlines())
 
 
 def time_text(time: Bounds) -> str:

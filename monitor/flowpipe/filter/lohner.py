@@ -117,9 +117,12 @@ def advance(w: Workspace) -> None:
     for row in range(len(start.whole)):
         end.whole[row] = start.whole[row]
     _multiply(scratch.linear, scratch.jacobian, start.linear)
-    _multiply(scratch.frame, scratch.jacobian, start.basis)
-    _multiply(scratch.carried, scratch.frame, start.error)
     _multiply(end.box, scratch.jacobian, start.box)
+    has_basis = n <= w.program.largest_basis
+    if has_basis:
+        _multiply(scratch.frame, scratch.jacobian, start.basis)
+        _multiply(scratch.carried, scratch.frame, start.error)
+    carried = scratch.carried if has_basis else end.box
     widest = poison = _lanes(0.0)
     for i in range(n):
         tail = tube[i, p]
@@ -133,7 +136,7 @@ def advance(w: Workspace) -> None:
             entry = scratch.linear[i, j]
             end.linear[i, j] = exact(entry.mid)
             fresh, spread = above(fresh + entry.rad), above(spread + abs(entry.mid))
-        error = above(_smaller(scratch.carried[i, 0].magnitude, end.box[i, 0].magnitude) + fresh)
+        error = above(_smaller(carried[i, 0].magnitude, end.box[i, 0].magnitude) + fresh)
         scratch.fresh[i, 0], end.box[i, 0] = around_zero(fresh), around_zero(error)
         end.centre[i] = image.centre
         end.hull[i] = widened(image.centre.ball, spread + error)
@@ -143,7 +146,9 @@ def advance(w: Workspace) -> None:
         widest, poison = _larger(widest, error), poison + end.hull[i].magnitude * 0.0
     w.report.clock[0] = end.hull[n - 1]
     w.report.width_excess[0] = widest / (end.peak[0] * 4.0 + 1e-30)
-    w.report.remainder_excess[0] += poison + rebase(scratch, start, end) * 0.0
+    if has_basis:
+        poison += rebase(scratch, start, end) * 0.0
+    w.report.remainder_excess[0] += poison
 
 
 @compiled

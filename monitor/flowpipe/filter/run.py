@@ -1,5 +1,6 @@
 """Runs boxes through the kernel, and turns its arrays into attempts."""
 
+import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -51,7 +52,7 @@ POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56)
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54)
 BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
-HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82)
+HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82, largest_basis=sys.maxsize)
 _BROAD = 2.0**-12
 _NUMBERS_AT_ONCE = 2**22
 _PRODUCTS_PER_READING = 2**24

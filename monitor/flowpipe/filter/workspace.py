@@ -21,6 +21,8 @@ class Accuracy(NamedTuple):
     order: int
     linear_terms: int
     tolerance: float
+    largest_basis: int = 100
+    """With more states, errors are kept in the plain box alone: Lohner's basis costs the cube of their number."""
 
 
 class Program(NamedTuple):
@@ -39,6 +41,7 @@ class Program(NamedTuple):
     order: int
     linear_terms: int
     tolerance: float
+    largest_basis: int
 
 
 class Doubleton(NamedTuple):

@@ -95,7 +95,7 @@ def test_the_caret_points_at_the_spot():
         ({"constants": {"a b": 1}}, "constants.a b", "not a name"),
         ({"constants": {"a": "a"}}, "constants.a", "circular"),
         ({"definitions": {"a": "b", "b": "a + x"}}, "definitions.a", "a -> b -> a"),
-        ({"dynamics": {f"x{i}": "1" for i in range(101)}}, "dynamics", "limit"),
+        ({"dynamics": {f"x{i}": "1" for i in range(1001)}}, "dynamics", "limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -1,0 +1,1 @@
+"""Turns an SBML file into the tables of an ordinary experiment."""

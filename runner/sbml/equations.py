@@ -1,0 +1,96 @@
+"""From a network to states, parameters and definitions.
+
+A state is what its id means, so that files and results can use the id. But a concentration jumps with its compartment.
+So where a compartment may do that, the state is the amount, and the id is a definition.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from runner.sbml.network import Network, names_in
+
+
+class Equations:
+    def __init__(self, network: Network, driven: Collection[str] = (), reset: Collection[str] = ()) -> None:
+        """The experiment has right-hand sides of its own for the `driven` names, and events for the `reset` ones."""
+        self._network = network
+        self._reset = {*reset, *(name for event in network.events.values() for name in event["set"])}
+        self._moving = {*driven, *network.rates, *network.fluxes}
+        self.values = dict(network.values)
+        self.definitions = network.rules | network.parts
+        self.dynamics: dict[str, str] = {}
+        self.labels = dict(network.labels)
+        self.starts: dict[str, str] = {}
+        """For a species that is held as an amount: the parameter that is its concentration at time 0."""
+        self._amounts: dict[str, str] = {}
+        self._uses = uses_of(self.definitions)
+        sizes = {species.compartment for species in network.species.values()}
+        self._jumping = {size for size in sizes if size and self._may_jump(size)}
+        for name in network.values:
+            self._add_motion(name)
+        for name in network.species:
+            self._add_quantities(name)
+        self.events = {name: event | {"set": self.resets(event["set"])} for name, event in network.events.items()}
+        self.states = {*self.dynamics, *driven, *(self._amounts.get(name, name) for name in self._reset)}
+
+    def resets(self, assignments: Mapping[str, Any]) -> dict[str, Any]:
+        """An event's `set`, on the states. A new concentration holds for the size before the event."""
+        return {
+            self._amounts.get(name, name): f"({value})*{self._size(name)}" if name in self._amounts else value
+            for name, value in assignments.items()
+        }
+
+    def _size(self, species: str) -> str | None:
+        return self._network.species[species].compartment
+
+    def _may_jump(self, compartment: str) -> bool:
+        """A rule is taken to jump as soon as it varies at all."""
+        if compartment not in self._network.rules:
+            return compartment in self._reset
+        varying = {"t", *self._reset, *self._moving, *self._network.species}
+        return not varying.isdisjoint(reached([compartment], self._uses))
+
+    def _add_motion(self, name: str) -> None:
+        network = self._network
+        rate, flux = network.rates.get(name), network.fluxes.get(name)
+        size = None if name not in network.species or network.species[name].is_amount else self._size(name)
+        if size in self._jumping:
+            name, rate = self._hold_as_amount(name), f"({rate})*{size} + {name}*der({size})" if rate else flux
+        elif size in self._moving and not rate:
+            rate = f"({flux or 0} - {name}*der({size}))/{size}"
+        elif flux:
+            rate = f"({flux})/{size}" if size else flux
+        if rate:
+            self.dynamics[name] = rate
+
+    def _hold_as_amount(self, species: str) -> str:
+        fresh, size = self._network.names.fresh, self._size(species)
+        amount = self._amounts[species] = fresh(f"{species}_amount")
+        start = self.starts[species] = fresh(f"{species}_initial")
+        self.values |= {start: self.values.pop(species), amount: f"{start}*{size}"}
+        self.definitions[species] = f"{amount}/{size}"
+        if label := self.labels.get(species):
+            self.labels |= {amount: f"{label}, amount", start: f"{label}, at first"}
+        return amount
+
+    def _add_quantities(self, species: str) -> None:
+        size, is_amount = self._network.species[species]
+        self.definitions[f"amount of {species}"] = (
+            species if is_amount else self._amounts.get(species, f"{species}*{size}")
+        )
+        if size:
+            self.definitions[f"concentration of {species}"] = f"{species}/{size}" if is_amount else species
+
+
+def uses_of(texts: Mapping[str, object]) -> dict[str, set[str]]:
+    return {name: names_in(text) for name, text in texts.items() if isinstance(text, str)}
+
+
+def reached(roots: Iterable[str], links: Mapping[str, set[str]]) -> set[str]:
+    """The roots, and all that they link to, directly or not."""
+    seen, pending = set(roots), list(roots)
+    while pending:
+        fresh = links.get(pending.pop(), set()) - seen
+        seen |= fresh
+        pending += fresh
+    return seen
