@@ -6,6 +6,8 @@
 Valid
 """
 
+from monitor.answers.evidence import Evidence, evidence
+from monitor.answers.faults import Fault
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
 from monitor.answers.history import Occurrence
 from monitor.answers.robustness import robustness
@@ -26,7 +28,9 @@ from monitor.verdicts import Cause, Reason, Result, Verdict
 __all__ = [
     "RESERVED_NAMES",
     "Cause",
+    "Evidence",
     "Explanation",
+    "Fault",
     "InputError",
     "Model",
     "Occurrence",
@@ -41,6 +45,7 @@ __all__ = [
     "Verdict",
     "by_state",
     "constant_bounds",
+    "evidence",
     "explain",
     "filter_is_ready",
     "float_above",

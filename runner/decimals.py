@@ -9,6 +9,7 @@ from monitor import float_above, float_below
 
 _LONGEST_EXACT = 25
 _LARGEST_DENOMINATOR = 10**6
+_DIGITS_OF_A_DOUBLE = 800
 
 
 def number_text(value: float) -> str:
@@ -33,6 +34,11 @@ def exact_text(value: Fraction) -> str | None:
     if (decimal := round_down(value, _LONGEST_EXACT)) == value:
         return decimal_text(decimal)
     return str(value) if value.denominator <= _LARGEST_DENOMINATOR and abs(value) < 10**9 else None
+
+
+def exact_decimal(value: Fraction) -> Decimal:
+    """All digits of a decimal or of a double."""
+    return Context(_DIGITS_OF_A_DOUBLE).divide(*value.as_integer_ratio())
 
 
 def round_down(value: Fraction | float | Decimal, digits: int) -> Decimal:

@@ -1,12 +1,14 @@
 """Asks the monitor in this process, and only for what will be shown."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import monitor
-from monitor import Explanation, Reason, Result, Settings, explain, filter_is_ready, prepare_filter, verify_boxes
+from monitor import Explanation, Fault, Reason, Result, Settings, Verdict, explain, filter_is_ready, prepare_filter, verify_boxes
 from runner.check.questions import Question
+from runner.check.witnesses import Point, point_in, short_witness
 from runner.defaults import compiling_notice
 
 # A small part of the time that compiling takes. Robustness needs dozens of verdicts.
@@ -22,6 +24,11 @@ class Answer:
     result: Result
     explanation: Explanation | None
     robustness: tuple[float, float] | None
+    witnesses: Mapping[Verdict, Point] = field(default_factory=dict)
+    """If the box is mixed: a point that satisfies the property, and one that violates it."""
+    fault: Fault | None = None
+    faulty: Point = field(default_factory=dict)
+    """The point of a wide box that has the fault."""
 
     @property
     def is_mixed(self) -> bool:
@@ -29,7 +36,7 @@ class Answer:
         return self.result.reason is Reason.MIXED
 
 
-def answer_all(questions: list[Question], explained: int, with_robustness: bool) -> list[Answer]:
+def answer_all(questions: list[Question], explained: int, with_robustness: bool, with_evidence: bool) -> list[Answer]:
     """The first `explained` answers have an explanation. Compiles the filter only if Flint alone would take long."""
     answers = []
     for index, question in enumerate(questions):
@@ -40,12 +47,23 @@ def answer_all(questions: list[Question], explained: int, with_robustness: bool)
             prepare_filter(partial(log.warning, compiling_notice(problem.is_switched)), problem)
             lacks_filter = False
         answer = answer or _ask(question, question.settings, is_explained)
+        settings = replace(question.settings, arithmetic="flint") if lacks_filter else question.settings
+        if with_evidence:
+            answer = _with_evidence(answer, settings)
         if with_robustness:
-            settings = replace(question.settings, arithmetic="flint") if lacks_filter else question.settings
             margins = monitor.robustness(problem, question.lo, question.hi, settings)
             answer = replace(answer, robustness=margins)
         answers.append(answer)
     return answers
+
+
+def _with_evidence(answer: Answer, settings: Settings) -> Answer:
+    question = answer.question
+    found = monitor.evidence(question.cell.problem, question.lo, question.hi, answer.result, settings)
+    if found.satisfying and found.violating:
+        points = {Verdict.VALID: found.satisfying, Verdict.UNSAT: found.violating}
+        return replace(answer, witnesses={kind: short_witness(question, settings, kind, *points[kind]) for kind in points})
+    return replace(answer, fault=found.fault, faulty=point_in(question, *found.faulty) if found.faulty else {})
 
 
 def _without_filter(question: Question, is_explained: bool, with_robustness: bool) -> Answer | None:

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 
+from monitor import Verdict
 from runner.check.answers import Answer
-from runner.decimals import printable_above, printable_below, written
+from runner.check.witnesses import Point
+from runner.decimals import exact_decimal, printable_above, printable_below, written
 from runner.experiment.distributions import Bounds
 from runner.experiment.ranges import Range
 from runner.report.words import shown_ends
@@ -34,6 +36,10 @@ def _record(answer: Answer) -> dict[str, object]:
     rounded += [name for name, extent in question.values.items() if not extent.is_wide and _exact(extent.outer) is None]
     if rounded:
         record["approximate"] = rounded
+    if answer.witnesses:
+        record["satisfying"], record["violating"] = (_point(answer.witnesses[kind]) for kind in (Verdict.VALID, Verdict.UNSAT))
+    if fault := answer.fault:
+        record["fault"] = {"key": fault.key, "expression": fault.text, "time": fault.time, "blows_up": fault.blows_up}
     if question.stored_verdict:
         record["stored_verdict"] = question.stored_verdict
     if answer.robustness:
@@ -43,6 +49,10 @@ def _record(answer: Answer) -> dict[str, object]:
             max(hi, printable_above(Fraction(hi))) if math.isfinite(hi) else None,
         ]
     return record
+
+
+def _point(point: Point) -> dict[str, Decimal]:
+    return {name: exact_decimal(extent.lo[0]) for name, extent in point.items()}
 
 
 def _ends(extent: Range, outward: bool) -> list[Decimal]:

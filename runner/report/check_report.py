@@ -6,12 +6,13 @@ import textwrap
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from monitor import Explanation, Stretch, Timeline, Verdict
+from monitor import Explanation, Fault, Stretch, Timeline, Verdict
 from runner.check.answers import Answer
+from runner.decimals import decimal_text, exact_decimal
 from runner.report.formats import Format, Table
 from runner.report.history import history_lines
 from runner.report.times import edges_of, reached_text, stretch_text
-from runner.report.words import box_text, cell_text, grid_texts
+from runner.report.words import ABOUT, box_text, cell_text, grid_texts
 
 MAX_EXPLAINED = 6
 """More cells than this are listed in a table."""
@@ -93,6 +94,11 @@ def _account(answer: Answer) -> Iterator[str]:
     if labelled := [question.cell.labelled(name) for name in names if name in question.cell.labels]:
         yield _field("names", ", ".join(labelled))
     yield _field("answer", " ".join(_findings(answer, explanation)))
+    for verdict, point in answer.witnesses.items():
+        texts = (_glued(f"{name} = {decimal_text(exact_decimal(extent.lo[0]))}") for name, extent in point.items())
+        yield _field("holds at" if verdict is Verdict.VALID else "fails at", ", ".join(texts))
+    if answer.fault:
+        yield _field("fault", _fault_text(answer, answer.fault))
     if reason := answer.result.reason:
         yield _field("why", reason.advice)
     if question.stored_verdict:
@@ -134,6 +140,15 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
             yield f"To save time, this explanation stops at {reached}; what depends on later times shows as undecided."
         else:
             yield f"The solution could be followed only up to {reached}."
+
+
+def _fault_text(answer: Answer, fault: Fault) -> str:
+    when = _glued(f"t {ABOUT} {fault.time:.6g}" if fault.time else "t = 0")
+    where = f", for {box_text(answer.faulty, digits=6)}" if answer.faulty else ""
+    if fault.blows_up:
+        return f"{fault.text} ({fault.key}) blows up at {when}{where}. It was followed to {fault.value:.3g}."
+    operand = f" There, {fault.operand} {_glued(f'{ABOUT} {fault.value:.6g}')}." if fault.operand else ""
+    return f"{fault.text} ({fault.key}) is undefined or not smooth at {when}{where}.{operand}"
 
 
 def _truth_lines(timeline: Timeline, stretches: list[Stretch], horizon: float) -> Iterator[str]:

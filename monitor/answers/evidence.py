@@ -1,0 +1,77 @@
+"""What stands behind an Unknown: the two points of a mixed box, or the expression that is undefined."""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.answers.faults import Fault, find_fault
+from monitor.arithmetic.exact import Floats
+from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Schedule, flint_level
+from monitor.flowpipe.filter.loading import prepare_filter
+from monitor.logic.propagate import Truth
+from monitor.methods.driver import DEFAULTS, checked_boxes, complete
+from monitor.methods.job import Job, Piece, Request
+from monitor.methods.refined import refine
+from monitor.methods.splitting import centre
+from monitor.problem.problem import Problem
+from monitor.settings import Settings
+from monitor.verdicts import Reason, Result
+
+_MOST_BITS = 128
+_SPARE_STEPS = 1000
+
+Box = tuple[Floats, Floats]
+
+
+class Evidence(NamedTuple):
+    satisfying: Box | None = None
+    violating: Box | None = None
+    """For `mixed`: a point of each kind. A side stays wide only if the input's exact range holds no double."""
+    fault: Fault | None = None
+    """For `undefined`, if it could be found."""
+    faulty: Box | None = None
+    """The point at which it was looked for."""
+
+
+class _Witnessed(Job):
+    """Keeps the pieces that the method only counts."""
+
+    def __init__(self, problem: Problem, settings: Settings, schedule: Schedule) -> None:
+        super().__init__(problem, settings, schedule)
+        self.first: dict[Truth, Piece] = {}
+        self.obstacle: Piece | None = None
+
+    def run(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
+        attempts = yield from super().run(pieces)
+        for piece, attempt in zip(pieces, attempts, strict=True):
+            self.first.setdefault(attempt.truth, piece)
+        return attempts
+
+    def undecided(self, attempt: Attempt, piece: Piece, reason: Reason | None = None, split: int = -1) -> Result:
+        self.obstacle = piece
+        return super().undecided(attempt, piece, reason, split)
+
+
+def evidence(problem: Problem, lo: ArrayLike, hi: ArrayLike, result: Result, settings: Settings = DEFAULTS) -> Evidence:
+    """For the `result` that this box got. It takes about as long again as that did."""
+    if result.reason not in (Reason.MIXED, Reason.UNDEFINED):
+        return Evidence()
+    (low,), (high,) = checked_boxes(problem, np.atleast_2d(lo), np.atleast_2d(hi))
+    box = Piece(tuple(low.tolist()), tuple(high.tolist()), flint_level(settings.min_bits))
+    if box.wide:
+        is_filtered = settings.arithmetic == "auto" and prepare_filter(problem=problem)
+        job = _Witnessed(problem, settings, Schedule.of(problem, settings, stops_early=True))
+        complete(problem, job.schedule, [refine(job, box._replace(level=QUICK) if is_filtered else box)], NO_SURVEY)
+        if result.reason is Reason.MIXED:
+            found = (job.first.get(truth) for truth in (Truth.HOLDS, Truth.FAILS))
+            satisfying, violating = (piece and _ends(centre(problem, piece)) for piece in found)
+            return Evidence(satisfying, violating)
+        box = centre(problem, job.obstacle or box)
+    point = box._replace(level=flint_level(max(settings.min_bits, min(result.precision_bits, _MOST_BITS))))
+    return Evidence(fault=find_fault(problem, point, settings, result.steps + _SPARE_STEPS), faulty=_ends(point))
+
+
+def _ends(piece: Piece) -> Box:
+    return np.array(piece.low), np.array(piece.high)

@@ -1,0 +1,132 @@
+"""Finds when, and in which of the user's expressions, a solution or a formula stops being defined.
+
+A flowpipe ends just short of a singularity, so its last motion is carried on a little. That is a guess. It explains an
+Unknown, and no verdict rests on it.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.answers.suspects import Suspect, Suspects
+from monitor.answers.tracing.evaluation import Number, between
+from monitor.answers.tracing.surveyor import Surveyed, Surveyor
+from monitor.arithmetic.exact import Floats, precision
+from monitor.endings import Ending
+from monitor.logic.labels import SINGULAR, UNDEFINED
+from monitor.logic.timesets import Time
+from monitor.logic.warp import time_at
+from monitor.methods.job import Piece
+from monitor.problem.problem import Problem
+from monitor.settings import Settings
+
+_LOOK_BACK = [Fraction(1, 2**bits) for bits in (8, 14, 20, 26, 32, 38, 44, 50)]
+"""Shares of the time so far. The last stands for the moment itself."""
+_ONWARD = 4
+_RUNAWAY = 100
+"""By this factor a state has sped up, if it is said to blow up."""
+_BITS = 128
+
+
+class Fault(NamedTuple):
+    time: float
+    """About when it first happens."""
+    key: str
+    """Where the expression stands, such as `dynamics.x`."""
+    text: str
+    """The expression in the user's words, or the state that runs away."""
+    blows_up: bool = False
+    operand: str | None = None
+    """The part of the expression that is to blame, such as its divisor."""
+    value: float | None = None
+    """Roughly, of the operand or of the state."""
+
+
+def find_fault(problem: Problem, point: Piece, settings: Settings, enough_steps: float) -> Fault | None:
+    suspects, system = Suspects(problem), problem.system
+    nodes = [*map(system.graph.variable, system.states), *system.scope.modes.values()]
+
+    def survey(times: list[Fraction]) -> Surveyed:
+        return Surveyor(problem, settings, [(time, time) for time in times], nodes, enough_steps).run([point])[0]
+
+    spans = problem.spans_in(np.array(point.low), np.array(point.high))
+    with precision(_BITS):
+        inputs = {name: between(span.low, span.high) for name, span in zip(problem.inputs, spans, strict=True)}
+        if found := suspects.in_values(inputs):
+            return Fault(0.0, found.key, found.text, False, found.operand, found.value)
+    for moment, has_stalled in _moments(problem, survey([Fraction(0)])):
+        times = [moment * (1 - share) for share in _LOOK_BACK]
+        ranges = survey(times).ranges if moment else np.empty((0, len(nodes), 2))
+        known = [(time, row) for time, row in zip(times, ranges, strict=False) if not np.isnan(row).any()]
+        with precision(_BITS):
+            found = _near(problem, suspects, inputs, moment, known, has_stalled)
+        if found:
+            return Fault(float(moment), found.key, found.text, False, found.operand, found.value)
+        if has_stalled:
+            return _runaway(system.states, moment, known)
+    return None
+
+
+def _moments(problem: Problem, surveyed: Surveyed) -> list[tuple[Fraction, bool]]:
+    """When an atom is first undefined while it matters, and when the flowpipe gave out."""
+    attempt, piece, moments = surveyed.attempt, surveyed.piece, set()
+
+    def time_of(phase: Time) -> Fraction:
+        return max(Fraction(0), Fraction(str(time_at(list(attempt.warp), phase, upward=False))) / problem.ticks)
+
+    for track, (first, last) in zip(attempt.tracks, problem.timing(piece.low, piece.high).atom_times, strict=False):
+        starts = [time_of(entry.since.time) for entry in track]
+        for entry, start, end in zip(track, starts, [*starts[1:], surveyed.reached], strict=False):
+            if entry.label in (SINGULAR, UNDEFINED) and start <= last and first <= end:
+                moments.add((max(start, first), False))
+                break
+    if attempt.ending in (Ending.STALLED, Ending.TOO_WIDE):
+        moments.add((surveyed.reached, True))
+    return sorted(moments)
+
+
+def _near(
+    problem: Problem,
+    suspects: Suspects,
+    inputs: dict[str, Number],
+    moment: Fraction,
+    known: list[tuple[Fraction, Floats]],
+    has_stalled: bool,
+) -> Suspect | None:
+    """Looks ever further beyond the moment."""
+    system = problem.system
+    if not known:
+        return suspects.at_start(inputs, has_stalled)
+    count, last = len(system.states), known[-1][1]
+    mode = next((name for name, (low, _) in zip(system.scope.modes, last[count:], strict=True) if low > 0), None)
+    for time, onward in _onward(known):
+        states = {name: between(*ends) for name, ends in zip(system.states, onward.tolist(), strict=False)}
+        now = between(known[-1][0], moment + _ONWARD * (moment - time))
+        if found := suspects.during(inputs, states, now, mode, has_stalled):
+            return found
+    return None
+
+
+def _onward(known: list[tuple[Fraction, Floats]]) -> Iterator[tuple[Fraction, Floats]]:
+    """From each earlier time: the last ranges, stretched the way that they have come since."""
+    last = known[-1][1]
+    for time, before in reversed(known):
+        ahead = last + _ONWARD * (last.mean(axis=1) - before.mean(axis=1))[:, None]
+        yield time, np.column_stack([np.minimum(last, ahead)[:, 0], np.maximum(last, ahead)[:, 1]])
+
+
+def _runaway(states: list[str], moment: Fraction, known: list[tuple[Fraction, Floats]]) -> Fault | None:
+    """The state that has sped up most, if it moves away from 0."""
+    if len(known) < 3:
+        return None
+    values = np.array([ranges[: len(states)].mean(axis=1) for _, ranges in known])
+    lengths = np.array([float(later - time) for (time, _), (later, _) in pairwise(known)])
+    growth = np.diff(np.abs(values), axis=0) / lengths[:, None]
+    is_running = (growth > 0).all(axis=0) & (growth[-1] > _RUNAWAY * growth[0])
+    if not is_running.any():
+        return None
+    state = max(np.flatnonzero(is_running), key=lambda index: growth[-1, index] / growth[0, index])
+    return Fault(float(moment), f"dynamics.{states[state]}", states[state], True, None, float(values[-1, state]))
