@@ -71,3 +71,59 @@ def test_a_table_counts_each_reason_and_its_command_replays_one(client, cli):
         assert any(line.startswith(f"{count} Unknown with the reason {reason}: ") for line in lines)
         (record,) = json.loads(cli(*command[1:], "--json").out)
         assert record["reason"] == reason
+
+
+def test_check_names_the_two_points_of_a_mixed_box_and_they_can_be_typed(cli, ramp_file):
+    options = (ramp_file, "--property", "first", "--set", "u=0.4:0.5000001")
+    (record,) = json.loads(cli("check", *options, "--json").out)
+    assert 0.4 <= record["violating"]["u"] < 0.5 < record["satisfying"]["u"] <= 0.5000001
+    report = cli("check", *options).out
+    for label, key, verdict in (("holds at", "satisfying", "Valid"), ("fails at", "violating", "Unsat")):
+        assert f"  {label}    u = {record[key]['u']}\n" in report
+        assert f"first: {verdict}" in cli("check", *options[:-1], f"u={record[key]['u']}").out
+
+
+def test_check_names_an_undefined_expression(cli, write):
+    file = write("[initial]", "x = -1", "[dynamics]", "x = 1", "[properties]", 'p = "G[0,2] log(-x) < 1"')
+    assert "log(-x) (properties.p) is undefined or not smooth at t ≈ 1." in cli("check", file).out
+    (record,) = json.loads(cli("check", file, "--json").out)
+    assert record["fault"] == {"key": "properties.p", "expression": "log(-x)", "time": pytest.approx(1), "blows_up": False}
+
+
+def test_values_that_follow_others_go_through_sweeps_pavings_and_checks(client, cli, tmp_path):
+    """x starts at v and gains 2 u v by t = 2 v, so the property holds just where u > 1/2, at any v."""
+    tables = ramp(
+        samples=10,
+        parameters={"rate": "u*x/v", "u": {"beta": [2, 2]}, "v": 1},
+        initial={"x": "v"},
+        dynamics={"dx/dt": "rate"},
+        definitions={"above(a, n)": "a > n*v"},
+        properties={"doubles": "F[0,2*v] above(x, 2)", "never": "not doubles"},
+        grid=[{"v": [1, 3]}],
+    )
+    rows = runner.sweep(tables, client, out="out")
+    assert not {"rate", "rate_lo", "x", "x_lo"} & set(rows)
+    assert ((rows.verdict == "Valid") == ((rows.u > 0.5) == (rows.property == "doubles"))).all()
+    assert len(runner.sweep(tables | {"dynamics": {"x'": "rate"}}, client, out="out", samples=11)) == 44
+    with pytest.raises(runner.InputError, match=r"dynamics\.x: was rate, is now -rate"):
+        runner.sweep(tables | {"dynamics": {"x'": "-rate"}}, client, out="out")
+    with pytest.raises(runner.InputError, match=r"parameters\.rate: was u\*x/v, is now u\*x\n"):
+        runner.sweep(tables | {"parameters": tables["parameters"] | {"rate": "u*x"}}, client, out="out")
+    lo, hi = paved_bounds(tables | {"grid": [{"v": 3}]}, client, properties=["never"], undecided=0.05)
+    assert 0.45 <= lo <= 0.5 <= hi <= 0.55
+
+
+@pytest.mark.parametrize(
+    ("values", "verdict", "box"),
+    [
+        (["u=0.3"], "Valid", {"u": [0.3, 0.3]}),
+        (["u=0.2"], "Unsat", {"u": [0.2, 0.2]}),
+        (["u=0.2", "rate=0.6"], "Valid", {"u": [0.2, 0.2], "rate": [0.6, 0.6]}),
+        (["u=0.2", "v=3:4"], "Valid", {"u": [0.2, 0.2], "v": [3, 4]}),
+    ],
+)
+def test_a_set_value_moves_those_that_follow_it(values, verdict, box, cli, write):
+    parameters = ("[parameters]", 'rate = "u*v"', "u = { choice = [0.1, 5] }", "v = 2")
+    file = write(*parameters, "[initial]", "x = 0", "[dynamics]", 'x = "rate"', "[properties]", 'p = "F[0,1] x > 0.5"')
+    (record,) = json.loads(cli("check", file, "--json", *(f"--set={value}" for value in values)).out)
+    assert (record["verdict"], record["box"]) == (verdict, box)
