@@ -1,12 +1,15 @@
 """The named distributions whose density is not even. Their numbers have been checked by `values.py`."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from dataclasses import dataclass
 from fractions import Fraction
 from types import ModuleType
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from monitor import float_above, float_below
 from runner.experiment.distributions import Bounds, Distribution, Floats, ball, probability_bounds
@@ -19,6 +22,7 @@ _ZERO, _ONE = (Fraction(0), Fraction(0)), (Fraction(1), Fraction(1))
 _NEAR_UNDERFLOW = -600.0
 """A logarithm. A draw's tail can be 2^53 times smaller than that of its range."""
 _ENOUGH_BITS = 70
+_TOLERANCE = 1e-9
 
 
 def _special() -> ModuleType:
@@ -162,7 +166,14 @@ class Beta(Tailed):
 
     def point_at(self, log_tails: Floats, upper: bool) -> Floats:
         inverse = _special().betainccinv if upper else _special().betaincinv
-        return inverse(float(self.a[0]), float(self.b[0]), np.exp(log_tails))
+        tail = partial(_special().betaincc if upper else _special().betainc, float(self.a[0]), float(self.b[0]))
+        wanted = np.exp(log_tails)
+        points = inverse(float(self.a[0]), float(self.b[0]), wanted)
+        # SciPy's inverse is far off for some numbers, such as beta(1000, 9090).
+        is_off = ~(np.abs(tail(points) - wanted) <= _TOLERANCE * wanted)
+        if is_off.any():
+            points[is_off] = _bisected(lambda x: (tail(x) < wanted[is_off]) != upper, int(is_off.sum()))
+        return points
 
     def tail(self, x: Fraction, upper: bool) -> arb:
         # Arb is accurate on the side of the mean that the tail lies on.
@@ -174,6 +185,8 @@ class Beta(Tailed):
 
 @dataclass(frozen=True)
 class Triangular(Tailed):
+    least_log_tail = _NEAR_UNDERFLOW
+
     low: Bounds
     peak: Bounds
     high: Bounds
@@ -192,7 +205,8 @@ class Triangular(Tailed):
     def point_at(self, log_tails: Floats, upper: bool) -> Floats:
         start, peak, end = (float(number[0]) for number in (self.low, self.peak, self.high)[:: _sign(upper)])
         tails, rise = np.exp(log_tails), (peak - start) / (end - start)
-        shares = np.where(tails <= rise, np.sqrt(tails * rise), 1 - np.sqrt((1 - tails) * (1 - rise)))
+        falling = (tails + rise - tails * rise) / (1 + np.sqrt((1 - tails) * (1 - rise)))
+        shares = np.where(tails <= rise, np.sqrt(tails) * math.sqrt(rise), falling)
         return start + (end - start) * shares
 
     def tail(self, x: Fraction, upper: bool) -> arb:
@@ -207,6 +221,16 @@ class Triangular(Tailed):
         if x <= peak:
             return (x - low) ** 2 / ((high - low) * (peak - low))
         return 1 - (high - x) ** 2 / ((high - low) * (high - peak))
+
+
+def _bisected(is_short: Callable[[Floats], NDArray[np.bool_]], count: int) -> Floats:
+    """The first doubles of [0, 1] that are not short of their targets. Their bits are in the same order as they are."""
+    lo, hi = np.zeros(count).view(np.int64), np.ones(count).view(np.int64)
+    for _ in range(62):
+        middle = (lo + hi) // 2
+        short = is_short(middle.view(np.float64))
+        lo, hi = np.where(short, middle, lo), np.where(short, hi, middle)
+    return hi.view(np.float64)
 
 
 def _sign(upper: bool) -> int:

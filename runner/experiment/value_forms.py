@@ -141,7 +141,7 @@ def _range(given: object) -> list[Number | None]:
         raise ValueError("within takes a list of two numbers, [lo, hi]. An end may be -inf or inf")
     parsed: list[Number | None] = []
     for end, outward in zip(ends, (-math.inf, math.inf), strict=True):
-        is_infinite = isinstance(end, float | Decimal) and abs(end) == math.inf
+        is_infinite = isinstance(end, float | Decimal) and Decimal(end).is_infinite()
         if is_infinite and end != outward:
             raise ValueError("the range of within is reversed; write the lower end first")
         parsed.append(None if is_infinite or end is None else exact_number(end))

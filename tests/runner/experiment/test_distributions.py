@@ -37,6 +37,7 @@ LAWS = [
     ({"beta": [2, 5]}, stats.beta(2, 5).cdf),
     ({"beta": [0.5, 0.5]}, stats.beta(0.5, 0.5).cdf),
     ({"beta": [700.1, 300]}, stats.beta(700.1, 300).cdf),
+    ({"beta": [1000, 9090]}, stats.beta(1000, 9090).cdf),
     ({"triangular": [-1, 0, 3]}, stats.triang(0.25, -1, 4).cdf),
     ({"triangular": [0.1, 0.1, "pi"]}, stats.triang(0, 0.1, math.pi - 0.1).cdf),
     ({"triangular": [0, 1, 1]}, stats.triang(1).cdf),
