@@ -7,8 +7,8 @@ Valid
 """
 
 from monitor.answers.evidence import Evidence, evidence
-from monitor.answers.faults import Fault
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
+from monitor.answers.faults import Fault
 from monitor.answers.history import Occurrence
 from monitor.answers.robustness import robustness
 from monitor.answers.tracing.trace import Trace, trace

@@ -17,8 +17,8 @@ from monitor.tape.limits import with_limits
 
 _BLUR = 2.0**-60
 
-_Texts = Iterable[tuple[str, Value]]
-"""Each under its key."""
+_Texts = Iterable[tuple[str, object]]
+"""Each under its key. What is no text, such as a range, is passed over."""
 
 
 class Suspect(NamedTuple):
@@ -73,7 +73,9 @@ class Suspects:
         """Assumes time 0, and gives the states."""
         system = self._system
         self._assume(inputs, {}, between(Fraction(0), Fraction(0)), system.start_mode)
-        states = {name: inputs[name] if name in inputs else self._value(system.values[name][0]) for name in system.states}
+        states = {
+            name: inputs[name] if name in inputs else self._value(system.values[name][0]) for name in system.states
+        }
         self._assume(inputs, states, between(Fraction(0), Fraction(0)), system.start_mode)
         return states
 
@@ -141,4 +143,6 @@ class Suspects:
         value = arb(self._of(reader, operand))
         while operand.kind == "group":
             (operand,) = operand.children
-        return Suspect(reader.key, reader.spelt(tree), reader.spelt(operand), 0.0 if value.contains(0) else float(value))
+        return Suspect(
+            reader.key, reader.spelt(tree), reader.spelt(operand), 0.0 if value.contains(0) else float(value)
+        )

@@ -6,7 +6,18 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import monitor
-from monitor import Explanation, Fault, Reason, Result, Settings, Verdict, explain, filter_is_ready, prepare_filter, verify_boxes
+from monitor import (
+    Explanation,
+    Fault,
+    Reason,
+    Result,
+    Settings,
+    Verdict,
+    explain,
+    filter_is_ready,
+    prepare_filter,
+    verify_boxes,
+)
 from runner.check.questions import Question
 from runner.check.witnesses import Point, point_in, short_witness
 from runner.defaults import compiling_notice
@@ -62,7 +73,9 @@ def _with_evidence(answer: Answer, settings: Settings) -> Answer:
     found = monitor.evidence(question.cell.problem, question.lo, question.hi, answer.result, settings)
     if found.satisfying and found.violating:
         points = {Verdict.VALID: found.satisfying, Verdict.UNSAT: found.violating}
-        return replace(answer, witnesses={kind: short_witness(question, settings, kind, *points[kind]) for kind in points})
+        return replace(
+            answer, witnesses={kind: short_witness(question, settings, kind, *points[kind]) for kind in points}
+        )
     return replace(answer, fault=found.fault, faulty=point_in(question, *found.faulty) if found.faulty else {})
 
 

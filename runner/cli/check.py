@@ -52,7 +52,9 @@ def check(
         if sample is None and (drawn := questions[0].cell.drawn):
             log.info("Drawn as in sample 0: %s. Choose values with --set NAME=VALUE.", ", ".join(drawn))
     shows_explanations = plot is not None or (not as_json and len(questions) <= MAX_EXPLAINED)
-    answers = answer_all(questions, MAX_EXPLAINED if shows_explanations else 0, robustness, as_json or len(questions) <= MAX_EXPLAINED)
+    answers = answer_all(
+        questions, MAX_EXPLAINED if shows_explanations else 0, robustness, as_json or len(questions) <= MAX_EXPLAINED
+    )
     print(check_json(answers) if as_json else check_text(answers), flush=True)
     if plot:
         from runner.plots.trace import draw_answers

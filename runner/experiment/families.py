@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from types import ModuleType
 
 import numpy as np

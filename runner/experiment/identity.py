@@ -72,14 +72,15 @@ def _settings(experiment: Experiment) -> dict[str, object]:
 
 def _as_written(experiment: Experiment) -> dict[str, Any]:
     """Under the keys that meanings have."""
-    document = experiment.document.as_json()
+    model = experiment.scenarios[0].model  # It has `x` for a key that was written `dx/dt`.
+    document = experiment.document.as_json() | {"dynamics": dict(model.dynamics)}
     written = dict(document)
     for section, table in document.items():
         if isinstance(table, dict):
             written |= {f"{section}.{name}": value for name, value in table.items()}
     for name, event in document.get("events", {}).items():
         written |= {f"events.{name}.{key}": value for key, value in event.items()}
-    for name, mode in document.get("modes", {}).items():
+    for name, mode in model.modes.items():
         written[f"modes.{name}.start"] = mode.get("start", False)
         written |= {f"modes.{name}.dynamics.{state}": rate for state, rate in mode.get("dynamics", {}).items()}
     return written | {"events": list(document.get("events", ()))} | _settings(experiment)

@@ -37,7 +37,9 @@ def _record(answer: Answer) -> dict[str, object]:
     if rounded:
         record["approximate"] = rounded
     if answer.witnesses:
-        record["satisfying"], record["violating"] = (_point(answer.witnesses[kind]) for kind in (Verdict.VALID, Verdict.UNSAT))
+        record["satisfying"], record["violating"] = (
+            _point(answer.witnesses[kind]) for kind in (Verdict.VALID, Verdict.UNSAT)
+        )
     if fault := answer.fault:
         record["fault"] = {"key": fault.key, "expression": fault.text, "time": fault.time, "blows_up": fault.blows_up}
     if question.stored_verdict:

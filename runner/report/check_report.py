@@ -147,7 +147,11 @@ def _fault_text(answer: Answer, fault: Fault) -> str:
     where = f", for {box_text(answer.faulty, digits=6)}" if answer.faulty else ""
     if fault.blows_up:
         return f"{fault.text} ({fault.key}) blows up at {when}{where}. It was followed to {fault.value:.3g}."
-    operand = f" There, {fault.operand}{_glued(f' {ABOUT} {fault.value:.6g}')}." * (fault.operand != "t") if fault.operand else ""
+    operand = (
+        f" There, {fault.operand}{_glued(f' {ABOUT} {fault.value:.6g}')}." * (fault.operand != "t")
+        if fault.operand
+        else ""
+    )
     return f"{fault.text} ({fault.key}) is undefined or not smooth at {when}{where}.{operand}"
 
 

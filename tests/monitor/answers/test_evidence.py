@@ -4,7 +4,7 @@ import pytest
 
 from monitor import Model, Problem, Settings, evidence, verify_boxes
 
-FLINT = Settings(arithmetic="flint", max_bits=64, min_step=1e-9)
+FLINT = Settings(arithmetic="flint", max_bits=80, min_step=1e-9)
 LATE = "F[1.9,2] x < 3"
 
 
@@ -36,7 +36,14 @@ def evidence_of(formula, dynamics, initial=None, **more):
             "0.5 - t",
             0.5,
         ),
-        (LATE, {"dynamics": {"x": "if(t < 1, 1/(t - 1), 0) + if(t > 2, log(-t), 0)"}}, "dynamics.x", "1/(t - 1)", "t - 1", 1),
+        (
+            LATE,
+            {"dynamics": {"x": "if(t < 1, 1/(t - 1), 0) + if(t > 2, log(-t), 0)"}},
+            "dynamics.x",
+            "1/(t - 1)",
+            "t - 1",
+            1,
+        ),
         (
             LATE,
             {"dynamics": {"x": "-1"}, "events": {"e": {"at": 1, "set": {"x": "log(x - 1)"}}}},

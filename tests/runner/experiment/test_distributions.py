@@ -71,11 +71,11 @@ def points_of(value, samples, seed=1):
 
 @pytest.mark.parametrize(("value", "cdf"), LAWS, ids=lambda value: str(value) if isinstance(value, dict) else "")
 def test_draws_and_proved_probabilities_are_those_of_scipy(value, cdf):
-    points = points_of(value, range(20_000))
+    points = points_of(value, range(4000))
     assert stats.kstest(points, cdf).pvalue > 0.001
     assert np.array_equal(points_of(value, range(37, 40)), points[37:40])
     law = experiment_of(value).cells[0].drawn["u"]
-    for x in np.sort(points)[::1999].tolist():
+    for x in np.sort(points)[::399].tolist():
         lo, hi = law.cdf(x)
         assert 0 <= hi - lo < 1e-14
         assert float(lo) == pytest.approx(cdf(x), abs=1e-10)

@@ -87,7 +87,12 @@ def test_check_names_an_undefined_expression(cli, write):
     file = write("[initial]", "x = -1", "[dynamics]", "x = 1", "[properties]", 'p = "G[0,2] log(-x) < 1"')
     assert "log(-x) (properties.p) is undefined or not smooth at t ≈ 1." in cli("check", file).out
     (record,) = json.loads(cli("check", file, "--json").out)
-    assert record["fault"] == {"key": "properties.p", "expression": "log(-x)", "time": pytest.approx(1), "blows_up": False}
+    assert record["fault"] == {
+        "key": "properties.p",
+        "expression": "log(-x)",
+        "time": pytest.approx(1),
+        "blows_up": False,
+    }
 
 
 def test_values_that_follow_others_go_through_sweeps_pavings_and_checks(client, cli, tmp_path):
