@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -80,7 +80,8 @@ def _as_written(experiment: Experiment) -> dict[str, Any]:
             written |= {f"{section}.{name}": value for name, value in table.items()}
     for name, event in document.get("events", {}).items():
         written |= {f"events.{name}.{key}": value for key, value in event.items()}
-    for name, mode in model.modes.items():
+    modes: Mapping[str, Any] = model.modes
+    for name, mode in modes.items():
         written[f"modes.{name}.start"] = mode.get("start", False)
         written |= {f"modes.{name}.dynamics.{state}": rate for state, rate in mode.get("dynamics", {}).items()}
     return written | {"events": list(document.get("events", ()))} | _settings(experiment)
