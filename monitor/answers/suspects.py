@@ -99,7 +99,7 @@ class Suspects:
 
     def _of(self, reader: Reader, tree: Syntax) -> Any:
         """A number, or how a condition holds."""
-        with reader._undefined_allowed(True):
+        with reader.undefined_allowed(True):
             is_condition = reader.is_condition(tree) or bool((meant := reader.stands_for(tree)) and meant.is_formula)
             return self._value(reader.condition(tree) if is_condition else reader.expression(tree))
 

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -73,15 +73,14 @@ def _settings(experiment: Experiment) -> dict[str, object]:
 def _as_written(experiment: Experiment) -> dict[str, Any]:
     """Under the keys that meanings have."""
     model = experiment.scenarios[0].model  # It has `x` for a key that was written `dx/dt`.
-    document = experiment.document.as_json() | {"dynamics": dict(model.dynamics)}
+    document: dict[str, Any] = experiment.document.as_json() | {"dynamics": dict(model.dynamics)}
     written = dict(document)
     for section, table in document.items():
         if isinstance(table, dict):
             written |= {f"{section}.{name}": value for name, value in table.items()}
     for name, event in document.get("events", {}).items():
         written |= {f"events.{name}.{key}": value for key, value in event.items()}
-    modes: Mapping[str, Any] = model.modes
-    for name, mode in modes.items():
+    for name, mode in model.modes.items():
         written[f"modes.{name}.start"] = mode.get("start", False)
         written |= {f"modes.{name}.dynamics.{state}": rate for state, rate in mode.get("dynamics", {}).items()}
     return written | {"events": list(document.get("events", ()))} | _settings(experiment)
