@@ -54,6 +54,8 @@ def apply(function: Function, x: Ball) -> Ball:
         y = _absolute(x)
     elif function == Function.SIGN:
         y = _sign(x)
+    elif function == Function.CAP:
+        y = _cap(x)
     else:
         # All the others are monotone, cosh in |x|.
         argument = _absolute(x) if function == Function.COSH else x
@@ -180,6 +182,12 @@ def _defined_like(y: Ball, x: Ball) -> Ball:
 @traced
 def _ramp(x: Lanes) -> Ball:
     return exact(larger(x, 0))
+
+
+@traced
+def _cap(x: Ball) -> Ball:
+    """Far enough above TINY that the ball's lower end is positive."""
+    return exact(larger(x.high, 16 * TINY))
 
 
 @traced

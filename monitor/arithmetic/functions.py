@@ -38,6 +38,8 @@ class Function(IntEnum):
     ASINH = auto()
     ERF = auto()
     CBRT = auto()
+    CAP = auto()
+    """No function of a number, but a bound on a ball: some positive number that is not below it."""
     EXPREL = auto()
     """(exp(x) - 1) / x, and 1 at 0."""
     SINC = auto()
@@ -89,6 +91,7 @@ FACTS = {
     Function.ASINH: Facts(arb.asinh, 1),
     Function.ERF: Facts(arb.erf, 1, image=(-1, 1)),
     Function.CBRT: Facts(_cube_root, 1),
+    Function.CAP: Facts(lambda ball: ball.upper().max(arb(2) ** (-16 * ctx.prec)).upper(), image=(0, math.inf)),
     Function.EXPREL: Facts(lambda x: apply(Function.EXPREL, x), 1, image=(0, math.inf)),
     Function.SINC: Facts(lambda x: apply(Function.SINC, x), image=(-1, 1)),
 }

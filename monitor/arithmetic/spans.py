@@ -69,6 +69,8 @@ def apply_to_span(function: Function, x: Span, order: int = 0) -> Span:
         return Span(max(x.low, Fraction(0)), max(x.high, Fraction(0)), x.defined)
     if function is Function.RECIPROCAL and (x.low > 0 or x.high < 0):
         return _hull([Fraction(0) if isinstance(end, float) else 1 / end for end in (x.low, x.high)], x.defined)
+    if function is Function.RECIPROCAL and x.low == 0 < x.high:
+        return Span(Fraction(0) if isinstance(x.high, float) else 1 / x.high, math.inf, defined=False)
     _, direction, image, _ = FACTS[function]
     with precision(256):
         at_low, at_high = (_at(function, end, order) for end in (x.low, x.high))

@@ -42,6 +42,7 @@ def flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
         if guard != NO_GUARD:
             _aim_at_brink(voyage, sheet, step, guard, share, brief.schedule)
             return _at_brink(voyage, sheet.order) if steering.brink == progress.now else PENDING
+    length = progress.end - progress.now
     _keep(voyage, step, brief)
     if steering.doubt != NO_GUARD:
         return _at_brink(voyage, sheet.order) if steering.brink == progress.now else PENDING
@@ -50,7 +51,10 @@ def flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
         return Finding.DONE
     if progress.now > steering.doubted_until:
         steering.retries = 0
-    return guards.unsure_finding(step, sheet.duties)
+    answer = guards.unsure_finding(step, sheet.duties)
+    if answer != PENDING:
+        return answer
+    return guards.base_finding(step, sheet.duties, control.step_past_zero(brief.schedule) / length)
 
 
 def _aim_at_brink(
@@ -146,10 +150,14 @@ def _is_accurate(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief)
         progress.length = min(progress.length, length * control.resize(excess, step.order - 1))
         accurate = excess <= control.MAX_EXCESS
     floor = control.least_step(brief.schedule, False)
-    if accurate and sheet.order.rough and sheet.order.task == Task.FLOW and length > floor:
+    if accurate and sheet.order.rough and sheet.order.task == Task.FLOW:
         excess = min(step.roughness(), control.MAX_EXCESS * guards.unsure_movement(step, sheet.duties))
-        progress.length = min(progress.length, max(floor / 2, 0.95 * length / math.sqrt(excess + 1e-300)))
-        accurate = excess <= control.MAX_EXCESS
+        movement = guards.base_movement(step, sheet.duties)
+        if movement >= 0:
+            excess, floor = max(excess, control.MAX_EXCESS * movement), control.step_past_zero(brief.schedule)
+        if length > floor:
+            progress.length = min(progress.length, max(floor / 2, 0.95 * length / math.sqrt(excess + 1e-300)))
+            accurate = excess <= control.MAX_EXCESS
     if accurate and (progress.end == voyage.steering.limit or progress.length >= 2 * length):
         # A step that was cut short says nothing against the length that was wanted.
         progress.length = max(progress.length, wanted)

@@ -64,6 +64,11 @@ def least_step(schedule: Schedule, wide: bool) -> float:
     return max(schedule.horizon * (2.0**-14 if wide else 2.0**-46), 8 * schedule.min_step)
 
 
+def step_past_zero(schedule: Schedule) -> float:
+    """Of a rough step, while a power's base is near 0. It adds an error of higher order, so it need not be least."""
+    return max(schedule.horizon * 2.0**-38, 256 * schedule.min_step)
+
+
 def atom_floor(track: Track, now: float, schedule: Schedule, wide: bool) -> float:
     """The length at which steps stop shrinking for the sake of an atom at a kink or a singularity.
 

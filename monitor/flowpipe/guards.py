@@ -13,6 +13,7 @@ from monitor.switching.orders import FINDINGS, Duty, Finding, Role
 NO_GUARD = PENDING = -1
 CONTRADICTED = -1.0
 """In place of a share: every solution starts with the wrong sign."""
+_LEAST_CLEARANCE = 2.0**-8
 
 
 class SwitchedStep(Step, Protocol):
@@ -63,7 +64,7 @@ def unsure_movement(step: SwitchedStep, duties: Sequence[Duty]) -> float:
     worst = 0.0
     for guard in range(len(duties)):
         watched = step.first_guard + guard
-        if duties[guard].role == Role.UNSURE:
+        if duties[guard].role in (Role.UNSURE, Role.LOW_BASE):
             (low, high), movement = step.term_of(watched, 0), 0.0
             for term in (1, 2):
                 least, most = step.term_of(watched, term)
@@ -141,6 +142,42 @@ def unsure_finding(step: SwitchedStep, duties: Sequence[Duty]) -> int:
                 low, high = step.curve_of(watched).value(0, 1.0)
                 if _clearance((low, high), duty.sign) < -0.625 * (high - low):
                     return guard * FINDINGS + Finding.TURNS
+    return PENDING
+
+
+def base_movement(step: SwitchedStep, duties: Sequence[Duty]) -> float:
+    """How far the base of an unsure power surely moves over the step, in its own widths. Negative if there is none."""
+    worst = -1.0
+    for guard in range(len(duties)):
+        if duties[guard].role == Role.LOW_BASE:
+            (low, high), movement = step.term_of(step.first_guard + guard, 0), 0.0
+            for term in range(1, step.linear_terms):
+                least, most = step.term_of(step.first_guard + guard, term)
+                movement += max(0.0, least, -most)
+            worst = max(worst, movement / (high - low + 1e-300))
+    return worst
+
+
+def base_finding(step: SwitchedStep, duties: Sequence[Duty], floor: float) -> int:
+    """An answer about the first power's base that nears 0 or is clear of it, or else PENDING.
+
+    `floor` is the length of the rough steps that pass 0, as a share of this step. These rules only guide.
+    """
+    for guard in range(len(duties)):
+        role, watched = duties[guard].role, step.first_guard + guard
+        if role == Role.CLEAR_BASE or role == Role.LOW_BASE:
+            (low, high), (least, most), label = (
+                step.term_of(watched, 0),
+                step.term_of(watched, 1),
+                step.label_of(watched),
+            )
+            if role == Role.CLEAR_BASE and low < -least * floor / 8 and least < 0:
+                return guard * FINDINGS + Finding.TOUCHES
+            if role == Role.LOW_BASE and label == NEGATIVE:
+                return guard * FINDINGS + Finding.LIES_BELOW
+            is_clear = low > max(-least * floor, most * floor / 16, (high - low) * _LEAST_CLEARANCE)
+            if role == Role.LOW_BASE and label == POSITIVE and is_clear:
+                return guard * FINDINGS + Finding.LIES_ABOVE
     return PENDING
 
 

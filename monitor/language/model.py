@@ -171,8 +171,7 @@ class System:
             raise InputError(key, f"the range is reversed: {' is above '.join(reader.text for reader in readers)}")
         self.values[name] = self._nodes[key] = ends
         if name not in self.scope.names:
-            copies = {state: self._copy_of(state) for state in variables if state in self.scope.rate_keys}
-            self.scope.names[name] = graph.substitute(ends[0], copies) if copies else ends[0]
+            self.scope.names[name] = self._kept(ends[0])
 
     def _at_start(self, reader: Reader) -> int:
         graph, scope = self.graph, self.scope
@@ -189,6 +188,15 @@ class System:
                 scope.agenda.require(f"initial.{name}")
                 starts[index] = graph.zero if index == graph.time else self.values[name][0]
         return graph.substitute(with_limits(graph, [root])[0], starts)
+
+    def kept_start(self, variable: int) -> int:
+        """An expression that has the variable's initial value at all times."""
+        ends = self.values[self.graph.nodes[variable].name]
+        return self._kept(ends[0] if len(ends) == 1 else variable)
+
+    def _kept(self, start: int) -> int:
+        copies = {part: self._copy_of(part) for part in self.graph.needed_by([start]) if part in self.scope.rate_keys}
+        return self.graph.substitute(start, copies) if copies else start
 
     def _copy_of(self, state: int) -> int:
         """A parameter that keeps the state's initial value."""

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from monitor.switching.motion import Motion
 from monitor.switching.symbolic import Symbolic
 from monitor.tape.graph import GraphTooLarge
 from monitor.tape.limits import with_limits
+from monitor.tape.powers import with_cube_roots_as_powers
 
 _NO_FACTS = AtomFacts(ANY_SIGN, False, UNSEEN, True, 0, 0)
 """In a switched model, each stretch of time brings its own."""
@@ -59,7 +60,7 @@ class Problem:
             self._read_windows(key)
             self._written_atoms, graph = self.formula.atoms, self.system.graph
             self.formula.atoms = with_limits(graph, self.formula.atoms)
-            self.system.rewrite(partial(with_limits, graph))
+            self.system.rewrite(lambda roots: with_cube_roots_as_powers(graph, with_limits(graph, roots)))
             self.is_switched = self._has_switches()
             self.ticks = ticks_per_unit(self._usual_horizon) if self.is_switched else Fraction(1)
             """Of the clock that flowpipes run on, in one unit of time."""

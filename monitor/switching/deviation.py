@@ -6,7 +6,7 @@ A step follows one branch of each select. A true solution is off by an error in 
 from collections.abc import Mapping
 
 from monitor.arithmetic.functions import Function
-from monitor.switching.flagged import Flag, Kink
+from monitor.switching.flagged import Flag, Kink, Power
 from monitor.tape.derivatives import outer_derivative
 from monitor.tape.graph import Graph, Op
 
@@ -18,10 +18,15 @@ class Deviations:
     """
 
     def __init__(
-        self, graph: Graph, errors: Mapping[int, int], flags: Mapping[int, Flag], kinks: Mapping[int, Kink], unit: int
+        self,
+        graph: Graph,
+        errors: Mapping[int, int],
+        flags: Mapping[int, Flag],
+        shapes: Mapping[int, Kink | Power],
+        unit: int,
     ) -> None:
         """`errors` has a variable for each state. The variable `unit` stands for all of [-1, 1]."""
-        self._graph, self._flags, self._kinks, self._unit = graph, flags, kinks, unit
+        self._graph, self._flags, self._shapes, self._unit = graph, flags, shapes, unit
         self._share = graph.divide(graph.add(unit, graph.one), graph.number(2))
         self._known = dict(errors)
 
@@ -67,9 +72,15 @@ class Deviations:
         own = graph.select(flag, known[yes], known[no])
         if flag not in self._flags:
             return own
-        if index in self._kinks:
+        shape = self._shapes.get(index)
+        if isinstance(shape, Power):
+            # What is expanded is 0, and the power of a base that is not negative rises with it.
+            base, exponent = map(self.true_value, shape)
+            most = graph.power(graph.apply(Function.CAP, base), exponent)
+            either = graph.add(graph.multiply(self._share, most), graph.add(no, known[no]))
+        elif shape:
             # Its slope is at most 1, and it differs from the branch only where the guard is on the wrong side.
-            u, gain = self._kinks[index]
+            u, gain = shape
             wrong_side = graph.apply(Function.RAMP, graph.select(flag, graph.negate(u), u))
             either = graph.add(self._times(known[u], self._unit), graph.multiply(graph.number(gain), wrong_side))
         else:

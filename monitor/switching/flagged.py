@@ -13,8 +13,9 @@ from monitor.arithmetic.functions import Function
 from monitor.errors import InputError
 from monitor.language.events import Event
 from monitor.language.model import System
-from monitor.logic.labels import POSITIVE, ZERO
+from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
 from monitor.switching.agenda import Jumps
+from monitor.switching.roots import Root, find_roots, powers_in, starts_at_zero
 from monitor.tape.graph import Graph, Op
 from monitor.tape.knots import Knots
 
@@ -35,6 +36,13 @@ class Kink(NamedTuple):
 
     guard: int
     gain: int
+
+
+class Power(NamedTuple):
+    """A select that is a positive power of its guard where that is not 0."""
+
+    guard: int
+    exponent: int
 
 
 class Lookup(NamedTuple):
@@ -61,10 +69,14 @@ class Timer(NamedTuple):
 
 def is_switched(system: System, watched: Iterable[int]) -> bool:
     """A model with no state counts too, since that gives it one to take steps on: the clock."""
-    graph = system.graph
+    graph, watched = system.graph, list(watched)
     if system.events or not system.states:
         return True
-    return graph.has_switches(system.dynamics, True) or graph.has_switches(watched, False)
+    if graph.has_switches(system.dynamics, True) or graph.has_switches(watched, False):
+        return True
+    # A square root that is only looked at has a range at 0, which is all that it needs there.
+    looked_at = (index for index in powers_in(system, watched) if graph.nodes[index].function is Function.EXP)
+    return any(starts_at_zero(system, base) for base, _ in powers_in(system, [*system.dynamics, *looked_at]).values())
 
 
 def ticks_per_unit(horizon: float) -> Fraction:
@@ -91,6 +103,9 @@ class Flagged:
         self.settings: list[int] = []
         self.flags: dict[int, Flag] = {}
         self.kinks: dict[int, Kink] = {}
+        self.powers: dict[int, Power] = {}
+        self.bases: dict[int, Root] = {}
+        """By guard: what holds of all the powers of that base."""
         self.lookups: list[Lookup] = []
         self.guards: dict[int, int] = {}
         """The number of each guard's function."""
@@ -120,6 +135,11 @@ class Flagged:
         bending = set(
             graph.needed_by(roots + [node.operands[0] for node in nodes if node.op in (Op.HOLDS, Op.LOOK_UP)])
         )
+        powers = powers_in(self.system, [*roots, *watched])
+        steep = find_roots(
+            self.system,
+            {i: power for i, power in powers.items() if i in bending or graph.nodes[i].function is not Function.NORM},
+        )
         for index in graph.needed_by([*roots, *watched]):
             node = graph.nodes[index]
             operands = [self._new[operand] for operand in node.operands]
@@ -129,6 +149,8 @@ class Flagged:
                 self._new[index] = self._select(*operands)
             elif node.op is Op.LOOK_UP:
                 self._new[index] = self._look_up(graph.tables[node.name], operands[0])
+            elif index in steep:
+                self._new[index] = self._power(graph.rebuild(index, operands), steep[index])
             elif node.is_kink and index in bending:
                 self._new[index] = self._kink(operands[0], node.function)
             else:
@@ -156,6 +178,20 @@ class Flagged:
         is_ramp = function is Function.RAMP
         select = self._above(u, u, self.graph.zero if is_ramp else self.graph.negate(u))
         self.kinks[select] = Kink(u, 1 if is_ramp else 2)
+        return select
+
+    def _power(self, power: int, root: Root) -> int:
+        """Its guard is a node of its own, so that it can be unsure while a comparison of the same base is not."""
+        graph = self.graph
+        exponent = self._new.get(root.exponent, root.exponent)
+        proviso = graph.substitute(root.proviso, {root.exponent: exponent})
+        if root.base == graph.zero:
+            return proviso
+        guard = self._guard(graph.namesake(self._new[root.base]))
+        known = self.bases.get(guard, root)
+        self.bases[guard] = root._replace(may_rest=root.may_rest and known.may_rest)
+        select = self._select(graph.holds(guard, NEGATIVE | POSITIVE), power, proviso)
+        self.powers[select] = Power(guard, exponent)
         return select
 
     def _look_up(self, knots: Knots, u: int) -> int:

@@ -34,7 +34,7 @@ class Flow:
         self._settings = dict(stretch.settings)
         self._guards = {symbolic.model.guards[guard.node]: guard for guard in stretch.guards}
         self._watched = [guard for guard in stretch.guards if guard.duty.role == Role.WATCHED]
-        self._unsure = {guard.node: guard.duty.sign for guard in stretch.guards if guard.duty.role == Role.UNSURE}
+        self._unsure = {g.node: g.duty.sign for g in stretch.guards if g.duty.role in (Role.UNSURE, Role.LOW_BASE)}
 
     def follow(self) -> Script[Stretch]:
         stretch = self._stretch

@@ -248,6 +248,7 @@ class Instant:
             if not is_one_sign(view.values[guard])
             and not view.branches[guard].rough
             and guard not in self._probe.undefined
+            and guard not in self._model.bases
         ]
 
     def _fork(self, view: View, guards: Iterable[int]) -> Script[None]:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from monitor.arithmetic.functions import Function
 from monitor.switching.deviation import Deviations
-from monitor.switching.flagged import Flagged, Kink
+from monitor.switching.flagged import Flagged, Kink, Power
 from monitor.tape.derivatives import rate
 from monitor.tape.graph import Graph, Op
 
@@ -41,7 +42,7 @@ class Motion:
         self.paces = [graph.variable(f"#pace {i}") for i in range(len(model.states))]
         self.errors = [graph.variable(f"#error {i}") for i in range(len(model.states))]
         self.unit = graph.variable("#unit")
-        self._kinks = dict(model.kinks)
+        self._shapes: dict[int, Kink | Power] = {**model.kinks, **model.powers}
         flows = zip(self._changes(), model.velocities, strict=True)
         self.velocities = [graph.select(self._jumping, change, velocity) for change, velocity in flows]
         self.margins = self._margins()
@@ -80,13 +81,16 @@ class Motion:
                 new[index] = graph.rebuild(index, [new[operand] for operand in graph.nodes[index].operands])
             if index in self.model.kinks and graph.nodes[index].op is Op.SELECT:
                 guard, gain = self.model.kinks[index]
-                self._kinks[new[index]] = Kink(new[guard], gain)
+                self._shapes[new[index]] = Kink(new[guard], gain)
+            if index in self.model.powers:
+                guard, exponent = self.model.powers[index]
+                self._shapes[new[index]] = Power(new[graph.nodes[guard].operands[-1]], new.get(exponent, exponent))
         return new
 
     def _margins(self) -> Margins:
         graph, model = self.model.graph, self.model
         errors = dict(zip(model.states, self.errors, strict=True))
-        deviations = Deviations(graph, errors, model.flags, self._kinks, self.unit)
+        deviations = Deviations(graph, errors, model.flags, self._shapes, self.unit)
         rates = dict(zip(model.states, model.velocities, strict=True))
         speed = deviations.true_value(_pick(graph, self._bits, [rate(graph, guard, rates) for guard in model.guards]))
         # The factor 0 keeps a speed that may vanish from going unnoticed.
@@ -96,8 +100,16 @@ class Motion:
             for (pinned, pace), velocity in zip(self.pins, model.velocities, strict=True)
         ]
         own = [(self.direct[root], deviations.of(root)) for root in self.watched]
+        drifts = [deviations.of(velocity) for velocity in self.velocities]
+        for select, (base, _) in model.powers.items():
+            # A base that is not proved to stay at 0 or above must be seen to rise. Else the clock's drift is undefined.
+            flag, _, proviso = graph.nodes[select].operands
+            if not model.bases[base].stays_defined:
+                rising = graph.apply(Function.LOG, deviations.true_value(rate(graph, base, rates)))
+                proviso = graph.multiply(graph.zero, rising)
+            drifts[-1] = graph.add(drifts[-1], graph.select(model.flags[flag].unsure, proviso, graph.zero))
         return Margins(
-            [deviations.of(velocity) for velocity in self.velocities],
+            drifts,
             paces,
             [graph.select(direct, deviation, graph.zero) for direct, deviation in own],
             [graph.select(direct, graph.zero, deviation) for direct, deviation in own],

@@ -71,6 +71,10 @@ class Role(IntEnum):
     """Its sign is known. It only has to be defined."""
     WATCHED = auto()
     UNSURE = auto()
+    CLEAR_BASE = auto()
+    """Of a power that is expanded. The step itself proves its sign, and it may go on to 0."""
+    LOW_BASE = auto()
+    """Of a power that is unsure. It is not negative."""
 
 
 class Duty(NamedTuple):

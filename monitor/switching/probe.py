@@ -34,7 +34,7 @@ class Probe:
 
     def signs(self, root: int, term: int, p: Polynomial, needed: Settings) -> Script[Label]:
         """Of p, which is derivative number `term` of the watched expression `root`."""
-        # A polynomial does not show where its expression is undefined: in it, x/x is 0 at x = 0.
+        # A polynomial does not show where its expression is undefined: in it, x/(x + y) is 0 wherever x is.
         signs, is_partial = self.knowledge.signs(p), term == 0 and root in self.symbolic.partial
         if is_partial or not is_one_sign(signs):
             answer = self._read.get(p, NOT_FINITE)

@@ -50,6 +50,7 @@ def plan_stretch(outlook: Outlook, synced: bool, from_instant: bool) -> Stretch:
     guards = tuple(_guard(outlook, node, from_instant) for node in sorted(live))
     facts = {(p, signs) for p, signs in view.probe.knowledge.facts if field.is_steady(p, invariants)}
     facts |= {(g.polynomial, g.duty.sign) for g in guards if g.duty.sign and g.duty.role != Role.UNSURE and not g.rough}
+    facts |= {(g.polynomial, ZERO | POSITIVE) for g in guards if g.duty.role == Role.LOW_BASE and not g.rough}
     knowledge = Knowledge(invariants, frozenset(fact for fact in facts if not invariants.reduced(fact[0]).is_number))
     settings = {key: value for branch in (*outlook.motion, *outlook.watched) for key, value in branch.settings.items()}
     settings |= {key: value for node in live for key, value in view.branches[node].settings.items()}
@@ -78,7 +79,10 @@ def _guard(outlook: Outlook, node: int, from_instant: bool) -> Guard:
     p, reduced = branch.polynomial, invariants.reduced(branch.polynomial)
     is_timed = reduced.terms.keys() - {()} == {(clock,)}
     due = -reduced.offset / reduced.terms[clock,] if is_timed else None
-    if signs == ANY_SIGN:
+    if (root := view.probe.symbolic.model.bases.get(node)) and signs != ZERO:
+        clear = Role.CLEAR_BASE if root.stays_defined else Role.QUIET
+        duty, due = Duty(Role.LOW_BASE if signs == ANY_SIGN else clear), None
+    elif signs == ANY_SIGN:
         duty = Duty(Role.UNSURE, view.leaning(node))
     elif signs not in (POSITIVE, NEGATIVE) or not reduced:
         duty = Duty(Role.QUIET)

@@ -75,8 +75,9 @@ class Symbolic:
         self.timer_of = {timer.setting: i for i, timer in reversed(list(enumerate(model.timers)))}
         numbers = (graph.nodes[index] for index in graph.needed_by(motion.watched))
         self._largest = rational(16 + 2 * max((abs(n.number) for n in numbers if n.op is Op.NUMBER), default=0))
+        continuous = {*model.kinks, *model.powers}
         selects = (index for index in graph.needed_by(model.velocities) if graph.nodes[index].op is Op.SELECT)
-        self._jumping_flags = {graph.nodes[index].operands[0] for index in selects if index not in model.kinks}
+        self._jumping_flags = {graph.nodes[index].operands[0] for index in selects if index not in continuous}
         self._polynomials: dict[tuple[int, tuple[tuple[int, Polynomial], ...]], Polynomial] = {}
         self._fields: dict[tuple[Polynomial, ...], Field] = {}
 

@@ -68,6 +68,8 @@ class View:
         self._fenced: dict[int, frozenset[int]] = {}
 
     def leaning(self, guard: int) -> Label:
+        if guard in self._model.bases:
+            return ZERO
         return self._doubted.get(guard) or self.probe.leanings.get(guard, POSITIVE)
 
     def branch(self, root: int) -> Script[Branch]:
@@ -87,8 +89,16 @@ class View:
                 signs = signs & ~ZERO | self.sides.signs.get(p, ZERO) if signs & ZERO else signs
                 # A flow can watch that a guard keeps one sign, and no more.
                 signs = signs if is_one_sign(signs) else ANY_SIGN
-            self.signs[guard] = signs
+            self.signs[guard] = self._of_base(guard, signs) if guard in self._model.bases else signs
         return self.signs[guard]
+
+    def _of_base(self, guard: int, signs: Label) -> Label:
+        """A power has a series only clear of 0. Near 0 it is unsure, if its base is known not to be negative."""
+        root, value, p = self._model.bases[guard], self.values[guard], self.branches[guard].polynomial
+        if value == signs == ZERO and (self.sides is None or root.may_rest or p.is_number):
+            return ZERO
+        may_be_negative = value & NEGATIVE and not root.stays_defined and guard not in self._doubted
+        return NEGATIVE | POSITIVE if may_be_negative or not value & ZERO else ANY_SIGN
 
     def _value_of(self, guard: int) -> Script[Label]:
         p, settings, *_ = yield from self.branch(guard)
@@ -115,7 +125,11 @@ class View:
             settings[unsure], support = fmpq(int(truth is None)), support | needs
             values[flag] = symbolic.unsure(flag) if truth is None else ONE if truth else NOTHING
             if truth is None:
-                rough, open_jumps = True, open_jumps if index in model.kinks else open_jumps | needs
+                is_continuous = index in model.kinks or index in model.powers
+                rough, open_jumps = True, open_jumps if is_continuous else open_jumps | needs
+            if truth is None and index in model.powers:
+                # As a polynomial it would vanish with its base, and seem to keep a solution at 0 that may leave.
+                values[index] = symbolic.unsure(index)
             for taken in (yes, no) if truth is None else (yes if truth else no,):
                 pending += sorted(model.switches_in[taken] - seen)
                 seen |= model.switches_in[taken]

@@ -42,7 +42,7 @@ def outer_derivative(graph: Graph, y: int) -> int:
             return graph.apply(Function.SIGN, u)
         case Function.RAMP:
             return graph.divide(graph.add(graph.one, graph.apply(Function.SIGN, u)), graph.number(2))
-        case Function.SIGN:
+        case Function.SIGN | Function.CAP:
             return graph.zero
         case Function.ASINH:
             return graph.divide(graph.one, graph.apply(Function.SQRT, graph.add(graph.one, graph.multiply(u, u))))

@@ -238,6 +238,10 @@ class Graph:
     def _scaled(self, factor: Fraction, a: int) -> int:
         return self.multiply(self.number(factor), a) if factor else self.zero
 
+    def namesake(self, a: int) -> int:
+        """A node of its own with the same value, which no text can spell."""
+        return self._intern(Node(Op.ADD, (self.zero, a)))
+
     def mean(self, a: int) -> int:
         return a if self.is_constant(a) else self._intern(Node(Op.MEAN, (a,)))
 

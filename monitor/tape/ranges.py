@@ -3,20 +3,24 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
+from monitor.arithmetic.functions import Function
 from monitor.arithmetic.spans import EVERYTHING, Span, apply_to_span, square_span
 from monitor.tape.graph import Graph, Op
 from monitor.tape.knots import Knots, Table
+from monitor.tape.powers import as_power
 
 _EITHER_TRUTH = Span(Fraction(0), Fraction(1))
 
 
 def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dict[int, Span]:
-    """The span of an expression and of all below it, given those of its variables."""
+    """The span of an expression and of all below it, given those of its variables and of any other parts."""
     spans: dict[int, Span] = {}
     for index in graph.needed_by([root]):
         node = graph.nodes[index]
         operands = [spans[operand] for operand in node.operands]
         match node.op:
+            case _ if index in variables:
+                spans[index] = variables[index]
             case Op.NUMBER:
                 spans[index] = Span.of(node.number)
             case Op.PI:
@@ -31,6 +35,8 @@ def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dic
                 spans[index] = square_span(operands[0])
             case Op.APPLY:
                 spans[index] = apply_to_span(node.function, operands[0], node.order)
+                if node.function is Function.EXP and (power := as_power(graph, index)):
+                    spans[index] = _power_from_zero(spans[index], *(spans[part] for part in power))
             case Op.SELECT:
                 condition, yes, no = operands
                 taken = [yes] if condition.low > 0 else [no] if condition.high == 0 == condition.low else [yes, no]
@@ -44,12 +50,20 @@ def enclose_spans(graph: Graph, root: int, variables: Mapping[int, Span]) -> dic
                 (p, q), pick = operands, min if node.op is Op.BOTH else max
                 spans[index] = Span(pick(p.low, q.low), pick(p.high, q.high), p.defined and q.defined)
             case Op.MODE:
-                spans[index] = variables.get(index, _EITHER_TRUTH)
+                spans[index] = _EITHER_TRUTH
             case Op.LOOK_UP:
                 spans[index] = _looked_up(graph.tables[node.name], operands[0])
             case _:
                 spans[index] = EVERYTHING
     return spans
+
+
+def _power_from_zero(power: Span, base: Span, exponent: Span) -> Span:
+    """A positive power of 0 is 0, though its logarithm is undefined."""
+    if base.low != 0:
+        return power
+    defined = exponent.low > 0 and base.defined and exponent.defined
+    return Span(Fraction(0), power.high if base.high > 0 else Fraction(0), defined)
 
 
 def _truth(x: Span, signs: int) -> Span:

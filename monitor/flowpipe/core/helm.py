@@ -18,6 +18,8 @@ from monitor.switching.automaton import Automaton
 from monitor.switching.motion import Motion
 from monitor.switching.orders import Role, Sheet, Task
 
+_UNSURE = (Role.UNSURE, Role.LOW_BASE)
+
 
 class SwitchedStep(Step):
     def __init__(
@@ -30,7 +32,7 @@ class SwitchedStep(Step):
             expansion = stepper.expand_in_place(start, length, task == Task.JUMP)
         self._rough, self.margins = sheet.order.rough, None
         if (self._rough or task == Task.SCOUT) and (expansion.accepted or task == Task.LOOK):
-            unsure = [self.first_guard + i for i, duty in enumerate(sheet.duties) if duty.role == Role.UNSURE]
+            unsure = [self.first_guard + i for i, duty in enumerate(sheet.duties) if duty.role in _UNSURE]
             self.margins = bound_margins(stepper, expansion, motion, length, unsure)
             expansion = expansion if self.margins.excess < math.inf else replace(expansion, remainder_excess=math.inf)
         super().__init__(stepper, expansion, brief, zooms, moves=task != Task.LOOK)

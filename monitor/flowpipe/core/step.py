@@ -28,14 +28,17 @@ class Step:
         if expansion.accepted and not advanced:
             self.remainder_excess = math.inf
         self._fits: dict[int, Fit] = {}
+        self._polynomials: dict[int, list[list[arb]]] = {}
         self._shown: dict[int, Curve] = {}
 
     def deviation_of(self, _watched: int) -> Deviation:
         return NO_DEVIATION
 
     def polynomials_of(self, watched: int) -> list[list[arb]]:
-        outputs = self.stepper.tape.each_atom[watched]
-        return polynomials(self.stepper, self.expansion, outputs, self.deviation_of(watched))
+        if watched not in self._polynomials:
+            outputs = self.stepper.tape.each_atom[watched]
+            self._polynomials[watched] = polynomials(self.stepper, self.expansion, outputs, self.deviation_of(watched))
+        return self._polynomials[watched]
 
     def _fit(self, atom: int) -> Fit:
         if atom not in self._fits:

@@ -5,6 +5,7 @@ import numpy as np
 
 from monitor.arithmetic.balls import Ball
 from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.quotients import quotient_derivatives
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table
@@ -47,3 +48,17 @@ def run_function(function, balls):
     table = _table(Ball, balls)
     _apply_all(int(function), table)
     return _rows(table, len(balls))
+
+
+@numba.njit
+def _derive_all(function, balls, first, found):
+    for i in range(len(balls)):
+        quotient_derivatives(function, balls[i], first, found[i])
+
+
+def run_derivatives(function, balls, first, count):
+    """By ball and order."""
+    table = _table(Ball, balls)
+    found = Table.zeros(Ball, len(table), count, 2)
+    _derive_all(int(function), table, first, found)
+    return found.array[:, :, 0].transpose(0, 3, 1, 2).reshape(-1, count, 2)[: len(balls)].tolist()

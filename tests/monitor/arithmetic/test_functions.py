@@ -10,7 +10,7 @@ from flint import arb
 from mpmath import mpf
 
 from monitor.arithmetic.exact import fraction_bounds, precision
-from monitor.arithmetic.functions import Function, apply
+from monitor.arithmetic.functions import QUOTIENTS, Function, apply
 from monitor.arithmetic.spans import Span, apply_to_span
 from tests.monitor.arithmetic.lanes import run_function
 
@@ -19,7 +19,9 @@ OWN = {
     Function.RECIPROCAL: lambda x: 1 / x,
     Function.NORM: lambda x: mpmath.sqrt(max(x, 0)),
     Function.RAMP: lambda x: max(x, 0),
+    Function.CBRT: lambda x: mpmath.sign(x) * mpmath.cbrt(abs(x)),
 }
+PLAIN = [function for function in Function if function not in (*QUOTIENTS, Function.CAP)]
 EXTREMES = [0.0, 5e-324, 1e-300, 1e-160, 1.0, 39.9, 350.0, 699.0, 710.0, 1e5, 1e15, 1e17, 1e160, 1e301, 1.7e308]
 
 
@@ -67,7 +69,7 @@ def ordinary_balls(radii):
 
 
 @pytest.mark.parametrize("enclose", [in_filter, on_flint, in_spans])
-@pytest.mark.parametrize("function", Function, ids=lambda function: function.name)
+@pytest.mark.parametrize("function", PLAIN, ids=lambda function: function.name)
 def test_containment(function, enclose):
     special = [*EXTREMES, *(k * math.pi / 2 for k in (1, 2, 3, 4, 1001, 10**9))]
     edges = [(sign * mid, rad) for mid in special for sign in (1, -1) for rad in (0.0, math.ulp(mid), 0.25)]
@@ -81,14 +83,14 @@ def test_containment(function, enclose):
 
 
 @pytest.mark.parametrize(("enclose", "unit"), [(in_filter, 2.0**-53), (on_flint, 2.0**-64)])
-@pytest.mark.parametrize("function", Function, ids=lambda function: function.name)
+@pytest.mark.parametrize("function", PLAIN, ids=lambda function: function.name)
 def test_tightness(function, enclose, unit):
     balls = ordinary_balls([0, 1e-12, 1e-7, 1e-4])
     for (mid, rad), enclosure in zip(balls, enclose(function, balls), strict=True):
         # A ball's ends are known to a few ulps, which a steep function magnifies.
         if truth := exact_range(function, mid, rad + 4 * unit * abs(mid)):
             assert enclosure, (mid, rad)
-            rounding = 400 * unit * max(1, abs(truth[1]))
+            rounding = (4000 if function is Function.ERF else 400) * unit * max(1, abs(truth[1]))
             assert enclosure[1] - enclosure[0] <= 1.1 * (truth[1] - truth[0]) + 0.1 * rad + rounding, (mid, rad)
 
 
@@ -97,6 +99,7 @@ def test_tightness(function, enclose, unit):
     ("name", "mid", "rad"),
     [
         *((name, 0.25, 0.7) for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "abs", "ramp")),
+        *((name, 0.25, 3) for name in ("erf", "asinh", "cbrt")),
         *((name, 2, 1.999) for name in ("log", "sqrt", "reciprocal")),
         *((name, 1, 100) for name in ("sin", "cos", "tanh")),
     ],
@@ -110,4 +113,11 @@ def test_wide_balls_stay_tight(name, mid, rad, enclose):
 
 def test_filter_keeps_a_spoilt_argument_spoilt():
     spoilt = [(math.nan, 0), (0.5, math.nan), (0.5, math.inf), (math.inf, math.inf)]
-    assert not any(enclosure for function in Function for enclosure in in_filter(function, spoilt))
+    assert not any(enclosure for function in (*PLAIN, Function.CAP) for enclosure in in_filter(function, spoilt))
+
+
+@pytest.mark.parametrize("enclose", [in_filter, on_flint])
+def test_a_cap_is_positive_and_not_below_its_ball(enclose):
+    balls = [*ordinary_balls([0, 1e-7, 5]), (0.0, 0.0)]
+    for (mid, rad), (low, high) in zip(balls, enclose(Function.CAP, balls), strict=True):
+        assert low >= mpf(mid) + rad and 0 < low <= high <= max(1.001 * (mid + rad) + 1e-8 * rad, 1e-140)

@@ -221,9 +221,9 @@ ENDLESS = clock({"when": "n <= 0", "set": {"n": 1}}, {"when": "n >= 1", "set": {
     [
         (ball(), "G[0,4] h < 2", Reason.ZENO),
         (ball(("1", "1.1")), "G[0,4] h < 2", Reason.ZENO),
-        (clock(), "step(sin(x)/x - 0.5) > 0.5", Reason.UNDEFINED),
-        (clock({"at": 1, "set": {"n": "if(x/x > 0.5, 1, 2)"}}, rate="0"), "G[2,3] n > 1.5", Reason.UNDEFINED),
-        (clock({"at": 1, "set": {"n": "floor(x/x)"}}, rate="0"), "G[2,3] n < 0.5", Reason.UNDEFINED),
+        (clock(), "step(x/(x + n) - 0.5) > 0.5", Reason.UNDEFINED),
+        (clock({"at": 1, "set": {"n": "if(x/(x + n) > 0.5, 1, 2)"}}, rate="0"), "G[2,3] n > 1.5", Reason.UNDEFINED),
+        (clock({"at": 1, "set": {"n": "floor(x/(x + n))"}}, rate="0"), "G[2,3] n < 0.5", Reason.UNDEFINED),
         (clock({"when": "n/x < 0.5", "set": {"x": 1}}), "G[2,3] x > 0", Reason.UNDEFINED),
         (ENDLESS, "G[0,1] x < 2", Reason.ZENO),
         (Model({"x": "-sign(x) + sin(t)/2"}, {"x": 1}), "G[0,9] x < 2", Reason.CHATTERING),

@@ -1,0 +1,164 @@
+"""Roots and real powers whose base may be 0, where they have no Taylor series: what exact signs prove of them.
+
+The signs of inputs are not known here. So a proof may assume that some are not negative, and each box is held to that.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from monitor.arithmetic.functions import Function
+from monitor.arithmetic.spans import EVERYTHING, Span
+from monitor.language.model import System
+from monitor.tape.derivatives import rate
+from monitor.tape.graph import Op
+from monitor.tape.powers import as_power
+from monitor.tape.ranges import enclose_spans
+
+_NOT_NEGATIVE = Span(Fraction(0), math.inf)
+_MAX_NODES_TRIED = 30_000
+"""In the search for assumptions that no proof needs."""
+
+
+class Root(NamedTuple):
+    base: int
+    exponent: int
+    stays_defined: bool
+    """Whether the flow and the jumps are proved never to push the base below 0."""
+    may_rest: bool
+    """Whether a solution that can stay where the base is 0 is the only one."""
+    proviso: int
+    """0 where the assumptions hold and the exponent is positive. Elsewhere it is undefined."""
+
+
+def powers_in(system: System, roots: Iterable[int]) -> dict[int, tuple[int, int]]:
+    """Those that may be positive powers of a base that changes, or that is 0."""
+    graph, found = system.graph, {}
+    changing = {graph.time, *map(graph.variable, system.states)}
+    for index in graph.needed_by(roots):
+        if not changing.isdisjoint(graph.nodes[index].operands) or graph.nodes[index].op is Op.MODE:
+            changing.add(index)
+        if not graph.is_constant(index) and (power := as_power(graph, index)):
+            base, exponent = power
+            if (base in changing or base == graph.zero) and _span(system, exponent, {}).high > 0:
+                found[index] = power
+    return found
+
+
+def starts_at_zero(system: System, base: int) -> bool:
+    """At some point that every box is likely to hold: a drawn value that might be 0 does not count."""
+    graph = system.graph
+    states = (part for part in graph.needed_by([base]) if graph.nodes[part].op is Op.VARIABLE and part != graph.time)
+    span = _span(system, base, {**{state: _start(system, state) for state in states}, graph.time: Span.of(0)})
+    return span.low == 0 and span.high < math.inf
+
+
+def find_roots(system: System, powers: Mapping[int, tuple[int, int]]) -> dict[int, Root]:
+    graph, proofs = system.graph, _Proofs(system, powers)
+    assumed = proofs.assumptions
+    found = proofs.under(assumed)
+    for each in assumed if len(assumed) * proofs.size <= _MAX_NODES_TRIED else ():
+        fewer = [other for other in assumed if other != each]
+        assumed = fewer if proofs.under(fewer) == found else assumed
+    roots = {}
+    for index, (base, exponent) in powers.items():
+        needed = [each for each in assumed if each in proofs.cones[base] and any(found[index])]
+        tests = [graph.apply(Function.SQRT, system.kept_start(each)) for each in needed]
+        tests += [] if _span(system, exponent, {}).low > 0 else [graph.apply(Function.LOG, exponent)]
+        proviso = graph.zero
+        for test in tests:
+            proviso = graph.add(proviso, graph.multiply(graph.zero, test))
+        roots[index] = Root(base, exponent, *found[index], proviso)
+    return roots
+
+
+class _Proofs:
+    def __init__(self, system: System, powers: Mapping[int, tuple[int, int]]) -> None:
+        self._system, self._graph, self._powers = system, (graph := system.graph), powers
+        self._velocities = dict(zip(map(graph.variable, system.states), system.dynamics, strict=True))
+        self._resets: dict[int, list[int]] = {state: [] for state in self._velocities}
+        for event in system.events:
+            for name, value in event.resets.items():
+                self._resets[graph.variable(name)].append(value)
+        self._parts = {s: set(graph.needed_by([v, *self._resets[s]])) for s, v in self._velocities.items()}
+        self.cones = {base: self._cone(base) for base, _ in powers.values()}
+        """The variables that can bear on each base."""
+        variables = sorted(set().union(*self.cones.values()) - {graph.time})
+        self._starts = {variable: _start(system, variable) for variable in variables}
+        self.assumptions = [variable for variable, span in self._starts.items() if span.low < 0 < span.high]
+        self.size = sum(len(self._parts.get(variable, ())) for variable in variables)
+
+    def under(self, assumed: Collection[int]) -> dict[int, tuple[bool, bool]]:
+        """For each power, the two facts of a `Root`, if these variables start at 0 or above."""
+        region = {v: _NOT_NEGATIVE if v in assumed else span for v, span in self._starts.items()}
+        states = [variable for variable in region if variable in self._velocities]
+        anywhere = region | dict.fromkeys(states, EVERYTHING)
+        region |= {state: _NOT_NEGATIVE if region[state].low >= 0 else EVERYTHING for state in states}
+        while leaving := [s for s in states if region[s].low == 0 and not self._holds_at_zero(s, region, anywhere)]:
+            region |= dict.fromkeys(leaving, EVERYTHING)
+        return {
+            index: (_span(self._system, base, region).low >= 0, self._is_tame(index, anywhere))
+            for index, (base, _) in self._powers.items()
+        }
+
+    def _holds_at_zero(self, state: int, region: Mapping[int, Span], anywhere: Mapping[int, Span]) -> bool:
+        """Nagumo's condition needs a Lipschitz field. So a power counts as any input, unless it is 0 past the face."""
+        beyond = {**anywhere, state: -_NOT_NEGATIVE}
+        inputs = {
+            index: _NOT_NEGATIVE
+            for index, (base, _) in self._powers.items()
+            if index in self._parts[state] and _span(self._system, base, beyond).high > 0
+        }
+        speed = _span(self._system, self._velocities[state], {**region, **inputs, state: Span.of(0)})
+        return speed.low >= 0 and all(_span(self._system, value, region).low >= 0 for value in self._resets[state])
+
+    def _is_tame(self, power: int, anywhere: Mapping[int, Span]) -> bool:
+        """Whether it is Lipschitz, or acts on its own base only to lower it, as the outflow of a tank does."""
+        graph, (base, exponent) = self._graph, self._powers[power]
+        moved = [state for state in self.cones[base] if power in self._parts.get(state, ())]
+        if not moved or _span(self._system, exponent, anywhere).low >= 1:
+            return True
+        if moved != [part for part in graph.needed_by([base]) if part in self._velocities] or len(moved) > 1:
+            return False
+        if graph.has_switches([base], kinks=False):
+            return False
+        lift, push = (
+            _span(self._system, rate(graph, root, {by: graph.one}), anywhere)
+            for root, by in ((base, moved[0]), (self._velocities[moved[0]], power))
+        )
+        return (lift.low >= 0 and push.high <= 0) or (lift.high <= 0 and push.low >= 0)
+
+    def _cone(self, base: int) -> set[int]:
+        graph = self._graph
+        cone: set[int] = set()
+        parts = set(graph.needed_by([base]))
+        while fresh := {part for part in parts if graph.nodes[part].op is Op.VARIABLE} - cone:
+            cone |= fresh
+            parts = set().union(*(self._parts.get(variable, ()) for variable in fresh))
+        return cone
+
+
+class _Ranges(dict[int, Span]):
+    """Any variable that is not listed may have all the values that it can ever have."""
+
+    def __init__(self, system: System, listed: Mapping[int, Span]) -> None:
+        super().__init__({system.graph.time: _NOT_NEGATIVE, **listed})
+        self._system = system
+
+    def __missing__(self, variable: int) -> Span:
+        is_state = self._system.graph.nodes[variable].name in self._system.states
+        return EVERYTHING if is_state else _start(self._system, variable)
+
+
+def _span(system: System, root: int, ranges: Mapping[int, Span]) -> Span:
+    return enclose_spans(system.graph, root, _Ranges(system, ranges))[root]
+
+
+def _start(system: System, variable: int) -> Span:
+    graph = system.graph
+    ends = system.values[graph.nodes[variable].name]
+    if len(ends) != 1:
+        return Span(graph.bounds(ends[0])[0], graph.bounds(ends[1])[1]) if ends else EVERYTHING
+    inputs = (part for part in graph.needed_by(ends) if graph.nodes[part].op is Op.VARIABLE)
+    return enclose_spans(graph, ends[0], {each: _start(system, each) for each in inputs})[ends[0]]

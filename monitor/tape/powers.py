@@ -1,0 +1,38 @@
+"""Roots and real powers, as the graph spells them."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from monitor.arithmetic.functions import Function
+from monitor.tape.graph import Graph, Op
+
+
+def as_power(graph: Graph, index: int) -> tuple[int, int] | None:
+    """The base and the exponent, of a square root or of exp(exponent * log(base))."""
+    node = graph.nodes[index]
+    if node.op is Op.APPLY and node.function in (Function.SQRT, Function.NORM):
+        return node.operands[0], graph.number(Fraction(1, 2))
+    if node.op is not Op.APPLY or node.function is not Function.EXP:
+        return None
+    op, factors = graph.nodes[node.operands[0]][:2]
+    for logarithm, exponent in (factors[::-1], factors) if op is Op.MULTIPLY else ():
+        if graph.nodes[logarithm].op is Op.APPLY and graph.nodes[logarithm].function is Function.LOG:
+            base = graph.nodes[logarithm].operands[0]
+            if base == graph.zero or not graph.is_constant(base):
+                return base, exponent
+    return None
+
+
+def with_cube_roots_as_powers(graph: Graph, roots: Iterable[int]) -> list[int]:
+    """One power for each side of 0, which a flow can then pass."""
+    roots, third = list(roots), graph.number(Fraction(1, 3))
+    new: dict[int, int] = {}
+    for index in graph.needed_by(roots):
+        node = graph.nodes[index]
+        operands = tuple(new[operand] for operand in node.operands)
+        if node.op is Op.APPLY and node.function is Function.CBRT and not graph.is_constant(index):
+            sides = (graph.apply(Function.RAMP, u) for u in (operands[0], graph.negate(operands[0])))
+            new[index] = graph.subtract(*(graph.power(side, third) for side in sides))
+        else:
+            new[index] = index if operands == node.operands else graph.rebuild(index, operands)
+    return [new[root] for root in roots]

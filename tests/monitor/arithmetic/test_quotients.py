@@ -1,0 +1,58 @@
+"""The derivatives of (exp(x) - 1) / x and sin(x) / x in both arithmetics, against Kummer's function in mpmath."""
+
+import mpmath
+import pytest
+from flint import arb
+from mpmath import mpf
+
+from monitor.arithmetic.exact import fraction_bounds, precision
+from monitor.arithmetic.functions import QUOTIENTS, Function, quotient_derivatives
+from tests.monitor.arithmetic.lanes import run_derivatives
+
+POINTS = [
+    sign * x for x in (0.0, 1e-200, 1e-9, 0.3, 1.0, 2.5, 4.4934, 9.0, 17.0, 26.5, 60.0, 500.0) for sign in (1, -1)
+]
+COUNT = 27
+
+
+def truth(function, x, order):
+    """The mean of s^order exp(s z) over [0, 1], at z = x or z = i x."""
+    unit = 1 if function is Function.EXPREL else mpmath.j
+    return mpmath.re(unit**order * mpmath.hyp1f1(order + 1, order + 2, unit * x)) / (order + 1)
+
+
+def in_filter(function, balls, first):
+    return [[(mpf(m) - r, mpf(m) + r) for m, r in row] for row in run_derivatives(function, balls, first, COUNT)]
+
+
+def on_flint(function, balls, first):
+    with precision(64):
+        rows = [quotient_derivatives(function, arb(*ball), first, COUNT) for ball in balls]
+        return [[tuple(map(mpf, fraction_bounds(y))) for y in row] for row in rows]
+
+
+@pytest.fixture(autouse=True)
+def many_digits():
+    with mpmath.workprec(800):
+        yield
+
+
+@pytest.mark.parametrize("enclose", [in_filter, on_flint])
+@pytest.mark.parametrize("function", QUOTIENTS, ids=lambda function: function.name)
+@pytest.mark.parametrize("first", [0, 3])
+def test_at_points_they_are_enclosed_and_the_low_ones_tightly(function, enclose, first):
+    for x, row in zip(POINTS, enclose(function, [(x, 0.0) for x in POINTS], first), strict=True):
+        for place in (0, 1, 2, 7, 16, COUNT - 1):
+            (low, high), value = row[place], truth(function, mpf(x), first + place)
+            assert low <= value <= high, (x, place)
+            assert high - low <= (1e-12 if place < 8 else 1e-6) * max(abs(value), 0.01), (x, place)
+
+
+@pytest.mark.parametrize("enclose", [in_filter, on_flint])
+@pytest.mark.parametrize("function", QUOTIENTS, ids=lambda function: function.name)
+def test_a_ball_holds_the_extremes_inside_it(function, enclose):
+    balls = [(mid, rad) for mid in (0.0, -2.1, 4.5) for rad in (1e-3, 0.5, 3.0)]
+    for (mid, rad), row in zip(balls, enclose(function, balls, 0), strict=True):
+        for order in range(3):
+            values = [truth(function, mid + mpf(rad) * k / 4, order) for k in range(-4, 5)]
+            assert row[order][0] <= min(values) and max(values) <= row[order][1], (mid, rad, order)
