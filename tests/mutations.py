@@ -20,6 +20,9 @@ RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowle
 DEVIATIONS, TRACES = ("switching/test_deviation.py", ""), ("answers/tracing/test_trace.py", "flint")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
+ROOTS, LIMITS = ("switching/test_roots.py", "flint and not drawn"), ("tape/test_limits.py", "pole")
+QUOTIENTS, STARTS = ("arithmetic/test_quotients.py", ""), ("problem/test_starts.py", "flint")
+
 
 class Mutation(NamedTuple):
     file: str
@@ -165,6 +168,28 @@ MUTATIONS = {
     ),
     "both: equations outlast a flow": Mutation(
         "switching/equalities.py", "if not any(changes):", "if True:", KNOWLEDGE
+    ),
+    "power: an unsure one adds nothing": Mutation(
+        "switching/deviation.py", "graph.multiply(self._share, most)", "graph.zero", ROOTS
+    ),
+    "power: every one may rest": Mutation("switching/view.py", "or root.may_rest or", "or True or", ROOTS),
+    "power: every base stays defined": Mutation(
+        "switching/roots.py", "(_span(self._system, base, region).low >= 0,", "(True,", ROOTS
+    ),
+    "power: assumptions are not checked": Mutation(
+        "switching/roots.py", "for test in tests:", "for test in []:", ROOTS
+    ),
+    "limit: an undefined factor cancels": Mutation(
+        "tape/limits.py", "return reduce(graph.add, partial, result)", "return result", LIMITS
+    ),
+    "limit: sinc never leaves its chord on Flint": Mutation(
+        "arithmetic/functions.py", "a.union(b) + sag", "a.union(b)", QUOTIENTS
+    ),
+    "limit: sinc never leaves its chord in the filter": Mutation(
+        "arithmetic/quotients.py", "width * width * sags * 0.05", "width * sags * 0.0", QUOTIENTS
+    ),
+    "start: an initial value is linear in the inputs": Mutation(
+        "problem/starts.py", "_UNIT * term.rad() for", "_UNIT * 0 for", STARTS
     ),
 }
 
