@@ -2,12 +2,12 @@
 
 import logging
 import math
-import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
+from numbers import Integral
 
 import numpy as np
 
@@ -47,13 +47,21 @@ class Trajectory:
 def assignments(values: str | Iterable[str] | Mapping[str, object] | None) -> list[str]:
     """As `--set` takes them."""
     if not isinstance(values, Mapping):
-        return [values] if isinstance(values, str) else list(map(str, values or ()))
+        return list(map(str, _listed(values)))
     ends = (value if isinstance(value, tuple | list) else [value] for value in values.values())
     return [f"{name}={':'.join(map(str, each))}" for name, each in zip(values, ends, strict=True)]
 
 
+def _listed(given: object) -> list[object]:
+    """One entry may stand for a list of it."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes) and getattr(given, "ndim", 1) > 0
+    return list(given) if is_several else [] if given is None else [given]  # type: ignore[call-overload]
+
+
 def questions_to_trace(experiment: Experiment, selection: Selection, sample: int) -> list[Question]:
     """An experiment needs no properties for this."""
+    if not isinstance(sample, Integral):
+        raise InputError("sample", f"must be a whole number, not {sample!r}")
     if not experiment.cells and not selection.properties:
         experiment = experiment.replace(properties={"trace": "true"})
     return questions_about(experiment, selection, sample)
@@ -102,7 +110,7 @@ def read_times(times: object, question: Question, key: str) -> list[Bounds]:
         return _evenly(first, last, int(count))
     if isinstance(times, str):
         times = re.split(r",(?![^(]*\))", times)
-    listed = list(times) if isinstance(times, Iterable) and not isinstance(times, numbers.Number) else [times]
+    listed = _listed(times)
     if not 1 <= len(listed) <= MAX_TIMES:
         raise InputError(key, f"give from 1 to {MAX_TIMES:,} times, not {len(listed):,}")
     return list(map(read, listed))
@@ -129,9 +137,8 @@ def read_shown(show: object, key: str) -> dict[str, str] | None:
     """From entries `NAME` or `NAME=EXPR`, or from a mapping. None stands for every state."""
     if isinstance(show, Mapping):
         show = [f"{name}={text}" for name, text in show.items()]
-    entries = list(show) if isinstance(show, Iterable) and not isinstance(show, str) else [show] * (show is not None)
     shown: dict[str, str] = {}
-    for entry in entries:
+    for entry in _listed(show):
         if not isinstance(entry, str):
             raise InputError(key, f"write NAME or NAME=EXPR as text, not {entry!r}")
         # An expression with no name is its own, and the = of <= is not that of a name.

@@ -68,6 +68,8 @@ def time_text(time: Bounds) -> str:
 
 def why_empty(trajectory: Trajectory) -> Iterator[str]:
     bounds, times = trajectory.bounds, dict(zip(trajectory.places, trajectory.times, strict=True))
+    if not bounds.names:
+        yield "The model has no state: say what to show."
     undefined = np.isnan(bounds.low[: bounds.rows])
     lacking = np.flatnonzero(undefined.any(axis=0))
     for column in lacking[:_MOST_NAMED]:

@@ -128,3 +128,16 @@ def test_python_sets_a_range(values):
 def test_python_refuses_what_is_no_time(times):
     with pytest.raises(runner.InputError, match=r"^times"):
         runner.trace(DECAY_TABLES, times)
+
+
+@pytest.mark.parametrize("keys", [{"show": 5}, {"set": 5}, {"set": {"k": (1, 2, 3)}}, {"sample": 0.5}])
+def test_python_refuses_other_bad_arguments(keys):
+    with pytest.raises(runner.InputError, match=next(iter(keys))):
+        runner.trace(DECAY_TABLES, [1], **keys)
+
+
+def test_a_model_with_no_state_shows_what_is_asked_for(caplog):
+    model = {"parameters": {"k": {"interval": [1, 2]}}} | FLINT
+    assert runner.trace(model, 3, "y=k*t").to_numpy().tolist() == [pytest.approx([3, 3, 6])]
+    assert list(runner.trace(model, 3)) == ["t"]
+    assert "no state" in caplog.text
