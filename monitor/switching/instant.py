@@ -149,7 +149,10 @@ class Instant:
         The rest of the instant then lies just past the thresholds, or the same event would fire for ever.
         """
         for index in self._at_instant:
-            self._note(index, (yield from self._holds(index, after=True)))
+            holds = yield from self._holds(index, after=True)
+            if not holds:
+                yield from self._mind_perch(index)
+            self._note(index, holds)
         if not self._due.events:
             return False
         outlook = yield from self._after()
@@ -162,11 +165,25 @@ class Instant:
         self._look_anew(self._probe, self._moved_on())
         return True
 
+    def _mind_perch(self, index: int) -> Script[None]:
+        """At rest on a threshold just passed, a condition may as well count as true. It must not fire from there."""
+        perched = self._standing.perched
+        if index in perched or (index in self._held and self._sides):
+            outlook = yield from self._after()
+            view, support = outlook.view, outlook.events[index].support if index in outlook.events else ()
+            resting = {view.branches[guard].polynomial for guard in support if view.signs[guard] == ZERO}
+            stays = resting if index in perched else resting & self._sides.keys()
+            self._look_anew(
+                self._probe, self._moved_on()._replace(perched=perched | {index} if stays else perched - {index})
+            )
+
     def _note(self, index: int, holds: bool) -> None:
         if not holds:
             self._held.discard(index)
             if not self._model.events[index].persistent:
                 self._due.call_off(index)
+        elif index in self._standing.perched:
+            raise Stop(Ending.GRAZING)
         elif index not in self._held:
             self._held.add(index)
             self._due.add(index)

@@ -27,6 +27,8 @@ class Standing(NamedTuple):
     """By timer."""
     pivots: tuple[int, ...]
     """By lookup."""
+    perched: frozenset[int] = frozenset()
+    """The events whose conditions came true by passing a threshold, on which the state was then left at rest."""
 
 
 class Sides(NamedTuple):

@@ -48,6 +48,8 @@ class _Reader:
         event_names = Names()
         for number, event in enumerate(self._model.getListOfEvents(), 1):
             self._read_event(event_names.fresh(event.getId() or f"event{number}"), event)
+        if not self._elements:
+            raise Refusal("the model is empty: it has no species, parameter or compartment")
         return self._network
 
     def _label(self, name: str, element: libsbml.SBase) -> None:

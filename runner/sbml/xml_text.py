@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
@@ -10,9 +11,13 @@ from monitor import InputError
 
 MAX_BYTES = 50_000_000
 MAX_DEPTH = 1000
+MAX_TERMS = 10_000
 
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
+_WHOLE = r"[-+]?[0-9]+"
+_REAL = rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE]{_WHOLE})?"
+_NUMBERS = {"integer": _WHOLE, "rational": f"{_WHOLE} {_WHOLE}", "e-notation": f"{_REAL} {_WHOLE}"}
 _UNFINISHED = {
     expat.errors.codes[message]
     for message in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
@@ -55,7 +60,7 @@ def read_xml(path: Path) -> Xml:
         raise InputError(str(path), "is not an SBML file: " + ("it is not XML" if text else "it is empty"))
     declared = _DECLARATION.match(text)
     body = text[declared.end() :] if declared else text
-    return _scan(path, b'<?xml version="1.0" encoding="UTF-8"?>' + body.encode(errors="replace"))
+    return _Scanner(path).scan(b'<?xml version="1.0" encoding="UTF-8"?>' + body.encode(errors="replace"))
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -86,36 +91,77 @@ def _decode(path: Path, data: bytes) -> str:
         return data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
 
 
-def _scan(path: Path, data: bytes) -> Xml:
-    parser, depth = expat.ParserCreate(), 0
-    tags: list[Tag] = []
+@dataclass
+class _Element:
+    name: str
+    attributes: dict[str, str]
+    is_remark: bool
+    """Whether it is, or lies in, notes or an annotation."""
+    text: str = ""
+    children: int = 0
+    height: int = 0
+    """Of the tree that libsbml makes of its tallest child."""
 
-    def enter(name: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        if (depth := depth + 1) > MAX_DEPTH:
-            raise InputError(str(path), f"its elements are nested too deeply: the limit is {MAX_DEPTH:,} levels")
-        if depth == 1 and local_name(name) != "sbml":
-            raise InputError(str(path), f"is not an SBML file: its outermost element is <{name[:40]}>, not <sbml>")
-        if depth == 1 or local_name(name) == "externalModelDefinition":
-            tags.append(Tag(name, attributes, parser.CurrentByteIndex))
 
-    def leave(_name: str) -> None:
-        nonlocal depth
-        depth -= 1
+class _Scanner:
+    """libsbml recurses on whatever it is given, and reads a number only as far as it makes sense."""
 
-    def check_doctype(name: str, system: str | None, _public: str | None, has_declarations: int) -> None:
-        if name == "sbml" and not system and not has_declarations:
-            return
-        cause = "its DOCTYPE may declare entities, which are never fetched or expanded. SBML needs none: remove it"
-        raise InputError(str(path), "is not an SBML file, but a web page" if name.lower() == "html" else cause)
+    def __init__(self, path: Path) -> None:
+        self._path, self._open = path, [_Element("", {}, False)]
+        self._tags: list[Tag] = []
+        self._parser = parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.EndElementHandler = self._enter, self._leave
+        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._add_text, self._check_doctype
+        parser.buffer_text = True
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.StartDoctypeDeclHandler = enter, leave, check_doctype
-    try:
-        parser.Parse(data, True)
-    except expat.ExpatError as error:
-        fault = "the file is cut short" if error.code in _UNFINISHED else expat.ErrorString(error.code)
-        raise InputError(str(path), f"is not well-formed XML: {fault}, at line {error.lineno:,}") from None
-    return Xml(data, tags[0], tags[1:])
+    def scan(self, data: bytes) -> Xml:
+        try:
+            self._parser.Parse(data, True)
+        except expat.ExpatError as error:
+            fault = "the file is cut short" if error.code in _UNFINISHED else expat.ErrorString(error.code)
+            raise InputError(str(self._path), f"is not well-formed XML: {fault}, at line {error.lineno:,}") from None
+        return Xml(data, self._tags[0], self._tags[1:])
+
+    def _fault(self, cause: str) -> InputError:
+        return InputError(str(self._path), f"line {self._parser.CurrentLineNumber:,}: {cause}")
+
+    def _check_doctype(self, name: str, system: str | None, _public: str | None, has_declarations: int) -> None:
+        if name.lower() == "html":
+            raise InputError(str(self._path), "is not an SBML file, but a web page")
+        if system or has_declarations:
+            cause = "its DOCTYPE may declare entities, which are never fetched or expanded. SBML needs none: remove it"
+            raise InputError(str(self._path), cause)
+
+    def _enter(self, written: str, attributes: dict[str, str]) -> None:
+        name, parent = local_name(written), self._open[-1]
+        if not self._tags and name != "sbml":
+            cause = f"is not an SBML file: its outermost element is <{written[:40]}>, not <sbml>"
+            raise InputError(str(self._path), cause)
+        if len(self._open) > MAX_DEPTH:
+            raise self._fault(f"elements are nested too deeply: the limit is {MAX_DEPTH:,} levels")
+        if any(local_name(key) == "formula" and len(text) > MAX_TERMS for key, text in attributes.items()):
+            raise self._fault(f"a formula is too long: the limit is {MAX_TERMS:,} characters")
+        is_remark = parent.is_remark or name in ("notes", "annotation")
+        if not self._tags or (name == "externalModelDefinition" and not is_remark):
+            self._tags.append(Tag(written, attributes, self._parser.CurrentByteIndex))
+        self._add_text(" ")
+        self._open.append(_Element(name, attributes, is_remark))
+
+    def _add_text(self, text: str) -> None:
+        if self._open[-1].name == "cn":
+            self._open[-1].text += text
+
+    def _leave(self, _written: str) -> None:
+        element, parent = self._open.pop(), self._open[-1]
+        # A sum of n terms becomes a tree of n levels.
+        height = element.height + element.children * (element.name == "apply")
+        if height > MAX_TERMS:
+            raise self._fault(f"an expression has too many terms: the limit is {MAX_TERMS:,}")
+        parent.children, parent.height = parent.children + 1, max(parent.height, height)
+        if element.name == "cn" and not element.is_remark:
+            text, kind = " ".join(element.text.split()), element.attributes.get("type", "real").strip()
+            if element.attributes.get("base", "10") != "10" or not re.fullmatch(_NUMBERS.get(kind, _REAL), text):
+                raise self._fault(f"{text[:40]!r} is not a number of the type {kind[:20]!r}, in base 10")
 
 
 def local_name(name: str) -> str:

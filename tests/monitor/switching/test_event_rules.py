@@ -36,6 +36,11 @@ ENDS = {
     "also if the jump touches its condition": (run(now("x > 1 and n < 5")), {"n": 1}),
     "or sets what it compares to the same": (run(now("x + a > 2", {"x": "x + 1", "a": "a - 1", **COUNT})), {"n": 1}),
     "or turns the flow back": (run(now("x > 1", {"a": -1, **COUNT}), rate="a"), {"n": 1, "x": -1}),
+    "or stops it": (run(now("x > 1", {"a": 0, **COUNT}), rate="a"), {"n": 1, "x": 1}),
+    "and again once it has gone back": (
+        run(now("x > 1", {"a": 0, **COUNT}), now("t >= 1.5", {"a": -1}), now("t >= 2", {"a": 1}), rate="a"),
+        {"n": 2, "x": 1},
+    ),
     "its values are read past the threshold": (run(now("t > 1", {"n": "if(t > 1, 7, 3)"})), {"n": 7}),
     "a threshold that is never passed": (run(now("x > 1.25"), now("x >= 1.25", {"x": 0})), {"n": 0}),
     "what holds now goes first": (run(now("t > 1", {"a": "10*a"}), now("t >= 1", {"a": "a + 1"})), {"a": 20}),
@@ -86,6 +91,8 @@ def test_a_box_keeps_its_shape_through_a_copy(arithmetic):
     ("model", "reason"),
     [
         (run(now("x > 1", {"x": 1})), Reason.ZENO),
+        # It fires again at t = 2 if x rests at 1, and does not if x rests a hair above.
+        (run(now("x > 1", {"a": 0}), now("t >= 2", {"a": 1}), rate="a"), Reason.GRAZING),
         # Two events wait at once for two different old values of a.
         (
             run(
