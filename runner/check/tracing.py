@@ -156,6 +156,8 @@ def follow(question: Question, times: list[Bounds], shown: Mapping[str, str] | N
     # Only the enclosure of an irrational time can hold another time.
     slices = list(zip([first for first, _ in ordered], accumulate((last for _, last in ordered), max), strict=True))
     model = question.cell.problem.model
+    if not shown and not model.initial:
+        shown = {name: name for name in [*filter(str.isidentifier, model.definitions)] or model.parameters}
     if len(slices) * len(shown or model.initial) > MAX_CELLS:
         raise InputError("times", f"too many bounds (times x shown expressions); the limit is {MAX_CELLS:,}")
     bounds = trace(model, slices, shown, (question.lo, question.hi), question.settings, _tell_of_compiling)
