@@ -8,10 +8,16 @@ from decimal import Decimal
 import mpmath
 import pytest
 
+from tests.monitor.generated.conserved import ConservedScenario
 from tests.monitor.generated.cross_checks import ENOUGH_FOR_SHARES, cross_check
 from tests.monitor.generated.oracle import truth
 from tests.monitor.generated.scenario import Scenario
+from tests.monitor.generated.series import evaluate
+from tests.monitor.generated.singular import Reclocked, SingularScenario
 from tests.monitor.generated.trajectory import Trajectory
+
+_FUNCTIONS = """sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 exprel log ln log2 log10 log1p
+    sqrt cbrt erf sinc"""
 
 
 def test_no_contradiction():
@@ -25,15 +31,36 @@ def test_no_contradiction():
         assert tally["mixed, but not confirmed"] <= 0.02 * tally["Unknown: mixed"]
 
 
-@pytest.mark.parametrize(
-    "function", ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt"]
-)
+@pytest.mark.parametrize("scenario", [SingularScenario, ConservedScenario])
+def test_no_contradiction_at_a_singular_start_or_a_conserved_sum(scenario):
+    tally, failures = cross_check(scenario, default_count=60)
+    assert not failures, "\n\n".join(failures[:5])
+
+
+@pytest.mark.parametrize("function", _FUNCTIONS.split())
 def test_the_oracle_integrates_to_24_digits(function):
-    velocity = (function, ("+", Decimal("0.25"), ("/", ("^", "t", Decimal(2)), Decimal(4))))
+    least = Decimal("1.25" if function == "acosh" else "0.25")
+    velocity = (function, ("+", least, ("/", ("^", "t", Decimal(2)), Decimal(4))))
     trajectory = Trajectory({"x": velocity}, {"x": Decimal(0)}, ["x"], Decimal(1))
     with mpmath.workdps(30):
-        integral = mpmath.quad(lambda t: getattr(mpmath, function)((1 + t * t) / 4), [0, 1])
+        integral = mpmath.quad(lambda t: mpmath.mpf(str(evaluate(function, float(least) + t * t / 4))), [0, 1])
         assert abs(mpmath.mpf(str(trajectory.value("x", Decimal(1)))) - integral) < 1e-24
+
+
+def test_the_oracle_passes_a_removable_pole():
+    """The integral of sin(u)/u from -1 to 1."""
+    trajectory = Trajectory({"x": ("sinc", ("-", "t", Decimal(1)))}, {"x": Decimal(0)}, ["x"], Decimal(2))
+    with mpmath.workdps(30):
+        assert abs(mpmath.mpf(str(trajectory.value("x", Decimal(2)))) - 2 * mpmath.si(1)) < 1e-24
+
+
+def test_the_oracle_fills_a_tank_from_empty():
+    """With u = sqrt(x), x' = 1 - u gives t = -2u - 2 log(1 - u). So x = 1/4 at t = 2 log(2) - 1."""
+    rate, meanings = ("-", Decimal(1), ("sqrt", "x")), {("sqrt", "x"): "root", "x": ("*", "root", "root")}
+    tank = Reclocked({"x": rate}, {"x": Decimal(0)}, ["x"], Decimal(1), meanings, rate, ("*", Decimal(2), "root"))
+    time = 2 * Decimal(2).ln() - 1
+    assert abs(tank.times_above("x", Decimal("0.25"))[0][0] - time) < 1e-24
+    assert abs(tank.value("x", time) - Decimal("0.25")) < 1e-24
 
 
 @pytest.mark.parametrize(

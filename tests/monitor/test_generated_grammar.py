@@ -41,7 +41,7 @@ def switched():
 @pytest.fixture(scope="module")
 def texts(switched):
     drawn = [*cases(_Brief, 0, 2000), *switched]
-    return texts_in([[case.text, case.scenario.arguments] for case in drawn])
+    return texts_in([[case.text, case.arguments] for case in drawn])
 
 
 def spellings(pattern):

@@ -40,4 +40,4 @@ def test_a_case_is_replayed_from_its_number_or_its_description():
     *_, in_turn = cases(SwitchedScenario, 15, 10)
     script = {}
     exec(describe(case_by_number(24)), script)
-    assert (script["model"], script["formula"]) == (in_turn.scenario.model, in_turn.text)
+    assert (script["model"], script["formula"]) == (in_turn.model, in_turn.text)

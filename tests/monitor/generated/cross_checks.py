@@ -14,7 +14,8 @@ from textwrap import indent
 
 import numpy as np
 
-from monitor import Problem, Reason, Settings, Verdict, verify_boxes
+from monitor import Model, Problem, Reason, Settings, Verdict, verify_boxes
+from tests.monitor.generated.glossary import Glossary
 
 FORMULAS_PER_MODEL = 20
 ENOUGH_FOR_SHARES = 200
@@ -32,18 +33,28 @@ class Case:
 
     def __init__(self, scenario, number):
         self.scenario, self.number = scenario, number
-        self.formula, self.text = scenario.formula(number)
+        rng = random.Random(f"text {number}")
+        glossary = Glossary(rng, "piece", rng.choice([0, 0, 0.15]), has_properties=True)
+        self.formula = scenario.formula(number)
+        self.text, self.arguments = glossary.spell(self.formula), scenario.arguments
+        if glossary.definitions or glossary.properties:
+            definitions = scenario.arguments["definitions"] | glossary.definitions
+            self.arguments = scenario.arguments | {"definitions": definitions, "properties": glossary.properties}
         self.everywhere, self.somewhere = {}, {}
         self._calls = []
 
     @cached_property
+    def model(self):
+        return self.scenario.model if self.arguments is self.scenario.arguments else Model(**self.arguments)
+
+    @cached_property
     def problem(self):
-        return Problem(self.scenario.model, self.text)
+        return Problem(self.model, self.text)
 
     def prove(self, name, settings, negated=False):
         text, low, high = f"not ({self.text})" if negated else self.text, [self.scenario.low], [self.scenario.high]
         self._note(name, text, low, high, settings)
-        (result,) = verify_boxes(Problem(self.scenario.model, text) if negated else self.problem, low, high, settings)
+        (result,) = verify_boxes(Problem(self.model, text) if negated else self.problem, low, high, settings)
         if result.verdict is not Verdict.UNKNOWN:
             self.everywhere[name] = _TRUTH[result.verdict] != negated
         if result.reason is Reason.MIXED:
@@ -66,9 +77,16 @@ class Case:
         self.somewhere |= {f"sub-box {box.tolist()}": _TRUTH[r.verdict] for box, r in zip(boxes, results, strict=True)}
 
     def ask_oracle(self, points):
-        answers = {f"oracle at {point}": self.scenario.truth(self.formula, point) for point in points}
-        self.somewhere |= answers
-        return list(answers.values())
+        answers = []
+        for point in points:
+            if self.scenario.lacks_a_window(self.formula, point):
+                # Either verdict would be wrong.
+                self.somewhere |= {f"no window at {point}, {truth}": truth for truth in (True, False)}
+                answers.append(None)
+            else:
+                answers.append(self.scenario.truth(self.formula, point))
+                self.somewhere[f"oracle at {point}"] = answers[-1]
+        return answers
 
     def witnesses(self):
         """A point of a fine grid for each truth value that the monitor finds there."""
@@ -93,7 +111,7 @@ class Case:
             "from fractions import Fraction",
             "from monitor import Model, Problem, Settings, verify_boxes",
             "model = Model(",
-            *(f"    {table}={entries!r}," for table, entries in scenario.arguments.items()),
+            *(f"    {table}={entries!r}," for table, entries in self.arguments.items()),
             ")",
             f"formula = {self.text!r}",
         ]
@@ -148,6 +166,7 @@ def _examine(case):
     counted = [str(result.verdict), *(f"decided by {name}" for name in case.everywhere)]
     counted += ["oracle abstained" if answer is None else "oracle answered" for answer in answers]
     counted += case.scenario.remarks(result)
+    counted += [f"windows use parameters: {result.verdict}"] * bool(case.problem.windows.inputs)
     if result.verdict is Verdict.UNKNOWN:
         counted.append(f"Unknown: {result.reason}")
     elif set(answers) == {None}:

@@ -3,9 +3,9 @@
 import math
 from decimal import Decimal
 
-from tests.monitor.generated.syntax import RELATIONS, random_formula
+from tests.monitor.generated.syntax import PAST, RELATIONS, random_formula
 
-ZERO, TENTH = Decimal(0), Decimal("0.1")
+ZERO, ONE, TENTH = Decimal(0), Decimal(1), Decimal("0.1")
 LONGEST_WINDOW = 24
 """In tenths, nested windows together."""
 
@@ -23,7 +23,16 @@ class Formulas:
         if self._rng.random() < 0.25:
             return self._close_call()
         depth = self._rng.choice([1, 2, 2, 3, 3, 4])
-        return random_formula(self._rng, depth, self._leaf, lambda: self._window(LONGEST_WINDOW // depth))
+        return random_formula(self._rng, depth, self._leaf, lambda: self._drawn(self._window(LONGEST_WINDOW // depth)))
+
+    def _drawn(self, window):
+        """Now and then its ends follow a parameter, and may pass each other or 0 within the box."""
+        rng, parameters = self._rng, self._scenario.varying_parameters
+        if not parameters or rng.random() < 0.75 or window[1] == 0:
+            return window
+        name, (a, b) = rng.choice(list(parameters)), window
+        off, end = ("-", name, parameters[name]), self._terms.following(ONE, name, parameters[name])
+        return rng.choice([(a, ("*", b, end))] * 2 + [(("*", a, end), ("*", b, end)), (("+", a, off), ("+", b, off))])
 
     def _leaf(self):
         rng = self._rng
@@ -41,8 +50,9 @@ class Formulas:
         formula = (rng.choice(["true", "false"]),)
         for _ in range(rng.choice([0, 1, 1, 2])):
             opens = Decimal(rng.choice([0, 3, 5]))
-            operator = rng.choice(["G", "F", "U"])
-            formula = (operator, opens, opens + rng.choice([0, 1, 4]), *[("true",)] * (operator == "U"), formula)
+            operator = rng.choice([*PAST, *PAST.values()])
+            left = [("true",)] * (operator in ("U", "since"))
+            formula = (operator, opens, opens + rng.choice([0, 1, 4]), *left, formula)
         return formula
 
     def _window(self, tenths):

@@ -8,10 +8,11 @@ import decimal
 from decimal import Decimal
 
 from tests.monitor.generated.series import ZERO, constant
-from tests.monitor.generated.syntax import RELATIONS
+from tests.monitor.generated.syntax import PAST, RELATIONS
 from tests.monitor.generated.trajectory import DIGITS
 
 _MARGIN = Decimal("1e-20")
+_TIME_MARGIN = Decimal("1e-30")
 _FOR_EVER = Decimal(1000)
 
 
@@ -24,6 +25,18 @@ def truth(formula, trajectory):
     return None
 
 
+def lacks_a_window(formula, value_of):
+    """Whether one is reversed or negative, so that there can be no verdict."""
+    if not isinstance(formula, tuple):
+        return False
+    if formula[0] in (*PAST, *PAST.values()):
+        with decimal.localcontext(DIGITS):
+            a, b = map(value_of, formula[1:3])
+            if min(a, b - a) < -_TIME_MARGIN:
+                return True
+    return any(lacks_a_window(part, value_of) for part in formula[1:])
+
+
 def _surely(formula, wanted, trajectory):
     """The closed intervals on which the formula has the wanted truth value, margins against it."""
 
@@ -33,6 +46,8 @@ def _surely(formula, wanted, trajectory):
     match formula:
         case ("true" | "false" as word,):
             return [(ZERO, _FOR_EVER)] if wanted == (word == "true") else []
+        case ("named", _, p):
+            return of(p)
         case ("chain", u, relation, v, *rest):
             return of(("and", (relation, u, v), ("chain", v, *rest)) if rest else (relation, u, v))
         case (relation, u, v) if relation in RELATIONS:
@@ -54,7 +69,10 @@ def _surely(formula, wanted, trajectory):
         case (operator, a, b, *operands):
             shift = _since if operator in ("once", "since") else _until
             sets = [of(part) if wanted else _gaps(of(part), _FOR_EVER) for part in operands]
-            times = shift(*[[(ZERO, _FOR_EVER)], *sets][-2:], constant(a), constant(b))
+            a, b = constant(a, trajectory.start), constant(b, trajectory.start)
+            # The instant at which a window first reaches back to time 0 is an end that no comparison has a margin on.
+            a -= _TIME_MARGIN if shift is _since and not wanted else 0
+            times = shift(*[[(ZERO, _FOR_EVER)], *sets][-2:], a, b)
             return times if wanted else _gaps(times, _FOR_EVER)
 
 
@@ -64,7 +82,9 @@ def _until(p, q, a, b):
 
 
 def _since(p, q, a, b):
-    shifted = [(start + a, min(last, end + b)) for first, last in p for start, end in _common([(first, last)], q)]
+    shifted = [
+        (max(start, start + a), min(last, end + b)) for first, last in p for start, end in _common([(first, last)], q)
+    ]
     return _merged([(start, end) for start, end in shifted if start <= end])
 
 

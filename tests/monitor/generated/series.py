@@ -9,7 +9,18 @@ import mpmath
 
 ZERO, ONE = Decimal(0), Decimal(1)
 with mpmath.workdps(100):
-    PI = Decimal(str(+mpmath.pi))
+    PI, _LN_2, _LN_10 = (Decimal(str(+number)) for number in (mpmath.pi, mpmath.ln2, mpmath.ln10))
+
+_ENTIRE = {
+    "exprel": lambda n: ONE / math.factorial(n + 1),
+    "sinc": lambda n: Decimal((1, 0, -1, 0)[n % 4]) / math.factorial(n + 1),
+}
+"""The power series of quotients that have a removable 0/0, which a division of series cannot pass."""
+_NOT_IN_MPMATH = {
+    "log2": lambda x: mpmath.log(x, 2),
+    "cbrt": lambda x: mpmath.sign(x) * mpmath.cbrt(abs(x)),
+    "exprel": lambda x: mpmath.hyp1f1(1, 2, x),
+}
 
 
 def _derivative_of(y):
@@ -25,15 +36,46 @@ def _derivative_of(y):
         "sinh": ("cosh", u),
         "cosh": ("sinh", u),
         "tanh": ("-", ONE, ("*", y, y)),
+        "asinh": ("/", ONE, ("sqrt", ("+", ("*", u, u), ONE))),
+        "acosh": ("/", ONE, ("sqrt", ("-", ("*", u, u), ONE))),
+        "atanh": ("/", ONE, ("-", ONE, ("*", u, u))),
         "exp": y,
+        "expm1": ("exp", u),
+        "ln": ("/", ONE, u),
+        "log2": ("/", 1 / _LN_2, u),
+        "log10": ("/", 1 / _LN_10, u),
+        "log1p": ("/", ONE, ("+", ONE, u)),
+        "cbrt": ("/", y, ("*", Decimal(3), u)),
+        "erf": ("*", 2 / PI.sqrt(), ("exp", ("-", ("*", u, u)))),
         "log": ("/", ONE, u),
         "sqrt": ("/", Decimal("0.5"), y),
-    }[function]
+    }[function.replace("arc", "a")]
+
+
+def derivative(expression, rates):
+    """In time, of a smooth expression, given those of the states. None if a quotient in it has a removable 0/0."""
+    if (simpler := _simplified(expression)) is not None:
+        return derivative(simpler, rates)
+    if not isinstance(expression, tuple):
+        return ONE if expression == "t" else rates.get(expression, ZERO)
+    operator, *operands = expression
+    changes = [derivative(operand, rates) for operand in operands]
+    if None in changes or operator in _ENTIRE:
+        return None
+    match operator:
+        case "+" | "-":
+            return operator, *changes
+        case "*":
+            return "+", ("*", changes[0], operands[1]), ("*", operands[0], changes[1])
+        case "/":
+            return "/", ("-", changes[0], ("*", expression, changes[1])), operands[1]
+    with decimal.localcontext(prec=90):
+        return "*", _derivative_of(expression), changes[0]
 
 
 def evaluate(function, x):
     with mpmath.workdps(decimal.getcontext().prec):
-        y = getattr(mpmath, function)(mpmath.mpf(str(x)))
+        y = (_NOT_IN_MPMATH.get(function) or getattr(mpmath, function.replace("arc", "a")))(mpmath.mpf(str(x)))
         if not isinstance(y, mpmath.mpf) or not mpmath.isfinite(y):
             raise decimal.InvalidOperation
         return Decimal(str(y))
@@ -49,6 +91,8 @@ def _simplified(expression):
         case ("min" | "max" as kink, u, *others):
             v = (kink, *others)
             return "*", Decimal("0.5"), ("+" if kink == "max" else "-", ("+", u, v), ("abs", ("-", u, v)))
+        case ("^" | "pow", u, Decimal() as n) if n > 2 and n % 2 == 0:
+            return "*", ("^", u, n / 2), ("^", u, n / 2)
         case ("^" | "pow", u, Decimal() as n) if n == int(n):
             return ("/", ONE, ("^", u, -n)) if n < 0 else ("*", u, ("^", u, n - 1)) if n > 1 else u if n else ONE
         case ("^" | "pow", u, v):
@@ -56,8 +100,10 @@ def _simplified(expression):
     return None
 
 
-def constant(expression):
-    expansion = Expansion([], 1)
+def constant(expression, values=()):
+    expansion = Expansion(values, 1)
+    for name in values:
+        expansion.series[name].append(values[name])
     series = expansion.add(expression)
     for out, rule in expansion.rules:
         out.append(rule(0))
@@ -111,6 +157,8 @@ class Expansion:
                 return lambda k: sum(map(mul, a, b[k::-1]))
             case "/":
                 return lambda k: (a[k] - sum(map(mul, out, b[k:0:-1]))) / b[0]
+            case _ if operator in _ENTIRE:
+                return _composition(_ENTIRE[operator], a, self._order)
         outer, rates = [], [ZERO] * self._order
         self._owed.append((outer, _derivative_of(expression)))
 
@@ -119,6 +167,27 @@ class Expansion:
             return sum(map(mul, outer[0], rates[k:0:-1])) / k if k else evaluate(operator, a[0])
 
         return chain_rule
+
+
+def _composition(coefficient, a, order):
+    """The rule for an entire function of the series `a`: its Taylor series at a[0], in powers of the rest."""
+    digits = decimal.getcontext().prec
+    at_zero, outer, powers = [coefficient(n) for n in range(order + digits + 10)], [], []
+
+    def rule(k):
+        if k == 0:
+            if abs(a[0]) > 4:
+                raise decimal.Overflow
+            outer[:], powers[:] = at_zero, [[ONE] + [ZERO] * order]
+        # One more round of synthetic division makes outer[k] a coefficient at a[0].
+        for n in reversed(range(k, len(outer) - 1)):
+            outer[n] += a[0] * outer[n + 1]
+        powers.extend([[ZERO] * k] * (k > 0))
+        for n in range(1, k + 1):
+            powers[n].append(sum(map(mul, powers[n - 1][n - 1 : k], a[k - n + 1 : 0 : -1])))
+        return sum(outer[n] * powers[n][k] for n in range(k + 1))
+
+    return rule
 
 
 def root(terms, low, high, rising):

@@ -1,10 +1,11 @@
 """Expressions and formulas as nested tuples, and their text.
 
-An expression is a name, a number, (operator or function, *operands), or ("named", name, expression) for a constant or
-a definition. A formula is ("true",), ("false",), ("<", u, v) or the like, ("chain", u, "<", v, "<=", w, ...),
-("not", p), ("and" | "or" | "->" | "<->", p, q), ("G" | "F" | "historically" | "once", a, b, p) or
-("U" | "since", a, b, p, q). A mode's name is the formula ("mode", name), and
- ("number", p) is the expression that counts a condition as 1 or 0.
+An expression is a name, a number, or (operator or function, *operands). A formula is ("true",), ("false",),
+("<", u, v) or the like, ("chain", u, "<", v, "<=", w, ...), ("not", p), ("and" | "or" | "->" | "<->", p, q),
+("G" | "F" | "historically" | "once", a, b, p) or ("U" | "since", a, b, p, q). A mode's name is the formula
+("mode", name), and ("number", p) is the expression that counts a condition as 1 or 0.
+
+In ("named", text, tree) the monitor reads the text, which is a name or another tree, and the reference takes the tree.
 """
 
 from decimal import Decimal
@@ -60,12 +61,18 @@ _OTHER_SPELLINGS = {
     ",": ":",
     "pi": "π",
 }
+_RATE_KEYS = ("{}", "{}", "{}", "{}'", "d{}/dt")
 _GAPS = ("", "", "", "  ", "\n", "\t", "\u200b", "\u2060", "\ufeff")
 
 
 def spell(tree, rng=None):
     """With no more parentheses than precedence needs. `rng` varies the spellings, and adds a few."""
     return _Speller(rng).text(tree)
+
+
+def spell_rates(dynamics, rng):
+    """With the keys written in each way that a derivative may be."""
+    return {rng.choice(_RATE_KEYS).format(state): text for state, text in dynamics.items()}
 
 
 class _Speller:
@@ -78,7 +85,7 @@ class _Speller:
 
     def _bare(self, tree):
         match tree:
-            case ("true" | "false" as word,) | ("mode", word):
+            case ("true" | "false" as word,) | ("mode" | "word", word):
                 return word, _Binding.PRIMARY
             case ("number", p):
                 return f"({self.text(p)})", _Binding.PRIMARY
@@ -102,6 +109,8 @@ class _Speller:
                 return self._spelling(sign) + self.text(u, _Binding.SIGN), _Binding.SIGN
             case ("^", u, v):
                 return self._infix(u, _Binding.PRIMARY, "^", v, _Binding.SIGN), _Binding.POWER
+            case ("named", tuple() as text, _):
+                return self._bare(text)
             case ("named", name, _):
                 return name + self._now(), _Binding.PRIMARY
             case (function, *operands):

@@ -4,6 +4,9 @@ from decimal import Decimal
 
 ONE, TWO = Decimal(1), Decimal(2)
 _EXPONENTS = [*map(Decimal, ["-2", "-1", "-0.5", "0", "0.5", "1", "1.5", "0.3", "-1.25"]), ("/", ONE, Decimal(3))]
+_ANYWHERE = "sin cos atan/arctan tanh asinh/arcsinh erf exprel"
+_NEAR_ZERO = "tan asin/arcsin acos/arccos sinh cosh exp expm1 log1p atanh/arctanh"
+_ABOVE_ONE = "log/ln log2/log10 sqrt cbrt acosh/arccosh"
 
 
 class Terms:
@@ -60,12 +63,55 @@ class Terms:
         positive, small = ("+", TWO, ("^", u, TWO)), ("*", Decimal("0.2"), u)
         power = rng.choice(["^", "^", "pow"])
         return rng.choice(
-            [(function, u) for function in ("sin", "cos", "atan", "tanh")]
-            + [(function, small) for function in ("tan", "asin", "acos", "sinh", "cosh", "exp")]
-            + [("log", positive), ("sqrt", positive), ("/", v, positive), ("sqrt", ("+", ONE, small))]
+            [(rng.choice(spellings.split("/")), u) for spellings in _ANYWHERE.split()]
+            + [(rng.choice(spellings.split("/")), small) for spellings in _NEAR_ZERO.split()]
+            + [(rng.choice(spellings.split("/")), positive) for spellings in _ABOVE_ONE.split()]
+            + [("/", v, positive), ("sqrt", ("+", ONE, small)), ("cbrt", ("-", small, ONE))]
+            + [self._removable(u) for _ in range(2)]
             + [(power, base, rng.choice(_EXPONENTS)) for base in (positive, ("+", ONE, small))]
             + [(power, ("-", small, TWO), Decimal(rng.randint(-3, 1))), (power, rng.choice([TWO, positive]), small)]
         )
+
+    def _removable(self, u):
+        """A quotient whose two parts vanish together, where u does."""
+        k = Decimal(self._rng.choice(["1", "2", "-2.5", "10"]))
+        w = ("/", u, k)
+        return "named", *self._rng.choice(
+            [
+                (("/", u, ("-", ONE, ("exp", ("/", ("-", u), k)))), ("/", k, ("exprel", ("-", w)))),
+                (("/", ("*", Decimal("0.1"), u), ("-", ("exp", w), ONE)), ("/", k / 10, ("exprel", w))),
+                (("/", ("expm1", w), u), ("/", ("exprel", w), k)),
+                (("/", ("sin", w), u), ("/", ("sinc", w), k)),
+            ]
+        )
+
+    def following(self, value, name, usual):
+        """An expression in the name, which has this value where the name has its usual one."""
+        return self._rng.choice(self._ways_to_follow(value, name, usual))
+
+    def _ways_to_follow(self, value, name, usual):
+        off = ("-", name, usual)
+        curved = [("*", value, ("exp", off)), ("+", value, ("sin", off)), ("/", value, ("+", ONE, ("*", off, off)))]
+        return self._straight_ways(value, name, usual) + curved
+
+    def _straight_ways(self, value, name, usual):
+        off, factor = ("-", name, usual), Decimal(self._rng.choice(["0.5", "-0.5", "2", "-1"]))
+        kink = self._rng.choice([("abs", off), ("max", off, Decimal(0))])
+        return [
+            ("+", name, value - usual),
+            ("+", value, ("*", factor, off)),
+            ("*", value, ("+", ONE, off)),
+            ("+", value, kink),
+        ]
+
+    def dependents(self, start, inputs):
+        """Some of the other values as expressions, each in an input or in one that comes before it."""
+        rng, found = self._rng, {}
+        for name in rng.sample(list(start), len(start)) if rng.random() < 0.4 else ():
+            if name not in inputs and rng.random() < 0.7:
+                leader = rng.choice([*inputs, *found] or [other for other in start if other != name])
+                found[name], inputs = self.following(start[name], leader, start[leader]), inputs or [leader]
+        return found
 
     def _polynomial(self, u, v):
         rng = self._rng

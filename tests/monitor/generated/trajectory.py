@@ -19,8 +19,10 @@ _GRID = np.linspace(0, 1, 25)
 class Trajectory:
     """Follows `observables` from the `start` values up to `reached`, short of the horizon if it blows up."""
 
+    longest_step = 0.5
+
     def __init__(self, dynamics, start, observables, horizon):
-        self.reached = ZERO
+        self.start, self.reached = start, ZERO
         self._steps = []
         self._stretches = {}
         with decimal.localcontext(DIGITS):
@@ -31,7 +33,11 @@ class Trajectory:
         series = expansion.series
         pairs = [(series[state], expansion.add(velocity)) for state, velocity in dynamics.items()]
         watched = [*(state for state, _ in pairs), *map(expansion.add, observables), *expansion.kinks]
-        while self.reached < horizon and len(self._steps) < _MAX_STEPS and max(map(abs, values.values())) < _MAX_SIZE:
+        while (
+            not self._is_over(values, horizon)
+            and len(self._steps) < _MAX_STEPS
+            and max(map(abs, values.values())) < _MAX_SIZE
+        ):
             for name, value in values.items():
                 series[name][:] = [value] if name in dynamics else [value] + [ZERO] * _ORDER
             series["t"][:] = [self.reached, ONE] + [ZERO] * _ORDER
@@ -47,15 +53,21 @@ class Trajectory:
                 return
             # Several last terms, since odd or even ones may all vanish.
             last_terms = {k: max(abs(float(terms[k])) for terms in watched) for k in range(_ORDER - 4, _ORDER)}
-            length = min(0.5, *((_STEP_ERROR / (size + 1e-300)) ** (1 / k) for k, size in last_terms.items()))
+            length = min(
+                self.longest_step, *((_STEP_ERROR / (size + 1e-300)) ** (1 / k) for k, size in last_terms.items())
+            )
             if length < 1e-4:
                 return
-            length = min(Decimal(f"{length:.3g}"), horizon - self.reached)
+            length = Decimal(f"{length:.3g}")
+            length = min(length, horizon - self.reached) if self.reached < horizon else length
             for kink in expansion.kinks:
                 length = _up_to_a_sign_change(kink[:_ORDER], length)
             self._steps.append((self.reached, length, {each: series[each][:_ORDER] for each in observables}))
             values |= {state: horner(series[state], length) for state in dynamics}
             self.reached += length
+
+    def _is_over(self, values, horizon):
+        return self.reached >= horizon
 
     def value(self, observable, time):
         """None beyond the last step."""

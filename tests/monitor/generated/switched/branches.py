@@ -85,9 +85,18 @@ class Branches:
                 if not (isinstance(v, Decimal) and v == int(v) and v > 0):
                     self._keep_from_zero(u)
                 call = "^", u, v
+            case ("atan2" | "arctan2", y, x):
+                return self._angle(y, x)
             case ("log" | "sqrt", u) | ("/", _, u):
                 self._keep_from_zero(u)
         return _folded(*call)
+
+    def _angle(self, y, x):
+        """By whichever quotient is the further from its pole."""
+        if abs(self._value(y)) > abs(self._value(x)):
+            return self._call("-", self._sign(y) * PI / 2, self._call("atan", self._call("/", x, y)))
+        turn = ZERO if self._value(x) > 0 else PI if self._sign(y) >= 0 else -PI
+        return self._call("+", turn, self._call("atan", self._call("/", y, x)))
 
     def _floor(self, u):
         nearest = self._value(u).to_integral_value()

@@ -61,6 +61,9 @@ class SwitchedFormulas(Formulas):
         window = rng.choice([(time, time), (ZERO, time), (part, time), (time, time + TENTH / 2)])
         outer, inner = rng.choices("GF", k=2)
         rest = rng.choice([ZERO, time - part]), time - part
+        if rng.random() < 0.25:
+            return self._looking_back(moment, time, p)
+        window = self._drawn(window)
         return rng.choice(
             [
                 (outer, *window, p),
@@ -70,6 +73,15 @@ class SwitchedFormulas(Formulas):
                 (outer, part, part, ("U", *rest, self._changed_at(moment), p)),
             ]
         )
+
+    def _looking_back(self, moment, time, p):
+        """From a later jump, or a little later, just as far as this one."""
+        rng = self._rng
+        later = rng.choice([time + TENTH, *(at_or_near(rng, m.time) for m in self._jumps if m.time > moment.time)])
+        gap = max(ZERO, later - time)
+        window = self._drawn(rng.choice([(gap, gap), (ZERO, gap), (gap, gap + TENTH / 2)]))
+        past = rng.choice([("once", *window, p), ("historically", *window, p), ("since", *window, self._leaf(), p)])
+        return rng.choice("GF"), time + gap, time + gap, past
 
     def _changed_at(self, moment):
         """A condition that tells the two sides of a jump apart, if one is found."""

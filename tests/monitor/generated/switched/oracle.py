@@ -9,10 +9,13 @@ from contextlib import suppress
 from decimal import Decimal
 
 from tests.monitor.generated.series import ONE, ZERO, constant
+from tests.monitor.generated.switched.branches import Branches
 from tests.monitor.generated.switched.signs import DIGITS, SIGNS, Unsure, sign_of, sign_runs
 
-_GRID_DIGITS, _WINDOW_DIGITS = 44, 20
-_FOR_EVER = 10 ** (_GRID_DIGITS + 7)
+_WINDOW_DIGITS = 20
+_GRID = 2**60 * 10**26
+"""Windows made of doubles and short decimals lie on it, so they add up exactly."""
+_FOR_EVER = _GRID * 10**7
 _ALWAYS = [(0, _FOR_EVER)]
 # A double can lie just half-way between two points of the grid, where noise would decide.
 _ROUND_UP_BY = Decimal("0.318309886")
@@ -26,10 +29,15 @@ def truth(formula, run):
     return None
 
 
+def value_at(values, expression):
+    with decimal.localcontext(DIGITS):
+        return Branches({}, None, values).smooth(expression)
+
+
 def _tick(time):
     # asin(1e-15) is not 1e-15, but the grid would make it so. This abstains on such a near-tie with a window's end.
     sign_of(time - round(time, _WINDOW_DIGITS))
-    return 2 * int(time.scaleb(_GRID_DIGITS) + _ROUND_UP_BY)
+    return 2 * int(time * _GRID + _ROUND_UP_BY)
 
 
 def _surely(formula, run):
@@ -65,7 +73,7 @@ def _surely(formula, run):
             return _merged(not_p + q), _common(p, not_q)
         case "<->":
             return _merged(_common(p, q) + _common(not_p, not_q)), _merged(_common(p, not_q) + _common(not_p, q))
-    window = [_tick(constant(end)) for end in formula[1:3]]
+    window = [_tick(value_at(run.start, end)) for end in formula[1:3]]
     shift = _since if formula[0] == "since" else _until
     return shift(p, q, *window), _gaps(shift(_gaps(not_p), _gaps(not_q), *window))
 

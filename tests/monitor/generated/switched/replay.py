@@ -7,7 +7,7 @@ from tests.monitor.generated.switched.scenario import SwitchedScenario
 
 
 def case_by_number(number):
-    """It has `text`, `problem`, and a `scenario` with `model`, `low`, `high` and `points`."""
+    """It has `text`, `model`, `problem`, and a `scenario` with `low`, `high` and `points`."""
     return next(cases(SwitchedScenario, number, 1))
 
 

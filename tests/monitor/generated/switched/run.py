@@ -35,7 +35,7 @@ class Run:
 
     def __init__(self, model, start, observables, horizon, max_steps=200):
         self.observables, self.moments, self.steps, self.abstention = list(observables), [], [], None
-        self._shapes = {}
+        self.start, self._shapes = start, {}
         mode = next((name for name, mode in model["modes"].items() if mode.get("start")), None)
         with decimal.localcontext(DIGITS):
             try:

@@ -7,11 +7,13 @@ from functools import cached_property
 from itertools import product
 
 from monitor import Model
+from tests.monitor.generated.glossary import Glossary
+from tests.monitor.generated.oracle import lacks_a_window
 from tests.monitor.generated.switched.design import Design
 from tests.monitor.generated.switched.formulas import SwitchedFormulas
-from tests.monitor.generated.switched.oracle import truth
+from tests.monitor.generated.switched.oracle import truth, value_at
 from tests.monitor.generated.switched.run import Run
-from tests.monitor.generated.syntax import spell
+from tests.monitor.generated.syntax import spell, spell_rates
 
 _PARAMETERS = ("k", "p")
 
@@ -27,6 +29,8 @@ class SwitchedScenario:
         self.terms, self.modes, self.round_numbers = design.terms, design.modes, design.round_numbers
         self.states = [name for name in design.start if name not in _PARAMETERS]
         self.observables = ["x", "y", *self.states, self.terms.switch(), self.terms.switch(1)]
+        if rng.random() < 0.2:
+            self.observables.append(self._rate_of(rng.choice("xy")))
         self.comparisons = design.guards + self.terms.comparisons
         sides = [side for pair in self.comparisons for side in pair if not isinstance(side, Decimal)]
         self._followed = list(dict.fromkeys(self.observables + sides))
@@ -37,13 +41,24 @@ class SwitchedScenario:
         values, has_ranges = dict(design.start), rng.random() < 0.5
         for name, low, high in zip(self.inputs, self.low, self.high, strict=True):
             values[name] = (Fraction(low), Fraction(high)) if has_ranges else None
-        self.arguments = {table: _spelled(design.model[table], rng) for table in ("dynamics", "modes", "events")} | {
+        values |= {name: spell(value, rng) for name, value in self._dependents.items()}
+        glossary = Glossary(rng, "part", rng.choice([0, 0, 0.15]))
+        spelled = _spelled({table: design.model[table] for table in ("dynamics", "modes", "events")}, rng, glossary)
+        self.arguments = spelled | {
             "initial": {name: values[name] for name in self.states},
             "parameters": {name: values[name] for name in _PARAMETERS},
             "constants": {name: spell(value, rng) for _, name, value in self.terms.constants},
-            "definitions": {name: spell(value, rng) for _, name, value in self.terms.definitions},
+            "definitions": {name: spell(value, rng) for _, name, value in self.terms.definitions}
+            | glossary.definitions,
             "tables": self.terms.tables,
         }
+
+    def _rate_of(self, state):
+        model = self._design.model
+        rate = model["dynamics"].get(state, Decimal(0))
+        for name, mode in model["modes"].items():
+            rate = ("if", ("mode", name), mode["dynamics"][state], rate) if state in mode.get("dynamics", {}) else rate
+        return "named", ("der", state), rate
 
     def _draw_box(self):
         """With no inputs, every number is an exact decimal, and all the ties of the design hold."""
@@ -51,6 +66,9 @@ class SwitchedScenario:
         names = ["k", "x", "y"] + ["p"] * 3 * ("'p'" in str(self._design.model))
         chosen = rng.sample(names, rng.choice([0, 0, 1, 1, 1, 2]))
         self.inputs = [name for name in start if name in chosen]
+        self._dependents = self.terms.dependents({name: start[name] for name in ("k", "p", "x", "y")}, self.inputs)
+        varying = [*self.inputs, *self._dependents] if self.inputs else []
+        self.varying_parameters = {name: start[name] for name in _PARAMETERS if name in varying}
         radius, below = rng.choice([0, 0, 1e-12, 1e-6, 1e-3, 1e-3, 0.02, 0.125]), rng.choice([0, 1, 1])
         centre = tuple(float(start[name]) for name in self.inputs)
         self.low, self.high = [each - radius * below for each in centre], [each + radius for each in centre]
@@ -65,11 +83,16 @@ class SwitchedScenario:
     def trajectory(self, point):
         if point not in self._runs:
             start = self._design.start | dict(zip(self.inputs, map(Decimal, point), strict=True))
+            for name, value in self._dependents.items():
+                start[name] = value_at(start, value)
             self._runs[point] = Run(self._design.model, start, self._followed, self.horizon)
         return self._runs[point]
 
     def truth(self, formula, point):
         return truth(formula, self.trajectory(point))
+
+    def lacks_a_window(self, formula, point):
+        return lacks_a_window(formula, lambda end: value_at(self.trajectory(point).start, end))
 
     def remarks(self, result):
         """What else to count about a case."""
@@ -77,21 +100,23 @@ class SwitchedScenario:
         return [f"oracle's run cut short: {reason}" for reason in reasons] + ["took events"] * (result.events > 0)
 
     def formula(self, number):
-        """A tree and its text. They do not depend on the formulas drawn before, so one case can be replayed."""
+        """It does not depend on the formulas drawn before, so one case can be replayed."""
         self._rng.seed(f"{self._seed} {number}")
-        formula = SwitchedFormulas(self, self._rng).draw()
-        return formula, spell(formula, self._rng)
+        return SwitchedFormulas(self, self._rng).draw()
 
 
-def _spelled(entry, rng):
+def _spelled(entry, rng, glossary):
     """With texts for trees. Plain numbers come in each type that a user may give."""
     match entry:
         case dict():
-            return {key: each if key in ("from", "to") else _spelled(each, rng) for key, each in entry.items()}
+            texts = {
+                key: each if key in ("from", "to") else _spelled(each, rng, glossary) for key, each in entry.items()
+            }
+            return texts | {"dynamics": spell_rates(texts["dynamics"], rng)} if "dynamics" in texts else texts
         case list():
-            return [_spelled(each, rng) for each in entry]
+            return [_spelled(each, rng, glossary) for each in entry]
         case int():
             return entry
         case Decimal() if rng.random() < 0.6:
             return rng.choice([entry, Fraction(entry)])
-    return spell(entry, rng)
+    return glossary.spell(entry)

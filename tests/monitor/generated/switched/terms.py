@@ -5,7 +5,8 @@ from decimal import Decimal
 from tests.monitor.generated.syntax import RELATIONS
 from tests.monitor.generated.terms import ONE, TWO, Terms
 
-_SWITCHES = "abs min max clamp sign step heaviside floor ceil mod if ifelse where piecewise number table table partial"
+_SWITCHES = """abs min max clamp sign step heaviside floor ceil mod if ifelse where piecewise number table table partial
+    atan2"""
 
 
 def decimals(text):
@@ -22,6 +23,11 @@ class SwitchedTerms(Terms):
     def time(self):
         """Quarters are doubles, and most tenths are not."""
         return self._rng.choice([Decimal(self._rng.randint(0, 8)) / 4, Decimal(self._rng.randint(0, 20)) / 10])
+
+    def _ways_to_follow(self, value, name, usual):
+        """All rational, so that ties stay ties."""
+        jump = ("if", (self._rng.choice(RELATIONS), name, usual), value, value + ONE / 4)
+        return [*self._straight_ways(value, name, usual), jump]
 
     def switch(self, depth=2):
         rng = self._rng
@@ -40,6 +46,8 @@ class SwitchedTerms(Terms):
             case "mod":
                 divisor = rng.choice([*decimals("1 0.5 0.3 0.7 -0.5"), ("+", ONE, ("^", rng.choice(self._names), TWO))])
                 return kind, rng.choice([u, ("-", u, level)]), divisor
+            case "atan2":
+                return rng.choice(["atan2", "arctan2"]), ("-", u, level), rng.choice([-ONE, self._operand(1)])
             case "table":
                 return self._table(level if isinstance(level, Decimal) else ONE), u
             case "partial":
