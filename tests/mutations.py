@@ -18,6 +18,9 @@ FLINT_PIPES, FILTER_PIPES = ("flowpipe/test_flowpipes.py", "flint"), ("flowpipe/
 FLINT_JUMPS, FILTER_JUMPS = ("flowpipe/test_jumps.py", "flint"), ("flowpipe/test_jumps.py", "filter")
 RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowledge.py", "")
 DEVIATIONS, TRACES = ("switching/test_deviation.py", ""), ("answers/tracing/test_trace.py", "flint")
+WARP, PAPER = ("logic/test_warp.py", ""), ("logic/test_logic.py", "papers_sets")
+WINDOWS = ("problem/test_windows.py", "flint")
+DEVIATIONS = ("switching/test_deviation.py", "")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
 ROOTS, LIMITS = ("switching/test_roots.py", "flint and not drawn"), ("tape/test_limits.py", "pole")
@@ -146,8 +149,32 @@ MUTATIONS = {
     "both: no error in a function's argument": Mutation(
         "switching/deviation.py", "graph.multiply(self._share, changes[0])", "graph.zero", DEVIATIONS
     ),
-    "both: no lag in a window": Mutation(
-        "logic/warp.py", "if count == 0 or not delay > 0 or", "if True or", ("logic/test_warp.py", "")
+    "both: no lag in a window": Mutation("logic/warp.py", "if count == 0 or delay == 0 or", "if True or", WARP),
+    "both: the wrong made-up clock in a past window": Mutation("logic/warp.py", "if upward == back", "if upward", WARP),
+    "both: a past window outlasts its left side": Mutation(
+        "logic/propagate.py", "end if end < p[i + 1] else p[i + 1]", "end", ("logic/test_logic.py", "interpreted")
+    ),
+    "both: a past window skips an atom's early times": Mutation(
+        "logic/reach.py", "max(_ZERO, first - clause.closes[1])", "first", WINDOWS
+    ),
+    "paper: a past window reaches before time 0": Mutation(
+        "logic/canonical.py", "if times.initially and window.opens_high > 0:", "if False:", PAPER
+    ),
+    "paper: a past window remembers a stretch that may be empty": Mutation(
+        "logic/canonical.py", "if times.initially and times.bounds and", "if False and", PAPER
+    ),
+    "both: no width of a window's start": Mutation(
+        "problem/windows.py", "(a.low, min(a.high, b.high))", "(a.low, a.low)", WINDOWS
+    ),
+    "both: no width of a window's end": Mutation(
+        "problem/windows.py", "(max(a.low, b.low), b.high)", "(b.high, b.high)", WINDOWS
+    ),
+    "both: no proof that a window is not reversed": Mutation(
+        "problem/windows.py", "a.high <= b.low or", "True or", WINDOWS
+    ),
+    "both: no proof that a window is not negative": Mutation("problem/windows.py", " and a.low >= 0", "", WINDOWS),
+    "filter: all lanes have the first box's windows": Mutation(
+        FILTER + "kernel.py", "timings.clauses[box]", "timings.clauses[0]", (WINDOWS[0], "one_batch and auto")
     ),
     "both: no label of an instant": Mutation(
         "flowpipe/approach.py", "relabel_instant(course.tracks[atom], start, at_instant[atom])", "pass", RULES

@@ -55,9 +55,14 @@ def timed_clauses(
     clauses: Sequence[Clause], below: Callable[[Fraction], Time], above: Callable[[Fraction], Time], ticks: Fraction
 ) -> list[TimedClause]:
     """On a clock with so many ticks to the unit of time."""
+    zero = below(Fraction(0))
+
+    def rounded(end: Bounds) -> tuple[Time, Time]:
+        # This may run for each box, and most ends are 0.
+        return (below(end[0] * ticks), above(end[1] * ticks)) if any(end) else (zero, zero)
+
     timed = []
     for connective, operands, opens, closes, atom, signs, _ in clauses:
         first, last = (operands[0], operands[-1]) if operands else (0, 0)
-        window = below(opens[0] * ticks), above(opens[1] * ticks), below(closes[0] * ticks), above(closes[1] * ticks)
-        timed.append(TimedClause(connective, first, last, atom, signs, *window))
+        timed.append(TimedClause(connective, first, last, atom, signs, *rounded(opens), *rounded(closes)))
     return timed

@@ -58,6 +58,11 @@ def test_boxes_in_one_batch_keep_their_own_windows_and_horizons(arithmetic, meth
     assert [result.steps for result in alone] == [result.steps for result in results]
 
 
+def test_a_past_window_sees_times_that_no_future_one_does(arithmetic):
+    circle = Model({"x": "-y", "y": "x"}, {"x": 1, "y": 0})
+    assert verify(circle, "F[20,20] once[17,19] y > 0.99", Settings(arithmetic=arithmetic)).verdict is VALID
+
+
 def test_windows_reach_across_events(arithmetic):
     """The sawtooth falls back to 0 at each whole time."""
     saw = Model({"x": "1"}, {"x": 0}, {"tau": None}, events={"fall": {"when": "x >= 1", "set": {"x": 0}}})
