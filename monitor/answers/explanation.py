@@ -23,7 +23,7 @@ from monitor.methods.job import Job, Piece, Request
 from monitor.methods.splitting import best_split, halves
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
-from monitor.verdicts import Result, Verdict
+from monitor.verdicts import Reason, Result, Verdict
 
 _SLICES = 1200
 _MAX_PIECES = 64
@@ -70,6 +70,8 @@ class Explanation:
     """Each mode with a stretch of time on which the whole box is in it."""
     horizon: float = 0.0
     """How far the windows of this box reach."""
+    bad_windows: Sequence[str] = ()
+    """If the reason is `undefined`: the windows that are not proved to have 0 <= a <= b, as the user wrote them."""
 
 
 def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
@@ -117,7 +119,13 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         agreed < end,
         mode_stretches(problem, events, min(reached, agreed)),
         timing.horizon,
+        _bad_windows(problem, timing.clauses) if result.reason is Reason.UNDEFINED else [],
     )
+
+
+def _bad_windows(problem: Problem, clauses: Sequence[Clause]) -> list[str]:
+    bad = (index for index, clause in enumerate(clauses) if clause.connective is Connective.UNDEFINED)
+    return list(dict.fromkeys(problem.formula.window_texts[index] for index in bad))
 
 
 def _time_reached(problem: Problem, attempt: Attempt) -> float:

@@ -76,9 +76,13 @@ def apply_to_span(function: Function, x: Span, order: int = 0) -> Span:
         at_low, at_high = (_at(function, end, order) for end in (x.low, x.high))
     if x.low == x.high:
         low, high, defined = at_low.low, at_low.high, at_low.defined
+    elif direction:
+        low, high = (at_low.low, at_high.high) if direction > 0 else (at_high.low, at_low.high)
+        defined = is_total(function) or (at_low.defined and at_high.defined)
     else:
-        low, high = (at_low.low, at_high.high) if direction > 0 else (-math.inf, math.inf)
-        defined = is_total(function) or (direction != 0 and at_low.defined and at_high.defined)
+        with precision(256):
+            between = Span.around(apply(function, _ball(x.low).union(_ball(x.high)), order))
+        low, high, defined = between.low, between.high, is_total(function) or between.defined
     least, most = (end if math.isinf(end) else Fraction(end) for end in image)
     return Span(max(low, least), min(high, most), defined and x.defined)
 
@@ -88,7 +92,11 @@ def quotient_derivative_spans(function: Function, x: Span, first: int, count: in
 
 
 def _at(function: Function, point: End, order: int) -> Span:
-    return Span.around(arb.nan() if isinstance(point, float) else apply(function, arb(rational(point)), order))
+    return Span.around(apply(function, _ball(point), order))
+
+
+def _ball(point: End) -> arb:
+    return arb.nan() if isinstance(point, float) else arb(rational(point))
 
 
 def _sum(a: End, b: End) -> End:

@@ -38,6 +38,8 @@ class Formula:
         """The expression of each atom's function."""
         self.texts: dict[int, str] = {}
         """The user's words for the clauses that have some, inner ones first."""
+        self.window_texts: dict[int, str] = {}
+        """And for the windows that use parameters."""
         self.comparisons: set[int] = set()
         """The clauses that the user wrote as comparisons."""
         self.compared: set[frozenset[int]] = set()
@@ -203,7 +205,9 @@ class Formula:
             )
             raise reader.error(f"a window cannot reach below 0: {other} in time", window)
         if not all(map(graph.is_constant, ends)):
-            return self._add(Clause(connective, (left, right), window=ends))
+            clause = self._add(Clause(connective, (left, right), window=ends))
+            self.window_texts.setdefault(clause, f"[{', '.join(map(reader.spelt, window.children))}]")
+            return clause
         opens, closes = map(graph.bounds, ends)
         if opens[0] > closes[1]:
             first, second = (reader.text[end.start : end.end] for end in window.children)

@@ -78,7 +78,8 @@ class Windows:
             return clause._replace(connective=Connective.UNDEFINED, closes=NO_TIME)
         length = self._lengths[clause.window]
         if not (a.defined and a.low >= 0 and (a.high <= b.low or self._spans([length], box)[length].low >= 0)):
-            return clause._replace(connective=Connective.UNDEFINED, closes=(Fraction(0), Fraction(b.high)))
+            ahead = b.high if clause.connective is Connective.UNTIL else 0
+            return clause._replace(connective=Connective.UNDEFINED, closes=_bounds(0, ahead))
         opens, closes = (a.low, min(a.high, b.high)), (max(a.low, b.low), b.high)
         return clause._replace(opens=_bounds(*opens), closes=_bounds(*closes))
 

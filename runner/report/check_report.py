@@ -127,6 +127,8 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
         yield "It depends on the point of the box."
     else:
         yield "Proved neither to hold nor to fail."
+    for window in explanation.bad_windows:
+        yield f"The window {_glued(window)} {'may be' if is_wide else 'is'} reversed, negative or undefined here."
     if explanation.witness:
         truth = explanation.witness[2]
         # In an explanation that was cut short, a stretch may be undecided only because nothing looked at it.

@@ -15,6 +15,7 @@ from tests.monitor.generated.scenario import Scenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
 
 GRAMMAR, TYPOGRAPHY = parser._GRAMMAR, parser._TYPOGRAPHY
+_KEYS = {"dynamics": ["x'", "dx/dt"], "definitions": [r"\(\w+\)", r"\(\w+, \w+"], "properties": [r"\w"]}
 
 
 class _Brief(Scenario):
@@ -39,9 +40,13 @@ def switched():
 
 
 @pytest.fixture(scope="module")
-def texts(switched):
-    drawn = [*cases(_Brief, 0, 2000), *switched]
-    return texts_in([[case.text, case.arguments] for case in drawn])
+def smooth():
+    return list(cases(_Brief, 0, 2000))
+
+
+@pytest.fixture(scope="module")
+def texts(smooth, switched):
+    return texts_in([[case.text, case.arguments] for case in smooth + switched])
 
 
 def spellings(pattern):
@@ -109,8 +114,9 @@ def test_every_typographic_sign_is_drawn(texts):
 
 
 def test_every_function_and_reserved_word_is_drawn(texts):
-    everything = " ; ".join(texts)
-    assert set(re.findall(r"(\w+)\(", everything)) >= set(CALLS)
+    """A model has few of the many functions, so this takes more models."""
+    everything = " ; ".join(texts | texts_in([Scenario(seed).arguments for seed in range(2000, 20_000, 20)]))
+    assert set(re.findall(r"(\w+)\(", everything)) >= {*CALLS, "der"}
     assert set(re.findall(r"\w+", everything)) >= parser.KEYWORDS | parser.TEMPORAL_WORDS | {"t", "pi", "π"}
 
 
@@ -118,6 +124,15 @@ def test_every_key_of_an_event_and_kind_of_table_is_drawn(switched):
     models = [case.scenario.model for case in switched]
     assert {key for model in models for event in model.events.values() for key in event} == set(events._EVENT_KEYS)
     assert {table.get("between") for model in models for table in model.tables.values()} == {None, *tables._BETWEEN}
+
+
+def test_every_way_to_write_a_model_is_drawn(smooth, switched):
+    for drawn in (smooth, switched):
+        keys = {table: " ; ".join(key for case in drawn for key in case.arguments.get(table, ())) for table in _KEYS}
+        assert all(re.search(pattern, keys[table]) for table, patterns in _KEYS.items() for pattern in patterns)
+        for table in ("parameters", "initial"):
+            assert any(isinstance(value, str) for case in drawn for value in case.arguments[table].values())
+        assert any(case.problem.windows.inputs for case in drawn)
 
 
 def test_a_new_rule_or_spelling_would_be_missed(texts):

@@ -38,6 +38,9 @@ def outcome(result):
         ("F[0, 1/(tau - 1.3)^2] x > 0", Reason.UNDEFINED),
         ("F[0, sqrt(1.9 - tau)] x > 0.5", Reason.UNDEFINED),
         ("G[tau*tau - 2*tau + 1.1, 3] x > 0.05", VALID),
+        ("F[0, sin(tau) + acos(tau/3) + tan(tau/4)] x > 2.2", VALID),
+        ("F[0, if(tau > 1.5, floor(2*tau), 2.5)] x > 2.4", VALID),
+        ("F[0, if(tau > 1.5, floor(2*tau), 2.5)] x > 3.9", Reason.MIXED),
     ],
 )
 def test_each_point_of_a_box_has_its_own_window(formula, answer, arithmetic, method):
@@ -61,6 +64,13 @@ def test_boxes_in_one_batch_keep_their_own_windows_and_horizons(arithmetic, meth
 def test_a_past_window_sees_times_that_no_future_one_does(arithmetic):
     circle = Model({"x": "-y", "y": "x"}, {"x": 1, "y": 0})
     assert verify(circle, "F[20,20] once[17,19] y > 0.99", Settings(arithmetic=arithmetic)).verdict is VALID
+
+
+def test_a_window_follows_an_initial_value_as_it_was_at_the_start(arithmetic):
+    """x reaches 3 at t = 3 - x(0)."""
+    model = Model({"x": "1"}, {"x": (1, 2)}, {"left": "3 - x"})
+    results = [verify(model, f"F[0, {share}*left] x > 3", Settings(arithmetic=arithmetic)) for share in (1.1, 0.9)]
+    assert list(map(outcome, results)) == [VALID, UNSAT]
 
 
 def test_windows_reach_across_events(arithmetic):
@@ -93,7 +103,9 @@ def test_an_explanation_and_the_robustness_follow_the_box():
     assert explanation.witness == pytest.approx((3, 5, True))
     low, high = robustness(problem, [2], [2], FLINT)
     assert low <= 1 <= high < low + 1e-6
-    assert {truth for *_, truth in explain(problem, [-1], [1], FLINT).timelines[-1].stretches} == {None}
+    doubtful = explain(problem, [-1], [1], FLINT)
+    assert {truth for *_, truth in doubtful.timelines[-1].stretches} == {None}
+    assert (doubtful.bad_windows, explanation.bad_windows) == (["[tau, 2*tau]"], [])
 
 
 def test_a_window_is_part_of_the_meaning():
