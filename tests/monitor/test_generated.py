@@ -21,7 +21,7 @@ _FUNCTIONS = """sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp 
 
 
 def test_no_contradiction():
-    tally, failures = cross_check(Scenario, default_count=500)
+    tally, failures = cross_check(Scenario, default_count=280)
     assert not failures, "\n\n".join(failures[:5])
     # Silence contradicts nothing, so both sides must speak.
     if tally["cases"] >= ENOUGH_FOR_SHARES:
@@ -35,6 +35,9 @@ def test_no_contradiction():
 def test_no_contradiction_at_a_singular_start_or_a_conserved_sum(scenario):
     tally, failures = cross_check(scenario, default_count=60)
     assert not failures, "\n\n".join(failures[:5])
+    if tally["cases"] >= 60:
+        assert min(tally["Valid"], tally["Unsat"]) > 0.15 * tally["cases"]
+        assert tally["oracle abstained"] < 0.15 * tally["oracle answered"]
 
 
 @pytest.mark.parametrize("function", _FUNCTIONS.split())

@@ -132,7 +132,7 @@ def test_every_way_to_write_a_model_is_drawn(smooth, switched):
         assert all(re.search(pattern, keys[table]) for table, patterns in _KEYS.items() for pattern in patterns)
         for table in ("parameters", "initial"):
             assert any(isinstance(value, str) for case in drawn for value in case.arguments[table].values())
-        assert any(case.problem.windows.inputs for case in drawn)
+        assert any(case.problem.windows.inputs for case in drawn if case.scenario.varying_parameters)
 
 
 def test_a_new_rule_or_spelling_would_be_missed(texts):

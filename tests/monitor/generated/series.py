@@ -60,6 +60,8 @@ def derivative(expression, rates):
         return ONE if expression == "t" else rates.get(expression, ZERO)
     operator, *operands = expression
     changes = [derivative(operand, rates) for operand in operands]
+    if set(changes) == {ZERO}:
+        return ZERO
     if None in changes or operator in _ENTIRE:
         return None
     match operator:
