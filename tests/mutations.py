@@ -20,7 +20,6 @@ RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowle
 DEVIATIONS, TRACES = ("switching/test_deviation.py", ""), ("answers/tracing/test_trace.py", "flint")
 WARP, PAPER = ("logic/test_warp.py", ""), ("logic/test_logic.py", "papers_sets")
 WINDOWS = ("problem/test_windows.py", "flint")
-DEVIATIONS = ("switching/test_deviation.py", "")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
 ROOTS, LIMITS = ("switching/test_roots.py", "flint and not drawn"), ("tape/test_limits.py", "pole")

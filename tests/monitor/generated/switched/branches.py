@@ -21,7 +21,7 @@ class Branches:
 
     def __init__(self, tables, mode, values, moving=(), on_tie=None):
         self._tables, self._mode, self._values, self._moving, self.on_tie = tables, mode, values, moving, on_tie
-        self.guards = {}
+        self.guards, self.met_a_tie = {}, False
 
     def holds(self, condition):
         match condition:
@@ -122,6 +122,7 @@ class Branches:
     def _sign(self, u, v=ZERO):
         guard = _folded("-", u, v)
         if isinstance(guard, Decimal):
+            self.met_a_tie |= not sign_of(guard)
             return sign_of(guard)
         if guard not in self.guards:
             self.guards[guard] = sign_of(self._value(guard)) or self.on_tie(guard)

@@ -7,6 +7,7 @@ from tests.monitor.generated.switched.run import Run
 from tests.monitor.generated.switched.terms import SwitchedTerms, decimals
 from tests.monitor.generated.syntax import RELATIONS
 
+_OTHER_RULES = {"at_instant": False, "persistent": True, "values_when_due": False}
 _MISSES = decimals("0 0 0 0 1e-15 -1e-15 1e-12 -1e-12 1e-9 -1e-9 1e-6 -1e-6")
 
 
@@ -168,6 +169,7 @@ class Design:
                 relation = (">" if is_top or (is_top is None and first < level) else "<") + rng.choice(["=", "=", ""])
         self.guards.append((u, level))
         trigger = {"when": terms.compound(scaled(rng, relation, u, level))}
+        trigger |= {rule: not usual for rule, usual in _OTHER_RULES.items() if rng.random() < 0.12}
         return trigger | ({"at_start": rng.random() < 0.2} if rng.random() < 0.25 else {})
 
     def _level(self, observable, source=None):

@@ -1,6 +1,7 @@
 """Which events fire at an instant, in which order, and the state that they leave."""
 
 from collections import Counter
+from functools import partial
 from itertools import count, islice, takewhile
 
 from tests.monitor.generated.series import ZERO
@@ -13,6 +14,14 @@ _LONGEST_CASCADE = 30
 
 def as_list(entry):
     return entry if isinstance(entry, list) else [entry]
+
+
+def _changes(event, branches):
+    return {name: branches.smooth(value) for name, value in event.get("set", {}).items()}
+
+
+def _names_in(tree):
+    return set().union(*map(_names_in, tree)) if isinstance(tree, tuple) else {tree}
 
 
 class State:
@@ -34,8 +43,15 @@ class State:
         events = self.model["events"].items()
         return {name: self.allows(event) and reader.holds(event["when"]) for name, event in events if "when" in event}
 
-    def after(self, event):
-        changes = {name: self.now.smooth(value) for name, value in event.get("set", {}).items()}
+    def beside_ties(self, read):
+        """What `read` finds with the branches of this state, if that hangs on no tie."""
+        branches = Branches(self.model["tables"], self.mode, self.values)
+        found = read(branches)
+        if branches.met_a_tie:
+            raise Unsure("unsettled: a tie just past a threshold")
+        return found
+
+    def after(self, event, changes):
         return State(self.model, event.get("to", self.mode), self.values | changes)
 
 
@@ -69,14 +85,33 @@ class Instant:
             due = [name for name in at if after[name] and not (at[name] and self._waits(name))]
         else:
             due = [name for name in at if before[name] < at[name] or at[name] < after[name]]
+        self._prompt = [name for name in at if self._events[name].get("at_instant")]
+        self._held = {name: self._waits(name) if self._at_start else before[name] for name in self._prompt}
+        """For the `at_instant` events, which are read apart from the others."""
+        due, self._is_leaving = [name for name in due if name not in self._prompt], False
         self._timed = [name for name in timed if state.allows(self._events[name])]
         if self._timed and any(map(self._waits, due)):
             raise Unsure("unsettled: at_start with a timed event at 0")
         self._due = Counter(due + self._timed)
+        self._due_in = dict.fromkeys(self._due, state)
+        self._note(at)
         self.fired = []
-        while self._due:
+        while self._due or self._leave():
             self._fire(next(name for name in self._events if name in self._due))
         self.seen = self.state if set(self._timed) & set(self.fired) else state
+
+    def _note(self, truths):
+        for name in self._prompt:
+            if truths[name] and not self._held[name]:
+                self._rise(name)
+            elif not truths[name] and not self._events[name].get("persistent", True):
+                del self._due[name]
+            self._held[name] = truths[name]
+
+    def _leave(self):
+        self._is_leaving = True
+        self._note(self.conditions)
+        return bool(self._due)
 
     def _waits(self, name):
         return self._at_start and not self._events[name].get("at_start", True)
@@ -89,22 +124,42 @@ class Instant:
         if len(self.fired) == _LONGEST_CASCADE:
             raise Unsure("endless cascade")
         earlier = self.conditions
-        self._enter(self.state.after(self._events[name]))
+        event, left = self._events[name], self.state
+        source = self._due_in[name] if event.get("values_when_due") else left
+        read = partial(_changes, event)
+        self._enter(left.after(event, source.beside_ties(read) if self._is_leaving else read(source.now)))
         self._due[name] -= 1
         self._due = Counter({each: n for each, n in self._due.items() if n and self.state.allows(self._events[each])})
         for each, holds in self.conditions.items():
-            if holds and not earlier[each]:
+            if holds and not earlier[each] and each not in self._prompt:
                 self._rise(each)
         self.fired.append(name)
         holding = self.state.conditions(self.state.now)
+        for each in [each for each in self._due if not self._events[each].get("persistent", True)]:
+            if each not in self._prompt and not self.conditions[each]:
+                if holding[each]:
+                    raise Unsure("unsettled: an event that does not persist holds for an instant")
+                del self._due[each]
+        self._note(
+            {each: self._past_thresholds(each, event, left) for each in self._prompt} if self._is_leaving else holding
+        )
         self._unbroken = {each for each in self._unbroken if holding[each] and each != name}
+
+    def _past_thresholds(self, name, fired, left):
+        """The truth of an `at_instant` condition after a jump, once the truth just after the instant has counted."""
+        event, state = self._events[name], self.state
+        if state.mode == left.mode and _names_in(event["when"]).isdisjoint(fired.get("set", ())):
+            return self._held[name]
+        return state.allows(event) and state.beside_ties(lambda branches: branches.holds(event["when"]))
 
     def _rise(self, name):
         if name in self._due:
             raise Unsure("unsettled: a due event comes due again")
+        self._due[name], self._due_in[name] = 1, self.state
+        if name in self._prompt:
+            return
         if self._waits(name) and (self._timed or self._at[name]):
             raise Unsure("unsettled: at_start with a jump at 0")
         # It held at the instant and was about to end. The rules do not say if the jump starts a new stretch.
         if name in self._unbroken and not self._at_start:
             raise Unsure("unsettled: a jump prolongs a condition")
-        self._due[name] = 1
