@@ -20,6 +20,7 @@ from monitor.arithmetic.functions import NAN, Function, apply, square
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
 from monitor.tape.graph import Graph, Node, Op
 from monitor.tape.knots import Knots, Table
+from monitor.tape.powers import as_power
 
 Number = Any
 """A rational for as long as it is exact, so that t >= 0.3 is decided at 0.3. Otherwise a ball; nan if undefined."""
@@ -119,6 +120,8 @@ class Evaluation:
                 return _shortened(map(_multiply, *operands))
             case Op.SQUARE:
                 return _shortened(square(x) if isinstance(x, arb) else x * x for x in operands[0])
+            case Op.APPLY if node.function is Function.EXP and (power := as_power(graph, index)):
+                return list(map(partial(_power, node), operands[0], *(self.values[part] for part in power)))
             case Op.APPLY:
                 return list(map(partial(_apply, node), operands[0]))
             case Op.RATE:
@@ -181,6 +184,16 @@ def _apply(node: Node, x: Number) -> Number:
             return abs(x) if function is Function.ABS else max(x, fmpq(0))
     result = apply(function, arb(x), node.order)
     return result if result.is_finite() else NAN
+
+
+def _power(node: Node, logarithm: Number, base: Number, exponent: Number) -> Number:
+    """A positive power of 0 is 0, though its logarithm is undefined."""
+    if base > 0 or not (base >= 0 and exponent > 0):
+        return _apply(node, logarithm)
+    if base == 0:
+        return fmpq(0)
+    most = _apply(node, exponent * arb(base).upper().log())
+    return _ball(arb(0), most.upper()) if most.is_finite() else NAN
 
 
 def _select(condition: Holds, yes: Number, no: Number) -> Number:

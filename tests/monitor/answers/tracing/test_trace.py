@@ -192,6 +192,19 @@ def test_a_root_of_a_state_that_stays_at_zero_is_defined(traced):
     assert_bounds(traced(Model({"x": "x*(1 - x)"}, {"x": 0}), "1", {"r": "sqrt(x)"}), "r", [0], 0, 0)
 
 
+def test_a_positive_power_of_zero_is_zero(traced):
+    found = traced(CLOCK, "0 2", {"up": "x^0.3", "down": "x^-0.3"})
+    assert_bounds(found, "up", [0, 2 ** mp.mpf("0.3")], absolute=0)
+    assert_bounds(found, "down", [None, 2 ** mp.mpf("-0.3")])
+    box = Model({"x": "0"}, {"x": (0, 2)})
+    assert_bounds(traced(box, "1", {"up": "x^0.3"}, max_pieces=1), "up", [(0, 2 ** mp.mpf("0.3"))], 1e-7)
+
+
+def test_a_flow_from_a_power_at_zero_is_tight(traced):
+    found = traced(Model({"x": "1", "y": "x^0.3"}, {"x": 0, "y": 0}), "0 0.5 2")
+    assert_bounds(found, "y", [time ** mp.mpf("1.3") / mp.mpf("1.3") for time in (0, 0.5, 2)])
+
+
 def test_a_wide_box_is_split_until_its_bounds_are_near_the_true_range(traced):
     model = Model({"x": "r*x*(1 - x)"}, {"x": 0.1}, {"r": (0.5, 2)})
     found = traced(model, "0 1 3", {"x": "x", "r": "r"})
