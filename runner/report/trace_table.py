@@ -17,7 +17,7 @@ from runner.report.words import ABOUT, box_text
 _FEWEST_DIGITS, _MOST_DIGITS, _DIGITS_OF_WIDTH = 5, 10, 3
 _MOST_NAMED = 10
 _WHY = {
-    Reason.UNDEFINED: "the solution blows up, or the dynamics leave their domain",
+    Reason.UNDEFINED: "the solution blows up or is not unique, or the dynamics leave their domain",
     Reason.ENCLOSURE_TOO_WIDE: "it grew too wide. Use a smaller box, or raise max_pieces, max_steps or max_bits",
     Reason.GRAZING: "it cannot be told whether an event fires, or which of several fires first",
     Reason.ZENO: "events pile up in finite time, or set each other off for ever",
