@@ -55,7 +55,7 @@ class _Witnessed(Job):
 
 
 def evidence(problem: Problem, lo: ArrayLike, hi: ArrayLike, result: Result, settings: Settings = DEFAULTS) -> Evidence:
-    """For the `result` that this box got. It takes about as long again as that did."""
+    """For the `result` that this box got. It can take a few times as long as that did."""
     if result.reason not in (Reason.MIXED, Reason.UNDEFINED):
         return Evidence()
     (low,), (high,) = checked_boxes(problem, np.atleast_2d(lo), np.atleast_2d(hi))

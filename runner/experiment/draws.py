@@ -12,6 +12,9 @@ import numpy as np
 
 from runner.experiment.distributions import Floats
 
+SHOWN_SAMPLES = 2000
+"""A picture has the first so many."""
+
 _BYTES_IN_MEMORY = 2**23
 _NUMBERS_IN_A_BLOCK = 2**18
 _DOUBLE = np.dtype("<f8")
@@ -23,7 +26,6 @@ class Draws:
     def __init__(self, names: Sequence[str], chunks: Iterable[Floats], source: str) -> None:
         """Each chunk has a column for each of the `names`. `source` names the file in messages."""
         self.names, self.source, self.rows = list(names), source, 0
-        self.extents = dict.fromkeys(names, (np.inf, -np.inf))
         self._block = max(1, _NUMBERS_IN_A_BLOCK // len(names))
         self._lock = threading.Lock()
         self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
@@ -31,12 +33,10 @@ class Draws:
         hashes = [hashlib.sha256() for _ in names]
         for block in _regrouped(chunks, self._block):
             self.rows += len(block)
-            for name, digest, column in zip(names, hashes, block.T + 0.0, strict=True):
+            for digest, column in zip(hashes, block.T + 0.0, strict=True):
                 data = column.astype(_DOUBLE).tobytes()
                 digest.update(data)
                 self._file.write(data)
-                least, most = self.extents[name]
-                self.extents[name] = min(least, float(column.min())), max(most, float(column.max()))
         self.digests = {name: digest.hexdigest() for name, digest in zip(names, hashes, strict=True)}
 
     def __reduce__(self) -> tuple[type["Draws"], tuple[list[str], list[Floats], str]]:
@@ -80,7 +80,8 @@ class Column:
 
     def extent(self) -> tuple[float, float]:
         """The range that an axis shows."""
-        least, most = self.draws.extents[self.name]
+        shown = self.read(range(min(self.draws.rows, SHOWN_SAMPLES)))
+        least, most = float(shown.min()), float(shown.max())
         margin = (most - least) / 50
         return least - margin, most + margin
 

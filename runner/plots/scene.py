@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from monitor import Cause, InputError, Verdict
 from runner.experiment.distributions import Floats
+from runner.experiment.draws import SHOWN_SAMPLES
 from runner.experiment.experiment import Cell, Drawn, Experiment
 from runner.experiment.selection import Selection
 from runner.experiment.spelling import unknown_name
@@ -24,7 +25,7 @@ from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, rows_by_cell
 
 MAX_CELLS = 60
-MAX_POINTS = 2000
+MAX_POINTS = SHOWN_SAMPLES
 MAX_BOXES = 20_000
 _DEFAULT_AXES = 4
 _OUTCOMES = (Verdict.VALID, Verdict.UNSAT, *Cause)

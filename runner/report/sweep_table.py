@@ -80,7 +80,7 @@ def _bounds_note(experiment: Experiment, confidence: float | None) -> str:
         if experiment.stop:
             note += " The confidence is for each bound by itself, or for both with any one choice of values."
     if experiment.draws:
-        note += " The rows of the draws are taken to be independent, as those of a chain or a design are not."
+        note += " The rows of the draws are taken to be independent. Those of a Markov chain or a design are not."
     if not experiment.drawn:
         note += " Nothing is drawn here, so one verdict says more than these bounds do."
     return note

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from runner.plots.scene import read_scene
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
@@ -138,3 +139,14 @@ def test_a_folder_without_rows_is_refused(cli, swept, tmp_path):
     shutil.copytree(swept, tmp_path / "begun", ignore=shutil.ignore_patterns("*.parquet"))
     status, _, err = cli("plot", "begun")
     assert (status, "no rows" in err) == (2, True), err
+
+
+@pytest.mark.parametrize("run", [runner.sweep, runner.pave])
+def test_a_choice_has_a_mark_or_a_band_at_each_of_its_numbers(run, client, cli, tmp_path):
+    run(ramp(parameters={"u": {"choice": [0.1, 0.3, 0.9]}}), client, out=tmp_path / "out")
+    (view,) = read_scene(tmp_path / "out", Selection([], {}, None), [], None).cells
+    lo, hi, verdicts = view.marks[("u",)]
+    for value, verdict in ((0.1, "Unsat"), (0.3, "Unsat"), (0.9, "Valid")):
+        assert set(verdicts[(lo[:, 0] <= value) & (value <= hi[:, 0])]) == {verdict}
+    assert (hi - lo).sum() == pytest.approx(1 if run is runner.pave else 0)
+    assert cli("plot", "out", "--out", "u.png").status == 0
