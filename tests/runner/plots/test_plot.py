@@ -6,7 +6,6 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from runner.plots.scene import read_scene
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
@@ -14,6 +13,7 @@ import runner
 from runner.experiment.selection import Selection
 from runner.plots import scene
 from runner.plots.picture import BLUE, ORANGE
+from runner.plots.scene import read_scene
 from tests.runner.harness import ramp
 
 SIGNATURES = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
