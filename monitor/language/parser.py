@@ -1,7 +1,7 @@
 """Text to syntax tree. One grammar reads expressions and formulas, so that misuse gets a precise message."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
@@ -10,6 +10,7 @@ from monitor.errors import InputError, error_at
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 150
+_SHORT = 500
 KEYWORDS = frozenset({"and", "or", "not", "implies", "iff", "true", "false"})
 PAST_WORDS = frozenset({"once", "historically", "since"})
 """Each is parsed as its mirror image is."""
@@ -102,6 +103,12 @@ def _parser() -> Lark:
     return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
 
 
+@lru_cache(maxsize=16_384)
+def _short_tree(text: str) -> Any:
+    """A model is read anew for each of its properties and grid points, and a large one has thousands of texts."""
+    return _parser().parse(text)
+
+
 def parse(text: str, key: str) -> Syntax:
     """The tree of an expression or a formula. `key` names the text in errors."""
     if not isinstance(text, str):
@@ -112,7 +119,7 @@ def parse(text: str, key: str) -> Syntax:
     if not plain.strip():
         raise InputError(key, "is empty")
     try:
-        tree: Any = _parser().parse(plain)
+        tree: Any = _short_tree(plain) if len(plain) <= _SHORT else _parser().parse(plain)
     except _TooDeep as error:
         raise error_at(key, f"is nested too deeply: the limit is {MAX_DEPTH} levels", text, *error.args) from None
     except UnexpectedCharacters as error:

@@ -217,7 +217,7 @@ def submodels(*references):
 def test_submodels_of_this_file_and_of_others(check, tmp_path):
     def link(source):
         return (
-            '<comp:listOfExternalModelDefinitions><comp:externalModelDefinition name="a > b" comp:id="far" '
+            '<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:name="a > b" comp:id="far" '
             f'comp:source="{source}" comp:modelRef="main"/></comp:listOfExternalModelDefinitions>'
         )
 
