@@ -60,7 +60,8 @@ class Problem:
             self._read_windows(key)
             self._written_atoms, graph = self.formula.atoms, self.system.graph
             self.formula.atoms = with_limits(graph, self.formula.atoms)
-            self.system.rewrite(lambda roots: with_cube_roots_as_powers(graph, with_limits(graph, roots)))
+            fixed = self.system.parameters
+            self.system.rewrite(lambda roots: with_cube_roots_as_powers(graph, with_limits(graph, roots), fixed))
             self.is_switched = self._has_switches()
             self.ticks = ticks_per_unit(self._usual_horizon) if self.is_switched else Fraction(1)
             """Of the clock that flowpipes run on, in one unit of time."""

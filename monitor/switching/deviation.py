@@ -53,6 +53,10 @@ class Deviations:
             return graph.add(self._times(changes[0], moved), self._times(changes[-1], operands[0]))
         if node.is_kink or node.function is Function.NORM:
             return self._of_bend(node.function, operands[0], changes[0])
+        if node.function is Function.RECIPROCAL:
+            # The ball of all that lies between could reach a pole that neither end is near.
+            moved = graph.rebuild(index, [graph.add(operands[0], changes[0])])
+            return graph.negate(graph.multiply(changes[0], graph.multiply(index, moved)))
         between = graph.add(operands[0], graph.multiply(self._share, changes[0]))
         return graph.multiply(changes[0], outer_derivative(graph, graph.rebuild(index, [between])))
 

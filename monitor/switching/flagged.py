@@ -76,7 +76,8 @@ def is_switched(system: System, watched: Iterable[int]) -> bool:
         return True
     # A square root that is only looked at has a range at 0, which is all that it needs there.
     looked_at = (index for index in powers_in(system, watched) if graph.nodes[index].function is Function.EXP)
-    return any(starts_at_zero(system, base) for base, _ in powers_in(system, [*system.dynamics, *looked_at]).values())
+    bases = [base for base, _ in powers_in(system, [*system.dynamics, *looked_at]).values()]
+    return graph.has_switches(bases, True) or any(starts_at_zero(system, base) for base in bases)
 
 
 def ticks_per_unit(horizon: float) -> Fraction:
@@ -130,16 +131,17 @@ class Flagged:
         graph, roots = self.graph, [*self.system.dynamics, *(v for resets in jumps.resets for v in resets.values())]
         for event in self.system.events:
             roots += [root for root in (*event.times, event.condition, event.period) if root is not None]
-        # A kink that is only looked at needs no flag: it bends no solution.
+        # A kink that is only looked at needs no flag, unless it is in a guard: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
         bending = set(
             graph.needed_by(roots + [node.operands[0] for node in nodes if node.op in (Op.HOLDS, Op.LOOK_UP)])
         )
         powers = powers_in(self.system, [*roots, *watched])
-        steep = find_roots(
-            self.system,
-            {i: power for i, power in powers.items() if i in bending or graph.nodes[i].function is not Function.NORM},
-        )
+        powers = {
+            i: power for i, power in powers.items() if i in bending or graph.nodes[i].function is not Function.NORM
+        }
+        bending.update(graph.needed_by(base for base, _ in powers.values()))
+        steep = find_roots(self.system, powers)
         for index in graph.needed_by([*roots, *watched]):
             node = graph.nodes[index]
             operands = [self._new[operand] for operand in node.operands]

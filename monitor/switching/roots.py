@@ -13,7 +13,7 @@ from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.language.model import System
 from monitor.tape.derivatives import rate
 from monitor.tape.graph import Op
-from monitor.tape.powers import as_power
+from monitor.tape.powers import as_power, changing_parts
 from monitor.tape.ranges import enclose_spans
 
 _NOT_NEGATIVE = Span(Fraction(0), math.inf)
@@ -35,13 +35,15 @@ class Root(NamedTuple):
 def powers_in(system: System, roots: Iterable[int]) -> dict[int, tuple[int, int]]:
     """Those that may be positive powers of a base that changes, or that is 0."""
     graph, found = system.graph, {}
-    changing = {graph.time, *map(graph.variable, system.states)}
+    changing = changing_parts(graph, roots := list(roots), system.parameters)
     for index in graph.needed_by(roots):
-        if not changing.isdisjoint(graph.nodes[index].operands) or graph.nodes[index].op is Op.MODE:
-            changing.add(index)
         if not graph.is_constant(index) and (power := as_power(graph, index)):
             base, exponent = power
-            if (base in changing or base == graph.zero) and _span(system, exponent, {}).high > 0:
+            # The square root of a fixed 0 needs no series, and no logarithm.
+            is_steep = base in changing or (
+                graph.nodes[index].function is Function.EXP and starts_at_zero(system, base)
+            )
+            if is_steep and _span(system, exponent, {}).high > 0:
                 found[index] = power
     return found
 
@@ -86,7 +88,9 @@ class _Proofs:
         """The variables that can bear on each base."""
         variables = sorted(set().union(*self.cones.values()) - {graph.time})
         self._starts = {variable: _start(system, variable) for variable in variables}
-        self.assumptions = [variable for variable, span in self._starts.items() if span.low < 0 < span.high]
+        self.assumptions = [
+            v for v, span in self._starts.items() if span.low < 0 < span.high and _is_testable(system, v)
+        ]
         self.size = sum(len(self._parts.get(variable, ())) for variable in variables)
 
     def under(self, assumed: Collection[int]) -> dict[int, tuple[bool, bool]]:
@@ -155,9 +159,15 @@ def _span(system: System, root: int, ranges: Mapping[int, Span]) -> Span:
     return enclose_spans(system.graph, root, _Ranges(system, ranges))[root]
 
 
+def _is_testable(system: System, variable: int) -> bool:
+    """Whether a step can read its initial value: an event's copy of a state has none, and a switch would need a flag."""
+    ends = system.values.get(system.graph.nodes[variable].name)
+    return ends is not None and not system.graph.has_switches(ends, kinks=False)
+
+
 def _start(system: System, variable: int) -> Span:
     graph = system.graph
-    ends = system.values[graph.nodes[variable].name]
+    ends = system.values.get(graph.nodes[variable].name, ())
     if len(ends) != 1:
         return Span(graph.bounds(ends[0])[0], graph.bounds(ends[1])[1]) if ends else EVERYTHING
     inputs = (part for part in graph.needed_by(ends) if graph.nodes[part].op is Op.VARIABLE)

@@ -99,7 +99,11 @@ class View:
         root, value, p = self._model.bases[guard], self.values[guard], self.branches[guard].polynomial
         if value == signs == ZERO and (self.sides is None or root.may_rest or p.is_number):
             return ZERO
-        may_be_negative = value & NEGATIVE and not root.stays_defined and guard not in self._doubted
+        # A base that has been seen to rise from 0 may still jump below it.
+        has_risen = guard in self._doubted and not self.branches[guard].open_jumps
+        may_be_negative = (value & NEGATIVE or self.branches[guard].open_jumps) and not (
+            root.stays_defined or has_risen
+        )
         return NEGATIVE | POSITIVE if may_be_negative or not value & ZERO else ANY_SIGN
 
     def _value_of(self, guard: int) -> Script[Label]:

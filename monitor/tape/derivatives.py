@@ -5,8 +5,12 @@ from fractions import Fraction
 from heapq import heappop, heappush
 
 from monitor.arithmetic.functions import Function
-from monitor.tape.graph import NOT_NEGATIVE, Graph, Op
+from monitor.tape.graph import ABOVE, BELOW, ON, Graph, Op
 from monitor.tape.knots import Table
+
+_ROOTS = (Function.SQRT, Function.NORM, Function.CBRT)
+_STEEP = (*_ROOTS, Function.ASIN, Function.ACOS)
+"""Defined at a point where their derivatives have a root's pole."""
 
 
 def outer_derivative(graph: Graph, y: int) -> int:
@@ -129,10 +133,10 @@ def rate(graph: Graph, root: int, known: dict[int, int]) -> int:
         elif op in (Op.MULTIPLY, Op.SQUARE):
             known[index] = graph.add(times(rates[0], operands[-1]), times(rates[-1], operands[0]))
         elif op is Op.LOOK_UP or graph.nodes[index].is_kink:
-            slope = _slope_between_switches(graph, index)
+            slope = _slope_ahead(graph, index, rates[0])
             known[index] = graph.zero if slope == graph.zero else graph.multiply(rates[0], slope)
         elif op is Op.APPLY:
-            known[index] = times(rates[0], outer_derivative(graph, index))
+            known[index] = _chain_rule(graph, index, rates[0])
         else:
             known[index] = graph.select(operands[0], *rates[1:]) if op is Op.SELECT else graph.zero
     return known[root]
@@ -144,14 +148,25 @@ def time_derivative(graph: Graph, root: int, known: dict[int, int]) -> int:
     return graph.add(change, graph.multiply(graph.zero, root)) if graph.is_partial(root) else change
 
 
-def _slope_between_switches(graph: Graph, index: int) -> int:
-    """On a kink or a knot itself, the slope to its right."""
+def _chain_rule(graph: Graph, index: int, change: int) -> int:
+    """The pole of a root's slope must not cancel: with h' = -sqrt(h), the rate of sqrt(h) is -1/2 only until h is 0."""
+    slope = outer_derivative(graph, index)
+    below = graph.needed_by([change]) if graph.nodes[index].function in _STEEP else ()
+    may_cancel = any(graph.nodes[each].function in _ROOTS for each in below)
+    return graph.add(graph.multiply(change, slope), graph.multiply(graph.zero, slope) if may_cancel else graph.zero)
+
+
+def _slope_ahead(graph: Graph, index: int, change: int) -> int:
+    """On a kink or a knot itself, the slope on the side to which its argument moves."""
     node = graph.nodes[index]
+    u, falls = node.operands[0], graph.holds(change, BELOW)
     if node.op is Op.APPLY:
-        left = graph.number(-1 if node.function is Function.ABS else 0)
-        return graph.select(graph.holds(node.operands[0], NOT_NEGATIVE), graph.one, left)
+        is_left = graph.either(graph.holds(u, BELOW), graph.both(graph.holds(u, ON), falls))
+        return graph.select(is_left, graph.number(-1 if node.function is Function.ABS else 0), graph.one)
     table = graph.tables[node.name]
     if not isinstance(table, Table) or not table.continuous:
         return graph.zero
-    graph.tables.setdefault(f"{node.name}'", table.slopes)
-    return graph.look_up(f"{node.name}'", node.operands[0])
+    if f"{node.name}'" not in graph.tables:
+        graph.tables |= {f"{node.name}'": table.slopes, f"'{node.name}": table.mirrored.slopes}
+    right, left = graph.look_up(f"{node.name}'", u), graph.negate(graph.look_up(f"'{node.name}", graph.negate(u)))
+    return graph.select(graph.both(graph.holds(graph.subtract(right, left), BELOW | ABOVE), falls), left, right)

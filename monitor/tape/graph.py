@@ -18,7 +18,8 @@ from monitor.tape.knots import FLOOR, Knots, WholeNumbers
 MAX_NODES = 200_000
 _MAX_EXACT_BITS = 8192
 _BOUND_BITS = 1024
-_POSITIVE, NOT_NEGATIVE = 0b100, 0b110
+BELOW, ON, ABOVE = 0b001, 0b010, 0b100
+"""The signs in a condition."""
 
 
 class GraphTooLarge(Exception):
@@ -152,7 +153,7 @@ class Graph:
 
     def power(self, base: int, exponent: int) -> int:
         value = self.exact(exponent)
-        if base == self.zero and self.is_constant(exponent) and self.holds(exponent, _POSITIVE) == self.one:
+        if base == self.zero and self._is_positive(exponent):
             return self.zero
         if value is None or value.denominator > 2:
             return self.apply(Function.EXP, self.multiply(exponent, self.apply(Function.LOG, base)))
@@ -166,6 +167,15 @@ class Graph:
             if digit == "1":
                 result = self.multiply(result, base)
         return result if value > 0 else self.apply(Function.RECIPROCAL, result)
+
+    def _is_positive(self, a: int) -> bool:
+        return self.is_constant(a) and self.holds(a, ABOVE) == self.one
+
+    def _is_log_of_zero_power(self, a: int) -> bool:
+        """As `power` leaves it, once 0 has been put in for the base."""
+        op, factors = self.nodes[a][:2]
+        logarithm = self._index.get(Node(Op.APPLY, (self.zero,), function=Function.LOG))
+        return op is Op.MULTIPLY and logarithm in factors and any(map(self._is_positive, factors))
 
     def maximum(self, a: int, b: int) -> int:
         # A constant as the base keeps the result exact wherever that constant wins.
@@ -276,6 +286,8 @@ class Graph:
                 return self.subtract(*operands)
             case Op.MULTIPLY | Op.SQUARE:
                 return self.multiply(operands[0], operands[-1])
+            case Op.APPLY if node.function is Function.EXP and self._is_log_of_zero_power(operands[0]):
+                return self.zero
             case Op.APPLY:
                 return self.apply(node.function, operands[0], node.order)
             case Op.SELECT:

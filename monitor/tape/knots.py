@@ -40,6 +40,11 @@ class Table:
         """Its first row is there to give 0 before the first knot."""
         return Table((self.x[0] - 1, *self.x), (Fraction(0), *(self.piece(row).slope for row in self.rows)), False)
 
+    @property
+    def mirrored(self) -> "Table":
+        """Of a continuous one: the same values at -x."""
+        return Table(tuple(-x for x in reversed(self.x)), self.y[::-1], True)
+
     def piece(self, row: int) -> Line:
         x, y = self.x, self.y
         sloped = self.continuous and 0 <= row < len(x) - 1

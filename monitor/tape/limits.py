@@ -5,7 +5,7 @@ u times a function that does not vanish with u. Factors cancel only if they are 
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
@@ -17,7 +17,8 @@ from monitor.arithmetic.functions import Function
 from monitor.tape.graph import Graph, Op
 
 _MAX_TERMS, _MAX_DEGREE, _MAX_LEAVES, _MAX_FACTORS = 100, 12, 60, 200
-_RING = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE)
+_TIMES = (Op.MULTIPLY, Op.SQUARE)
+_RING = (Op.ADD, Op.SUBTRACT, *_TIMES)
 _ODD = (Function.SIN, Function.TAN, Function.SINH, Function.TANH, Function.ASIN, Function.ATAN, Function.ASINH)
 
 
@@ -25,14 +26,16 @@ def with_limits(graph: Graph, roots: Iterable[int]) -> list[int]:
     """An expression with nothing to cancel stays as it is."""
     roots = list(roots)
     order = graph.needed_by(roots)
-    outermost = set(roots).union(*(graph.nodes[index].operands for index in order if not _is_product(graph, index)))
+    outermost = set(roots).union(
+        *(graph.nodes[index].operands for index in order if graph.nodes[index].op not in _TIMES)
+    )
     new: dict[int, int] = {}
     for index in order:
         operands = tuple(new[operand] for operand in graph.nodes[index].operands)
         new[index] = index if operands == graph.nodes[index].operands else graph.rebuild(index, operands)
         if index in outermost and _is_product(graph, new[index]) and not graph.is_constant(new[index]):
             powers = _powers_in(graph, new[index])
-            if min(powers.values(), default=0) < 0 < max(powers.values(), default=0) or 0 in powers.values():
+            if len({power > 0 for _, power in powers}) == 2:
                 cancelled = _Quotient(graph, powers).cancelled()
                 new[index] = new[index] if cancelled is None else cancelled
     return [new[root] for root in roots]
@@ -40,25 +43,38 @@ def with_limits(graph: Graph, roots: Iterable[int]) -> list[int]:
 
 def _is_product(graph: Graph, index: int) -> bool:
     node = graph.nodes[index]
-    return node.op in (Op.MULTIPLY, Op.SQUARE) or (node.op is Op.APPLY and node.function is Function.RECIPROCAL)
+    return node.op in _TIMES or (node.op is Op.APPLY and node.function is Function.RECIPROCAL)
 
 
-def _powers_in(graph: Graph, product: int) -> dict[int, int]:
-    """The exponent of each factor. Nothing if there are too many to be worth it."""
-    powers: dict[int, int] = {}
+def _powers_in(graph: Graph, product: int) -> list[tuple[int, int]]:
+    """The factors, each with its exponent. Nothing if there are too many to be worth it.
+
+    A reciprocal in a denominator stays whole, or its pole would turn into a zero.
+    """
+    powers: list[tuple[int, int]] = []
     pending = [(product, 1)]
     for _ in range(_MAX_FACTORS):
         if not pending:
             return powers
         index, power = pending.pop()
         op, operands = graph.nodes[index][:2]
-        if not _is_product(graph, index):
-            powers[index] = powers.get(index, 0) + power
+        if not _is_product(graph, index) or (op is Op.APPLY and power < 0):
+            powers.append((index, power))
         elif op is Op.MULTIPLY:
             pending += [(operand, power) for operand in operands]
         else:
             pending.append((operands[0], 2 * power if op is Op.SQUARE else -power))
-    return {}
+    return []
+
+
+def _parts(graph: Graph, root: int, known: Container[int], branches: bool) -> set[int]:
+    """Down to the known ones. Without those under a select, they are the parts that must be defined if the root is."""
+    found, pending = set[int](), [root]
+    while pending:
+        if (index := pending.pop()) not in found and index not in known:
+            found.add(index)
+            pending += graph.nodes[index].operands if branches or graph.nodes[index].op is not Op.SELECT else ()
+    return found
 
 
 class _Split(NamedTuple):
@@ -70,7 +86,7 @@ class _Split(NamedTuple):
 
 
 class _Quotient:
-    def __init__(self, graph: Graph, powers: dict[int, int]) -> None:
+    def __init__(self, graph: Graph, powers: list[tuple[int, int]]) -> None:
         self._graph, self._powers = graph, powers
         self._ring = fmpq_mpoly_ctx.get(("x", _MAX_LEAVES), "lex")
         self._leaves: list[int] = []
@@ -78,37 +94,35 @@ class _Quotient:
 
     def cancelled(self) -> int | None:
         graph, powers = self._graph, self._powers
-        splits = {factor: self._split(factor, graph.one) for factor in powers if graph.exact(factor) is None}
-        if graph.zero in powers or not all(split.scale for split in splits.values()):
+        factors = dict.fromkeys(factor for factor, _ in powers)
+        splits = {factor: self._split(factor, graph.one) for factor in factors if graph.exact(factor) is None}
+        if graph.zero in factors or not all(split.scale for split in splits.values()):
             return None
         opened = {prime: split for prime in list(self._primes) if (split := self._opened(self._primes[prime]))}
         sides: dict[str, set[bool]] = {}
-        for factor, split in splits.items():
-            for prime in split.primes:
+        for factor, power in powers:
+            for prime in splits[factor].primes if factor in splits else ():
                 for each in (prime, *(opened[prime].primes if prime in opened else ())):
-                    sides.setdefault(each, set()).update([powers[factor] > 0] if powers[factor] else [True, False])
+                    sides.setdefault(each, set()).add(power > 0)
         shared = {prime for prime, found in sides.items() if len(found) == 2}
         opened = {prime: split for prime, split in opened.items() if not shared.isdisjoint(split.primes)}
-        touched = [factor for factor, split in splits.items() if not (shared | opened.keys()).isdisjoint(split.primes)]
+        touched = {factor for factor, split in splits.items() if not (shared | opened.keys()).isdisjoint(split.primes)}
         if not touched:
             return None
-        parts = [(factor, power) for factor, power in powers.items() if factor not in touched]
+        parts: list[tuple[int, int]] = []
         left: Counter[str] = Counter()
-        for factor in touched:
-            parts += self._gather(splits[factor], powers[factor], left)
+        for factor, power in powers:
+            parts += self._gather(splits[factor], power, left) if factor in touched else [(factor, power)]
         for prime, split in opened.items():
             parts += self._gather(split, left.pop(prime, 0), left)
         parts += [(self._expression(self._primes[prime]), power) for prime, power in left.items()]
         result = self._product(parts)
         # What cancels may be undefined, as in log(x) / log(x).
-        partial = (graph.multiply(graph.zero, factor) for factor in touched if self._may_vanish(factor, result))
-        return reduce(graph.add, partial, result)
-
-    def _may_vanish(self, factor: int, result: int) -> bool:
-        """Whether the result lacks a part of the factor that can be undefined."""
-        graph = self._graph
-        lost = set(graph.needed_by([factor])).difference(graph.needed_by([result]))
-        return any(graph.nodes[index].is_partial for index in lost)
+        kept = _parts(graph, result, (), branches=False)
+        lost = (
+            f for f in factors if any(graph.nodes[part].is_partial for part in _parts(graph, f, kept, branches=True))
+        )
+        return reduce(graph.add, (graph.multiply(graph.zero, factor) for factor in lost), result)
 
     def _gather(self, split: _Split, power: int, primes: Counter[str]) -> list[tuple[int, int]]:
         primes.update({prime: own * power for prime, own in split.primes.items()})

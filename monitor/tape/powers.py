@@ -1,6 +1,6 @@
 """Roots and real powers, as the graph spells them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 
 from monitor.arithmetic.functions import Function
@@ -23,14 +23,26 @@ def as_power(graph: Graph, index: int) -> tuple[int, int] | None:
     return None
 
 
-def with_cube_roots_as_powers(graph: Graph, roots: Iterable[int]) -> list[int]:
+def changing_parts(graph: Graph, roots: Iterable[int], parameters: Collection[str]) -> set[int]:
+    """Those that depend on the mode, or on a variable that is no parameter."""
+    changing: set[int] = set()
+    for index in graph.needed_by(roots):
+        node = graph.nodes[index]
+        is_source = node.op is Op.MODE or (node.op is Op.VARIABLE and node.name not in parameters)
+        if is_source or not changing.isdisjoint(node.operands):
+            changing.add(index)
+    return changing
+
+
+def with_cube_roots_as_powers(graph: Graph, roots: Iterable[int], parameters: Collection[str]) -> list[int]:
     """One power for each side of 0, which a flow can then pass."""
     roots, third = list(roots), graph.number(Fraction(1, 3))
+    changing = changing_parts(graph, roots, parameters)
     new: dict[int, int] = {}
     for index in graph.needed_by(roots):
         node = graph.nodes[index]
         operands = tuple(new[operand] for operand in node.operands)
-        if node.op is Op.APPLY and node.function is Function.CBRT and not graph.is_constant(index):
+        if node.op is Op.APPLY and node.function is Function.CBRT and index in changing:
             sides = (graph.apply(Function.RAMP, u) for u in (operands[0], graph.negate(operands[0])))
             new[index] = graph.subtract(*(graph.power(side, third) for side in sides))
         else:

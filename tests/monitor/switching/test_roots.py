@@ -112,3 +112,52 @@ def test_a_proof_that_assumes_a_sign_is_not_used_without_it(rate, formula, point
 def test_a_base_that_goes_negative_ends_the_solution(model, arithmetic):
     result = verify(model, "G[0,3] x > -100", Settings(arithmetic=arithmetic, max_bits=128))
     assert (result.verdict, result.reason) == (UNKNOWN, Reason.UNDEFINED)
+
+
+@pytest.mark.parametrize(
+    ("model", "formula"),
+    [
+        (
+            Model(
+                {"a": "1e-4*cos(t)", "x": "sqrt(a - 2*step(y - (t - 0.5)^2))"},
+                {"a": (0, 1), "x": 0},
+                {"y": (-0.001, 0.001)},
+            ),
+            "G[0,1] x < 10",
+        ),
+        (only("-1"), "G[0,1e-9] (-abs(x))^0.3 < 1"),
+        (only("-1"), "G[0,1e-9] sqrt(-abs(x)) < 1 + step(t - 5)"),
+    ],
+)
+def test_a_base_that_jumps_or_bends_below_zero_is_not_taken_to_rise(model, formula):
+    assert verdict(model, formula, **SHORT) is UNKNOWN
+
+
+@pytest.mark.parametrize(
+    ("model", "expression", "value"),
+    [
+        (only("1", -0.5), "abs(x)^1.3", mpf("0.5") ** mpf("1.3")),
+        (only("cbrt(p)", parameters={"p": (-8, -8)}), "x", -2),
+        (only("1 + dose^1.3", parameters={"dose": (0, 0)}), "x", 1),
+        (Model({"c": 1, "x": 0}, {"c": 0, "x": "1/(2 + c^2.7)"}), "x", 0.5),
+        (Model({"x": "x^1.5 + 0*y", "y": 0}, {"x": "if(p > 1, p, 0)", "y": 0}, {"p": (0, 0)}), "x", 0),
+    ],
+)
+def test_bases_with_kinks_or_with_no_state(model, expression, value):
+    assert_pinned(model, expression, 1, value)
+
+
+def test_an_initial_value_with_a_switch_may_bear_on_a_base():
+    model = Model({"x": "1", "y": "sqrt(x + y)"}, {"x": 0, "y": "if(p > 1, p, p/2)"}, {"p": None})
+    (result,) = verify_boxes(Problem(model, "G[0,1] y < 2"), [[0.5]], [[0.5]], Settings(arithmetic="flint"))
+    assert result.verdict is VALID
+
+
+def test_a_hill_law_holds_on_a_wide_range_of_doses_from_zero():
+    assert verdict(only("dose^1.3/(1 + dose^1.3) - x", parameters={"dose": (0, 2)}), "G[0,1] x < 10") is VALID
+
+
+def test_a_waiting_event_takes_powers_of_the_values_that_it_kept():
+    late = {"when": "t >= 1", "values_when_due": True, "set": {"z": "sqrt(x + 3*t) + (2*t)^x + y^1.3"}}
+    events = {"first": {"when": "t >= 1", "set": {"x": 0, "y": 1}}, "late": late}
+    assert_pinned(Model({"x": 1}, dict.fromkeys("xyz", 0), events=events), "z", 2, 4)

@@ -25,6 +25,8 @@ REMOVABLE = [
     "atan(x)/x + asin(x/2)/x + asinh(x)/x",
     "(x**2 - 0.25)/(x - 0.5)",
     "-x/(-(1 - exp(x)))",
+    "x**3/x",
+    "x/(sin(x)/x)",
 ]
 
 
@@ -67,6 +69,10 @@ def test_an_initial_value_takes_the_limit():
         "log(-x)/log(-x)",
         "x*sqrt(-x)/(x*sqrt(-x))",
         "(x - x)/(x - x)",
+        "x/x^2",
+        "log(x)*if(x > 0, log(x), 1)/log(x)",
+        "x*(x^13 + log(x))/(x*(x^13 + log(x)))",
+        "x/(x/(k - 2))",
     ],
 )
 def test_a_pole_or_an_undefined_factor_does_not_cancel(quotient):
