@@ -160,7 +160,7 @@ def _span(system: System, root: int, ranges: Mapping[int, Span]) -> Span:
 
 
 def _is_testable(system: System, variable: int) -> bool:
-    """Whether a step can read its initial value: an event's copy of a state has none, and a switch would need a flag."""
+    """Whether a step can read its initial value: a state's copy has none, and a switch would need a flag."""
     ends = system.values.get(system.graph.nodes[variable].name)
     return ends is not None and not system.graph.has_switches(ends, kinks=False)
 
