@@ -178,9 +178,7 @@ MUTATIONS = {
     "both: no label of an instant": Mutation(
         "flowpipe/approach.py", "relabel_instant(course.tracks[atom], start, at_instant[atom])", "pass", RULES
     ),
-    "both: no instant in a trace": Mutation(
-        "flowpipe/voyage.py", "if order.subject != Record.CONFIRM:", "if False:", TRACES
-    ),
+    "both: no instant in a trace": Mutation("flowpipe/voyage.py", "order.subject != Record.CONFIRM", "False", TRACES),
     "both: no lag in a trace": Mutation("flowpipe/survey.py", "-progress.most_lag", "-progress.least_lag", TRACES),
     "both: one case in a trace": Mutation("answers/tracing/surveyor.py", "attempt.branches or ", "", TRACES),
     "both: a trace's last instant is never cut short": Mutation(

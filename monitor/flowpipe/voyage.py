@@ -89,7 +89,7 @@ def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> 
         signs, (low, high) = guards.signs_at_start(step, order.subject, order.term), step.term_of(order.subject, 0)
         return NOT_FINITE if signs >= SINGULAR else (signs & ANY_SIGN) + MOSTLY_NEGATIVE * (low + high < 0)
     if task == Task.RECORD:
-        if order.subject != Record.CONFIRM:
+        if len(brief.slice_ends) > 0 and order.subject != Record.CONFIRM:
             survey_instant(course, step, under_order(brief, sheet))
         return record_instant(course, sheet, step)
     if task == Task.ARRIVE:
