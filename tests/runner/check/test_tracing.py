@@ -139,5 +139,6 @@ def test_python_refuses_other_bad_arguments(keys):
 def test_a_model_with_no_state_shows_what_is_asked_for(caplog):
     model = {"parameters": {"k": {"interval": [1, 2]}}} | FLINT
     assert runner.trace(model, 3, "y=k*t").to_numpy().tolist() == [pytest.approx([3, 3, 6])]
-    assert list(runner.trace(model, 3)) == ["t"]
+    assert list(runner.trace(model, 3)) == ["t", "k_lo", "k_hi"]
+    assert list(runner.trace({"definitions": {"f(u)": "u"}} | FLINT, 3)) == ["t"]
     assert "no state" in caplog.text
