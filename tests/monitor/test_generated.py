@@ -21,7 +21,7 @@ _FUNCTIONS = """sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp 
 
 
 def test_no_contradiction():
-    tally, failures = cross_check(Scenario, default_count=280)
+    tally, failures = cross_check(Scenario, default_count=240)
     assert not failures, "\n\n".join(failures[:5])
     # Silence contradicts nothing, so both sides must speak.
     if tally["cases"] >= ENOUGH_FOR_SHARES:

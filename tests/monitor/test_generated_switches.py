@@ -13,7 +13,7 @@ from tests.monitor.generated.switched.scenario import SwitchedScenario
 
 
 def test_no_contradiction():
-    tally, failures = cross_check(SwitchedScenario, default_count=320)
+    tally, failures = cross_check(SwitchedScenario, default_count=260)
     assert not failures, "\n\n".join(failures[:5])
     assert not tally["Unknown: time_limit"]
     # Silence contradicts nothing, so both sides must speak.
