@@ -1,6 +1,6 @@
 """Random models, boxes and formulas: no two ways to an answer may contradict each other.
 
-GENERATED_CASES=20000 pytest -s tests/monitor/test_generated.py  scales the run up and prints its tally.
+GENERATED_CASES=600 pytest -s tests/monitor/test_generated.py  scales the run up and prints its tally.
 """
 
 from decimal import Decimal
