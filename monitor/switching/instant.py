@@ -35,6 +35,8 @@ class Instant:
         self._at_instant = [i for i, event in enumerate(events) if event.at_instant]
         self._held.update(i for i in self._at_instant if self._is_first and not events[i].at_start)
         self._due = Agenda(self._model.keepings)
+        self._may_have_lapsed: set[int] = set()
+        """Events whose conditions could not be told as their turn came."""
         self._sides: dict[Polynomial, Label] = {}
         """To which the guards that are zero have left, if an `at_instant` event has fired on that account."""
         self.firings = 0
@@ -52,6 +54,8 @@ class Instant:
                 raise Stop(Ending.ZENO)
             index = min((*self._due.events, *ringing))
             timed_fired |= index in ringing
+            if self.firings and index in self._looking_ahead:
+                yield from self._mind_lapse(index)
             yield from self._fire(index)
             ringing = self._in_mode(ringing - Counter([index]))
             yield from self._find_due(self._looking_ahead)
@@ -177,12 +181,21 @@ class Instant:
                 self._probe, self._moved_on()._replace(perched=perched | {index} if stays else perched - {index})
             )
 
+    def _mind_lapse(self, index: int) -> Script[None]:
+        """If its condition turned false while it waited, its own jump can make it due again."""
+        truth, _, _ = yield from self._read(index, after=True)
+        if truth is None:
+            self._may_have_lapsed.add(index)
+        elif not truth:
+            self._held.discard(index)
+
     def _note(self, index: int, holds: bool) -> None:
         if not holds:
             self._held.discard(index)
+            self._may_have_lapsed.discard(index)
             if not self._model.events[index].persistent:
                 self._due.call_off(index)
-        elif index in self._standing.perched:
+        elif index in self._standing.perched or index in self._may_have_lapsed:
             raise Stop(Ending.GRAZING)
         elif index not in self._held:
             self._held.add(index)
@@ -192,17 +205,22 @@ class Instant:
         return self._edge if self._model.events[index].at_instant else self._now
 
     def _holds(self, index: int, after: bool) -> Script[bool]:
-        event = self._model.events[index]
-        while event.condition is not None and may_fire(event, self._standing.mode):
-            view = self._now if after else self._view_of(index)
-            truth, support = yield from view.decide(event.condition)
-            if after and any(view.signs[guard] & ZERO for guard in support):
-                outlook = yield from self._after()
-                view, (truth, support) = outlook.view, outlook.events[index]
+        while True:
+            truth, view, support = yield from self._read(index, after)
             if truth is not None:
                 return truth
             yield from self._fork(view, support)
-        return False
+
+    def _read(self, index: int, after: bool) -> Script[tuple[bool | None, View, Iterable[int]]]:
+        """An event's condition if it can be told, and the view and the guards that it rests on."""
+        event, view = self._model.events[index], self._now if after else self._view_of(index)
+        if event.condition is None or not may_fire(event, self._standing.mode):
+            return False, view, ()
+        truth, support = yield from view.decide(event.condition)
+        if after and any(view.signs[guard] & ZERO for guard in support):
+            outlook = yield from self._after()
+            view, (truth, support) = outlook.view, outlook.events[index]
+        return truth, view, support
 
     def _sign(self, guard: int) -> Script[Label]:
         while not is_one_sign(signs := (yield from self._now.signs_of(guard))):

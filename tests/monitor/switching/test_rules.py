@@ -54,6 +54,14 @@ HOLDING = {
         clock({"when": "cos(x) > 0", "at_start": False, "set": COUNT}),
         "G[0,4.71] n <= 0 and F[4.72,4.72] n >= 1",
     ),
+    "a condition that lapsed while it waited rises with its own jump": (
+        clock({"when": "t > 1", "set": {"x": -5}}, {"when": "x > 1", "set": {"x": 3, **COUNT}}),
+        "G[1.5,2] (n >= 2 and n <= 2)",
+    ),
+    "one that held all along does not": (
+        clock({"when": "t > 1", "set": {"x": 5}}, {"when": "x > 1", "set": {"x": 3, **COUNT}}),
+        "G[1.5,2] (n >= 1 and n <= 1)",
+    ),
     "negative times are counted and skipped": (
         clock({"at": -1.5, "every": 1, "count": 4, "set": COUNT}),
         "F[9,9] (n >= 2 and n <= 2)",
