@@ -3,7 +3,7 @@
 import math
 
 from monitor.endings import Ending
-from monitor.flowpipe import control, guards
+from monitor.flowpipe import control, guards, stiffness
 from monitor.flowpipe.attempt import Schedule
 from monitor.flowpipe.course import Brief, blame, follow_atoms, judge
 from monitor.flowpipe.guards import NO_GUARD, PENDING, SwitchedStep
@@ -38,6 +38,9 @@ def flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
         guard, share = guards.first_doubt(step, sheet.duties, from_instant, NO_GUARD, brief.schedule.epsilon)
         if share == guards.CONTRADICTED:
             steering.stop = Ending.VOID
+            return PENDING
+        if guard != NO_GUARD and step.stiff:
+            stiffness.close_in(progress, share)
             return PENDING
         if guard != NO_GUARD:
             _aim_at_brink(voyage, sheet, step, guard, share, brief.schedule)

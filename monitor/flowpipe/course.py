@@ -6,13 +6,13 @@ Both arithmetics run this code: Flint's as it is, and the filter compiled, for o
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from monitor.arithmetic.exact import Floats
 from monitor.endings import Ending
-from monitor.flowpipe import control
+from monitor.flowpipe import control, stiffness
 from monitor.flowpipe.attempt import Schedule, Watch
+from monitor.flowpipe.progress import Progress
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import NEGATIVE, NO_SIGN, POSITIVE, TANGENT, UNSEEN, Label
 from monitor.logic.propagate import Truth, truth_at_start
@@ -21,44 +21,6 @@ from monitor.logic.tracks import Track, label_at, trouble_and_crossings
 from monitor.logic.warp import Warp
 from monitor.signs.recording import AtomFacts, as_time, open_step, record
 from monitor.signs.search import Curve, leave_boundary
-
-
-@dataclass(slots=True)
-class Progress:
-    """Compiled code gets it as an element of an array of records, and writes to that."""
-
-    budget: float
-    length: float
-    """Of the next step."""
-    check: int
-    """The step after which to ask whether the verdict is settled."""
-    goal: float
-    """The phase at which it has seen enough."""
-    now: float = 0.0
-    since: float = 0.0
-    """The last instant at which something happened."""
-    least_lag: float = 0.0
-    most_lag: float = 0.0
-    end: float = 0.0
-    """Of the step that is being tried."""
-    steps: int = 0
-    work: float = 0.0
-    seconds: float = 0.0
-    """For the time limit alone. In the filter it is a rough share of the batch's time."""
-    truth: Truth = Truth.OPEN
-    ending: Ending = Ending.RUNNING
-    trouble: Label = NO_SIGN
-    crossings: int = 0
-    events: int = 0
-    cases: int = 0
-    windows_matter: bool = False
-    noise: float = 0.0
-    """The error's part in the width of undecided atoms. See `leverage`."""
-    first_slice: int = 0
-    """Of a survey: the first that the last step met."""
-    integrate_effort: float = 0.0
-    search_effort: float = 0.0
-    propagate_effort: float = 0.0
 
 
 class Brief(NamedTuple):
@@ -96,6 +58,10 @@ class Step(Protocol):
     def remainder_excess(self) -> float: ...
     @property
     def tail_excess(self) -> float: ...
+    @property
+    def stiff(self) -> bool: ...
+    @property
+    def symptoms(self) -> stiffness.Symptoms: ...
 
     def label_of(self, atom: int) -> Label:
         """A sign that holds throughout, or else what is known without a search."""
@@ -148,6 +114,7 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
         control.resize(worst, step.order - 1),
     )
     progress.steps += 1
+    stiffness.choose(progress, proved, step.symptoms)
     return proved and worst <= control.MAX_EXCESS
 
 

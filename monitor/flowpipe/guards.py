@@ -22,7 +22,10 @@ class SwitchedStep(Step, Protocol):
         """The guards are watched after the atoms and a survey's expressions."""
 
     def term_of(self, watched: int, term: int) -> tuple[float, float]:
-        """Encloses a Taylor coefficient, even if the step failed. Not finite if it may be undefined."""
+        """Encloses a Taylor coefficient, even if the step failed. Not finite if it may be undefined.
+
+        On a stiff step, those after the first are the path's, and only guide.
+        """
 
     def clock_after(self) -> tuple[Time, Time]:
         """Encloses the clock at the step's end."""
@@ -38,7 +41,7 @@ def signs_at_start(step: SwitchedStep, watched: int, term: int) -> Label:
     """A label above ANY_SIGN if the coefficient is not finite."""
     label = step.label_of(watched) if term == 0 else SINGULAR
     low, high = step.term_of(watched, term)
-    if label <= ANY_SIGN or not -math.inf < low <= high < math.inf:
+    if label <= ANY_SIGN or (step.stiff and term > 0) or not -math.inf < low <= high < math.inf:
         return label
     return NEGATIVE * (low < 0) | ZERO * (low <= 0 <= high) | POSITIVE * (high > 0)  # type: ignore[return-value]
 

@@ -2,7 +2,8 @@
 
 import math
 
-from monitor.flowpipe.course import Brief, Course, Progress, Step
+from monitor.flowpipe.course import Brief, Course, Step
+from monitor.flowpipe.progress import Progress
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, SINGULAR
 
 _PARTS = 16

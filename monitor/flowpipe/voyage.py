@@ -7,12 +7,13 @@ import math
 from typing import Protocol
 
 from monitor.endings import Ending
-from monitor.flowpipe import guards
+from monitor.flowpipe import guards, stiffness
 from monitor.flowpipe.approach import a_little_past, flow, scout, turn_back
 from monitor.flowpipe.attempt import Firing
-from monitor.flowpipe.course import Brief, Progress, ends, propose, why_end
+from monitor.flowpipe.course import Brief, ends, propose, why_end
 from monitor.flowpipe.guards import NO_GUARD, PENDING, SwitchedStep
 from monitor.flowpipe.instants import CROWDED, JAMMED, arrive, record_instant, survey_instant
+from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering, Voyage
 from monitor.flowpipe.survey import lagged
 from monitor.logic.labels import ANY_SIGN, SINGULAR
@@ -36,6 +37,8 @@ class Book(Protocol):
 
 def set_out(progress: Progress, steering: Steering, order: Order) -> float:
     """Returns the length of the step to try."""
+    if order.task != Task.FLOW or order.rough or progress.now == progress.since or steering.doubt != NO_GUARD:
+        stiffness.return_to_taylor(progress)
     if order.task == Task.JUMP:
         return 1.0
     return progress.length * 2.0**-24 if order.task == Task.LOOK else propose(progress, steering.limit)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from monitor.language.model import System
 from monitor.problem.starts import Starts
 from monitor.switching.automaton import Automaton
+from monitor.tape.paths import PathTape
 from monitor.tape.tape import Tape
 
 
@@ -42,10 +43,19 @@ class Layout:
         """The states whose initial values are computed from the inputs."""
         variables = [graph.variable(name) for name in self.names]
         directions = len(states) + len(wide_parameters)
+        dynamics, margins = system.dynamics, []
         if automaton:
             motion = automaton.symbolic.motion
             variables += [*motion.model.settings, *motion.paces, *motion.errors, motion.unit]
             margins = [root for roots in motion.margins for root in roots]
-            self.tape = Tape(system.graph, variables, directions, motion.velocities, motion.watched, margins)
-        else:
-            self.tape = Tape(system.graph, variables, directions, system.dynamics, watched)
+            dynamics, watched = motion.velocities, motion.watched
+        self.tape = Tape(graph, variables, directions, dynamics, watched, margins)
+        # A stiff step is never a jump.
+        self._flow = variables, directions, automaton.symbolic.model.velocities if automaton else dynamics, watched
+        self._path_tapes: dict[int, PathTape] = {}
+
+    def path_tape(self, degree: int) -> PathTape:
+        """Its variables have the same slots."""
+        if degree not in self._path_tapes:
+            self._path_tapes[degree] = PathTape.of(Tape(self.tape.graph, *self._flow, path_degree=degree))
+        return self._path_tapes[degree]

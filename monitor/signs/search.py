@@ -2,6 +2,9 @@
 
 A curve encloses the atom's function f, for every point of the box, at each share s of the step. With
 `skip` = m it stands for the polynomial less its first m terms, divided by s^m.
+
+On a stiff step the curve is a band about f. Its slope is the band's, which tells just as well how far a sign lasts.
+It has no bounds with `skip` > 0.
 """
 
 import math
@@ -23,12 +26,22 @@ class Curve(Protocol):
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
         """Encloses df/ds on [a, b], up to the same factor."""
 
+    def has_own_slope(self, a: float, b: float, /) -> bool:
+        """Whether f is strictly monotone on [a, b], given that the curve's slope has one sign there."""
+
 
 class Piece(NamedTuple):
     """The label holds from this share up to the next piece's, or to the end of the step."""
 
     share: float
     label: Label
+
+
+def is_steady(parts: int, count: int, a: float, b: float) -> bool:
+    """Whether each of `count` equal parts that [a, b] meets has its bit set. `count` is a power of two."""
+    first, last = min(int(a * count), count - 1), min(int(b * count), count - 1)
+    wanted = (2 << last) - (1 << first)
+    return parts & wanted == wanted
 
 
 def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> list[Piece]:
@@ -58,7 +71,7 @@ def sign_pieces(curve: Curve, s: float, epsilon: float, theta: float) -> list[Pi
             s = min(1.0, start + stride)
         if pieces[-1].share == start and pieces[-1].label == TANGENT:
             pieces.pop()
-        pieces.append(Piece(start, CROSSING if unique else TANGENT))
+        pieces.append(Piece(start, CROSSING if unique and curve.has_own_slope(start, s) else TANGENT))
     pieces.append(Piece(s, TANGENT))
     return pieces
 

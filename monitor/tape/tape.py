@@ -73,13 +73,16 @@ class Tape:
         dynamics: Sequence[int],
         atoms: Sequence[int],
         margins: Sequence[int] = (),
+        path_degree: int = 0,
     ) -> None:
+        """With a `path_degree`, the directions follow polynomials of that degree, and not the dynamics."""
         self.graph = graph
         self.states = len(dynamics)
         self.directions = directions
         self.time = len(variables)
         self._slots = {node: slot for slot, node in enumerate([*variables, graph.time])}
-        self._degrees = {node: UNBOUNDED * (slot < self.states) for slot, node in enumerate(variables)}
+        moving, degree = (directions, path_degree) if path_degree else (self.states, UNBOUNDED)
+        self._degrees = {node: degree * (slot < moving) for slot, node in enumerate(variables)}
         self._degrees[graph.time] = 1
         self._slopes = Slopes(graph, variables[:directions])
         self.composed: dict[int, int] = {}

@@ -4,9 +4,12 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import is_null, unpack_tuple
+from numba.core.cgutils import is_null, make_anonymous_struct, unpack_tuple
 
 from monitor.arithmetic.simd.bridge import intrinsic
+
+_INTEGER = ir.IntType(64)
+_CLOSURE = types.none, (types.int64, types.int64)
 
 
 @intrinsic
@@ -31,6 +34,50 @@ def call_python(_typing: Any, _address: Any, _argument: Any) -> Any:
         return number
 
     return types.float64(types.int64, types.int64), emit
+
+
+@intrinsic
+def bind(typing: Any, function: Any, first: Any, memory: Any) -> Any:
+    """Writes a closure into an array of integers: the address of a function of an integer, and its `first` argument.
+
+    So code that was compiled before can call code that is compiled only when needed.
+    """
+    bound = function.get_call_type(typing, (first, types.int64), {})
+
+    def emit(context: Any, builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
+        calls, closure = context.call_conv, ir.LiteralStructType([_INTEGER, values[1].type])
+        entry = ir.Function(builder.module, calls.get_function_type(*_CLOSURE), builder.module.get_unique_name("entry"))
+        entry.linkage, inner = "internal", ir.IRBuilder(entry.append_basic_block())
+        address, argument = calls.get_arguments(entry)
+        saved = inner.load(inner.inttoptr(address, closure.as_pointer()))
+        context.get_function(function, bound)(inner, [inner.extract_value(saved, 1), argument])
+        calls.return_native_none(inner)
+        array = context.make_array(memory)(context, builder, values[2])
+        with builder.if_then(
+            builder.icmp_signed("<", array.nitems, _INTEGER(context.get_abi_sizeof(closure) // 8 + 1))
+        ):
+            calls.return_user_exc(builder, ValueError, ("the closure does not fit",))
+        whole = make_anonymous_struct(builder, [builder.ptrtoint(entry, _INTEGER), values[1]])
+        builder.store(whole, builder.bitcast(array.data, closure.as_pointer()))
+        return context.get_dummy_value()
+
+    return types.none(function, first, memory), emit
+
+
+@intrinsic
+def call_closure(_typing: Any, _address: Any, _argument: Any) -> Any:
+    """Calls what `bind` wrote at this address."""
+
+    def emit(context: Any, builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
+        calls = context.call_conv
+        address = builder.load(builder.inttoptr(values[0], _INTEGER.as_pointer()))
+        entry = builder.inttoptr(address, calls.get_function_type(*_CLOSURE).as_pointer())
+        status, _ = calls.call_function(builder, entry, *_CLOSURE, values)
+        with builder.if_then(status.is_error, likely=False):
+            calls.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64), emit
 
 
 @intrinsic

@@ -4,7 +4,7 @@ Arithmetic written on `Lanes` is ordinary Python. It runs once, while the kernel
 straight-line vector code behind. No fast-math flag is set, so LLVM may neither reorder nor fuse it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
@@ -135,6 +135,15 @@ def larger(a: Lanes, b: Lanes | float) -> Lanes:
 def smaller(a: Lanes, b: Lanes | float) -> Lanes:
     """A nan in `a` is kept."""
     return select(a > b, lanes(b), a)
+
+
+def across(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
+    """All lanes combined, in pairs and then pairs of pairs."""
+    indices = _vector(ir.IntType(32))
+    for place in reversed(range(indices.count.bit_length() - 1)):
+        partners = ir.Constant(indices, [lane ^ 1 << place for lane in range(indices.count)])
+        x = combine(x, Lanes(_builder().shuffle_vector(x.value, x.value, partners)))
+    return x
 
 
 def power_of_two(exponent: Lanes) -> Lanes:

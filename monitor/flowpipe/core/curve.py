@@ -30,7 +30,7 @@ class Curve:
         span = arb(b) - a
         window = arb_poly([a, span])
         values = [polynomial(window) for polynomial in self._values]
-        scale = _scale(values[0].coeffs())
+        scale = unit_scale(values[0].coeffs())
         return Curve([p * scale for p in values], [p(window) * (span * scale) for p in self._slopes])
 
     def value(self, skip: int, s: float) -> tuple[float, float]:
@@ -40,6 +40,9 @@ class Curve:
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
         slopes = [p.right_shift(skip).derivative() for p in self._values] if skip else self._short_slopes
         return _range_between(slopes, a, b)
+
+    def has_own_slope(self, _a: float, _b: float, /) -> bool:
+        return True
 
     def range(self, a: float, b: float) -> tuple[float, float]:
         return _range_between(self._values, a, b)
@@ -65,7 +68,7 @@ def _shortened(polynomial: arb_poly) -> arb_poly:
     return arb_poly([terms[0] + arb(0, dropped), *terms[1:]])
 
 
-def _scale(terms: Sequence[arb]) -> arb:
+def unit_scale(terms: Sequence[arb]) -> arb:
     """A positive factor that brings the polynomial into the range of doubles, which the search works in."""
     size = sum(map(abs, terms), ZERO).abs_upper()
     return (1 / size).mid() if size > 0 else arb(1)
@@ -87,51 +90,47 @@ class Deviation(NamedTuple):
 NO_DEVIATION = Deviation()
 
 
-class Fit:
-    """What one step proves about one atom.
+class Fit(NamedTuple):
+    """What one step proves about one atom."""
 
-    `label` is a sign that holds throughout, or else says what is known without a search. `excess` is the
-    remainder over its target, infinite if there is no polynomial.
-    """
+    label: Label
+    """A sign that holds throughout, or else what is known without a search."""
+    excess: float
+    """The remainder over its target, infinite if there is no polynomial."""
+    curve: Curve | None = None
+    widths: Sequence[float] = ()
+    """What the error and each wide input add to the curve's."""
 
-    def __init__(
-        self, stepper: Stepper, step: Expansion, atom: Outputs, conclusive: bool, deviation: Deviation
-    ) -> None:
-        self.curve: Curve | None = None
-        self.excess = 0.0
-        self.widths = [0.0] * (1 + step.start.linear.ncols())
-        slot, order = atom.slots[0], step.order - 1
-        stepper.tube.expand(atom.instructions, 1)
-        values = deviation.widened(stepper.tube.coefficients[slot][0])
-        self.label = _sign_of(values) or (TANGENT if values.is_finite() else SINGULAR)
-        if self.label == SINGULAR and _is_undefined(stepper, atom):
-            self.label = UNDEFINED
-        if self.label == SINGULAR:
-            self.excess = math.inf
-        if self.label == TANGENT and not conclusive:
-            self._fit(stepper, step, atom, deviation)
-            at_kink = self.curve is None and atom.has_kinks
-            if at_kink and (sign := _sign_of(deviation.widened(_range_at_kink(stepper, atom, order)))):
-                self.label, self.excess = sign, 0.0
 
-    def _fit(self, stepper: Stepper, step: Expansion, atom: Outputs, deviation: Deviation) -> None:
-        terms = _terms(stepper, step, atom)
-        values = deviation.widened(swept_range(terms))
-        linear = _separate_inputs(stepper, step, atom, terms)
-        terms = deviation.added_to(terms)
-        if not all(sum(series, values).is_finite() for series in (terms, *linear)):
-            self.excess = math.inf
-        elif sign := _sign_of(values):
-            self.label = sign
-        elif values.is_zero():
-            self.curve = Curve([arb_poly()])
-        else:
-            size = values.abs_upper()
-            noise = sum(terms[:-1], ZERO).rad()
-            self.excess = float(terms[-1].abs_upper() / (size * stepper.tolerance * ATOM_SLACK + noise / 16))
-            scale = _scale([size])
-            self.curve = Curve([arb_poly(series) * scale for series in (terms, *linear)])
-            self.widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
+def fit(stepper: Stepper, step: Expansion, atom: Outputs, conclusive: bool, deviation: Deviation) -> Fit:
+    stepper.tube.expand(atom.instructions, 1)
+    values = deviation.widened(stepper.tube.coefficients[atom.slots[0]][0])
+    if not values.is_finite():
+        return Fit(UNDEFINED, 0.0) if _is_undefined(stepper, atom) else Fit(SINGULAR, math.inf)
+    if sign_of(values) or conclusive:
+        return Fit(sign_of(values) or TANGENT, 0.0)
+    found = _fit_curve(stepper, step, atom, deviation)
+    at_kink = found.curve is None and atom.has_kinks
+    if at_kink and (sign := sign_of(deviation.widened(_range_at_kink(stepper, atom, step.order - 1)))):
+        return Fit(sign, 0.0)
+    return found
+
+
+def _fit_curve(stepper: Stepper, step: Expansion, atom: Outputs, deviation: Deviation) -> Fit:
+    terms = _terms(stepper, step, atom)
+    values = deviation.widened(swept_range(terms))
+    linear = _separate_inputs(stepper, step, atom, terms)
+    terms = deviation.added_to(terms)
+    if not all(sum(series, values).is_finite() for series in (terms, *linear)):
+        return Fit(TANGENT, math.inf)
+    if sign := sign_of(values):
+        return Fit(sign, 0.0)
+    if values.is_zero():
+        return Fit(TANGENT, 0.0, Curve([arb_poly()]))
+    size, noise = values.abs_upper(), sum(terms[:-1], ZERO).rad()
+    excess, scale = terms[-1].abs_upper() / (size * stepper.tolerance * ATOM_SLACK + noise / 16), unit_scale([size])
+    widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
+    return Fit(TANGENT, float(excess), Curve([arb_poly(series) * scale for series in (terms, *linear)]), widths)
 
 
 def polynomials(stepper: Stepper, step: Expansion, expression: Outputs, deviation: Deviation) -> list[list[arb]]:
@@ -185,7 +184,7 @@ def _is_undefined(stepper: Stepper, atom: Outputs) -> bool:
     )
 
 
-def _sign_of(ball: arb) -> Label:
+def sign_of(ball: arb) -> Label:
     return POSITIVE if ball > 0 else NEGATIVE if ball < 0 else NO_SIGN
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from monitor.arithmetic.functions import apply, quotient_derivatives, square
+from monitor.flowpipe import stiffness
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE, growth_share
 from monitor.tape.series import Series
 from monitor.tape.tape import Outputs, Tape
@@ -35,6 +36,10 @@ class Doubleton:
     box: list[arb]
     hull: list[arb]
     """Encloses the set and its centre."""
+    generators: arb_mat | None = None
+    """After a stiff step, e is in this times [-1, 1]^k too."""
+    peaks: Sequence[arb] = ()
+    """Each state's greatest size since the last of Taylor's steps."""
 
     @staticmethod
     def around(tape: Tape, centre: Sequence[arb], wide: int, slopes: dict[tuple[int, int], arb]) -> "Doubleton":
@@ -84,7 +89,8 @@ class Stepper:
             Series(tape, self._max_order, constants, ZERO, square, apply, quotient_derivatives) for _ in range(3)
         )
         self.order = self._max_order
-        self._identity = identity(tape.directions)
+        self._identity, self._peak = identity(tape.directions), ZERO
+        self._diagonal = [partial.slot for partial in tape.dynamics.partials if partial.row == partial.column]
 
     @staticmethod
     def _order_for(bits: float) -> int:
@@ -129,6 +135,17 @@ class Stepper:
         defined = all(terms[1].is_finite() for terms in self.hull.coefficients[:n])
         targets = self._targets(start, start.hull[:n], 0.0)
         return Expansion(start, p, q, 0.0 if defined else math.inf, 0.0, self.differentiate(h, q), targets)
+
+    def symptoms(self, step: Expansion) -> stiffness.Symptoms:
+        """Of an accepted step."""
+        sizes = [x.abs_upper() for x in step.start.hull[: self.tape.states]]
+        self._peak = max(self._peak, *sizes)
+        floor = self._peak * stiffness.MOTION_FLOOR if self._peak > 0 else arb(1)
+        terms = (terms[stiffness.MOTION_ORDER].abs_upper() for terms in self.centre.coefficients)
+        motion = max(float(term / max(size, floor)) for size, term in zip(sizes, terms, strict=False))
+        rate = max([0.0, *(-float(self.hull.coefficients[slot][0]) for slot in self._diagonal)])
+        worth = stiffness.on_flint(ctx.prec)[1].worth if self.tape.states <= stiffness.MAX_STATES else math.inf
+        return stiffness.Symptoms(rate, motion, worth)
 
     def assign(self, slot: int, value: arb) -> None:
         """For a variable that is no part of the set."""

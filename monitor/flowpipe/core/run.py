@@ -11,15 +11,16 @@ from monitor.arithmetic.spans import Span
 from monitor.flowpipe.attempt import NO_SURVEY, Attempt, Schedule, Survey, leverage, packed_choices, watches
 from monitor.flowpipe.core.helm import Helm
 from monitor.flowpipe.core.lohner import Doubleton, Stepper
-from monitor.flowpipe.core.step import Step
+from monitor.flowpipe.core.step import Step, TaylorStep
+from monitor.flowpipe.core.stiff.step import StiffStep
 from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, judge, new_progress, propose, why_end
 from monitor.flowpipe.steering import Steering, Voyage
+from monitor.flowpipe.stiffness import STEP_WORK
 from monitor.flowpipe.survey import survey_step
 from monitor.flowpipe.voyage import steer
 from monitor.problem.layout import Layout
 from monitor.problem.problem import Problem
 from monitor.signs.recording import new_track
-from monitor.switching.automaton import Automaton
 
 _FEW_BITS = 64
 _BITS_PER_ZOOM = 40
@@ -53,7 +54,7 @@ def run_on_flint(
         stepper = Stepper(layout.tape, schedule.horizon)
         zooms = (bits - _FEW_BITS) // _BITS_PER_ZOOM
         start, bend = _initial_set(layout, spans)
-        bend += _integrate(stepper, start, layout.automaton, voyage, brief, zooms)
+        bend += _integrate(layout, stepper, start, voyage, brief, zooms)
     p = course.progress
     blame = leverage(bend, course.pull, np.array([p.noise]), np.array(p.ending))
     seconds = p.integrate_effort, p.search_effort, p.propagate_effort
@@ -93,24 +94,27 @@ def _initial_set(layout: Layout, spans: list[Span]) -> tuple[Doubleton, Floats]:
 
 
 def _integrate(
-    stepper: Stepper, current: Doubleton, automaton: Automaton | None, voyage: Voyage, brief: Brief, zooms: int
+    layout: Layout, stepper: Stepper, current: Doubleton, voyage: Voyage, brief: Brief, zooms: int
 ) -> Floats:
     """Returns each wide input's part in the nonlinear error."""
-    course, started = voyage.course, time.thread_time()
-    progress, helm = course.progress, automaton and Helm(stepper, automaton, voyage)
+    automaton, course, started = layout.automaton, voyage.course, time.thread_time()
+    progress, helm = course.progress, automaton and Helm(layout, stepper, automaton, voyage)
     bend, peak, over = np.zeros(len(course.pull)), arb(0), False
     step: Step
     while not over:
-        progress.work += max(_WIDE_STEP_WORK if len(bend) else 1.0, (stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
+        work = max(_WIDE_STEP_WORK if len(bend) else 1.0, (stepper.order / _ORDER_OF_UNIT_WORK) ** 1.5)
+        progress.work += work * (STEP_WORK if progress.stiff else 1.0)
         if automaton and helm:
             step = switched = helm.try_step(current, brief, zooms)
             progress.seconds = time.thread_time() - started
             over = steer(voyage, automaton, switched, _is_too_wide(switched.following, peak), brief)
             current = helm.commit(switched)
         else:
-            step = Step(
-                stepper, stepper.expand_step(current, progress.now, propose(progress, progress.goal)), brief, zooms
-            )
+            length = propose(progress, progress.goal)
+            if progress.stiff:
+                step = StiffStep(layout, stepper, current, progress.now, length, brief)
+            else:
+                step = TaylorStep(stepper, stepper.expand_step(current, progress.now, length), brief, zooms)
             if judge(course, step, brief):
                 survey_step(course, step, brief)
                 follow_atoms(course, step, brief)
@@ -118,7 +122,7 @@ def _integrate(
             progress.seconds = time.thread_time() - started
             finished = progress.now == progress.goal
             over = ends(course, why_end(progress, finished, _is_too_wide(current, peak), brief.schedule), brief)
-        if current is not step.expansion.start and current is step.following:
+        if current is not step.start and current is step.following:
             bend, peak = bend + step.bend, _peak(current, peak)
     progress.integrate_effort = time.thread_time() - started - progress.search_effort - progress.propagate_effort
     return bend

@@ -1,12 +1,14 @@
 """A step on Flint, as a flowpipe's course sees it."""
 
 import math
+from abc import ABC, abstractmethod
 
 from flint import arb, arb_poly
 
-from monitor.flowpipe.core.curve import NO_DEVIATION, Curve, Deviation, Fit, polynomials
-from monitor.flowpipe.core.lohner import Expansion, Stepper
+from monitor.flowpipe.core.curve import NO_DEVIATION, Curve, Deviation, Fit, fit, polynomials
+from monitor.flowpipe.core.lohner import Doubleton, Expansion, Stepper
 from monitor.flowpipe.course import Brief
+from monitor.flowpipe.stiffness import Symptoms
 from monitor.logic.labels import ANY_SIGN, Label
 from monitor.logic.timesets import Time
 from monitor.logic.tracks import Track
@@ -16,35 +18,30 @@ from monitor.signs.search import Piece, sign_pieces
 _ZOOM_BELOW = 2.0**-20
 
 
-class Step:
+class Step(ABC):
     """An atom is fitted when it is first asked about. `zooms` is how often a search may magnify its curve."""
 
-    def __init__(self, stepper: Stepper, expansion: Expansion, brief: Brief, zooms: int, moves: bool = True) -> None:
-        self.stepper, self.expansion, self._brief, self._zooms = stepper, expansion, brief, zooms
-        self.order, self.linear_terms = expansion.order, expansion.linear_terms
-        self.remainder_excess, self.tail_excess = expansion.remainder_excess, expansion.tail_excess
-        advanced = stepper.advance(expansion) if moves and expansion.accepted else None
-        self.following, self.bend = advanced or (expansion.start, [])
-        if expansion.accepted and not advanced:
-            self.remainder_excess = math.inf
+    stiff = False
+    order: int
+    linear_terms: int
+
+    def __init__(self, start: Doubleton, brief: Brief, zooms: int) -> None:
+        self.start = self.following = start
+        self.bend: list[float] = []
+        self.remainder_excess, self.tail_excess, self.symptoms = math.inf, 0.0, Symptoms(0.0, math.inf, math.inf)
+        self._brief, self._zooms = brief, zooms
         self._fits: dict[int, Fit] = {}
-        self._polynomials: dict[int, list[list[arb]]] = {}
         self._shown: dict[int, Curve] = {}
 
-    def deviation_of(self, _watched: int) -> Deviation:
-        return NO_DEVIATION
+    @abstractmethod
+    def polynomials_of(self, watched: int) -> list[list[arb]]: ...
 
-    def polynomials_of(self, watched: int) -> list[list[arb]]:
-        if watched not in self._polynomials:
-            outputs = self.stepper.tape.each_atom[watched]
-            self._polynomials[watched] = polynomials(self.stepper, self.expansion, outputs, self.deviation_of(watched))
-        return self._polynomials[watched]
+    @abstractmethod
+    def fit_of(self, atom: int) -> Fit: ...
 
     def _fit(self, atom: int) -> Fit:
         if atom not in self._fits:
-            outputs, facts = self.stepper.tape.each_atom[atom], self._brief.facts
-            conclusive = atom < len(facts) and facts[atom].conclusive
-            self._fits[atom] = Fit(self.stepper, self.expansion, outputs, conclusive, self.deviation_of(atom))
+            self._fits[atom] = self.fit_of(atom)
         return self._fits[atom]
 
     def label_of(self, atom: int) -> Label:
@@ -59,7 +56,8 @@ class Step:
         return curve
 
     def width_of(self, atom: int, part: int) -> float:
-        return self._fit(atom).widths[part]
+        widths = self._fit(atom).widths
+        return widths[part] if widths else 0.0
 
     def range_of(self, shown: int, a: float, b: float) -> tuple[float, float]:
         if shown not in self._shown:
@@ -78,3 +76,30 @@ class Step:
             return any(piece.label > ANY_SIGN for piece in pieces)
 
         return record_signs(self.curve_of(atom), start, length, share, self._zooms)
+
+
+class TaylorStep(Step):
+    def __init__(self, stepper: Stepper, expansion: Expansion, brief: Brief, zooms: int, moves: bool = True) -> None:
+        super().__init__(expansion.start, brief, zooms)
+        self.stepper, self.expansion = stepper, expansion
+        self.order, self.linear_terms = expansion.order, expansion.linear_terms
+        self.remainder_excess, self.tail_excess = expansion.remainder_excess, expansion.tail_excess
+        if advanced := stepper.advance(expansion) if moves and expansion.accepted else None:
+            (self.following, self.bend), self.symptoms = advanced, stepper.symptoms(expansion)
+        elif expansion.accepted:
+            self.remainder_excess = math.inf
+        self._polynomials: dict[int, list[list[arb]]] = {}
+
+    def deviation_of(self, _watched: int) -> Deviation:
+        return NO_DEVIATION
+
+    def polynomials_of(self, watched: int) -> list[list[arb]]:
+        if watched not in self._polynomials:
+            outputs = self.stepper.tape.each_atom[watched]
+            self._polynomials[watched] = polynomials(self.stepper, self.expansion, outputs, self.deviation_of(watched))
+        return self._polynomials[watched]
+
+    def fit_of(self, atom: int) -> Fit:
+        outputs, facts = self.stepper.tape.each_atom[atom], self._brief.facts
+        conclusive = atom < len(facts) and facts[atom].conclusive
+        return fit(self.stepper, self.expansion, outputs, conclusive, self.deviation_of(atom))

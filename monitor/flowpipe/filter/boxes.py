@@ -24,9 +24,9 @@ def initial_sets(layout: Layout, low: Floats, high: Floats) -> Floats:
     for variable, index in layout.inputs.items():
         centre[:, variable, 0] = middle[:, index]
     linear = np.zeros((count, layout.tape.directions, len(wide), 2))
-    tallies = np.zeros((count, len(wide) + 1))
+    tallies = np.zeros((count, len(wide) + 2))
     for box in range(count if layout.following.roots else 0):
-        _follow_inputs(layout, middle[box], half_widths[box], centre[box], linear[box, ..., 0], tallies[box, :-1])
+        _follow_inputs(layout, middle[box], half_widths[box], centre[box], linear[box, ..., 0], tallies[box, :-2])
     hull = np.stack([centre[..., 0], sum_above(np.abs(centre[..., 1]), centre[..., 2])], axis=-1)
     for variable in layout.following.roots:
         for slopes in np.abs(linear[:, variable, :, 0]).T:

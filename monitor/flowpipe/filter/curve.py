@@ -6,13 +6,14 @@ from typing import NamedTuple
 from monitor.arithmetic.balls import UNIT, Ball, exact, plus_product, widened
 from monitor.arithmetic.simd.bridge import number, traced
 from monitor.arithmetic.simd.compiling import compiled, compiled_methods
-from monitor.arithmetic.simd.lanes import Lanes, lanes, select
+from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes, select
 from monitor.arithmetic.simd.tables import Table, one_lane
 from monitor.flowpipe.control import ATOM_SLACK
 from monitor.flowpipe.filter.lohner import swept_range
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.logic.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT
+from monitor.signs.search import is_steady
 
 
 @compiled_methods
@@ -20,9 +21,13 @@ class Curve(NamedTuple):
     polynomials: Table
     """The main one, then one for each wide input, to be multiplied by [-1, 1]."""
     lane: int
+    is_band: bool
+    steady: int
 
     def value(self, skip: int, s: float) -> tuple[float, float]:
-        polynomials, lane = self
+        if skip > 0 and self.is_band:
+            return -math.inf, math.inf
+        polynomials, lane = self.polynomials, self.lane
         last = len(polynomials[0]) - 1
         total = one_lane(polynomials, (0, last), lane)
         for j in range(len(polynomials)):
@@ -35,11 +40,14 @@ class Curve(NamedTuple):
     def slope(self, skip: int, a: float, b: float) -> tuple[float, float]:
         return range_between(self, skip, True, a, b)
 
+    def has_own_slope(self, a: float, b: float) -> bool:
+        return not self.is_band or is_steady(self.steady, LANES, a, b)
+
 
 @compiled
 def range_between(curve: Curve, skip: int, derivative: bool, a: float, b: float) -> tuple[float, float]:
     """Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. About the middle, terms no longer cancel."""
-    polynomials, lane = curve
+    polynomials, lane = curve.polynomials, curve.lane
     last, middle = len(polynomials[0]) - 1, (a + b) / 2
     total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
     radius = max(middle - a, b - middle) * (1 + 4 * UNIT)

@@ -11,10 +11,10 @@ from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled, compiled_with_lists, records
 from monitor.arithmetic.simd.lanes import Lanes
 from monitor.arithmetic.simd.tables import Table, write
-from monitor.flowpipe.course import Progress
 from monitor.flowpipe.filter.book import Book, page_of
 from monitor.flowpipe.filter.rough import Margins
 from monitor.flowpipe.filter.workspace import Workspace
+from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering
 from monitor.flowpipe.voyage import set_out
 from monitor.switching.motion import Motion

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import LEAN, compiled, compiled_with_lists
-from monitor.arithmetic.simd.host import borrowed, call_python, cycles
+from monitor.arithmetic.simd.host import borrowed, call_closure, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Firing, Schedule, Watch
-from monitor.flowpipe.course import Brief, Course, Progress, ends, follow_atoms, is_due, judge, propose, why_end
+from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, is_due, judge, propose, why_end
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
 from monitor.flowpipe.filter.curve import fit_curves
 from monitor.flowpipe.filter.helm import Helm, commit_scouts, load_settings, rest, take_order
@@ -22,7 +22,9 @@ from monitor.flowpipe.filter.lohner import advance, commit, differentiate, expan
 from monitor.flowpipe.filter.rough import bound_margins
 from monitor.flowpipe.filter.step import step_in_lane
 from monitor.flowpipe.filter.workspace import Workspace
+from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering, Voyage
+from monitor.flowpipe.stiffness import STEP_WORK
 from monitor.flowpipe.survey import survey_step
 from monitor.flowpipe.voyage import steer
 from monitor.logic.clauses import TimedClause
@@ -65,6 +67,8 @@ class Clock(NamedTuple):
     """Between two readings."""
     spent: Floats
     """By job."""
+    supplier: int
+    """The address of a Python function that gives that of the stiff step."""
 
 
 class SavedEntry(NamedTuple):
@@ -102,10 +106,11 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
     boxes, keys = [_IDLE for _ in range(LANES)], [_IDLE for _ in range(LANES)]
     tracks = [[new_track(facts) for facts in common.facts] for _ in range(LANES)]
     warps = [[no_passage for _ in range(0)] for _ in range(LANES)]
-    loaded = active = rounds = 0
+    loaded = active = rounds = stiff_step = 0
     has_timings = len(batch.timings.schedules) > 0
     seconds = call_python(clock.address, 0)
     while active > 0 or loaded < len(batch.progress):
+        stiff = 0
         for lane in range(LANES):
             if boxes[lane] == _IDLE and loaded < len(batch.progress):
                 for row in range(len(w.current.whole)):
@@ -130,32 +135,42 @@ def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None
             write(w.controls.length, 0, lane, length)
             horizon = batch.timings.schedules[box].horizon if has_timings else common.schedule.horizon
             write(w.controls.growth_share, 0, lane, control.growth_share(length, horizon))
+            stiff += progress.stiff
 
-        started = cycles()
+        # Taylor's step costs the same for one lane as for all, so its lanes wait for the stiff ones.
+        if stiff and not stiff_step:
+            stiff_step = int(call_python(clock.supplier, 0))
+        started, stepped = cycles(), stiff or active
         if owned_helm is not None:
             load_settings(w, helm)
-        expand_step(w)
-        differentiate(w)
-        fit_curves(w)
-        if owned_helm is not None:
-            bound_margins(w, helm.margins)
-        advance(w)
-        cycles_each, seconds_each, rounds = (cycles() - started) / active, 0.0, rounds + 1
-        if rounds % clock.rounds == 0:
+        for lane, box in enumerate(boxes):
+            if box != _IDLE and batch.progress[box].stiff:
+                call_closure(stiff_step, lane)
+        if not stiff:
+            expand_step(w)
+            differentiate(w)
+            fit_curves(w)
+            if owned_helm is not None:
+                bound_margins(w, helm.margins)
+            advance(w)
+        cycles_each, seconds_each, rounds = (cycles() - started) / stepped, 0.0, rounds + (stiff or 1)
+        if rounds >= clock.rounds:
             before, seconds = seconds, call_python(clock.address, 0)
-            seconds_each = (seconds - before) / active
+            seconds_each, rounds = (seconds - before) / stepped, 0
 
         for lane, box in enumerate(boxes):
             write(w.controls.accepted, 0, lane, 0.0)
-            if box == _IDLE:
+            if owned_helm is not None:
+                write(helm.returns, 0, lane, 0.0)
+            if box == _IDLE or (stiff and not batch.progress[box].stiff):
                 continue
             course = Course(batch.progress[box], tracks[lane], warps[lane], batch.pull[box], batch.ranges[box])
             progress, brief = course.progress, _brief_of(batch.timings, box, common) if has_timings else common
-            progress.work += 1
+            progress.work += STEP_WORK if stiff else 1.0
             progress.integrate_effort += cycles_each
             progress.seconds = _charge(clock, batch.jobs[box], seconds_each)
             first_guard = 0 if owned_helm is None else helm.first_guard
-            step = step_in_lane(w.report, lane, len(brief.facts), first_guard, w.program.order, w.program.linear_terms)
+            step = step_in_lane(w, lane, len(brief.facts), first_guard, stiff > 0)
             too_wide = read(w.report.width_excess, 0, lane) > 1
             if owned_helm is None:
                 accepted = judge(course, step, brief)

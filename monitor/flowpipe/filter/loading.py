@@ -66,10 +66,15 @@ def filter_is_ready(problem: Problem | None = None) -> bool:
         return False
 
 
+def keep_on_disk(dispatcher: Any) -> None:
+    from monitor.arithmetic.simd.cache import cache_on_disk
+
+    cache_on_disk(dispatcher, _IMPORTED_SOURCES, lambda: _fingerprint() == _IMPORTED_SOURCES)
+
+
 def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
     from numba.core import event
 
-    from monitor.arithmetic.simd.cache import cache_on_disk
     from monitor.flowpipe.filter.kernel import kernel
     from monitor.flowpipe.filter.run import run_in_filter
 
@@ -81,7 +86,7 @@ def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
         def on_end(self, _ended: Any) -> None:
             pass
 
-    cache_on_disk(kernel, _IMPORTED_SOURCES, lambda: _fingerprint() == _IMPORTED_SOURCES)
+    keep_on_disk(kernel)
     problem = Problem(Model({"x": "abs(x)" if switched else "1"}, {"x": 0}), "x < 1")
     schedule = Schedule.of(problem, Settings(), stops_early=True)
     choices, jobs = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64)

@@ -11,6 +11,7 @@ from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
 from monitor.flowpipe.filter.basis import orthonormalize
 from monitor.flowpipe.filter.taylor import expand, set_clock
 from monitor.flowpipe.filter.workspace import Doubleton, Scratch, Workspace
+from monitor.flowpipe.stiffness import MOTION_FLOOR, MOTION_ORDER
 
 _LEAST_TARGET = 2.0**-450
 """Above the noise that TINY adds to a state at rest."""
@@ -63,6 +64,13 @@ def expand_step(w: Workspace) -> None:
         for k in range(min(q, mean.degree + 1)):
             hull[mean.out, k] = (hull[mean.left, k] + centre[mean.left, k].ball) * 0.5
     expand(series.hull, program.partial_instructions, program.velocities[:0], q)
+    rate = motion = _lanes(0.0)
+    for slot in program.diagonal:
+        rate = _larger(rate, -hull[slot, 0].mid)
+    for i in range(n):
+        size = _larger(tube[i, 0].magnitude, start.peak[0] * MOTION_FLOOR)
+        motion = _larger(motion, abs(centre[i, MOTION_ORDER].ball.mid) / size)
+    w.report.rate[0], w.report.motion[0] = rate, motion
 
 
 @compiled
@@ -116,6 +124,7 @@ def advance(w: Workspace) -> None:
     n, p, q = len(start.box), w.program.order, w.program.linear_terms
     for row in range(len(start.whole)):
         end.whole[row] = start.whole[row]
+    end.zonotope[0] = _lanes(0.0)
     _multiply(scratch.linear, scratch.jacobian, start.linear)
     _multiply(end.box, scratch.jacobian, start.box)
     has_basis = n <= w.program.largest_basis

@@ -2,11 +2,10 @@
 
 import sys
 import threading
-import time
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,13 +28,16 @@ from monitor.flowpipe.attempt import (
     watches,
 )
 from monitor.flowpipe.control import first_length
-from monitor.flowpipe.course import Brief, Progress, new_progress
+from monitor.flowpipe.course import Brief, new_progress
 from monitor.flowpipe.filter.book import Scribe
 from monitor.flowpipe.filter.boxes import initial_sets
 from monitor.flowpipe.filter.helm import Helm, build_helm
 from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, Timings, kernel
+from monitor.flowpipe.filter.stiff.loading import Supplier
 from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace
+from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering
+from monitor.flowpipe.stiffness import Tolerances
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import Label
 from monitor.logic.propagate import Truth
@@ -48,16 +50,24 @@ from monitor.problem.windows import Timing
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 
-POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56)
-NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54)
-BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44)
+_LOOSE = Tolerances(end=2.0**-36, inside=2.0**-26, memory=2.0**-10, worth=100.0)
+_TIGHT = Tolerances(end=2.0**-50, inside=2.0**-40, memory=2.0**-30, worth=20_000.0)
+POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
+NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54, stiff=_LOOSE)
+BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44, stiff=_LOOSE)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
-HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82, largest_basis=sys.maxsize)
+HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 _BROAD = 2.0**-12
 _NUMBERS_AT_ONCE = 2**22
 _PRODUCTS_PER_READING = 2**24
 _CODES: dict[str, type] = {"truth": Truth, "ending": Ending, "trouble": Label}
 _NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter")
+
+
+class Memory(NamedTuple):
+    workspace: Workspace
+    helm: Helm | None
+    supplier: Supplier
 
 
 def run_in_filter(
@@ -73,7 +83,7 @@ def run_in_filter(
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
         while len(rows):
-            workspace, helm = _workspace(layout, accuracy, threading.get_ident())
+            workspace, helm, supplier = _workspace(layout, accuracy, threading.get_ident())
             # The book is looked up anew, so that the scribe is alive for as long as the kernel may call it.
             scribe = layout.automaton and _scribe(layout.automaton, threading.get_ident())
             helm = helm._replace(book=scribe.book) if helm and scribe else None
@@ -81,18 +91,21 @@ def run_in_filter(
             part = Work(
                 low[chunk], high[chunk], work.budgets[chunk], work.choices[chunk], work.jobs[chunk], work.seconds
             )
-            done = _run(layout, workspace, helm, brief, _timings(problem, schedule, part), part, survey)
+            done = _run(
+                layout, Memory(workspace, helm, supplier), brief, _timings(problem, schedule, part), part, survey
+            )
             attempts.update(zip(chunk.tolist(), done, strict=True))
     return [attempts[row] for row in range(len(low))]
 
 
 @lru_cache(maxsize=32)
-def _workspace(layout: Layout, accuracy: Accuracy, thread: int) -> tuple[Workspace, Helm | None]:
+def _workspace(layout: Layout, accuracy: Accuracy, thread: int) -> Memory:
     workspace = build_workspace(layout, accuracy)
+    supplier = Supplier(layout, workspace, accuracy.stiff)
     if layout.automaton is None:
-        return workspace, None
+        return Memory(workspace, None, supplier)
     book = _scribe(layout.automaton, thread).book
-    return workspace, build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book)
+    return Memory(workspace, build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book), supplier)
 
 
 @lru_cache(maxsize=8)
@@ -135,10 +148,8 @@ def _table(rows: list[list[Row]], kind: type[Row]) -> Sequence[Sequence[Row]]:
 _NO_TIMINGS = Timings(records([], Schedule), _table([], TimedClause), _table([], TimedClause), _table([], Watch))
 
 
-def _run(
-    layout: Layout, workspace: Workspace, helm: Helm | None, brief: Brief, timings: Timings, work: Work, survey: Survey
-) -> list[Attempt]:
-    count, wide = len(work.low), len(layout.wide)
+def _run(layout: Layout, memory: Memory, brief: Brief, timings: Timings, work: Work, survey: Survey) -> list[Attempt]:
+    (workspace, helm, supplier), count, wide = memory, len(work.low), len(layout.wide)
     progress: Any = np.repeat(np.asarray(records([new_progress(brief, 0.0)], Progress)), count)
     steering: Any = np.repeat(np.asarray(records([Steering(1)], Steering)), count if helm else 0)
     if len(timings.schedules):
@@ -149,9 +160,11 @@ def _run(
         steering["choices"], steering["box"] = work.choices, range(count)
     starts, (bend, pull) = initial_sets(layout, work.low, work.high), np.zeros((2, count, wide))
     batch = Batch(starts, progress, steering, bend, pull, survey.no_ranges(count), work.jobs, timings)
-    started, clock = time.thread_time(), Clock(id(_thread_seconds), _rounds_per_reading(workspace), work.seconds)
+    thread_seconds = supplier.thread_seconds
+    clock = Clock(id(thread_seconds), _rounds_per_reading(workspace), work.seconds, id(supplier))
+    started = thread_seconds(0)
     saved = kernel((workspace, batch, brief, clock), helm)
-    seconds = _share_out(time.thread_time() - started, progress)
+    seconds = _share_out(thread_seconds(0) - started, progress)
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
     numbers = [*(progress[name] for name in _NUMBERS), *seconds, blame]
@@ -172,10 +185,6 @@ def _by_box(saved: Saved, count: int, atoms: int) -> tuple[list[list[Track]], li
     for firing in saved.firings:
         firings[firing.box].append(firing)
     return tracks, warps, firings
-
-
-def _thread_seconds(_: int) -> float:
-    return time.thread_time()
 
 
 def _rounds_per_reading(workspace: Workspace) -> int:

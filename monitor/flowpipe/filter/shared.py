@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from monitor.arithmetic.simd.compiling import compiled_as, compiled_as_integers
 from monitor.arithmetic.simd.host import cycles
-from monitor.flowpipe import approach, control, course, guards, instants, survey, voyage
+from monitor.flowpipe import approach, control, course, guards, instants, stiffness, survey, voyage
 from monitor.logic import propagate, timesets, tracks, warp
 from monitor.logic.labels import Label
 from monitor.signs import recording, search
@@ -47,6 +47,7 @@ for _module in (
     recording,
     search,
     control,
+    stiffness,
     course,
     survey,
     guards,

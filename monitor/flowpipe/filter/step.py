@@ -9,7 +9,8 @@ from monitor.arithmetic.simd.compiling import compiled, compiled_methods
 from monitor.arithmetic.simd.tables import one_lane, read
 from monitor.flowpipe.course import Brief
 from monitor.flowpipe.filter.curve import Curve, range_between
-from monitor.flowpipe.filter.workspace import Report
+from monitor.flowpipe.filter.workspace import Report, Workspace
+from monitor.flowpipe.stiffness import DEGREE, Symptoms, error_orders
 from monitor.logic.labels import ANY_SIGN, Label
 from monitor.logic.timesets import Time
 from monitor.logic.tracks import Track
@@ -27,6 +28,8 @@ class Step(NamedTuple):
     linear_terms: int
     remainder_excess: float
     tail_excess: float
+    stiff: bool
+    symptoms: Symptoms
 
     def label_of(self, atom: int) -> Label:
         return int(read(self.report.labels, atom, self.lane))  # type: ignore[return-value]
@@ -35,11 +38,11 @@ class Step(NamedTuple):
         return read(self.report.atom_excess, atom, self.lane)
 
     def curve_of(self, atom: int) -> Curve:
-        return Curve(self.report.curves[atom], self.lane)
+        return Curve(self.report.curves[atom], self.lane, self.stiff, int(read(self.report.steady, atom, self.lane)))
 
     def width_of(self, atom: int, part: int) -> float:
         width = 0.0
-        for k in range(self.order):
+        for k in range(len(self.report.curves[atom, part])):
             term = one_lane(self.report.curves, (atom, part, k), self.lane)
             width += number(term.magnitude if part else term.rad, 0)
         return width
@@ -72,6 +75,9 @@ class Step(NamedTuple):
 
 
 @compiled
-def step_in_lane(report: Report, lane: int, first_shown: int, first_guard: int, order: int, linear_terms: int) -> Step:
+def step_in_lane(w: Workspace, lane: int, first_shown: int, first_guard: int, stiff: bool) -> Step:
+    report, program = w.report, w.program
+    orders = error_orders(DEGREE) if stiff else (program.order, program.linear_terms)
     excesses = read(report.remainder_excess, 0, lane), read(report.tail_excess, 0, lane)
-    return Step(report, lane, first_shown, first_guard, order, linear_terms, *excesses)
+    symptoms = Symptoms(read(report.rate, 0, lane), read(report.motion, 0, lane), program.stiff_worth)
+    return Step(report, lane, first_shown, first_guard, *orders, *excesses, stiff, symptoms)

@@ -13,6 +13,7 @@ from monitor.arithmetic.simd.bridge import vectors_in
 from monitor.arithmetic.simd.compiling import records
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table
+from monitor.flowpipe.stiffness import MAX_STATES, Tolerances
 from monitor.problem.layout import Layout
 from monitor.tape.tape import Instruction, Partial, Tape
 
@@ -21,6 +22,7 @@ class Accuracy(NamedTuple):
     order: int
     linear_terms: int
     tolerance: float
+    stiff: Tolerances
     largest_basis: int = 100
     """With more states, errors are kept in the plain box alone: Lohner's basis costs the cube of their number."""
 
@@ -42,6 +44,9 @@ class Program(NamedTuple):
     linear_terms: int
     tolerance: float
     largest_basis: int
+    stiff_worth: float
+    diagonal: NDArray[np.int64]
+    """The slots of the velocities' slopes by their own states."""
 
 
 class Doubleton(NamedTuple):
@@ -55,6 +60,8 @@ class Doubleton(NamedTuple):
     box: Table
     bend: Table
     peak: Table
+    zonotope: Table
+    """Which of the lane's two zonotopes holds the error, after a stiff step. Else 0."""
     whole: Table
     """All of the above, to copy a set at once."""
 
@@ -115,6 +122,10 @@ class Report(NamedTuple):
     pace: Table
     """A sum that is finite if all paces are."""
     clock: Table
+    rate: Table
+    motion: Table
+    steady: Table
+    """By atom, after a stiff step: a bit for each part of it on which the slope is never zero."""
 
 
 class Workspace(NamedTuple):
@@ -155,9 +166,9 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
     return Workspace(
         _program(layout, accuracy),
         Expansions(
-            _series(Precise, tape, accuracy.linear_terms),
-            _series(Ball, tape, accuracy.order),
-            _series(Ball, tape, accuracy.order),
+            build_series(Precise, tape, accuracy.linear_terms),
+            build_series(Ball, tape, accuracy.order),
+            build_series(Ball, tape, accuracy.order),
         ),
         scratch,
         _doubleton(layout),
@@ -173,6 +184,9 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
             drift_excess=Table.zeros(Lanes, 1),
             pace=Table.zeros(Lanes, 1),
             clock=Table.zeros(Ball, 1),
+            rate=Table.zeros(Lanes, 1),
+            motion=Table.zeros(Lanes, 1),
+            steady=Table.zeros(Lanes, atoms),
         ),
     )
 
@@ -196,11 +210,16 @@ def _program(layout: Layout, accuracy: Accuracy) -> Program:
         np.array(dynamics.slots, dtype=np.int64),
         np.array(atoms.slots, dtype=np.int64),
         tape.time,
-        *accuracy,
+        accuracy.order,
+        accuracy.linear_terms,
+        accuracy.tolerance,
+        accuracy.largest_basis,
+        accuracy.stiff.worth if tape.states <= MAX_STATES else np.inf,
+        np.array([partial.slot for partial in dynamics.partials if partial.row == partial.column], dtype=np.int64),
     )
 
 
-def _series(kind: type, tape: Tape, order: int) -> Series:
+def build_series(kind: type, tape: Tape, order: int) -> Series:
     slots = tape.size + len(tape.composed) * (order + 1)
     terms, derivatives = Table.zeros(kind, slots, order + 1), Table.zeros(Ball, order + 1, 2)
     series = Series(terms, Table.zeros(kind, order), Table.zeros(kind, order + 1), derivatives)
@@ -209,9 +228,14 @@ def _series(kind: type, tape: Tape, order: int) -> Series:
         entries = [(series.terms.array[slot, 0], balls[node]) for slot, node in tape.constants.items()]
         entries += [(series.inverses.array[k], arb(fmpq(1, k))) for k in range(1, order + 1)]
         for entry, ball in entries:
-            head, tail, radius = precise_parts(ball)
-            entry.T[:] = (head, tail, radius) if kind is Precise else (head, sum_above(abs(tail), radius))
+            store(entry, ball)
     return series
+
+
+def store(entry: Floats, ball: arb) -> None:
+    """Makes the vectors of a `Precise` or a `Ball`, along the first axis, enclose the ball."""
+    head, tail, radius = precise_parts(ball)
+    entry.T[:] = (head, tail, radius) if len(entry) == vectors_in(Precise) else (head, sum_above(abs(tail), radius))
 
 
 def _doubleton(layout: Layout) -> Doubleton:
@@ -224,6 +248,7 @@ def _doubleton(layout: Layout) -> Doubleton:
         (Ball, (n, 1)),
         (Ball, (n, 1)),
         (Lanes, (wide,)),
+        (Lanes, (1,)),
         (Lanes, (1,)),
     ]
     sizes = [vectors_in(kind) * int(np.prod(shape)) for kind, shape in shapes]

@@ -1,0 +1,71 @@
+"""The watched expressions on a stiff step: each lies in a band about a polynomial."""
+
+import math
+from collections.abc import Callable
+
+from flint import arb, arb_mat, arb_poly
+
+from monitor.flowpipe.control import ATOM_SLACK
+from monitor.flowpipe.core.curve import Curve, Fit, sign_of, unit_scale
+from monitor.flowpipe.core.lohner import UNIT, ZERO
+from monitor.flowpipe.core.stiff.collocation import PARTS
+from monitor.flowpipe.core.stiff.generator import Generator
+from monitor.flowpipe.core.stiff.ladder import column_of, size_of
+from monitor.logic.labels import SINGULAR, TANGENT
+from monitor.signs.search import is_steady
+
+
+class Band(Curve):
+    def __init__(self, values: list[arb_poly], own_slopes: Callable[[], list[arb]]) -> None:
+        super().__init__(values)
+        self._own_slopes = own_slopes
+
+    def value(self, skip: int, s: float) -> tuple[float, float]:
+        return (-math.inf, math.inf) if skip else super().value(0, s)
+
+    def has_own_slope(self, a: float, b: float) -> bool:
+        return is_steady(sum(bool(sign_of(x)) << part for part, x in enumerate(self._own_slopes())), PARTS, a, b)
+
+
+class Bands:
+    """`inside` bounds the errors. `forcing` and `ranges` are the generator's, for a bound no smaller."""
+
+    def __init__(self, generator: Generator, inside: arb_mat, forcing: list[arb], ranges: list[list[arb]]) -> None:
+        self._generator, self._inside, self._forcing, self._ranges = generator, inside, forcing, ranges
+        self._sizes, self._states = size_of(generator.terms), generator.path.states
+
+    def _carried(self, row: int) -> arb:
+        return sum((self._sizes[row, j] * self._inside[j, 0] for j in range(self._states)), ZERO)
+
+    def polynomials(self, watched: int) -> list[list[arb]]:
+        generator, row = self._generator, self._states + watched
+        main, *linear = (
+            list(
+                (
+                    generator.path.constants.basis.monomials * column_of(term[row, j] for term in generator.terms)
+                ).entries()
+            )
+            for j in range(self._states, generator.columns)
+        )
+        return [[main[0] + self._carried(row) + self._forcing[row], *main[1:]], *linear]
+
+    def fit(self, watched: int, tolerance: float) -> Fit:
+        n, row, terms = self._states, self._states + watched, self._generator.terms
+        radius, linear = self._carried(row) + self._forcing[row], self._sizes.tolist()[row][n + 1 :]
+        swing = sum((term[row, n] * UNIT for term in terms[1:]), sum(linear, radius))
+        values, signs = terms[0][row, n] + swing, set(map(sign_of, self._ranges[row]))
+        if not all(x.is_finite() for x in self._ranges[row]):
+            return Fit(SINGULAR, math.inf)
+        if sign := sign_of(values) or (len(signs) == 1 and signs.pop()):
+            return Fit(sign, 0.0)
+        if not values.is_finite():
+            return Fit(TANGENT, math.inf)
+        target = swing.rad() * tolerance * ATOM_SLACK + self._carried(row).rad() / 4
+        excess, scale = float(self._generator.radii[row, n].rad() / target) if target > 0 else 0.0, unit_scale([values])
+        band = Band([arb_poly(each) * scale for each in self.polynomials(watched)], lambda: self._own_slopes(row))
+        return Fit(TANGENT, excess, band, [float(width.abs_upper() * scale) for width in (radius, *linear)])
+
+    def _own_slopes(self, row: int) -> list[arb]:
+        """A band's slope says nothing of a solution's. That takes the field, which magnifies the error."""
+        speeds = [x + y for x, y in zip((self._sizes * self._inside).entries(), self._forcing, strict=True)]
+        return self._generator.slopes(self._inside, speeds)[row]

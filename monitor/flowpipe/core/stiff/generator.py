@@ -1,0 +1,104 @@
+"""Encloses, along the path, the linear equation that the error obeys, and what its nonlinearity adds."""
+
+from collections.abc import Iterable, Sequence
+
+from flint import arb, arb_mat
+
+from monitor.flowpipe.core.lohner import UNIT, ZERO
+from monitor.flowpipe.core.stiff.collocation import Path
+
+
+class Generator:
+    """By output and column. The columns are the states' errors, then 1, then the wide inputs.
+
+    Each entry is interpolated at the nodes. Its next Taylor term, over all parts of the step, bounds the error.
+    """
+
+    def __init__(self, path: Path) -> None:
+        paths, constants, n, basis = path.paths, path.constants, path.states, path.constants.basis
+        self.path, self.columns = path, n + len(path.starts)
+        self._over_parts = [path.taylor_terms(j, constants.parts) for j in range(len(path.starts))]
+        remainders = paths.reaching(basis.count, constants.degree if len(path.starts) > 1 else 0)
+        at_parts = zip(self._over_parts[0], constants.parts.points, strict=True)
+        expanded = [path.expand(variables, u, remainders, basis.count + 1, True) for variables, u in at_parts]
+        at_nodes = [path.taylor_terms(j, constants.nodes) for j in range(1, len(path.starts))]
+        values = [
+            self._entries(at, [each[node] for each in at_nodes], 0)
+            for node, at in enumerate(path.values(constants.nodes, paths.whole))
+        ]
+        tops = [
+            self._entries(at, [each[part] for each in self._over_parts[1:]], basis.count)
+            for part, at in enumerate(expanded)
+        ]
+        rows, balls = len(paths.outputs), basis.interpolation * arb_mat(values)
+        self.terms = [arb_mat(rows, self.columns, row) for row in balls.mid().tolist()]
+        noise = zip(*(balls - balls.mid()).tolist(), strict=True)
+        radii = [
+            sum(x, bound_of(top) * basis.node_product) for x, top in zip(noise, zip(*tops, strict=True), strict=True)
+        ]
+        self.radii = arb_mat(rows, self.columns, radii)
+        """How far the true entries may lie from those polynomials."""
+
+    def _entries(self, values: list[list[arb]], moved: list[list[list[arb]]], order: int) -> list[arb]:
+        """This Taylor term of each, row by row. The order is 0, or else above the path's degree."""
+        path, n = self.path, self.path.states
+        images = [path.images(values, each, order) for each in moved]
+        rows = [
+            [ZERO] * n + [values[slot][order], *(x[i] for x in images)] for i, slot in enumerate(path.paths.outputs)
+        ]
+        for row, column, slot, _ in path.paths.partials:
+            if column < n:
+                rows[row][column] = values[slot][order]
+        for i in range(n):
+            rows[i] = [x * path.half for x in rows[i]]
+            for j, polynomial in enumerate([values, *moved] if order == 0 else ()):
+                rows[i][n + j] -= polynomial[i][1]
+        return [x for row in rows for x in row]
+
+    def bound_forcing(self, errors: arb_mat, with_inputs: bool) -> tuple[list[arb], list[list[arb]]]:
+        """How far each output may lie from its row while the errors are within these, and its range on each part.
+
+        That is the entries' radii, and the remainder of order 2 on the line from the path to a solution.
+        """
+        path, bends, ranges = self.path, [], []
+        for part, u in enumerate(path.constants.parts.points):
+            reach = self._spread(part, errors.entries(), 0, with_inputs)
+            line = [[terms[0] + x, x] for terms, x in zip(self._over_parts[0][part], reach, strict=True)]
+            outputs = [
+                each[slot]
+                for each in [path.expand(line, u, path.paths.values, 3, False)]
+                for slot in path.paths.outputs
+            ]
+            # The value is added to show where it is undefined.
+            bends.append([terms[2] if terms[0].is_finite() else terms[0] for terms in outputs])
+            ranges.append([terms[0] for terms in outputs])
+        pairs = enumerate(zip(zip(*bends, strict=True), (self.radii * errors).entries(), strict=True))
+        forcing = [bound_of(bend) * (path.half if i < path.states else 1) + loose for i, (bend, loose) in pairs]
+        return forcing, [list(each) for each in zip(*ranges, strict=True)]
+
+    def slopes(self, errors: arb_mat, speeds: Sequence[arb]) -> list[list[arb]]:
+        """By output and part: along any solution, given bounds on the errors and on their speeds."""
+        path, found = self.path, []
+        for part, u in enumerate(path.constants.parts.points):
+            reaches = self._spread(part, errors.entries(), 0, True), self._spread(part, speeds, 1, True)
+            motion = [
+                [terms[0] + x, terms[1] + v] for terms, x, v in zip(self._over_parts[0][part], *reaches, strict=True)
+            ]
+            expanded = path.expand(motion, u, path.paths.values, 2, True)
+            found.append([expanded[slot][1] for slot in path.paths.outputs])
+        return [list(each) for each in zip(*found, strict=True)]
+
+    def _spread(self, part: int, errors: Sequence[arb], order: int, with_inputs: bool) -> list[arb]:
+        """By variable: how far this Taylor term of a solution may lie from the first polynomial's."""
+        n = self.path.states
+        spread = [*errors[:n], *[ZERO] * (len(self.path.starts[0]) - n)]
+        for polynomial in self._over_parts[1:] if with_inputs else ():
+            for direction, terms in enumerate(polynomial[part]):
+                spread[direction] += terms[order] * UNIT
+        return spread
+
+
+def bound_of(balls: Iterable[arb]) -> arb:
+    """A ball about zero that holds them all. It is not finite if one of them is not."""
+    sizes = [x.abs_upper() for x in balls]
+    return max(sizes) * UNIT if all(x.is_finite() for x in sizes) else arb("nan")

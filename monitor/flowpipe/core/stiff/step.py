@@ -1,0 +1,147 @@
+"""One stiff step on a set. docs/soundness-stiff.md derives it."""
+
+import math
+
+from flint import arb, arb_mat, ctx
+
+from monitor.arithmetic.exact import precision
+from monitor.flowpipe import stiffness
+from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE, growth_share
+from monitor.flowpipe.core.curve import Fit
+from monitor.flowpipe.core.lohner import UNIT, ZERO, Doubleton, Stepper, identity
+from monitor.flowpipe.core.step import Step
+from monitor.flowpipe.core.stiff.collocation import Path, constants_for
+from monitor.flowpipe.core.stiff.curves import Bands
+from monitor.flowpipe.core.stiff.generator import Generator, bound_of
+from monitor.flowpipe.core.stiff.ladder import Ladder, column_of, fastest_rate, larger, size_of
+from monitor.flowpipe.core.stiff.zonotope import reach, with_fresh
+from monitor.flowpipe.course import Brief
+from monitor.logic.labels import SINGULAR
+from monitor.problem.layout import Layout
+
+_SPARE_BITS = 64
+"""The defect cancels by as much as the model is stiff."""
+
+
+class StiffStep(Step):
+    stiff = True
+
+    def __init__(
+        self, layout: Layout, stepper: Stepper, start: Doubleton, now: float, length: float, brief: Brief
+    ) -> None:
+        super().__init__(start, brief, zooms=0)
+        degree, self._tolerances = stiffness.on_flint(ctx.prec)
+        self.order, self.linear_terms = stiffness.error_orders(degree)
+        self._bands: Bands | None = None
+        self._states, self._share = layout.tape.states, growth_share(length, brief.schedule.horizon)
+        sizes = [x.abs_upper() for x in start.hull[: self._states]]
+        self._peaks = list(map(max, start.peaks or sizes, sizes))
+        floor = max(sizes) * SCALE_FLOOR if max(sizes) > 0 else arb(2) ** -300
+        self._scale = [
+            max(x, floor, peak * self._tolerances.memory) for x, peak in zip(sizes, self._peaks, strict=True)
+        ]
+        # A switched model's settings are no part of the set.
+        settings = [terms[0] for terms in stepper.centre.coefficients[len(start.centre) : layout.tape.time]]
+        starts = [start.centre + settings, *start.linear.transpose().tolist()]
+        with precision(bits := ctx.prec + _SPARE_BITS):
+            self._try(Path(layout.path_tape(degree), constants_for(degree, bits), starts, now, length))
+
+    def _try(self, path: Path) -> None:
+        tolerances, start = self._tolerances, self.start
+        if not path.collocate(self._scale, tolerances.inside) or not all(
+            x.is_finite() for terms in path.terms for x in terms.entries()
+        ):
+            return
+        rows = zip(self._scale, path.terms[0].tolist(), strict=True)
+        self._scale = [max(size, *map(abs, terms)) for size, terms in rows]
+        self._targets = [
+            (size * tolerances.end + error.rad() * stiffness.CARRIED_SHARE + x.rad() * WIDTH_SHARE * self._share).mid()
+            for size, error, x in zip(self._scale, start.box, start.hull, strict=False)
+        ]
+        generator = Generator(path)
+        if not (rate := fastest_rate(generator)) < 2.0 ** (stiffness.MAX_LEVELS - 3):
+            return
+        self.symptoms = stiffness.Symptoms(rate / float(path.half), math.inf, tolerances.worth)
+        weights = [error + size * tolerances.inside * UNIT for error, size in zip(start.box, self._scale, strict=True)]
+        ladder = Ladder(generator, rate, self._whole(weights, UNIT), [target / 256 for target in self._targets])
+        self._enclose(generator, ladder)
+
+    def _whole(self, by_state: list[arb], rest: arb) -> arb_mat:
+        """With an entry for 1 and for each wide input."""
+        return column_of(by_state[: self._states] + [rest] * (1 + self.start.linear.ncols()))
+
+    def _enclose(self, generator: Generator, ladder: Ladder) -> None:
+        """Looks for a bound on the error inside the step that reproduces itself."""
+        start, assumed = self._whole(self.start.box, UNIT), self._whole([ZERO] * self._states, UNIT)
+        inside = ladder.descend(start, [start * 0] * len(ladder.rungs))
+        for _ in range(stiffness.MAX_WIDENINGS):
+            raised = [x * 1.5 + target / 16 * UNIT for x, target in zip(inside.entries(), self._targets, strict=False)]
+            assumed = larger(assumed, self._whole(raised, UNIT))
+            (forcing, ranges), dropped = generator.bound_forcing(assumed, True), ladder.dropped(assumed)
+            errors = ladder.climb(dropped, self._whole(forcing, ZERO))
+            inside = self._whole(ladder.descend(start, errors).entries(), UNIT)
+            if not all(x.is_finite() for x in (*inside.entries(), *errors[0].entries())):
+                return
+            if all(inside[i, 0].abs_upper() < assumed[i, 0].rad() for i in range(self._states)):
+                self._bands = Bands(generator, inside, forcing, ranges)
+                self._rate_errors(generator, ladder, dropped)
+                if self.remainder_excess <= MAX_EXCESS and self.tail_excess <= MAX_EXCESS:
+                    self._advance(generator.path, ladder, errors[0], inside)
+                return
+
+    def _rate_errors(self, generator: Generator, ladder: Ladder, dropped: list[arb_mat]) -> None:
+        """The excesses leave out the nonlinear term of the set's width, which no step can shrink."""
+        n, start = self._states, self.start
+        responses = [(rung.size * self._whole([ZERO] * n, UNIT)).entries() for rung in ladder.rungs]
+        own = [bound_of(each) * 2 for each in zip(*responses, strict=True)]
+        errors = ladder.climb(dropped, self._whole(generator.bound_forcing(self._whole(own, UNIT), False)[0], ZERO))
+        ends = [float(x.abs_upper() / target) for x, target in zip(errors[0].entries(), self._targets, strict=False)]
+        self.remainder_excess = max(ends) if math.isfinite(sum(ends)) else math.inf
+        self.tail_excess = max(
+            float(x.abs_upper() / (size * self._tolerances.inside + error.rad() + hull.rad() / 256))
+            for x, size, error, hull in zip(own, self._scale, start.box, start.hull, strict=False)
+        )
+
+    def _advance(self, path: Path, ladder: Ladder, error: arb_mat, inside: arb_mat) -> None:
+        """The top rung has one start only. Its constant term stands for it, and all others count as error."""
+        n, start, (top, *rest) = self._states, self.start, ladder.rungs[0].terms
+        # At the step's end, a path's terms are 2 and 0 by turns.
+        at_end = column_of(arb(2 - 2 * (k % 2)) for k in range(path.constants.degree))
+        ends = arb_mat(
+            [
+                [x + y + top[i, n + j] for i, (x, y) in enumerate(zip(first, (terms * at_end).entries(), strict=False))]
+                for j, (first, terms) in enumerate(zip(path.starts, path.terms, strict=True))
+            ]
+        ).transpose()
+        lost = zip((error + size_of(rest) * inside).entries(), reach(ends - ends.mid()), strict=False)
+        fresh, transition = [x + y for x, y in lost], arb_mat([row[:n] for row in top.tolist()[:n]]) + identity(n)
+        edges = start.generators
+        if edges is None:
+            edges = arb_mat(
+                [[x * start.error[j, 0].abs_upper() for j, x in enumerate(row)] for row in start.basis.tolist()]
+            )
+        carried = transition * edges
+        pairs = zip(reach(carried), (transition * column_of(start.box)).entries(), fresh, strict=True)
+        box = [min(framed.abs_upper(), boxed.abs_upper()) * UNIT + x for framed, boxed, x in pairs]
+        centre, slopes = [row[0] for row in ends.mid().tolist()], [row[1:] for row in ends.mid().tolist()]
+        hull = [x + sum((y * UNIT for y in row), e) for x, row, e in zip(centre, slopes, box, strict=True)]
+        wide, flat = start.linear.ncols(), [x for row in slopes for x in row]
+        linear = arb_mat(start.linear.nrows(), wide, flat + start.linear.entries()[n * wide :])
+        self.following = Doubleton(
+            centre + start.centre[n:],
+            linear,
+            identity(n),
+            column_of(box),
+            box,
+            hull + start.hull[n:],
+            with_fresh(carried, fresh, self._scale),
+            self._peaks,
+        )
+        parts = [(row, x.rad() / y.rad() ** 2) for row, x, y in zip(slopes, fresh, hull, strict=True) if y.rad() > 0]
+        self.bend = [sum(float(abs(row[j]) * share) for row, share in parts) for j in range(wide)]
+
+    def fit_of(self, atom: int) -> Fit:
+        return self._bands.fit(atom, self._tolerances.end) if self._bands else Fit(SINGULAR, math.inf)
+
+    def polynomials_of(self, watched: int) -> list[list[arb]]:
+        return self._bands.polynomials(watched) if self._bands else [[arb("nan")] * self.order]

@@ -1,0 +1,128 @@
+"""Encloses, along the path, the linear equation that the error obeys, and what its nonlinearity adds."""
+
+from monitor.arithmetic.balls import Ball, around_zero, exact, plus_product, widened
+from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import LANES
+from monitor.flowpipe.filter.stiff.collocation import evaluate, follow
+from monitor.flowpipe.filter.stiff.vectors import most, spread, transformed, up
+from monitor.flowpipe.filter.stiff.workspace import Constants, Generator, Path, Stiff
+from monitor.flowpipe.filter.taylor import expand
+from monitor.flowpipe.stiffness import DEGREE
+
+_ROUNDING = 600 * 2.0**-53
+"""Of an interpolation: each of 16 coefficients sums 16 values with weights up to 1/8, in 17 roundings."""
+
+
+@compiled
+def fit_generator(s: Stiff) -> None:
+    """Interpolates each entry at the nodes. Its term of order 16, over all parts of the step, bounds the error."""
+    program, path, constants, generator = s.program, s.path, s.constants, s.generator
+    n, half, parts, none = len(path.scale), path.time[1] / 2, path.over_parts.terms, program.outputs[:0]
+    for i in range(n):
+        for order in range(DEGREE + 1):
+            parts[i, order] = over_parts(constants, path.terms[0, i], order)
+        parts[i, 0] += path.centre[i].ball
+    parts[program.time, 0], parts[program.time, 1] = (
+        constants.parts[0] * path.time[1] + exact(path.time[0]),
+        exact(half),
+    )
+    expand(path.over_parts, program.remainders, none, LANES + 1)
+    evaluate(program, path, constants.nodes, program.values)
+    expand(path.balls, program.whole, none, 1)
+    for row in range(len(program.outputs)):
+        slot, factor = program.outputs[row], half if row < n else 1.0
+        values = path.exact.terms[slot, 0] * factor
+        values = values - path.slopes[row] if row < n else values
+        _fit(constants, generator, row, n, values.ball, parts[slot, LANES] * factor)
+    for index in range(len(program.partials)):
+        partial = program.partials[index]
+        if partial.column < n:
+            factor = half if partial.row < n else 1.0
+            derivative, top = path.balls.terms[partial.slot, 0] * factor, parts[partial.slot, LANES] * factor
+            _fit(constants, generator, partial.row, partial.column, derivative, top)
+    for column in range(len(path.starts)):
+        follow(program, path, constants.nodes, column)
+        _move(constants, path, column, DEGREE + 1)
+        for row in range(len(program.outputs)):
+            path.images[row, 1] = exact(0.0)
+        for index in range(len(program.partials)):
+            partial = program.partials[index]
+            top = path.images[partial.row, 1]
+            for order in range(DEGREE + 1):
+                top = plus_product(top, parts[partial.slot, LANES - order], path.moved[partial.column, order])
+            path.images[partial.row, 1] = top
+        for row in range(len(program.outputs)):
+            top = path.images[row, 1] * (half if row < n else 1.0)
+            _fit(constants, generator, row, n + 1 + column, path.images[row, 0], top)
+
+
+@compiled
+def _fit(constants: Constants, generator: Generator, row: int, column: int, values: Ball, top: Ball) -> None:
+    terms = generator.terms[row]
+    terms[column] = values.mid
+    terms[column] = transformed(constants.interpolation, terms, column)
+    noise = constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid))
+    generator.radii[row, column] = up(noise + constants.node_product * most(top.magnitude))
+
+
+@compiled
+def over_parts(constants: Constants, terms: Floats, order: int) -> Ball:
+    """A Taylor coefficient of a polynomial less its start, anywhere in each part."""
+    result = exact(0.0)
+    for k in range(DEGREE):
+        result = plus_product(result, constants.over_parts[k, order], terms[k])
+    return result
+
+
+@compiled
+def _move(constants: Constants, path: Path, column: int, orders: int) -> None:
+    """The Taylor coefficients of a wide input's polynomial, over the parts."""
+    for direction in range(len(path.moved)):
+        for order in range(orders):
+            term = exact(path.starts[column, direction] if order == 0 else 0.0)
+            if direction < len(path.scale):
+                term += over_parts(constants, path.terms[1 + column, direction], order)
+            path.moved[direction, order] = term
+
+
+@compiled
+def bound_forcing(s: Stiff, errors: Floats, with_inputs: bool) -> None:
+    """How far each output may lie from its row of the generator, while the states' errors are within these.
+
+    That is the entries' radii, and the remainder of order 2 on the line from the path to a solution.
+    """
+    program, path, forcing = s.program, s.path, s.bounds.forcing
+    n, tube, parts = len(path.scale), path.balls.terms, path.over_parts.terms
+    for direction in range(len(path.moved)):
+        tube[direction, 1] = around_zero(spread(errors[direction] if direction < n else 0.0))
+    for column in range(len(path.starts) if with_inputs else 0):
+        _move(s.constants, path, column, 1)
+        for direction in range(len(path.moved)):
+            tube[direction, 1] = widened(tube[direction, 1], path.moved[direction, 0].magnitude)
+    for direction in range(len(path.moved)):
+        tube[direction, 0] = parts[direction, 0] + tube[direction, 1]
+    tube[program.time, 0], tube[program.time, 1] = parts[program.time, 0], exact(0.0)
+    expand(path.balls, program.values, program.outputs[:0], 3)
+    for row in range(len(forcing)):
+        output = tube[program.outputs[row]]
+        # The value is added to show where it is undefined.
+        bound = most(output[2].magnitude + output[0].magnitude * 0.0) * (path.time[1] / 2 if row < n else 1.0)
+        for column in range(len(errors)):
+            bound += s.generator.radii[row, column] * errors[column]
+        forcing[row] = up(bound)
+
+
+@compiled
+def expand_slopes(s: Stiff, speeds: Floats) -> None:
+    """After `bound_forcing`: term 1 of each output is its slope along any solution, given the errors' speeds."""
+    program, path = s.program, s.path
+    tube, parts = path.balls.terms, path.over_parts.terms
+    for direction in range(len(path.moved)):
+        tube[direction, 1] = widened(parts[direction, 1], speeds[direction] if direction < len(path.scale) else 0.0)
+    for column in range(len(path.starts)):
+        _move(s.constants, path, column, 2)
+        for direction in range(len(path.moved)):
+            tube[direction, 1] = widened(tube[direction, 1], path.moved[direction, 1].magnitude)
+    tube[program.time, 1] = parts[program.time, 1]
+    expand(path.balls, program.values, program.outputs[:0], 2)

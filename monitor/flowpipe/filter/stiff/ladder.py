@@ -1,0 +1,105 @@
+"""The error's transitions over times that double, in plain doubles. `bounds.py` accounts for all that they miss."""
+
+import math
+
+from monitor.arithmetic.balls import if_positive
+from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.flowpipe.filter.stiff.vectors import spread, times_plus, total, transformed
+from monitor.flowpipe.filter.stiff.workspace import Constants, Generator, Ladder, Stiff
+
+_MAX_TERMS = 24
+_POWERS = 8
+
+
+@compiled
+def fastest_rate(s: Stiff) -> float:
+    """A guess at the spectral radius of the generator's absolute values, by the power method."""
+    n, sources, vector, image = len(s.path.scale), s.generator.sources, s.bounds.inside, s.bounds.spare
+    rate, growth = 0.0, 1.0
+    for i in range(n):
+        vector[i], rate = s.path.scale[i], max(rate, total(abs(s.generator.terms[i, i])))
+    for power in range(_POWERS):
+        image[:] = 0.0
+        for j in range(n):
+            for i in sources[j, 1 : 1 + sources[j, 0]]:
+                image[i] += total(abs(s.generator.terms[i, j])) * vector[j]
+        size = 1e-300
+        for i in range(n):
+            size = max(size, image[i] / s.path.scale[i])
+        for i in range(n):
+            vector[i] = image[i] / size
+        growth *= size if 2 * power >= _POWERS else 1.0
+    return max(rate, math.pow(growth, 2 / _POWERS))
+
+
+@compiled
+def lowest_rung(constants: Constants, generator: Generator, ladder: Ladder, levels: int, weights: Floats) -> None:
+    """The series in the short time tau: W_1 = tau G, and W_(m+1) = tau (W_m' + W_m G) / (m + 1), row by row.
+
+    A row ends once its next term, applied to the weights, is below its cutoff.
+    """
+    n, tau, sources = len(ladder.reached), math.ldexp(2.0, -levels), generator.sources
+    term, values, following = ladder.rows[0], ladder.rows[1], ladder.rows[2]
+    linear_rounding = (constants.numbers[0] * constants.numbers[0] * tau + 0.125) * ladder.rounding
+    for j in range(len(sources)):
+        for i in sources[j, 1 : 1 + sources[j, 0]]:
+            generator.values[i, j] = transformed(constants.values, generator.terms[i], j)
+    for i in range(n):
+        columns, rung, sizes = ladder.reached[i, 1 : 1 + ladder.reached[i, 0]], ladder.rungs[levels, i], ladder.sizes[i]
+        for j in range(n):
+            values[j] = spread(0.0)
+        for j in columns:
+            term[j], rung[j], sizes[j] = generator.terms[i, j] * tau, spread(0.0), spread(0.0)
+        for m in range(1, _MAX_TERMS):
+            for j in columns:
+                rung[j], sizes[j] = rung[j] + term[j], sizes[j] + abs(term[j])
+                values[j] = transformed(constants.values, term, j)
+            for j in columns:
+                value = transformed(constants.slopes, term, j)
+                for via in sources[j, 1 : 1 + sources[j, 0]]:
+                    value = times_plus(values[via], generator.values[via, j], value)
+                following[j] = value * (tau / (m + 1))
+            effect = spread(0.0)
+            for j in columns:
+                term[j] = transformed(constants.interpolation, following, j)
+                effect = times_plus(abs(term[j]), weights[j], effect)
+            if total(effect) < ladder.cutoffs[i] * tau:
+                break
+        for j in columns:
+            ladder.spill[i, j] = times_plus(sizes[j], linear_rounding, abs(term[j]))
+
+
+@compiled
+def double(constants: Constants, ladder: Ladder, level: int, is_shortest: bool) -> None:
+    """From the rung over 2^-level of the step to the next: (1 + second)(1 + first) - 1, interpolated at the nodes."""
+    reached, firsts, seconds, products = ladder.reached, ladder.firsts, ladder.rows[0], ladder.rows[1]
+    n, short, long, halves = len(reached), ladder.rungs[level], ladder.rungs[level - 1], constants.halves[level]
+    first, second, others = halves[int(is_shortest), 0], halves[int(is_shortest), 1], len(firsts) - n
+    for i in range(n):
+        for j in reached[i, 1 : 1 + reached[i, 0]]:
+            firsts[j, i] = transformed(first, short[i], j)
+    for i in range(n):
+        columns = reached[i, 1 : 1 + reached[i, 0]]
+        for j in columns:
+            seconds[j] = transformed(second, short[i], j)
+        # Two columns at once keep the multipliers busy.
+        for index in range(0, len(columns), 2):
+            j, k = columns[index], columns[min(index + 1, len(columns) - 1)]
+            left, right = firsts[j], firsts[k]
+            one, other = left[i] + seconds[j], right[i] + seconds[k]
+            for via in columns[: len(columns) - others]:
+                one, other = times_plus(seconds[via], left[via], one), times_plus(seconds[via], right[via], other)
+            products[j], products[k] = one, other
+        for j in columns:
+            long[i, j] = transformed(constants.interpolation, products, j)
+
+
+@compiled
+def image(constants: Constants, ladder: Ladder, level: int, row: int, vector: Floats) -> float:
+    """Bounds one row of the transition's effect on anything within the vector, wherever it starts. Not rounded up."""
+    entries = ladder.rungs[level, row]
+    result = abs(entries[row] + if_positive(constants.numbers[0], spread(0.0), spread(1.0))) * vector[row]
+    for j in ladder.reached[row, 1 : 1 + ladder.reached[row, 0]]:
+        result = times_plus(abs(entries[j]), 0.0 if j == row else vector[j], result)
+    return total(result)

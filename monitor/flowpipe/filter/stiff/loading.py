@@ -1,0 +1,41 @@
+"""Compiles the stiff step and builds its memory, when the kernel first asks for them."""
+
+import threading
+import time
+
+import numpy as np
+
+from monitor.flowpipe.filter.loading import keep_on_disk
+from monitor.flowpipe.filter.workspace import Workspace
+from monitor.flowpipe.stiffness import Tolerances
+from monitor.problem.layout import Layout
+
+_CLOSURE_WORDS = 1024
+_LOADING = threading.Lock()
+
+
+class Supplier:
+    """The kernel calls it for the address of the step's closure. It keeps that closure's memory alive."""
+
+    def __init__(self, layout: Layout, workspace: Workspace, tolerances: Tolerances) -> None:
+        self._layout, self._workspace, self._tolerances = layout, workspace, tolerances
+        self._memory: object = None
+        self._closure = np.zeros(_CLOSURE_WORDS, dtype=np.int64)
+        self.waited = 0.0
+        """The CPU time that this took. It is no job's."""
+
+    def __call__(self, _: int) -> float:
+        if self._memory is None:
+            started = time.thread_time()
+            with _LOADING:
+                from monitor.flowpipe.filter.stiff.step import stiff_kernel
+                from monitor.flowpipe.filter.stiff.workspace import build_stiff
+
+                keep_on_disk(stiff_kernel)
+                memory = self._workspace, build_stiff(self._layout, self._tolerances)
+                stiff_kernel(memory, self._closure)
+            self._memory, self.waited = memory, time.thread_time() - started
+        return float(self._closure.ctypes.data)
+
+    def thread_seconds(self, _: int) -> float:
+        return time.thread_time() - self.waited

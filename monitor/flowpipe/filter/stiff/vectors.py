@@ -1,0 +1,69 @@
+"""Small operations on a polynomial or a vector that fills the lanes."""
+
+import math
+
+from monitor.arithmetic.balls import TINY, Ball, Precise
+from monitor.arithmetic.simd.bridge import number, traced
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import LANES, Lanes, across, fma, lanes, larger, select
+from monitor.arithmetic.simd.tables import Table, read
+
+LARGEST = 2.0**200
+"""A step fails if a bound is larger. So no underflow, even times two bounds, comes near TINY."""
+
+
+@traced
+def times_plus(a: Lanes, b: Lanes | float, c: Lanes) -> Lanes:
+    return fma(a, b, c)
+
+
+@traced
+def spread(x: float) -> Lanes:
+    return lanes(x)
+
+
+@traced
+def _sum(x: Lanes) -> Lanes:
+    return across(x, lambda a, b: a + b)
+
+
+@traced
+def _most(x: Lanes) -> Lanes:
+    return across(select(x < math.inf, x, lanes(math.inf)), larger)
+
+
+@traced
+def _precise(head: Lanes, tail: Lanes, radius: Lanes) -> Precise:
+    return Precise(head, Ball(tail, radius))
+
+
+@compiled
+def total(x: Lanes) -> float:
+    return number(_sum(x), 0)
+
+
+@compiled
+def most(x: Lanes) -> float:
+    """Infinite if any is nan."""
+    return number(_most(x), 0)
+
+
+@compiled
+def up(x: float) -> float:
+    """An upper bound on a sum of products of nonnegative numbers, with up to 2^16 roundings along any path."""
+    return x * (1 + 2.0**-36) + TINY if x < LARGEST else math.inf
+
+
+@compiled
+def in_all_lanes(x: Precise, lane: int) -> Precise:
+    return _precise(number(x.head, lane), number(x.tail.mid, lane), number(x.tail.rad, lane))
+
+
+@compiled
+def transformed(matrix: Table, vectors: Table, index: int) -> Lanes:
+    """matrix * vectors[index], with 16 roundings at most along any path."""
+    even = odd = spread(0.0)
+    for k in range(0, LANES, 2):
+        even = times_plus(matrix[k], read(vectors, index, k), even)
+        odd = times_plus(matrix[k + 1], read(vectors, index, k + 1), odd)
+    return even + odd

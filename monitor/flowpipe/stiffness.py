@@ -1,0 +1,98 @@
+"""When a flowpipe takes stiff steps in place of Taylor's. It only guides. The filter compiles this too."""
+
+from typing import NamedTuple
+
+from monitor.flowpipe.progress import FIRST_PATIENCE, Progress
+
+STEP_WORK = 8.0
+"""A stiff step counts as so many of Taylor's."""
+MAX_STATES = 256
+"""Memory grows with the square of their number, and time with the cube."""
+MAX_LEVELS = 60
+"""Of doubling."""
+MAX_WIDENINGS = 6
+"""How often a step may raise its guess at the distance from its path to the solutions."""
+CARRIED_SHARE = 2.0**-14
+"""A step may add this share of the error so far. Oscillators compound a larger one."""
+GENERATORS_PER_STATE = 32
+
+DEGREE = 7
+"""Of the path, in the filter. On Flint it is the least."""
+MOTION_ORDER, MOTION_FLOOR = 4, 2.0**-20
+
+_CALM = 80.0
+"""Taylor's steps are short for stability's sake once the solution moves so much more slowly than it could."""
+_PAYS = 6.0
+_TRIAL = 12.0
+_STAY = 48
+
+
+class Tolerances(NamedTuple):
+    """Shares of a state's size."""
+
+    end: float
+    inside: float
+    """The path is far less accurate than the step's end."""
+    memory: float
+    """A state's size counts as at least this share of its greatest so far."""
+    worth: float
+    """Taylor's steps are more accurate, so they go on unless so many more would be needed."""
+
+
+def on_flint(bits: int) -> tuple[int, Tolerances]:
+    """The path's degree too. Cost grows with its fourth power, so accuracy rises no further after 128 bits."""
+    used = min(bits, 128)
+    return max(DEGREE, used // 10), Tolerances(
+        2.0 ** (-0.75 * used), 2.0 ** (-0.55 * used), 2.0 ** (-0.4 * used), bits**2
+    )
+
+
+def error_orders(degree: int) -> tuple[int, int]:
+    """How the errors at a step's end and inside it grow with its length."""
+    return 2 * degree - 2, degree + 1
+
+
+class Symptoms(NamedTuple):
+    rate: float
+    """A guess at the fastest rate of decay."""
+    motion: float
+    """Of a Taylor step: the greatest term of MOTION_ORDER, over its state's size or MOTION_FLOOR of the peak."""
+    worth: float
+    """As in `Tolerances`."""
+
+
+def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
+    """Picks the kind of the next step."""
+    rate, motion, worth = symptoms
+    spanned = (progress.end - progress.now) * rate
+    if not progress.stiff:
+        if (
+            kept
+            and motion < (spanned / _CALM) ** MOTION_ORDER
+            and progress.goal - progress.end > worth * progress.length
+        ):
+            progress.streak += 1
+        if progress.streak >= progress.patience:
+            progress.stiff, progress.streak, progress.rate = True, _STAY, rate
+            progress.length, progress.patience = max(2 * progress.length, _TRIAL / rate), 2 * progress.patience
+        return
+    progress.rate = rate if rate > 0 else progress.rate
+    if kept and spanned > _PAYS:
+        progress.streak, progress.patience = 0, FIRST_PATIENCE if spanned > 4 * _TRIAL else progress.patience
+    else:
+        progress.streak += 1
+    if progress.streak > _STAY or (not kept and progress.length * progress.rate < 2.0**-6):
+        return_to_taylor(progress)
+
+
+def return_to_taylor(progress: Progress) -> None:
+    if progress.stiff:
+        progress.stiff, progress.streak = False, 0
+        progress.length = min(progress.length, 2 / progress.rate) if progress.rate > 0 else progress.length
+
+
+def close_in(progress: Progress, share: float) -> None:
+    """A guard is in doubt from this share of a stiff step on. Only Taylor's steps can take it across."""
+    progress.length = (progress.end - progress.now) * (0.99 * share if share > 0 else 1 / 16)
+    if progress.length * progress.rate < 4:
+        return_to_taylor(progress)
