@@ -93,6 +93,9 @@ class Ball:
     def like(self, ball: "Ball") -> "Ball":
         return ball
 
+    def inverted(self, reciprocal: "Ball") -> "Ball":
+        return reciprocal
+
 
 @traced
 def exact(x: Lanes | float) -> Ball:
@@ -179,6 +182,11 @@ class Precise:
     def like(self, ball: Ball) -> "Precise":
         return Precise(ball.mid, around_zero(ball.rad))
 
+    def inverted(self, reciprocal: Ball) -> "Precise":
+        """For any y, 1/x = y + (1 - xy) / x."""
+        miss = (self.like(exact(1)) - self * reciprocal.mid).ball
+        return Precise(reciprocal.mid, miss * reciprocal)
+
 
 @traced
 def plus_product(total: Pack, a: Pack, b: Pack | Lanes | float) -> Pack:
@@ -189,6 +197,12 @@ def plus_product(total: Pack, a: Pack, b: Pack | Lanes | float) -> Pack:
 @traced
 def squared(x: Pack) -> Pack:
     return x.squared()
+
+
+@traced
+def inverted(x: Pack, reciprocal: Ball) -> Pack:
+    """1/x as accurately as its kind allows, given a ball around that."""
+    return x.inverted(reciprocal)
 
 
 @traced

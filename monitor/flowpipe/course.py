@@ -164,6 +164,7 @@ def why_end(progress: Progress, finished: bool, too_wide: bool, schedule: Schedu
         return Ending.OUT_OF_TIME
     if finished:
         return Ending.FINISHED
+    too_wide = too_wide or stiffness.is_outgrown(progress)
     ending = control.ending(progress.now, progress.length, too_wide, progress.work, progress.budget, schedule)
     return Ending.ENOUGH if progress.steps >= schedule.enough_steps and ending == Ending.RUNNING else ending
 

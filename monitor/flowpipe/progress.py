@@ -28,8 +28,11 @@ class Progress:
     end: float = 0.0
     """Of the step that is being tried."""
     stiff: bool = False
-    """The kind of the next step. `stiffness.py` picks it, with the help of the next three."""
+    """The kind of the next step. `stiffness.py` picks it, with the help of the next five."""
     rate: float = 0.0
+    taylor_span: float = 0.0
+    """The length of Taylor's steps, times the rate."""
+    failed_trials: int = 0
     streak: int = 0
     """Steps that spoke for the other kind."""
     patience: int = FIRST_PATIENCE

@@ -22,9 +22,13 @@ MOTION_ORDER, MOTION_FLOOR = 4, 2.0**-20
 
 _CALM = 80.0
 """Taylor's steps are short for stability's sake once the solution moves so much more slowly than it could."""
-_PAYS = 6.0
 _TRIAL = 12.0
-_STAY = 48
+"""The first stiff step spans so many of the fastest time constants."""
+_PAYS = 5.0
+"""A stiff step pays if it is so much longer than Taylor's."""
+_STAY = 256
+"""So many may fail to pay. Going back to Taylor's wraps the error in a box, which a fast phase would magnify."""
+_FAILED_TRIALS = 4
 
 
 class Tolerances(NamedTuple):
@@ -66,33 +70,38 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
     rate, motion, worth = symptoms
     spanned = (progress.end - progress.now) * rate
     if not progress.stiff:
-        if (
-            kept
-            and motion < (spanned / _CALM) ** MOTION_ORDER
-            and progress.goal - progress.end > worth * progress.length
-        ):
-            progress.streak += 1
+        is_calm = kept and motion < (min(spanned, _TRIAL) / _CALM) ** MOTION_ORDER
+        progress.streak += is_calm and progress.goal - progress.end > worth * progress.length
         if progress.streak >= progress.patience:
-            progress.stiff, progress.streak, progress.rate = True, _STAY, rate
-            progress.length, progress.patience = max(2 * progress.length, _TRIAL / rate), 2 * progress.patience
+            progress.stiff, progress.streak, progress.patience = True, _STAY - 3, 2 * progress.patience
+            progress.rate, progress.taylor_span = rate, min(spanned, 2.0)
+            progress.length = max(2 * progress.length, min(_TRIAL / rate, 16 * progress.length))
         return
     progress.rate = rate if rate > 0 else progress.rate
-    if kept and spanned > _PAYS:
-        progress.streak, progress.patience = 0, FIRST_PATIENCE if spanned > 4 * _TRIAL else progress.patience
+    if kept and spanned > _PAYS * progress.taylor_span:
+        progress.streak = progress.failed_trials = 0
+        progress.patience = FIRST_PATIENCE if spanned > 4 * _TRIAL else progress.patience
     else:
         progress.streak += 1
-    if progress.streak > _STAY or (not kept and progress.length * progress.rate < 2.0**-6):
+    if progress.streak > _STAY or (not kept and progress.length * progress.rate < progress.taylor_span / 64):
+        progress.failed_trials += not kept
         return_to_taylor(progress)
+
+
+def is_outgrown(progress: Progress) -> bool:
+    """Whether Taylor's steps will not do, and the set is too wide for stiff ones."""
+    is_far = progress.goal - progress.now > progress.budget * progress.length
+    return not progress.stiff and progress.failed_trials >= _FAILED_TRIALS and is_far
 
 
 def return_to_taylor(progress: Progress) -> None:
     if progress.stiff:
         progress.stiff, progress.streak = False, 0
-        progress.length = min(progress.length, 2 / progress.rate) if progress.rate > 0 else progress.length
+        progress.length = min(progress.length, progress.taylor_span / progress.rate)
 
 
 def close_in(progress: Progress, share: float) -> None:
     """A guard is in doubt from this share of a stiff step on. Only Taylor's steps can take it across."""
     progress.length = (progress.end - progress.now) * (0.99 * share if share > 0 else 1 / 16)
-    if progress.length * progress.rate < 4:
+    if progress.length * progress.rate < 2 * progress.taylor_span:
         return_to_taylor(progress)

@@ -50,7 +50,7 @@ from monitor.problem.windows import Timing
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 
-_LOOSE = Tolerances(end=2.0**-36, inside=2.0**-26, memory=2.0**-10, worth=100.0)
+_LOOSE = Tolerances(end=2.0**-36, inside=2.0**-24, memory=2.0**-10, worth=100.0)
 _TIGHT = Tolerances(end=2.0**-50, inside=2.0**-40, memory=2.0**-30, worth=20_000.0)
 POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54, stiff=_LOOSE)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arithmetic.balls import Ball, exact, if_positive, like, plus_product, squared
+from monitor.arithmetic.balls import Ball, exact, if_positive, inverted, like, plus_product, squared
 from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.functions import Function
 from monitor.arithmetic.quotients import quotient_derivatives
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes
@@ -41,12 +42,12 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
                 result = a[0]
             elif op == Op.COMPOSE:
                 result = _compose(series, instruction, k)
+            elif k == 0 and op == Op.SQUARE:
+                result = squared(a[0])
             elif k == 0 and op != Op.MULTIPLY:
-                result = (
-                    squared(a[0])
-                    if op == Op.SQUARE
-                    else like(zero, apply(instruction.function, c[instruction.argument, 0].ball))
-                )
+                argument = c[instruction.argument, 0]
+                value = apply(instruction.function, argument.ball)
+                result = inverted(argument, value) if instruction.function == Function.RECIPROCAL else like(zero, value)
             else:
                 # A product, half of a square, or the chain rule: y_k = (sum of j u_j f'(u)_(k-j)) / k.
                 count = (

@@ -12,7 +12,7 @@ from monitor.flowpipe.core.lohner import UNIT, ZERO, Doubleton, Stepper, identit
 from monitor.flowpipe.core.step import Step
 from monitor.flowpipe.core.stiff.collocation import Path, constants_for
 from monitor.flowpipe.core.stiff.curves import Bands
-from monitor.flowpipe.core.stiff.generator import Generator, bound_of
+from monitor.flowpipe.core.stiff.generator import Generator
 from monitor.flowpipe.core.stiff.ladder import Ladder, column_of, fastest_rate, larger, size_of
 from monitor.flowpipe.core.stiff.zonotope import reach, with_fresh
 from monitor.flowpipe.course import Brief
@@ -92,8 +92,7 @@ class StiffStep(Step):
     def _rate_errors(self, generator: Generator, ladder: Ladder, dropped: list[arb_mat]) -> None:
         """The excesses leave out the nonlinear term of the set's width, which no step can shrink."""
         n, start = self._states, self.start
-        responses = [(rung.size * self._whole([ZERO] * n, UNIT)).entries() for rung in ladder.rungs]
-        own = [bound_of(each) * 2 for each in zip(*responses, strict=True)]
+        own = ladder.descend(self._whole([ZERO] * n, UNIT), [each * 0 for each in dropped]).entries()
         errors = ladder.climb(dropped, self._whole(generator.bound_forcing(self._whole(own, UNIT), False)[0], ZERO))
         ends = [float(x.abs_upper() / target) for x, target in zip(errors[0].entries(), self._targets, strict=False)]
         self.remainder_excess = max(ends) if math.isfinite(sum(ends)) else math.inf

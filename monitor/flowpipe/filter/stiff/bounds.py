@@ -18,16 +18,17 @@ def enclose(s: Stiff, levels: int) -> bool:
     """Looks for a bound on the error inside the step that reproduces itself. Returns whether it found one."""
     b, n = s.bounds, len(s.path.scale)
     b.errors[: levels + 1] = 0.0
-    _descend(s.constants, s.ladder, b, levels)
     for i in range(n):
         b.assumed[i] = 0.0
+    _descend(s.constants, s.ladder, b, levels, b.assumed, b.own)
+    _descend(s.constants, s.ladder, b, levels, b.start, b.inside)
     for _ in range(MAX_WIDENINGS):
         for i in range(n):
             b.assumed[i] = up(max(b.assumed[i], 1.5 * b.inside[i] + b.targets[i] / 16))
         bound_forcing(s, b.assumed, True)
         _bound_dropped(s, levels)
         climb(s.constants, s.ladder, b, levels)
-        _descend(s.constants, s.ladder, b, levels)
+        _descend(s.constants, s.ladder, b, levels, b.start, b.inside)
         holds, size = True, 0.0
         for i in range(n):
             holds, size = holds and b.inside[i] < b.assumed[i], size + b.assumed[i] + b.inside[i]
@@ -92,11 +93,11 @@ def climb(constants: Constants, ladder: Ladder, b: Bounds, levels: int) -> None:
 
 
 @compiled
-def _descend(constants: Constants, ladder: Ladder, b: Bounds, levels: int) -> None:
+def _descend(constants: Constants, ladder: Ladder, b: Bounds, levels: int, start: Floats, inside: Floats) -> None:
     """Any time in the step is reached by some of the rungs, the longest first, and then by part of the lowest."""
-    n, inside, following = len(ladder.reached), b.inside, b.spare
+    n, following = len(ladder.reached), b.spare
     for i in range(n):
-        inside[i] = b.start[i]
+        inside[i] = start[i]
     for level in range(1, levels + 2):
         for i in range(n):
             if level <= levels:

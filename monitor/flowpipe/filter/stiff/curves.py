@@ -49,7 +49,7 @@ def fit_bands(s: Stiff, report: Report, lane: int, others: Lanes) -> None:
             label, excess = NEGATIVE, 0.0
         elif abs(middle) + reach < math.inf:
             target = reach * s.program.tolerances.end * ATOM_SLACK + total(carried) / 4
-            excess, any_open = (s.generator.radii[row, n] + total(cut)) / target, True
+            excess, any_open = (s.generator.cuts[row, n] + total(cut)) / target, True
         write(report.labels, atom, lane, label)
         write(report.atom_excess, atom, lane, excess)
         write(report.steady, atom, lane, 0.0)

@@ -62,8 +62,8 @@ def _fit(constants: Constants, generator: Generator, row: int, column: int, valu
     terms = generator.terms[row]
     terms[column] = values.mid
     terms[column] = transformed(constants.interpolation, terms, column)
-    noise = constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid))
-    generator.radii[row, column] = up(noise + constants.node_product * most(top.magnitude))
+    generator.cuts[row, column] = cut = constants.node_product * most(top.magnitude)
+    generator.radii[row, column] = up(cut + constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid)))
 
 
 @compiled
@@ -87,16 +87,18 @@ def _move(constants: Constants, path: Path, column: int, orders: int) -> None:
 
 
 @compiled
-def bound_forcing(s: Stiff, errors: Floats, with_inputs: bool) -> None:
+def bound_forcing(s: Stiff, errors: Floats, is_whole: bool) -> None:
     """How far each output may lie from its row of the generator, while the states' errors are within these.
 
-    That is the entries' radii, and the remainder of order 2 on the line from the path to a solution.
+    That is the entries' radii, and the remainder of order 2 on the line from the path to a solution. Unless it is
+    to be whole, it leaves out what no step can shrink: the rounding, and the wide inputs.
     """
     program, path, forcing = s.program, s.path, s.bounds.forcing
     n, tube, parts = len(path.scale), path.balls.terms, path.over_parts.terms
+    radii = s.generator.radii if is_whole else s.generator.cuts
     for direction in range(len(path.moved)):
         tube[direction, 1] = around_zero(spread(errors[direction] if direction < n else 0.0))
-    for column in range(len(path.starts) if with_inputs else 0):
+    for column in range(len(path.starts) if is_whole else 0):
         _move(s.constants, path, column, 1)
         for direction in range(len(path.moved)):
             tube[direction, 1] = widened(tube[direction, 1], path.moved[direction, 0].magnitude)
@@ -109,7 +111,7 @@ def bound_forcing(s: Stiff, errors: Floats, with_inputs: bool) -> None:
         # The value is added to show where it is undefined.
         bound = most(output[2].magnitude + output[0].magnitude * 0.0) * (path.time[1] / 2 if row < n else 1.0)
         for column in range(len(errors)):
-            bound += s.generator.radii[row, column] * errors[column]
+            bound += radii[row, column] * errors[column]
         forcing[row] = up(bound)
 
 

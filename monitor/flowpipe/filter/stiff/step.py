@@ -113,12 +113,6 @@ def _excesses(w: Workspace, s: Stiff, levels: int, lane: int) -> tuple[float, fl
     """At the end and inside. They leave out the nonlinear term of the set's width, which no step can shrink."""
     b, n, end, inside = s.bounds, len(s.path.scale), 0.0, 0.0
     for i in range(n):
-        b.own[i] = 0.0
-        for level in range(levels + 1):
-            sizes = spread(0.0)
-            for j in range(n, len(b.own)):
-                sizes += abs(s.ladder.rungs[level, i, j])
-            b.own[i] = max(b.own[i], 2 * total(sizes))
         width = number(w.current.hull[i].rad, lane)
         inside = max(inside, b.own[i] / (s.program.tolerances.inside * s.path.scale[i] + b.start[i] + width / 256))
     bound_forcing(s, b.own, False)

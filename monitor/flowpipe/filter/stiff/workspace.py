@@ -100,6 +100,8 @@ class Generator(NamedTuple):
     terms: Table
     radii: Floats
     """How far the true entry may lie from that polynomial."""
+    cuts: Floats
+    """The part of that which a shorter step would shrink."""
     values: Table
     sources: Integers
     """By column: the number of states whose row has an entry there, and then those."""
@@ -129,7 +131,7 @@ class Bounds(NamedTuple):
     assumed: Floats
     inside: Floats
     own: Floats
-    """A guess at the part of the error that the step itself causes."""
+    """The part of `inside` that the step itself causes. Until that is known, what it may be."""
     targets: Floats
     forcing: Floats
     dropped: Floats
@@ -193,6 +195,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
         ),
         Generator(
             Table.zeros(Lanes, outputs, columns),
+            np.zeros((outputs, columns)),
             np.zeros((outputs, columns)),
             Table.zeros(Lanes, n, columns),
             _listed(entries.T),
