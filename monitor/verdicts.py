@@ -57,7 +57,7 @@ _ADVICE = {
     "End the windows sooner, or add a mode in which the motion has come to rest.",
     Reason.CHATTERING: "Both sides of a switch push towards it, so the solution would slide along it. "
     "Give the switch a hysteresis with two modes, or add a mode for the sliding motion.",
-    Reason.BUDGET: "The work budget ran out, as it does on a stiff model, a very long horizon or a very wide box. "
+    Reason.BUDGET: "The work budget ran out, as it does on a fast oscillation, a very long horizon or a very wide box. "
     "Remove the fastest time scale, use a smaller box, or raise max_steps, max_flint_steps and max_pieces.",
     Reason.TIME_LIMIT: "The job passed its time limit. Raise time_limit and run it again.",
     Reason.WORKER_DIED: "The job kept killing its worker. Give the workers more memory and run it again.",

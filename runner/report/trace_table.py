@@ -22,7 +22,7 @@ _WHY = {
     Reason.GRAZING: "it cannot be told whether an event fires, or which of several fires first",
     Reason.ZENO: "events pile up in finite time, or set each other off for ever",
     Reason.CHATTERING: "both sides of a switch push towards it",
-    Reason.BUDGET: "the work budget ran out, as it does on a stiff model. Raise max_steps or max_flint_steps",
+    Reason.BUDGET: "the work budget ran out, as it does on a fast oscillation. Raise max_steps or max_flint_steps",
     Reason.TIME_LIMIT: "the time limit was passed. Raise time_limit",
 }
 

@@ -274,7 +274,7 @@ def test_a_slow_crossing_at_a_kink_ends_in_few_steps(arithmetic, method):
 
 
 def test_the_time_limit_ends_a_flowpipe_that_no_budget_would(arithmetic):
-    stiff = Model({"x": "-1e8*(x - cos(t))"}, {"x": 0})
+    whirl = Model({"x": "-1e8*y", "y": "1e8*x"}, {"x": 1, "y": 0})
     settings = Settings(arithmetic=arithmetic, max_steps=10**12, max_flint_steps=10**12, time_limit=0.2)
-    result = verify(stiff, "G[0,100] x < 2", settings)
+    result = verify(whirl, "G[0,100] x < 2", settings)
     assert (result.verdict, result.cause, result.reason) == ("Unknown", "Aborted", "time_limit")
