@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from monitor.arithmetic.exact import precision
 from monitor.language.model import System
 from monitor.problem.starts import Starts
 from monitor.switching.automaton import Automaton
@@ -56,6 +57,8 @@ class Layout:
 
     def path_tape(self, degree: int) -> PathTape:
         """Its variables have the same slots."""
-        if degree not in self._path_tapes:
-            self._path_tapes[degree] = PathTape.of(Tape(self.tape.graph, *self._flow, path_degree=degree))
+        # The graph may grow, so threads take turns.
+        with precision(64):
+            if degree not in self._path_tapes:
+                self._path_tapes[degree] = PathTape.of(Tape(self.tape.graph, *self._flow, path_degree=degree))
         return self._path_tapes[degree]

@@ -106,7 +106,7 @@ def fit(stepper: Stepper, step: Expansion, atom: Outputs, conclusive: bool, devi
     stepper.tube.expand(atom.instructions, 1)
     values = deviation.widened(stepper.tube.coefficients[atom.slots[0]][0])
     if not values.is_finite():
-        return Fit(UNDEFINED, 0.0) if _is_undefined(stepper, atom) else Fit(SINGULAR, math.inf)
+        return Fit(UNDEFINED, 0.0) if is_undefined(stepper.tube.coefficients, atom) else Fit(SINGULAR, math.inf)
     if sign_of(values) or conclusive:
         return Fit(sign_of(values) or TANGENT, 0.0)
     found = _fit_curve(stepper, step, atom, deviation)
@@ -176,12 +176,8 @@ def _range_at_kink(stepper: Stepper, atom: Outputs, order: int) -> arb:
     return tube[atom.slots[0]][0]
 
 
-def _is_undefined(stepper: Stepper, atom: Outputs) -> bool:
-    return any(
-        is_outside_domain(i.function, stepper.tube.coefficients[i.argument][0])
-        for i in atom.instructions
-        if i.op is Op.APPLY
-    )
+def is_undefined(terms: list[list[arb]], atom: Outputs) -> bool:
+    return any(is_outside_domain(i.function, terms[i.argument][0]) for i in atom.instructions if i.op is Op.APPLY)
 
 
 def sign_of(ball: arb) -> Label:

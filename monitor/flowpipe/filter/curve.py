@@ -82,6 +82,10 @@ def fit_curves(w: Workspace) -> None:
             curve[0, k] = hull[slot, k]
         curve[0, order] = tube[slot, order]
         values = swept_range(curve[0], order + 1)
+        for j in range(wide):
+            # A stiff step may have left terms here.
+            for k in range(w.program.linear_terms, order + 1):
+                curve[1 + j, k] = exact(0.0)
         for k in range(w.program.linear_terms if wide else 0):
             gradient, term = gradients[k + 1, n + atom], centre[slot, k].ball
             for i in range(n):

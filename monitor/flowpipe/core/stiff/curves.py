@@ -6,12 +6,12 @@ from collections.abc import Callable
 from flint import arb, arb_mat, arb_poly
 
 from monitor.flowpipe.control import ATOM_SLACK
-from monitor.flowpipe.core.curve import Curve, Fit, sign_of, unit_scale
+from monitor.flowpipe.core.curve import Curve, Fit, is_undefined, sign_of, unit_scale
 from monitor.flowpipe.core.lohner import UNIT, ZERO
 from monitor.flowpipe.core.stiff.collocation import PARTS
-from monitor.flowpipe.core.stiff.generator import Generator
+from monitor.flowpipe.core.stiff.generator import Generator, Terms
 from monitor.flowpipe.core.stiff.ladder import column_of, size_of
-from monitor.logic.labels import SINGULAR, TANGENT
+from monitor.logic.labels import SINGULAR, TANGENT, UNDEFINED
 from monitor.signs.search import is_steady
 
 
@@ -28,10 +28,10 @@ class Band(Curve):
 
 
 class Bands:
-    """`inside` bounds the errors. `forcing` and `ranges` are the generator's, for a bound no smaller."""
+    """`inside` bounds the errors. `forcing` and `tubes` are the generator's, for a bound no smaller."""
 
-    def __init__(self, generator: Generator, inside: arb_mat, forcing: list[arb], ranges: list[list[arb]]) -> None:
-        self._generator, self._inside, self._forcing, self._ranges = generator, inside, forcing, ranges
+    def __init__(self, generator: Generator, inside: arb_mat, forcing: list[arb], tubes: list[Terms]) -> None:
+        self._generator, self._inside, self._forcing, self._tubes = generator, inside, forcing, tubes
         self._sizes, self._states = size_of(generator.terms), generator.path.states
 
     def _carried(self, row: int) -> arb:
@@ -53,9 +53,12 @@ class Bands:
         n, row, terms = self._states, self._states + watched, self._generator.terms
         radius, linear = self._carried(row) + self._forcing[row], self._sizes.tolist()[row][n + 1 :]
         swing = sum((term[row, n] * UNIT for term in terms[1:]), sum(linear, radius))
-        values, signs = terms[0][row, n] + swing, set(map(sign_of, self._ranges[row]))
-        if not all(x.is_finite() for x in self._ranges[row]):
-            return Fit(SINGULAR, math.inf)
+        atom = self._generator.path.paths.tape.each_atom[watched]
+        ranges = [tube[atom.slots[0]][0] for tube in self._tubes]
+        values, signs = terms[0][row, n] + swing, set(map(sign_of, ranges))
+        if not all(x.is_finite() for x in ranges):
+            never_defined = all(is_undefined(tube, atom) for tube in self._tubes)
+            return Fit(UNDEFINED, 0.0) if never_defined else Fit(SINGULAR, math.inf)
         if sign := sign_of(values) or (len(signs) == 1 and signs.pop()):
             return Fit(sign, 0.0)
         if not values.is_finite():

@@ -7,6 +7,9 @@ from flint import arb, arb_mat
 from monitor.flowpipe.core.lohner import UNIT, ZERO
 from monitor.flowpipe.core.stiff.collocation import Path
 
+Terms = list[list[arb]]
+"""By slot and order."""
+
 
 class Generator:
     """By output and column. The columns are the states' errors, then 1, then the wide inputs.
@@ -55,26 +58,23 @@ class Generator:
                 rows[i][n + j] -= polynomial[i][1]
         return [x for row in rows for x in row]
 
-    def bound_forcing(self, errors: arb_mat, with_inputs: bool) -> tuple[list[arb], list[list[arb]]]:
-        """How far each output may lie from its row while the errors are within these, and its range on each part.
-
-        That is the entries' radii, and the remainder of order 2 on the line from the path to a solution.
-        """
-        path, bends, ranges = self.path, [], []
+    def tubes(self, errors: arb_mat, with_inputs: bool) -> list[Terms]:
+        """For each part: the expansion to order 2, on the lines from the path to all that is within these errors."""
+        path, tubes = self.path, []
         for part, u in enumerate(path.constants.parts.points):
             reach = self._spread(part, errors.entries(), 0, with_inputs)
             line = [[terms[0] + x, x] for terms, x in zip(self._over_parts[0][part], reach, strict=True)]
-            outputs = [
-                each[slot]
-                for each in [path.expand(line, u, path.paths.values, 3, False)]
-                for slot in path.paths.outputs
-            ]
-            # The value is added to show where it is undefined.
-            bends.append([terms[2] if terms[0].is_finite() else terms[0] for terms in outputs])
-            ranges.append([terms[0] for terms in outputs])
-        pairs = enumerate(zip(zip(*bends, strict=True), (self.radii * errors).entries(), strict=True))
-        forcing = [bound_of(bend) * (path.half if i < path.states else 1) + loose for i, (bend, loose) in pairs]
-        return forcing, [list(each) for each in zip(*ranges, strict=True)]
+            tubes.append(path.expand(line, u, path.paths.values, 3, False))
+        return tubes
+
+    def bound_forcing(self, errors: arb_mat, tubes: list[Terms]) -> list[arb]:
+        """How far each output may lie from its row: by the entries' radii, and by the remainder of order 2."""
+        path, forcing = self.path, []
+        for row, (slot, loose) in enumerate(zip(path.paths.outputs, (self.radii * errors).entries(), strict=True)):
+            # The value shows where it is undefined.
+            bend = bound_of(tube[slot][2 if tube[slot][0].is_finite() else 0] for tube in tubes)
+            forcing.append(bend * (path.half if row < path.states else 1) + loose)
+        return forcing
 
     def slopes(self, errors: arb_mat, speeds: Sequence[arb]) -> list[list[arb]]:
         """By output and part: along any solution, given bounds on the errors and on their speeds."""

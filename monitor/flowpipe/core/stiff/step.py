@@ -77,13 +77,14 @@ class StiffStep(Step):
         for _ in range(stiffness.MAX_WIDENINGS):
             raised = [x * 1.5 + target / 16 * UNIT for x, target in zip(inside.entries(), self._targets, strict=False)]
             assumed = larger(assumed, self._whole(raised, UNIT))
-            (forcing, ranges), dropped = generator.bound_forcing(assumed, True), ladder.dropped(assumed)
+            tubes, dropped = generator.tubes(assumed, with_inputs=True), ladder.dropped(assumed)
+            forcing = generator.bound_forcing(assumed, tubes)
             errors = ladder.climb(dropped, self._whole(forcing, ZERO))
             inside = self._whole(ladder.descend(start, errors).entries(), UNIT)
             if not all(x.is_finite() for x in (*inside.entries(), *errors[0].entries())):
                 return
             if all(inside[i, 0].abs_upper() < assumed[i, 0].rad() for i in range(self._states)):
-                self._bands = Bands(generator, inside, forcing, ranges)
+                self._bands = Bands(generator, inside, forcing, tubes)
                 self._rate_errors(generator, ladder, dropped)
                 if self.remainder_excess <= MAX_EXCESS and self.tail_excess <= MAX_EXCESS:
                     self._advance(generator.path, ladder, errors[0], inside)
@@ -92,13 +93,14 @@ class StiffStep(Step):
     def _rate_errors(self, generator: Generator, ladder: Ladder, dropped: list[arb_mat]) -> None:
         """The excesses leave out the nonlinear term of the set's width, which no step can shrink."""
         n, start = self._states, self.start
-        own = ladder.descend(self._whole([ZERO] * n, UNIT), [each * 0 for each in dropped]).entries()
-        errors = ladder.climb(dropped, self._whole(generator.bound_forcing(self._whole(own, UNIT), False)[0], ZERO))
+        own = ladder.descend(self._whole([ZERO] * n, UNIT), [each * 0 for each in dropped])
+        forcing = generator.bound_forcing(own, generator.tubes(own, with_inputs=False))
+        errors = ladder.climb(dropped, self._whole(forcing, ZERO))
         ends = [float(x.abs_upper() / target) for x, target in zip(errors[0].entries(), self._targets, strict=False)]
         self.remainder_excess = max(ends) if math.isfinite(sum(ends)) else math.inf
         self.tail_excess = max(
             float(x.abs_upper() / (size * self._tolerances.inside + error.rad() + hull.rad() / 256))
-            for x, size, error, hull in zip(own, self._scale, start.box, start.hull, strict=False)
+            for x, size, error, hull in zip(own.entries(), self._scale, start.box, start.hull, strict=False)
         )
 
     def _advance(self, path: Path, ladder: Ladder, error: arb_mat, inside: arb_mat) -> None:

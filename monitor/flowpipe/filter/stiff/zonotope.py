@@ -95,12 +95,13 @@ def _wrap_smaller_half(z: Zonotopes, generators: Table, scale: Floats) -> None:
 
 @compiled
 def _measure(norms: Table, generators: Table, scale: Floats) -> None:
-    """Squares of lengths, in the states' own scales."""
+    """Squares of lengths, in the states' own scales. Only a free place has 0, whatever underflows."""
     for group in range(len(norms)):
         result = spread(0.0)
         for i in range(len(generators)):
             scaled = generators[i, group] * (1 / scale[i])
             result = times_plus(scaled, scaled, result)
+            result += if_positive(abs(generators[i, group]), spread(1e-300), spread(0.0))
         norms[group] = result
 
 
