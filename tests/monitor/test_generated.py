@@ -3,17 +3,20 @@
 GENERATED_CASES=600 pytest -s tests/monitor/test_generated.py  scales the run up and prints its tally.
 """
 
+import os
 from decimal import Decimal
 
 import mpmath
 import pytest
 
+from monitor.flowpipe.attempt import CAREFUL, QUICK, flint_level
 from tests.monitor.generated.conserved import ConservedScenario
 from tests.monitor.generated.cross_checks import ENOUGH_FOR_SHARES, cross_check
 from tests.monitor.generated.oracle import truth
 from tests.monitor.generated.scenario import Scenario
 from tests.monitor.generated.series import evaluate
 from tests.monitor.generated.singular import Reclocked, SingularScenario
+from tests.monitor.generated.stiff import TIMES, StiffScenario
 from tests.monitor.generated.trajectory import Trajectory
 
 _FUNCTIONS = """sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 exprel log ln log2 log10 log1p
@@ -38,6 +41,32 @@ def test_no_contradiction_at_a_singular_start_or_a_conserved_sum(scenario):
     if tally["cases"] >= 60:
         assert min(tally["Valid"], tally["Unsat"]) > 0.15 * tally["cases"]
         assert tally["oracle abstained"] < 0.15 * tally["oracle answered"]
+
+
+def test_no_contradiction_on_a_stiff_model():
+    tally, failures = cross_check(StiffScenario, default_count=40)
+    assert not failures, "\n\n".join(failures[:5])
+    if tally["cases"] >= 40:
+        assert tally["the model takes stiff steps"] > 0.6 * tally["cases"]
+        assert tally["Valid"] + tally["Unsat"] > 0.6 * tally["cases"]
+        assert min(tally["Valid"], tally["Unsat"]) > 0.15 * tally["cases"]
+        assert tally["oracle abstained"] < 0.15 * tally["oracle answered"]
+
+
+def test_stiff_flowpipes_hold_the_solutions():
+    """A verdict seldom turns on the last digits of a bound. This checks them all, with a new model for each case."""
+    first, count = int(os.environ.get("GENERATED_FIRST", 0)), int(os.environ.get("GENERATED_CASES", 16))
+    misses, followed = [], 0
+    for seed in range(first, first + count):
+        scenario = StiffScenario(seed)
+        levels = [QUICK, CAREFUL] + [flint_level(64)] * (seed % 16 == 1)
+        surveys = {level: scenario.survey(level) for level in levels}
+        misses += [(seed, level, miss) for level, found in surveys.items() for miss in scenario.misses(found)[:1]]
+        quick = surveys[QUICK]
+        followed += quick.rows == len(TIMES) and quick.attempt.work > quick.attempt.steps
+    print(f"\n{count} models, {followed} followed to the end with stiff steps")
+    assert not misses
+    assert count < 16 or followed > 0.5 * count
 
 
 @pytest.mark.parametrize("function", _FUNCTIONS.split())

@@ -1,0 +1,305 @@
+"""Stiff flowpipes against closed forms. Their bounds must hold the solution, and be narrow, at many times in a step.
+
+Taylor's steps alone would need 50,000 or more for each, so a count of steps shows that stiff ones were taken.
+"""
+
+from fractions import Fraction
+from functools import cache
+
+import mpmath
+import numpy as np
+import pytest
+from mpmath import cos, exp, mpf
+
+from monitor import Model, Problem, Settings, Verdict, trace, verify, verify_boxes
+from monitor.flowpipe.attempt import CAREFUL, QUICK, flint_level
+from tests.monitor.surveying import survey
+
+FLINT = flint_level(64)
+LEVELS = {"quick": QUICK, "careful": CAREFUL, "flint": FLINT}
+WIDTHS = {QUICK: 3e-6, CAREFUL: 3e-10, FLINT: 3e-9}
+"""Shares of a state's greatest size."""
+L = 10**6
+"""The fast rate, which the models write as 1e6."""
+
+
+@pytest.fixture(autouse=True)
+def many_digits():
+    with mpmath.workdps(40):
+        yield
+
+
+@pytest.fixture(params=LEVELS)
+def level(request):
+    return LEVELS[request.param]
+
+
+def times_up_to(end, level=QUICK):
+    """Evenly spread, and crowded towards 0, where the fast modes die out."""
+    count = 41 if level.on_flint else 199
+    early = {Fraction(end) * Fraction(2, 3) ** i for i in range(40)}
+    return sorted(early | {Fraction(end) * i / count for i in range(count)})
+
+
+def assert_bounds(ranges, times, solutions, width, spread=1):
+    """They hold each solution, and are no wider than `spread` times the solutions' range, plus `width`."""
+    values = np.array([[solution(mpf(t.numerator) / t.denominator) for t in times] for solution in solutions])
+    least, most, low, high = values.min(axis=0), values.max(axis=0), ranges[..., 0], ranges[..., 1]
+    assert not np.isnan(ranges).any()
+    missed = ~((low <= least) & (most <= high))
+    assert not missed.any(), [(float(times[row]), state) for row, state in np.argwhere(missed)]
+    excess = (high - low - spread * (most - least)) / abs(values).max(axis=(0, 1))
+    print("W", float(excess.max()), width)
+    assert float(excess.max()) <= width
+
+
+def assert_follows(model, times, solutions, level, steps, spread=1):
+    found = survey(model, times, level)
+    print("S", found.attempt.steps, found.attempt.work, steps)
+    assert found.rows == len(times)
+    assert_bounds(found.ranges, times, solutions, WIDTHS[level], spread)
+    assert found.attempt.steps <= steps
+
+
+def defective(t):
+    gain, slow, fast = mpf(L) / (L - 1), exp(-t), exp(-L * t)
+    return gain**2 * slow - (gain**2 + L * gain * t) * fast, gain * (slow - fast), slow
+
+
+def spiral(t):
+    rate = mpmath.mpc(-L, 3 * L)
+    point = rate / (rate + 1) * (exp(-t) - exp(rate * t))
+    return point.real, point.imag, exp(-t)
+
+
+def mixed(t):
+    return exp(-t) + exp(-(2 * L + 1) * t), exp(-t) - exp(-(2 * L + 1) * t)
+
+
+def kaps(t, start=1, rate=1):
+    y = start * exp(-rate * t)
+    return y * y, y
+
+
+def cubic(t):
+    fast = exp(-L * t)
+    return (cos(t) + fast / mpmath.sqrt(2 - fast**2),)
+
+
+CLOSED_FORMS = {
+    "defective": ({"x": "1e6*(y - x)", "y": "1e6*(z - y)", "z": "-z"}, [0, 0, 1], defective),
+    "complex": ({"x": "1e6*(z - x - 3*y)", "y": "1e6*(3*(x - z) - y)", "z": "-z"}, [0, 0, 1], spiral),
+    "Prothero-Robinson": ({"x": "-1e6*(x - cos(t)) - sin(t)"}, [2], lambda t: [cos(t) + exp(-L * t)]),
+    "Kaps": ({"x": "1e6*(y^2 - x) - 2*x", "y": "x - y - y^2"}, [1, 1], kaps),
+    "fast off the axes": ({"x": "1e6*(y - x) - x", "y": "1e6*(x - y) - y"}, [2, 0], mixed),
+    "cubic": ({"x": "-1e6*(x - cos(t) + (x - cos(t))^3) - sin(t)"}, [2], cubic),
+    "a rate of 1e12": ({"x": "-1e12*(x - cos(t)) - sin(t)"}, [2], lambda t: [cos(t) + exp(-L * L * t)]),
+    "a varying rate": ({"x": "-1e6*(1.1 + sin(5*t))*(x - cos(t)) - sin(t)"}, [1], lambda t: [cos(t)]),
+}
+ON_FLINT_TOO = ["defective", "complex", "Prothero-Robinson", "Kaps"]
+
+
+def closed_form(name):
+    dynamics, initial, solution = CLOSED_FORMS[name]
+    return Model(dynamics, dict(zip(dynamics, initial, strict=True))), solution
+
+
+@pytest.mark.parametrize(
+    ("name", "level"),
+    [(name, level) for name in CLOSED_FORMS for level in LEVELS if level != "flint" or name in ON_FLINT_TOO],
+    indirect=["level"],
+)
+def test_closed_forms(name, level):
+    model, solution = closed_form(name)
+    assert_follows(model, times_up_to(2, level), [solution], level, steps=600)
+
+
+def test_a_step_is_tighter_at_its_end():
+    """The end's accuracy is seen once Taylor's steps go on from it, as they do after an event."""
+    dynamics, initial, solution = CLOSED_FORMS["Kaps"]
+    events = {"mark": {"at": 1, "set": {"seen": "y"}}}
+    model = Model(dynamics | {"seen": "0"}, dict(zip("xy", initial, strict=True)) | {"seen": 0}, events=events)
+    times = [1 + Fraction(1, 10**8)]
+    found = survey(model, times, QUICK, {"seen": "seen"})
+    assert_bounds(found.ranges, times, [lambda _: solution(mpf(1))[1:]], 3e-9)
+
+
+def turning(push):
+    """The fast rate passes 0 at t = 1. From then on it magnifies the push."""
+
+    def solution(t):
+        scale = mpmath.sqrt(mpf(L) / 2)
+        gathered = mpmath.erfc(scale * (1 - t)) - mpmath.erfc(scale)
+        return [cos(t) + mpf(push) * exp((scale * (t - 1)) ** 2) * gathered * mpmath.sqrt(mpmath.pi) / (2 * scale)]
+
+    return Model({"x": f"1e6*(t - 1)*(x - cos(t)) - sin(t) + {push}"}, {"x": 1}), solution
+
+
+def test_a_fast_mode_that_turns_unstable(level):
+    model, solution = turning("1e-9")
+    before, after = times_up_to(1, level)[1:], [1 + Fraction(i, 4000) for i in range(1, 25)]
+    found = survey(model, before + after, level)
+    print("S", found.attempt.steps)
+    assert found.rows == len(before + after)
+    assert_bounds(found.ranges[: len(before)], before, [solution], WIDTHS[level])
+    assert_bounds(found.ranges[len(before) :], after, [solution], 1e-3)
+    assert found.attempt.steps <= 2000
+
+
+def test_no_step_passes_over_an_unstable_stretch(arithmetic):
+    """The push is far below rounding, and takes the solution away all the same, near t = 1.013."""
+    settings = Settings(arithmetic=arithmetic, max_bits=64, max_flint_steps=1 if arithmetic == "auto" else 2000)
+    model, _ = turning("1e-30")
+    assert verify(model, "G[0,2] abs(x - cos(t)) < 1", settings).verdict is not Verdict.VALID
+
+
+@cache
+def van_der_pol_series():
+    """Of the solution through x = 2 with no fast part. Each sweep solves for y with the last sweep's y'."""
+    order = 60
+    y = [mpf(0)] * (order + 1)
+    for _ in range(12):
+        x, damping = [mpf(2)], []
+        for k in range(order):
+            damping.append(1000 * ((k == 0) - mpmath.fdot(x, x[::-1])))
+            y[k] = ((k + 1) * y[k + 1] + x[k] - mpmath.fdot(y[:k], damping[:0:-1])) / damping[0]
+            x.append(y[k] / (k + 1))
+    return x, y
+
+
+def test_van_der_pol(level):
+    """The series converge up to the fold, near t = 807."""
+    series = van_der_pol_series()
+    model = Model({"x": "y", "y": "1000*(1 - x^2)*y - x"}, {"x": 2, "y": str(series[1][0])})
+
+    def solution(t):
+        return [sum(term * t**k for k, term in enumerate(terms)) for terms in series]
+
+    assert_follows(model, times_up_to(300, level), [solution], level, steps=600)
+
+
+@pytest.mark.parametrize(
+    ("wide", "level"),
+    [(wide, level) for wide in ("y", "k", "yk") for level in LEVELS if level != "flint" or wide == "yk"],
+    indirect=["level"],
+)
+def test_a_narrow_box(wide, level):
+    """The solutions are monotone in the start of y and in k, so the corners give their range."""
+    starts, rates = ((1.0, 1 + 2.0**-20 * (name in wide)) for name in "yk")
+    dynamics = {"x": "1e6*(y^2 - x) - 2*k*x", "y": "x - k*y - y^2"}
+    model = Model(dynamics, {"x": "y^2", "y": tuple(map(Fraction, starts))}, {"k": tuple(map(Fraction, rates))})
+    corners = [lambda t, a=a, k=k: kaps(t, a, k) for a in starts for k in rates]
+    assert_follows(model, times_up_to(2, level), corners, level, steps=600, spread=1.01)
+
+
+@pytest.mark.parametrize("level", ["quick", "careful"], indirect=True)
+def test_a_box_while_the_two_kinds_of_step_take_turns(level):
+    """Early on no step may be longer than the time so far, so stiff steps are tried and given up."""
+    ends = Fraction(1), 1 + Fraction(1, 2**20)
+    model = Model({"x": "1e6*(y^2 - x) - 2*k*x", "y": "x - k*y - y^2"}, {"x": "y^2", "y": ends}, {"k": ends})
+    corners = [lambda t, a=a, k=k: kaps(t, a, k) for a in map(float, ends) for k in map(float, ends)]
+    times = [Fraction(i, 8 * L) for i in range(320)] + [Fraction(2)]
+    assert_follows(model, times, corners, level, steps=600, spread=1.01)
+
+
+def test_a_box_in_a_fast_state_and_its_rate(level):
+    ends = Fraction(1), 1 + Fraction(1, 2**20)
+    model = Model({"x": "1e6*k*(y - x)", "y": "-y"}, {"x": ends, "y": 1}, {"k": ends})
+
+    def corner(start, rate):
+        gain = rate / (rate - 1)
+        return lambda t: [gain * exp(-t) + (start - gain) * exp(-rate * t), exp(-t)]
+
+    corners = [corner(float(start), L * mpf(float(k))) for start in ends for k in ends]
+    assert_follows(model, times_up_to(2, level), corners, level, steps=600, spread=1.01)
+
+
+def test_timed_doses(level):
+    events = {"dose": {"at": 0.5, "every": 1, "set": {"gut": "gut + 1"}}}
+    model = Model({"gut": "-1e6*gut", "blood": "1e6*gut - blood"}, {"gut": 1, "blood": 0}, events=events)
+    doses = [0, 0.5] if level.on_flint else [0, 0.5, 1.5, 2.5]
+
+    def solution(t):
+        fast, slow = (sum(exp(-rate * (t - dose)) for dose in doses if dose <= t) for rate in (L, 1))
+        return fast, (slow - fast) * L / (L - 1)
+
+    soon_after = [Fraction(dose) + Fraction(1, 3**i) for dose in doses for i in range(2, 16)]
+    times = sorted({*times_up_to(len(doses) - 1, level), *soon_after} - set(doses[1:]))
+    assert_follows(model, times, [solution], level, steps=600 * len(doses))
+
+
+def test_a_threshold_event(level):
+    """x trails z. Both start again at 1 when x is down to a half."""
+    events = {"refill": {"when": "x <= 0.5", "set": {"x": 1, "z": 1, "seen": "t"}}}
+    model = Model({"x": "1e6*(z - x)", "z": "-z", "seen": "0"}, {"x": 1, "z": 1, "seen": 0}, events=events)
+    gain = mpf(L) / (L - 1)
+    period, count = mpmath.log(2 * gain), 1 if level.on_flint else 4
+
+    def solution(t):
+        since = t % period
+        return gain * exp(-since) + (1 - gain) * exp(-L * since), exp(-since), t - since
+
+    near = [Fraction(float(period)) + Fraction(side, 10**i) for side in (-1, 1) for i in range(2, 7)]
+    times = sorted(times_up_to(count * Fraction(7, 10) + Fraction(1, 4), level) + near)
+    assert_follows(model, times, [solution], level, steps=600 * (count + 1))
+
+
+@pytest.mark.parametrize(("atom", "crossing"), [("y < 0.5", "log(2)"), ("x*y < sin(0.1)", "-log(sin(0.1))/3")])
+def test_a_crossing_inside_a_step(atom, crossing):
+    model, _ = closed_form("Kaps")
+
+    def verdict(shift):
+        return verify(model, f"F[0,{crossing} + {shift}] {atom}", Settings(max_flint_steps=1, max_bits=64)).verdict
+
+    assert verdict("1e-30") is not Verdict.UNSAT
+    assert verdict("-1e-30") is not Verdict.VALID
+    assert verdict("1e-6") is Verdict.VALID
+    assert verdict("-1e-6") is Verdict.UNSAT
+
+
+def test_a_trace(arithmetic):
+    model, solution = closed_form("Prothero-Robinson")
+    times = times_up_to(1, FLINT)
+    settings = Settings(arithmetic=arithmetic, max_steps=10_000, max_flint_steps=4000, max_bits=64)
+    found = trace(model, times, {"x": "x", "curved": "exp(x)*t"}, settings=settings)
+    assert (found.rows, found.reason) == (len(times), None)
+    shown = [lambda t: [*solution(t), exp(*solution(t)) * t]]
+    assert_bounds(np.stack([found.low, found.high], axis=-1), times, shown, 3e-9)
+
+
+def test_a_trace_of_stretches_holds_the_extremes_inside_them():
+    model, _ = closed_form("a varying rate")
+    found = trace(model, [(Fraction(3), Fraction(4)), (Fraction(6), Fraction(7))])
+    assert -1.01 < found.low[0, 0] <= -1 and cos(4) <= found.high[0, 0] < cos(4) + 0.01
+    assert cos(7) - 0.01 < found.low[1, 0] <= cos(7) and 1 <= found.high[1, 0] < 1.01
+
+
+@pytest.mark.parametrize("width", [0, 1e-9])
+def test_a_result_does_not_depend_on_the_other_boxes(width):
+    """x = exp(-2t) at any rate k. There are more boxes than lanes, so stiff and plain ones follow each other."""
+    model = Model({"x": "k*(y^2 - x) - 2*x", "y": "x - y - y^2"}, {"x": 1, "y": 1}, {"k": None, "bar": None})
+    problem, settings = Problem(model, "G[0,2] x > bar"), Settings(max_flint_steps=1)
+    rates, bars = [1, 1e9, 30, 1e4, 1e6, 0.5, 1e3], [0.5, 0.0183, 0.0184]
+    low = np.array([(rate, bar) for bar in bars for rate in rates])
+    high = low * [1 + width, 1]
+
+    def results(rows):
+        found = verify_boxes(problem, low[rows], high[rows], settings)
+        return [(each.verdict, each.steps, each.crossings, each.pieces, each.arithmetic) for each in found]
+
+    rows = list(range(len(low)))
+    alone = [results([row])[0] for row in rows]
+    assert results(rows) == alone
+    assert results(rows[::-1]) == alone[::-1]
+    assert [verdict for verdict, *_ in alone] == [Verdict.VALID if bar < exp(-4) else Verdict.UNSAT for _, bar in low]
+    assert max(steps for _, steps, *_ in alone) <= 1000
+
+
+def test_robertson(arithmetic):
+    dynamics = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
+    model = Model(dynamics, {"a": 1, "b": 0, "c": 0})
+    result = verify(model, "F[4e5,4e5] abs(a - 0.00493827452) < 1e-9", Settings(arithmetic=arithmetic))
+    print("S", result.steps)
+    assert result.verdict is Verdict.VALID
+    assert result.arithmetic == ("flint" if arithmetic == "flint" else "float64")
+    assert result.steps <= 1000
