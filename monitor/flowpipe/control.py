@@ -1,6 +1,6 @@
 """Step-size control for both arithmetics.
 
-It only guides, with one exception: the proofs need a step's length to be exact, which `step_end` ensures.
+It only guides, with one exception: the proofs need a step's length to be exact, which both `step_end`s ensure.
 """
 
 import math
@@ -33,18 +33,29 @@ def step_end(now: float, length: float, horizon: float) -> float:
     return min(now + (min(length, now) if now > 0 else length), horizon)
 
 
+def long_step_end(now: float, length: float, horizon: float) -> float:
+    """It may lie further off, if the difference is exact. It has few digits, so that the next one can too."""
+    for span in (length, min(length, now)):
+        grain, end = math.ldexp(1.0, max(math.frexp(span)[1] - 12, -1074)), now + span
+        end = min(end - end % grain, horizon)
+        # With end above now, this tells exactly whether the difference was rounded (Dekker).
+        if end > now and end - (end - now) == now:
+            return end
+    return step_end(now, length, horizon)
+
+
 def growth_share(length: float, horizon: float) -> float:
     """The share of the error so far that one step may add. Over the whole horizon it compounds to e at most."""
     return min(length / horizon, 2.0**-9)
 
 
-def resize(excess: float, order: int) -> float:
+def resize(excess: float, order: int, most: float = 2.0) -> float:
     """The factor for the next step, after an error of this order was `excess` times its target."""
     if not excess < math.inf:
         return 0.25
-    if excess * 4.0 ** min(order, 400) < 1:  # Most are, and a power is slow.
-        return 2.0
-    return min(2.0, max(0.125, 0.95 * math.pow(excess + 1e-300, -1.0 / order)))
+    if excess * (2 * most) ** min(order, 200) < 1:  # Most are, and a power is slow.
+        return most
+    return min(most, max(0.125, 0.95 * math.pow(excess + 1e-300, -1.0 / order)))
 
 
 def ending(now: float, length: float, too_wide: bool, work: float, budget: float, schedule: Schedule) -> Ending:

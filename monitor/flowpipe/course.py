@@ -93,7 +93,10 @@ def new_progress(brief: Brief, budget: float) -> Progress:
 
 def propose(progress: Progress, limit: float) -> float:
     """Returns the length of the step to try."""
-    progress.end = control.step_end(progress.now, progress.length, limit)
+    if progress.stiff:
+        progress.end = control.long_step_end(progress.now, progress.length, limit)
+    else:
+        progress.end = control.step_end(progress.now, progress.length, limit)
     return progress.end - progress.now
 
 
@@ -108,12 +111,15 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
             if excess > worst and not settled:
                 floor = control.atom_floor(course.tracks[atom], progress.now, brief.schedule, wide)
                 worst = excess if length > floor else worst
+    most = stiffness.MAX_GROWTH if step.stiff else 2.0
     progress.length = length * min(
-        control.resize(remainder, step.order),
-        control.resize(tail, step.linear_terms),
-        control.resize(worst, step.order - 1),
+        control.resize(remainder, step.order, most),
+        control.resize(tail, step.linear_terms, most),
+        control.resize(worst, step.order - 1, most),
     )
     progress.steps += 1
+    if step.stiff:
+        stiffness.foresee(progress, proved, remainder < math.inf)
     stiffness.choose(progress, proved, step.symptoms)
     return proved and worst <= control.MAX_EXCESS
 

@@ -36,6 +36,9 @@ class Progress:
     streak: int = 0
     """Steps that spoke for the other kind."""
     patience: int = FIRST_PATIENCE
+    suited: float = 0.0
+    ceiling: float = 0.0
+    """These two are lengths of stiff steps: see `foresee`."""
     steps: int = 0
     work: float = 0.0
     seconds: float = 0.0

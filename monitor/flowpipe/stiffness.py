@@ -1,5 +1,6 @@
 """When a flowpipe takes stiff steps in place of Taylor's. It only guides. The filter compiles this too."""
 
+import math
 from typing import NamedTuple
 
 from monitor.flowpipe.progress import FIRST_PATIENCE, Progress
@@ -15,6 +16,8 @@ MAX_WIDENINGS = 6
 CARRIED_SHARE = 2.0**-14
 """A step may add this share of the error so far. Oscillators compound a larger one."""
 GENERATORS_PER_STATE = 32
+MAX_GROWTH = 8.0
+"""Of the length, from one step to the next."""
 
 DEGREE = 7
 """Of the path, in the filter. On Flint it is the least."""
@@ -65,6 +68,21 @@ class Symptoms(NamedTuple):
     """As in `Tolerances`."""
 
 
+def foresee(progress: Progress, kept: bool, bounded: bool) -> None:
+    """Corrects the next stiff step's length, which so far is the one that would have suited the last.
+
+    It follows the trend of those lengths, and stays for a while below one at which no bound was found.
+    """
+    length, suited = progress.end - progress.now, progress.length
+    if not bounded:
+        progress.length = progress.ceiling = 0.4 * length
+    elif kept:
+        trend = min(max(suited / progress.suited, 0.6), 2.0) if progress.suited > 0 else 1.0
+        progress.ceiling *= 1.4
+        progress.length = min(suited * trend, MAX_GROWTH * length, progress.ceiling)
+    progress.suited = suited if kept else 0.0
+
+
 def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
     """Picks the kind of the next step."""
     rate, motion, worth = symptoms
@@ -75,6 +93,7 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
         if progress.streak >= progress.patience:
             progress.stiff, progress.streak, progress.patience = True, _STAY - 3, 2 * progress.patience
             progress.rate, progress.taylor_span = rate, min(spanned, 2.0)
+            progress.suited, progress.ceiling = 0.0, math.inf
             progress.length = max(2 * progress.length, min(_TRIAL / rate, 16 * progress.length))
         return
     progress.rate = rate if rate > 0 else progress.rate

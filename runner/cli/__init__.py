@@ -79,6 +79,6 @@ def _prepare_process() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name such as σ on a legacy console.
     logging.getLogger("distributed.client").disabled = True  # It logs a lost scheduler even after closing.
-    logger = logging.getLogger("runner")
-    logger.setLevel(logging.INFO)
-    logger.handlers = [_Messages()]
+    for logger in map(logging.getLogger, ("runner", "monitor")):
+        logger.setLevel(logging.INFO)
+        logger.handlers = [_Messages()]

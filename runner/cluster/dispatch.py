@@ -12,7 +12,7 @@ from distributed import KilledWorker
 from monitor import Cause, Reason, Result, Verdict
 from runner.cluster.batch import Batch, Finished
 from runner.cluster.link import Link, Ticket
-from runner.cluster.pace import Pace
+from runner.cluster.pace import Pace, fewest_jobs
 from runner.cluster.task import Request
 from runner.experiment.experiment import Cell
 
@@ -72,6 +72,8 @@ class Dispatcher:
                 return
             pace = self._paces[batch.cell]
             size = pace.jobs_in(self._batch_seconds) if pace.jobs else math.ceil(len(batch) / window)
+            fair_share = math.ceil(len(batch) / max(1, self._link.threads))
+            size = max(size, min(fewest_jobs(batch.settings, *batch.boxes), fair_share))
             if len(self._flying) >= window and not pace.jobs:  # A backlog would be cut to a size that is a guess.
                 self._put_back(batch)
                 return

@@ -1,8 +1,19 @@
-"""How fast a cell's jobs have been so far."""
+"""How fast a cell's jobs have been so far, and how many to run at once."""
 
 from dataclasses import dataclass
 
+from numpy.typing import NDArray
+
+from monitor import Settings
+
+LANES = 16
+"""The filter takes Taylor steps for so many boxes in the time of one."""
 _GROWTH = 16
+
+
+def fewest_jobs(settings: Settings, lo: NDArray, hi: NDArray) -> int:
+    """Worth running together, however slow they are. A wide box fills the lanes with its own pieces."""
+    return LANES if settings.arithmetic == "auto" and (lo[:LANES] == hi[:LANES]).all() else 1
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """What a worker does with a batch. It needs neither pandas nor pyarrow, nor any of the client's files."""
 
+import logging
 import pickle
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 import monitor
-from runner.cluster.pace import Pace
+from runner.cluster.pace import Pace, fewest_jobs
 from runner.defaults import compiling_notice
 from runner.experiment.choice import Choice
 from runner.experiment.pinning import verify_choices
@@ -55,15 +57,42 @@ def _verify(request: Request) -> Reply:
     start, spent = time.perf_counter(), 0.0
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
         stride = request.pace.after(len(results), spent).jobs_in(request.seconds)
-        rows = slice(len(results), len(results) + stride)
-        results += verify_choices(
-            request.problem, request.choices, request.lo[rows], request.hi[rows], request.settings
-        )
+        lo, hi = request.lo[len(results) :], request.hi[len(results) :]
+        fewest = 1 if request.choices else min(fewest_jobs(request.settings, lo, hi), len(lo))
+        if stride < fewest:
+            results += _verify_slow_points(request, lo[:fewest], hi[:fewest], start + 2 * request.seconds)
+        else:
+            results += verify_choices(request.problem, request.choices, lo[:stride], hi[:stride], request.settings)
         spent = time.perf_counter() - start
     return Reply(results, spent, str(get_worker().name))
 
 
+def _verify_slow_points(request: Request, lo: NDArray, hi: NDArray, deadline: float) -> list[monitor.Result]:
+    """They share the filter. Those that need Flint then run anew, one by one, for as long as there is time."""
+    results = monitor.verify_boxes(request.problem, lo, hi, replace(request.settings, max_flint_steps=1))
+    for row, result in enumerate(results):
+        if result.arithmetic == "flint":
+            if row > 0 and time.perf_counter() > deadline:
+                return results[:row]
+            (results[row],) = monitor.verify_boxes(request.problem, lo[row, None], hi[row, None], request.settings)
+    return results
+
+
+class _TellClient(logging.Handler):
+    """The monitor logs when it compiles in the middle of a job."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(ValueError):  # This thread is no worker's.
+            get_worker().log_event(COMPILING_TOPIC, record.getMessage())
+
+
+_TELL_CLIENT = _TellClient()
+
+
 def _load_filter(problem: monitor.Problem) -> None:
+    log = logging.getLogger("monitor")
+    log.setLevel(logging.INFO)
+    log.addHandler(_TELL_CLIENT)
     if monitor.filter_is_ready(problem):
         return
     worker = get_worker()

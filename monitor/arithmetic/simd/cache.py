@@ -10,23 +10,35 @@ import pickle
 import sys
 import uuid
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
+from filelock import FileLock
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_WAIT_SECONDS = 120
 
 
 def cache_on_disk(dispatcher: Any, fingerprint: str, sources_unchanged: Callable[[], bool]) -> None:
     """`fingerprint` names all the source that the function is made of. With nowhere to write, nothing is kept."""
     with suppress(RuntimeError):  # Numba found no folder, neither the package's nor the user's.
         dispatcher._cache = _Cache(dispatcher.py_func, fingerprint, sources_unchanged)
+
+
+@contextmanager
+def in_turn(dispatcher: Any) -> Iterator[None]:
+    """One process compiles, and the others then find its file. With no lock to be had, each compiles for itself."""
+    with ExitStack() as held:
+        if not dispatcher.signatures and isinstance(dispatcher._cache, _Cache):
+            with suppress(OSError, NotImplementedError):
+                held.enter_context(FileLock(Path(dispatcher._cache.cache_path, "compile.lock"), timeout=_WAIT_SECONDS))
+        yield
 
 
 class _Cache(FunctionCache):

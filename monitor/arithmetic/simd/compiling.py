@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import types
+from numba import typeof, types
 from numba.extending import overload, overload_method, register_jitable, typeof_impl
 
 from monitor.arithmetic.simd.bridge import Function
@@ -52,6 +52,18 @@ def compiled_as_integers(*codes: type[Enum]) -> None:
     """Members of these become plain integers, so that they mix with those read from arrays."""
     for code in codes:
         typeof_impl.register(code)(lambda _member, _context: types.int64)
+
+
+def with_known_type(row: Row) -> Row:
+    """A copy of a named tuple that tells numba its type. Finding that out at each call takes milliseconds."""
+    return cast(Row, _subclass_for(typeof(row))._make(row))
+
+
+@functools.cache
+def _subclass_for(known: Any) -> Any:
+    subclass = type(known.instance_class.__name__, (known.instance_class,), {"_numba_type_": known})
+    typeof_impl.register(subclass)(lambda _row, _context: known)
+    return subclass
 
 
 def records(rows: Iterable[Row], kind: type[Row]) -> Sequence[Row]:

@@ -146,6 +146,11 @@ def across(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
     return x
 
 
+def backwards(x: Lanes) -> Lanes:
+    indices = _vector(ir.IntType(32))
+    return Lanes(_builder().shuffle_vector(x.value, x.value, ir.Constant(indices, [*range(indices.count)][::-1])))
+
+
 def power_of_two(exponent: Lanes) -> Lanes:
     """Exact for whole exponents from -1022 to 1023, and arbitrary otherwise."""
     integers = _vector(ir.IntType(64))

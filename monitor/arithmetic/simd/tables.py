@@ -3,6 +3,7 @@
 import math
 import operator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class Table:
         skip = -memory.ctypes.data % _ALIGNMENT // 8
         return Table(kind, memory[skip : skip + math.prod(full)].reshape(full))
 
-    @property
+    @cached_property
     def handle(self) -> tuple[int, ...]:
         return self.array.ctypes.data, *self.array.shape[:-2]
 
@@ -178,7 +179,7 @@ def write(_typing: Any, table: _TableType, index: Any, lane: Any, _number: Any) 
 
 @intrinsic
 def read(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
-    """One lane of `table[index]`, in a table of `Lanes`."""
+    """One lane of `table[index]`, in a table of `Lanes`. Lanes past the last run on into the next entries."""
 
     def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
         address, _ = _locate(context, builder, call, values)

@@ -93,10 +93,10 @@ class Saved(NamedTuple):
 
 
 @numba.njit(nogil=True, **LEAN)
-def kernel(owned: tuple[Workspace, Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
+def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
     # Store into these only through a call: numba drops `a[i] = x` where it cannot trace `a` to an argument.
-    (w, batch, common, clock), helm = borrowed(owned), borrowed(owned_helm)
+    w, (batch, common, clock), helm = borrowed(memory), borrowed(owned), borrowed(owned_helm)
     no_passage = Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     saved = Saved(
         [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],

@@ -6,6 +6,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -72,19 +73,24 @@ def keep_on_disk(dispatcher: Any) -> None:
     cache_on_disk(dispatcher, _IMPORTED_SOURCES, lambda: _fingerprint() == _IMPORTED_SOURCES)
 
 
-def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
+def when_compiled(dispatcher: Any, on_compile: Callable[[], None]) -> AbstractContextManager[object]:
+    """Within it, `on_compile` is called before this function is compiled, but not if it is found on disk."""
     from numba.core import event
-
-    from monitor.flowpipe.filter.kernel import kernel
-    from monitor.flowpipe.filter.run import run_in_filter
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"] is kernel:
+            if started.data["dispatcher"] is dispatcher:
                 on_compile()
 
         def on_end(self, _ended: Any) -> None:
             pass
+
+    return event.install_listener("numba:compile", Listener())
+
+
+def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
+    from monitor.flowpipe.filter.kernel import kernel
+    from monitor.flowpipe.filter.run import run_in_filter
 
     keep_on_disk(kernel)
     problem = Problem(Model({"x": "abs(x)" if switched else "1"}, {"x": 0}), "x < 1")
@@ -94,7 +100,7 @@ def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
     # The kernel's vectors are explicit, so LLVM's search for more only lengthens the wait.
     vectorizes, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
     try:
-        with event.install_listener("numba:compile", Listener()):
+        with when_compiled(kernel, on_compile):
             run_in_filter(problem, schedule, QUICK, work)
     finally:
         config.LOOP_VECTORIZE = vectorizes

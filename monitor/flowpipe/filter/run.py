@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats, float_above, float_below, rational
-from monitor.arithmetic.simd.compiling import Row, records
+from monitor.arithmetic.simd.compiling import Row, records, with_known_type
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import (
@@ -53,6 +53,8 @@ from monitor.switching.automaton import Automaton
 _LOOSE = Tolerances(end=2.0**-36, inside=2.0**-24, memory=2.0**-10, worth=100.0)
 _TIGHT = Tolerances(end=2.0**-50, inside=2.0**-40, memory=2.0**-30, worth=20_000.0)
 POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
+SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14))
+"""For the verdict alone. Most points are far from their thresholds."""
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54, stiff=_LOOSE)
 BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44, stiff=_LOOSE)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
@@ -79,7 +81,8 @@ def run_in_filter(
     brief = _brief(problem, schedule)._replace(slice_starts=survey.first, slice_ends=survey.last)
     # Each box picks its own accuracy, so that its result does not depend on the others.
     broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
-    otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else POINTS
+    points = SAMPLES if schedule.stops_early and not survey.shown else POINTS
+    otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else points
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
         while len(rows):
@@ -103,9 +106,10 @@ def _workspace(layout: Layout, accuracy: Accuracy, thread: int) -> Memory:
     workspace = build_workspace(layout, accuracy)
     supplier = Supplier(layout, workspace, accuracy.stiff)
     if layout.automaton is None:
-        return Memory(workspace, None, supplier)
+        return Memory(with_known_type(workspace), None, supplier)
     book = _scribe(layout.automaton, thread).book
-    return Memory(workspace, build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book), supplier)
+    helm = build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book)
+    return Memory(with_known_type(workspace), with_known_type(helm), supplier)
 
 
 @lru_cache(maxsize=8)
@@ -163,7 +167,7 @@ def _run(layout: Layout, memory: Memory, brief: Brief, timings: Timings, work: W
     thread_seconds = supplier.thread_seconds
     clock = Clock(id(thread_seconds), _rounds_per_reading(workspace), work.seconds, id(supplier))
     started = thread_seconds(0)
-    saved = kernel((workspace, batch, brief, clock), helm)
+    saved = kernel(workspace, (batch, brief, clock), helm)
     seconds = _share_out(thread_seconds(0) - started, progress)
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]

@@ -7,11 +7,12 @@ import math
 from collections.abc import Sequence
 
 from monitor.arithmetic.balls import exact, like, plus_product
-from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.flowpipe.filter.stiff.vectors import spread
-from monitor.flowpipe.filter.stiff.workspace import Grid, Integers, Path, Program, Stiff
+from monitor.arithmetic.simd.lanes import Lanes
+from monitor.arithmetic.simd.tables import Table, read, write
+from monitor.flowpipe.filter.stiff.gauss import clear, factor, solve
+from monitor.flowpipe.filter.stiff.workspace import Grid, Path, Program, Stiff
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.stiffness import DEGREE
 from monitor.tape.tape import Instruction
@@ -31,8 +32,7 @@ def collocate(s: Stiff) -> bool:
             _linearize(program, path, stages)
         for i in range(n):
             defect = (path.exact.terms[program.outputs[i], 0] * half - path.slopes[i]).ball.mid
-            for stage in range(DEGREE):
-                residual[i * DEGREE + stage] = number(defect, stage) / path.scale[i]
+            _add_stages(residual, i, defect * (1 / path.scale[i]))
         change = _correct(path, 0) / program.tolerances.inside
         if not change < (math.inf if iteration < 3 else before):
             return False
@@ -42,8 +42,7 @@ def collocate(s: Stiff) -> bool:
     for column in range(len(path.starts)):
         follow(program, path, stages, column)
         for i in range(n):
-            for stage in range(DEGREE):
-                residual[i * DEGREE + stage] = number(path.images[i, 0].mid, stage) / path.scale[i]
+            _add_stages(residual, i, path.images[i, 0].mid * (1 / path.scale[i]))
         _correct(path, 1 + column)
     return True
 
@@ -86,71 +85,38 @@ def follow(program: Program, path: Path, grid: Grid, column: int) -> None:
 
 @compiled
 def _linearize(program: Program, path: Path, stages: Grid) -> None:
-    """The matrix is stored by columns: a state's term, and then a state's defect at a stage."""
+    """A column of the matrix is a state's term, and a row is a state's defect at a stage."""
     n, matrix = len(path.scale), path.matrix
-    matrix[:] = 0.0
+    for column in range(len(matrix)):
+        clear(matrix[column])
     for i in range(n):
         for k in range(DEGREE):
-            slopes = stages.slopes[k].head / spread(path.scale[i])
-            for stage in range(DEGREE):
-                matrix[i * DEGREE + k, i * DEGREE + stage] = number(slopes, stage)
+            _add_stages(matrix[i * DEGREE + k], i, stages.slopes[k].head * (1 / path.scale[i]))
     for index in range(len(program.partials)):
         partial = program.partials[index]
         if partial.row < n and partial.column < n:
-            derivative = path.balls.terms[partial.slot, 0].mid * (path.time[1] / 2 / path.scale[partial.row])
+            derivative = path.balls.terms[partial.slot, 0].mid * (-path.time[1] / 2 / path.scale[partial.row])
             for k in range(DEGREE):
-                entries = derivative * stages.values[k].head
-                for stage in range(DEGREE):
-                    matrix[partial.column * DEGREE + k, partial.row * DEGREE + stage] -= number(entries, stage)
-    _factor(matrix, path.pivots)
+                _add_stages(matrix[partial.column * DEGREE + k], partial.row, derivative * stages.values[k].head)
+    factor(matrix, path.pivots, path.numbers)
+
+
+@compiled
+def _add_stages(column: Table, state: int, entries: Lanes) -> None:
+    for stage in range(DEGREE):
+        row = state * DEGREE + stage
+        write(column, 0, row, read(column, 0, row) + number(entries, stage))
 
 
 @compiled
 def _correct(path: Path, polynomial: int) -> float:
     """Returns the size of the change."""
     change = 0.0
-    _solve(path.matrix, path.pivots, path.residual)
+    solve(path.matrix, path.pivots, path.residual, path.numbers)
     for i in range(len(path.scale)):
         for k in range(DEGREE):
-            path.terms[polynomial, i, k] += path.residual[i * DEGREE + k]
-            change += abs(path.residual[i * DEGREE + k]) / path.scale[i]
+            term = read(path.residual, 0, i * DEGREE + k)
+            path.terms[polynomial, i, k] += term
+            change += abs(term) / path.scale[i]
+    clear(path.residual)
     return change
-
-
-@compiled
-def _factor(columns: Floats, pivots: Integers) -> None:
-    """Gauss's elimination. LAPACK would not skip the zeros, and its results differ between machines."""
-    size = len(columns)
-    for k in range(size):
-        column, pivot = columns[k], k
-        for row in range(k + 1, size):
-            pivot = row if abs(column[row]) > abs(column[pivot]) else pivot
-        pivots[k] = pivot
-        column[k], column[pivot] = column[pivot], column[k]
-        below, inverse = column[k + 1 :], 1 / column[k]
-        for row in range(len(below)):
-            below[row] *= inverse
-        for later in range(k + 1, size):
-            _eliminate(columns[later], k, pivot, below)
-
-
-@compiled
-def _solve(columns: Floats, pivots: Integers, vector: Floats) -> None:
-    for k in range(len(columns)):
-        _eliminate(vector, k, pivots[k], columns[k, k + 1 :])
-    for k in range(len(columns) - 1, -1, -1):
-        vector[k] /= columns[k, k]
-        _subtract(vector[:k], columns[k, :k], vector[k])
-
-
-@compiled
-def _eliminate(vector: Floats, k: int, pivot: int, multipliers: Floats) -> None:
-    vector[k], vector[pivot] = vector[pivot], vector[k]
-    if vector[k] != 0:
-        _subtract(vector[k + 1 :], multipliers, vector[k])
-
-
-@compiled
-def _subtract(vector: Floats, other: Floats, factor: float) -> None:
-    for row in range(len(vector)):
-        vector[row] -= other[row] * factor

@@ -5,7 +5,7 @@ import math
 from monitor.arithmetic.balls import if_positive
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.flowpipe.filter.stiff.vectors import spread, times_plus, total, transformed
+from monitor.flowpipe.filter.stiff.vectors import by_parity, mirrored, spread, times_plus, total, transformed
 from monitor.flowpipe.filter.stiff.workspace import Constants, Generator, Ladder, Stiff
 
 _MAX_TERMS = 24
@@ -73,16 +73,17 @@ def lowest_rung(constants: Constants, generator: Generator, ladder: Ladder, leve
 @compiled
 def double(constants: Constants, ladder: Ladder, level: int, is_shortest: bool) -> None:
     """From the rung over 2^-level of the step to the next: (1 + second)(1 + first) - 1, interpolated at the nodes."""
-    reached, firsts, seconds, products = ladder.reached, ladder.firsts, ladder.rows[0], ladder.rows[1]
+    reached, firsts, products = ladder.reached, ladder.firsts, ladder.rows[0]
     n, short, long, halves = len(reached), ladder.rungs[level], ladder.rungs[level - 1], constants.halves[level]
     first, second, others = halves[int(is_shortest), 0], halves[int(is_shortest), 1], len(firsts) - n
     for i in range(n):
         for j in reached[i, 1 : 1 + reached[i, 0]]:
-            firsts[j, i] = transformed(first, short[i], j)
+            even, odd = by_parity(first, short[i], j)
+            # Except on the shortest rung, the second half's nodes are the first's negated, and so in reverse order.
+            firsts[j, i] = even + odd
+            long[i, j] = transformed(second, short[i], j) if is_shortest else mirrored(even - odd)
     for i in range(n):
-        columns = reached[i, 1 : 1 + reached[i, 0]]
-        for j in columns:
-            seconds[j] = transformed(second, short[i], j)
+        columns, seconds = reached[i, 1 : 1 + reached[i, 0]], long[i]
         # Two columns at once keep the multipliers busy.
         for index in range(0, len(columns), 2):
             j, k = columns[index], columns[min(index + 1, len(columns) - 1)]

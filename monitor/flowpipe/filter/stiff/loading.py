@@ -1,17 +1,23 @@
 """Compiles the stiff step and builds its memory, when the kernel first asks for them."""
 
+import logging
 import threading
 import time
+from functools import partial
 
 import numpy as np
 
-from monitor.flowpipe.filter.loading import keep_on_disk
+from monitor.arithmetic.simd.cache import in_turn
+from monitor.flowpipe.filter.loading import keep_on_disk, when_compiled
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.stiffness import Tolerances
 from monitor.problem.layout import Layout
 
 _CLOSURE_WORDS = 1024
 _LOADING = threading.Lock()
+_NOTICE = "Compiling the step for stiff models. This happens once per installation and takes about 25 s."
+
+log = logging.getLogger(__name__)
 
 
 class Supplier:
@@ -33,7 +39,8 @@ class Supplier:
 
                 keep_on_disk(stiff_kernel)
                 memory = self._workspace, build_stiff(self._layout, self._tolerances)
-                stiff_kernel(memory, self._closure)
+                with in_turn(stiff_kernel), when_compiled(stiff_kernel, partial(log.info, _NOTICE)):
+                    stiff_kernel(memory, self._closure)
             self._memory, self.waited = memory, time.thread_time() - started
         return float(self._closure.ctypes.data)
 

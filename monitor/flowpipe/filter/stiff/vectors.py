@@ -5,7 +5,7 @@ import math
 from monitor.arithmetic.balls import TINY, Ball, Precise
 from monitor.arithmetic.simd.bridge import number, traced
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import LANES, Lanes, across, fma, lanes, larger, select
+from monitor.arithmetic.simd.lanes import LANES, Lanes, across, backwards, fma, lanes, larger, select
 from monitor.arithmetic.simd.tables import Table, read
 
 LARGEST = 2.0**200
@@ -20,6 +20,9 @@ def times_plus(a: Lanes, b: Lanes | float, c: Lanes) -> Lanes:
 @traced
 def spread(x: float) -> Lanes:
     return lanes(x)
+
+
+mirrored = traced(backwards)
 
 
 @traced
@@ -62,8 +65,15 @@ def in_all_lanes(x: Precise, lane: int) -> Precise:
 @compiled
 def transformed(matrix: Table, vectors: Table, index: int) -> Lanes:
     """matrix * vectors[index], with 16 roundings at most along any path."""
+    even, odd = by_parity(matrix, vectors, index)
+    return even + odd
+
+
+@compiled
+def by_parity(matrix: Table, vectors: Table, index: int) -> tuple[Lanes, Lanes]:
+    """That product's parts from the even and from the odd columns."""
     even = odd = spread(0.0)
     for k in range(0, LANES, 2):
         even = times_plus(matrix[k], read(vectors, index, k), even)
         odd = times_plus(matrix[k + 1], read(vectors, index, k + 1), odd)
-    return even + odd
+    return even, odd

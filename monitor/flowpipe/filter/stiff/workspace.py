@@ -89,9 +89,11 @@ class Path(NamedTuple):
     """By direction and order: one of the further polynomials."""
     images: Table
     """By output: how it follows that."""
-    matrix: Floats
+    matrix: Table
     pivots: Integers
-    residual: Floats
+    residual: Table
+    numbers: Table
+    """These four are as in `gauss.py`."""
 
 
 class Generator(NamedTuple):
@@ -169,7 +171,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
     lists = (paths.field, paths.jacobian, paths.values, paths.whole, paths.reaching(LANES, DEGREE if wide else 0))
     field, jacobian, values, whole, remainders = (records(each, Instruction) for each in lists)
     partials, slots = records(paths.partials, Partial), np.array(paths.outputs, dtype=np.int64)
-    entries = np.ones((n, columns), dtype=bool)
+    packs, entries = -(-n * DEGREE // LANES), np.ones((n, columns), dtype=bool)
     entries[:, :n] = False
     for partial in paths.partials:
         if max(partial.row, partial.column) < n:
@@ -189,9 +191,10 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             slopes=Table.zeros(Precise, n),
             moved=Table.zeros(Ball, tape.directions, DEGREE + 1),
             images=Table.zeros(Ball, outputs, 2),
-            matrix=np.zeros((n * DEGREE, n * DEGREE)),
+            matrix=Table.zeros(Lanes, n * DEGREE, packs),
             pivots=np.zeros(n * DEGREE, dtype=np.int64),
-            residual=np.zeros(n * DEGREE),
+            residual=Table.zeros(Lanes, packs),
+            numbers=_constants().numbers,
         ),
         Generator(
             Table.zeros(Lanes, outputs, columns),
