@@ -23,7 +23,8 @@ def cli(monkeypatch, capsys, tmp_path):
     """Runs the `runner` command in this process, in the test's folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(logging.getLogger("runner"), "handlers", [])
+    for package in ("runner", "monitor"):
+        monkeypatch.setattr(logging.getLogger(package), "handlers", [])
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["runner", *map(str, arguments)])

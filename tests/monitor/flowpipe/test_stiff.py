@@ -9,10 +9,13 @@ from functools import cache
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import given, seed
+from hypothesis import strategies as st
 from mpmath import cos, exp, mpf
 
-from monitor import Model, Problem, Settings, Verdict, trace, verify, verify_boxes
+from monitor import Model, Problem, Reason, Settings, Verdict, trace, verify, verify_boxes
 from monitor.flowpipe.attempt import CAREFUL, QUICK, flint_level
+from monitor.flowpipe.control import long_step_end
 from tests.monitor.surveying import survey
 
 FLINT = flint_level(64)
@@ -49,13 +52,11 @@ def assert_bounds(ranges, times, solutions, width, spread=1):
     missed = ~((low <= least) & (most <= high))
     assert not missed.any(), [(float(times[row]), state) for row, state in np.argwhere(missed)]
     excess = (high - low - spread * (most - least)) / abs(values).max(axis=(0, 1))
-    print("W", float(excess.max()), width)
     assert float(excess.max()) <= width
 
 
 def assert_follows(model, times, solutions, level, steps, spread=1):
     found = survey(model, times, level)
-    print("S", found.attempt.steps, found.attempt.work, steps)
     assert found.rows == len(times)
     assert_bounds(found.ranges, times, solutions, WIDTHS[level], spread)
     assert found.attempt.steps <= steps
@@ -139,7 +140,6 @@ def test_a_fast_mode_that_turns_unstable(level):
     model, solution = turning("1e-9")
     before, after = times_up_to(1, level)[1:], [1 + Fraction(i, 4000) for i in range(1, 25)]
     found = survey(model, before + after, level)
-    print("S", found.attempt.steps)
     assert found.rows == len(before + after)
     assert_bounds(found.ranges[: len(before)], before, [solution], WIDTHS[level])
     assert_bounds(found.ranges[len(before) :], after, [solution], 1e-3)
@@ -299,7 +299,34 @@ def test_robertson(arithmetic):
     dynamics = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
     model = Model(dynamics, {"a": 1, "b": 0, "c": 0})
     result = verify(model, "F[4e5,4e5] abs(a - 0.00493827452) < 1e-9", Settings(arithmetic=arithmetic))
-    print("S", result.steps)
     assert result.verdict is Verdict.VALID
     assert result.arithmetic == ("flint" if arithmetic == "flint" else "float64")
     assert result.steps <= 1000
+
+
+def test_a_wide_input_has_no_curve_terms_left_from_a_stiff_step():
+    """The fast rate fades, so Taylor's steps take over again. 2 sin(183.3) is 1.77."""
+    model = Model({"x": "-1e6/(1 + t^6)*(x - sin(t)) + cos(t)", "y": "0"}, {"x": 0, "y": (1, 2)})
+    assert verify(model, "G[61.1,61.1] y*sin(3*t) < 1.7").reason is Reason.MIXED
+
+
+def test_the_carried_error_finds_room_over_many_steps():
+    model = Model({"x": "-100*(x - sin(10*t)) + 10*cos(10*t)"}, {"x": 1})
+    assert verify(model, "G[1,300] abs(x - sin(10*t)) < 1e-3").verdict is Verdict.VALID
+
+
+def test_no_step_passes_over_an_undefined_atom():
+    """x = cos(t) is below -0.5 from t = 2.1 to 4.2."""
+    model = Model({"x": "-1e6*(x - cos(t)) - sin(t)"}, {"x": 1})
+    settings = Settings(max_flint_steps=1)
+    assert verify(model, "G[0,2] log(x + 0.5) < 1", settings).verdict is Verdict.VALID
+    assert verify(model, "G[0,6] log(x + 0.5) < 1", settings).verdict is Verdict.UNKNOWN
+
+
+@seed(0)
+@given(st.floats(0, 1e12), st.floats(2.0**-40, 1e15), st.floats(2.0**-40, 1e15))
+def test_a_long_step_has_an_exact_length(now, share, room):
+    length, horizon = max(now, 1e-9) * share, now + max(now, 1e-9) * room
+    end = long_step_end(now, length, horizon)
+    assert now < end <= horizon
+    assert Fraction(end) - Fraction(now) == end - now
