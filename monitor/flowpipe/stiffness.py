@@ -15,6 +15,8 @@ MAX_WIDENINGS = 6
 """How often a step may raise its guess at the distance from its path to the solutions."""
 CARRIED_SHARE = 2.0**-14
 """A step may add this share of the error so far. Oscillators compound a larger one."""
+INSIDE_WIDTH_SHARE = 2.0**-12
+"""Inside a step, the path may be off by this share of the set's radius."""
 GENERATORS_PER_STATE = 32
 MAX_GROWTH = 8.0
 """Of the length, from one step to the next."""

@@ -1,7 +1,6 @@
 """A worker's own part in a batch."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +18,7 @@ REQUEST = Request(PROBLEM, Settings(), POINTS, POINTS, Pace(), seconds=1.0)
 
 def without_times(results):
     times = dict.fromkeys(("seconds", "integrate_seconds", "search_zero_seconds", "propagate_seconds"), 0.0)
-    return [replace(result, **times) for result in results]
+    return [result._replace(**times) for result in results]
 
 
 @pytest.mark.parametrize(("deadline", "done"), [(math.inf, 4), (-math.inf, 1)])

@@ -16,6 +16,7 @@ from monitor.flowpipe.core.stiff.generator import Generator
 from monitor.flowpipe.core.stiff.ladder import Ladder, column_of, fastest_rate, larger, size_of
 from monitor.flowpipe.core.stiff.zonotope import reach, with_fresh
 from monitor.flowpipe.course import Brief
+from monitor.flowpipe.stiffness import INSIDE_WIDTH_SHARE
 from monitor.logic.labels import SINGULAR
 from monitor.problem.layout import Layout
 
@@ -99,7 +100,7 @@ class StiffStep(Step):
         ends = [float(x.abs_upper() / target) for x, target in zip(errors[0].entries(), self._targets, strict=False)]
         self.remainder_excess = max(ends) if math.isfinite(sum(ends)) else math.inf
         self.tail_excess = max(
-            float(x.abs_upper() / (size * self._tolerances.inside + error.rad() + hull.rad() / 256))
+            float(x.abs_upper() / (size * self._tolerances.inside + error.rad() + hull.rad() * INSIDE_WIDTH_SHARE))
             for x, size, error, hull in zip(own.entries(), self._scale, start.box, start.hull, strict=False)
         )
 

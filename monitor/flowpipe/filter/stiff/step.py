@@ -20,7 +20,9 @@ from monitor.flowpipe.filter.stiff.vectors import in_all_lanes, spread, times_pl
 from monitor.flowpipe.filter.stiff.workspace import Integers, Stiff
 from monitor.flowpipe.filter.stiff.zonotope import add_fresh, carry, reach
 from monitor.flowpipe.filter.workspace import Workspace
-from monitor.flowpipe.stiffness import CARRIED_SHARE, DEGREE, MAX_LEVELS
+from monitor.flowpipe.stiffness import CARRIED_SHARE, DEGREE, INSIDE_WIDTH_SHARE, MAX_LEVELS
+
+_FLOW_SHARE = 2.0**-10
 
 
 @numba.njit(nogil=True, **LEAN)
@@ -39,8 +41,9 @@ def _step(memory: tuple[Workspace, Stiff], lane: int) -> None:
     _load(w, s, lane)
     if not collocate(s):
         return
-    _set_targets(w, s, lane)
     fit_generator(s)
+    _raise_scales(s)
+    _set_targets(w, s, lane)
     rate = fastest_rate(s)
     if not rate < 2.0 ** (MAX_LEVELS - 3):
         return
@@ -85,12 +88,25 @@ def _load(w: Workspace, s: Stiff, lane: int) -> None:
 
 
 @compiled
+def _raise_scales(s: Stiff) -> None:
+    """To the path's moves. And a small difference of large flows cannot be known much better than they are."""
+    path, flows, n = s.path, s.bounds.spare, len(s.path.scale)
+    for i in range(n):
+        for k in range(DEGREE):
+            path.scale[i] = max(path.scale[i], abs(path.terms[0, i, k]))
+    flows[:] = 0.0
+    for j in range(n):
+        for i in s.generator.sources[j, 1 : 1 + s.generator.sources[j, 0]]:
+            flows[i] += total(abs(s.generator.terms[i, j])) * path.scale[j]
+    for i in range(n):
+        path.scale[i] = max(path.scale[i], _FLOW_SHARE * flows[i] / (1 + total(abs(s.generator.terms[i, i]))))
+
+
+@compiled
 def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
     path, b, tolerances = s.path, s.bounds, s.program.tolerances
     n, share = len(path.scale), read(w.controls.growth_share, 0, lane)
     for i in range(n):
-        for k in range(DEGREE):
-            path.scale[i] = max(path.scale[i], abs(path.terms[0, i, k]))
         width = number(w.current.hull[i].rad, lane)
         b.targets[i] = tolerances.end * path.scale[i] + CARRIED_SHARE * b.start[i] + WIDTH_SHARE * share * width
         b.own[i], s.ladder.cutoffs[i] = tolerances.inside * path.scale[i] + b.start[i], b.targets[i] / 256
@@ -113,8 +129,8 @@ def _excesses(w: Workspace, s: Stiff, levels: int, lane: int) -> tuple[float, fl
     """At the end and inside. They leave out the nonlinear term of the set's width, which no step can shrink."""
     b, n, end, inside = s.bounds, len(s.path.scale), 0.0, 0.0
     for i in range(n):
-        width = number(w.current.hull[i].rad, lane)
-        inside = max(inside, b.own[i] / (s.program.tolerances.inside * s.path.scale[i] + b.start[i] + width / 256))
+        floor = b.start[i] + INSIDE_WIDTH_SHARE * number(w.current.hull[i].rad, lane)
+        inside = max(inside, b.own[i] / (s.program.tolerances.inside * s.path.scale[i] + floor))
     bound_forcing(s, b.own, False)
     climb(s.constants, s.ladder, b, levels)
     for i in range(n):
