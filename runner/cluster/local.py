@@ -32,44 +32,43 @@ class LocalWorkers:
     """Starts at once, so that the workers import while the client does. Keeps `count` of them alive."""
 
     def __init__(self, count: int) -> None:
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `close`)
         self._names = (f"local-{number}" for number in itertools.count())
         self._scheduler = ""
         self._joined: set[str] = set()
         self._failed_starts = 0
-        self._processes = {next(self._names): self._spawn() for _ in range(count)}
+        self._workers = {next(self._names): _Worker() for _ in range(count)}
 
     def join(self, scheduler: str) -> None:
         self._scheduler = scheduler
-        for name in self._processes:
-            self._introduce(name)
+        for name, worker in self._workers.items():
+            worker.introduce(name, scheduler)
 
     def mark_joined(self, name: str) -> None:
         self._joined.add(name)
         self._failed_starts = 0
 
     def replace_dead(self) -> None:
-        for name, process in list(self._processes.items()):
-            if process.poll() is None:
+        for name, worker in list(self._workers.items()):
+            if worker.is_alive():
                 continue
             self._failed_starts += name not in self._joined
             if self._failed_starts >= _MAX_FAILED_STARTS:
-                self._log.seek(0)
-                last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise RunError(f"local workers keep ending as they start: {last_words}")
-            _stop(self._processes.pop(name))
+                raise RunError(f"local workers keep ending as they start: {worker.last_words()}")
+            self._workers.pop(name).stop()
             successor = next(self._names)
-            self._processes[successor] = self._spawn()
-            self._introduce(successor)
+            self._workers[successor] = _Worker()
+            self._workers[successor].introduce(successor, self._scheduler)
 
     def close(self) -> None:
-        for process in self._processes.values():
-            _stop(process)
-        self._log.close()
+        for worker in self._workers.values():
+            worker.stop()
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
+
+class _Worker:
+    def __init__(self) -> None:
         searched = [entry for entry in sys.path if isinstance(entry, str)]  # Imports ignore a Path there.
-        return subprocess.Popen(
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `stop`)
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "runner.cluster.local_worker", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=self._log,
@@ -79,13 +78,19 @@ class LocalWorkers:
             start_new_session=True,
         )
 
-    def _introduce(self, name: str) -> None:
-        pipe = self._processes[name].stdin
+    def introduce(self, name: str, scheduler: str) -> None:
+        pipe = self._process.stdin
         assert pipe is not None
         with suppress(OSError), pipe:  # It has died already, which `replace_dead` will see.
-            pipe.write(f"{name} {self._scheduler}\n".encode())
+            pipe.write(f"{name} {scheduler}\n".encode())
 
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    with process:  # A worker holds nothing worth a slow goodbye.
-        process.kill()
+    def last_words(self) -> str:
+        self._log.seek(0)
+        return self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+
+    def stop(self) -> None:
+        with self._log, self._process:  # A worker holds nothing worth a slow goodbye.
+            self._process.kill()
