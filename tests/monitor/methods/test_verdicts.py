@@ -197,7 +197,7 @@ def test_the_papers_method_decides_clear_cases_at_53_bits(model, formula, verdic
         (spiral(0), "G[1,pi] y > 0", Cause.PROPAGATE, Reason.OVERLAP),
         (spiral(0), "F[1,5] (y > 0 and 2*y < 0)", Cause.PROPAGATE, Reason.OVERLAP),
         (MODELS["ramp"], "G[0,1] sqrt(-x) > -1", Cause.SEARCH_ZERO, Reason.UNDEFINED),
-        (scalar("1e7*(cos(t) - x)", 0), "G[0,10] x < 2", Cause.SEARCH_ZERO, Reason.BUDGET),
+        (scalar("1e6*cos(1e6*t)", 0), "G[0,10] x < 2", Cause.SEARCH_ZERO, Reason.BUDGET),
     ],
 )
 def test_an_unknown_names_its_cause(model, formula, cause, reason, arithmetic, method):
