@@ -92,5 +92,6 @@ class _Worker:
         return self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
 
     def stop(self) -> None:
-        with self._log, self._process:  # A worker holds nothing worth a slow goodbye.
+        with self._process:  # A worker holds nothing worth a slow goodbye.
             self._process.kill()
+        self._log.close()
