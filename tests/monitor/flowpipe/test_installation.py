@@ -15,8 +15,9 @@ import monitor
 from monitor import Model, verify
 
 SCRIPT = """
-import sys
+import logging, sys
 import monitor
+logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="%(message)s")
 print(monitor.filter_is_ready())
 if len(sys.argv) > 1:
     monitor.prepare_filter(lambda: print("compiling"))
@@ -47,6 +48,8 @@ def read_only_installation(tmp_path):
 def test_a_read_only_installation_compiles_once_for_all_models(read_only_installation, tmp_path):
     assert read_only_installation("-x", home=tmp_path) == ["False", "compiling", "Valid", "float64"]
     assert read_only_installation("sin(x)", home=tmp_path) == ["True", "Unsat", "float64"]
+    assert "Compiling the step for stiff models" in " ".join(read_only_installation("-1e9*(x - cos(t))", home=tmp_path))
+    assert read_only_installation("-1e8*(x - cos(t))", home=tmp_path) == ["True", "Valid", "float64"]
     with (tmp_path / "site/monitor/arithmetic/balls.py").open("a") as source:
         source.write("# A change to any source must not be served by the old kernel.\n")
     assert read_only_installation(home=tmp_path) == ["False"]
