@@ -204,7 +204,7 @@ MUTATIONS = {
         "switching/roots.py", "for test in tests:", "for test in []:", ROOTS
     ),
     "limit: an undefined factor cancels": Mutation(
-        "tape/limits.py", "return reduce(graph.add, partial, result)", "return result", LIMITS
+        "tape/limits.py", "for factor in lost), result)", "for factor in ()), result)", LIMITS
     ),
     "limit: sinc never leaves its chord on Flint": Mutation(
         "arithmetic/functions.py", "a.union(b) + sag", "a.union(b)", QUOTIENTS

@@ -55,6 +55,13 @@ def test_any_expression_can_start_a_state(start, values, arithmetic):
             assert_pinned(model, "x", 1, value, arithmetic)
 
 
+def test_a_curved_initial_value_leaves_its_tangent(arithmetic):
+    """exp(0.25) is 1.284, and the tangent at the box's centre ends at 1.275."""
+    model = Model({"x": 0}, {"x": "exp(a)"}, {"a": (0, 0.25)})
+    assert verify(model, "x < 1.283", Settings(arithmetic=arithmetic)).reason is Reason.MIXED
+    assert verdict(model, "x < 1.285", arithmetic) is VALID
+
+
 def test_a_box_across_a_jump_in_an_initial_value_holds_both_sides(arithmetic):
     model = Model({"x": 0}, {"x": "step(a)"}, {"a": (-1, 1)})
     assert verdict(model, "-0.1 < x < 1.1", arithmetic) is VALID
