@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from monitor import InputError, Model, Problem, Reason, Settings, Verdict, verify_boxes
+from tests.monitor.results import without_times
 
 MODEL = Model({"x": "g*x - y + c*x^2", "y": "x + g*y"}, {"x": 1, "y": 0}, {"g": None, "c": None})
 FORMULA = "G[0,3] F[0,6.3] y >= 1"
@@ -22,8 +23,7 @@ def mixed_company():
 
 
 def rows(problem, low, high, settings):
-    times = dict.fromkeys(("seconds", "integrate_seconds", "search_zero_seconds", "propagate_seconds"), 0)
-    return [result._replace(**times) for result in verify_boxes(problem, low, high, settings)]
+    return without_times(verify_boxes(problem, low, high, settings))
 
 
 def test_batch_mates_change_nothing(method):
