@@ -11,7 +11,8 @@ from numba.extending import overload, overload_method, register_jitable, typeof_
 
 from monitor.arithmetic.simd.bridge import Function
 
-LEAN: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+LEAN: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False}
+"""An option that is not set is inherited from the caller."""
 
 Row = TypeVar("Row")
 Kind = TypeVar("Kind", bound=type)
@@ -26,9 +27,9 @@ def compiled_with_lists(function: Function) -> Function:
     return register_jitable(**LEAN)(function)
 
 
-def compiled_as(function: Callable[..., Any], replacement: Callable[..., Any]) -> None:
+def compiled_as(function: Callable[..., Any], replacement: Callable[..., Any], inlined: bool = False) -> None:
     """Compiled code that calls the one gets the other."""
-    overload(function, jit_options=LEAN, strict=False)(lambda *_: replacement)
+    overload(function, jit_options=LEAN | {"forceinline": inlined}, strict=False)(lambda *_: replacement)
 
 
 def compiled_methods(kind: Kind) -> Kind:

@@ -39,6 +39,8 @@ _IN_DOUBLES: dict[Callable[..., object], Callable[..., object]] = {
     recording.as_time: lambda number: number,
     course.effort: lambda: cycles(),
 }
+_INLINED = (course.judge, course.follow_atoms, course.why_end)
+"""They run for each lane at each step, and a call would copy its large arguments whole."""
 for _module in (
     timesets,
     tracks,
@@ -57,4 +59,4 @@ for _module in (
 ):
     for _, _function in inspect.getmembers(_module, inspect.isfunction):
         if _function.__module__ == _module.__name__:
-            compiled_as(_function, _IN_DOUBLES.get(_function, _function))
+            compiled_as(_function, _IN_DOUBLES.get(_function, _function), _function in _INLINED)
