@@ -6,30 +6,36 @@ from enum import Enum
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import typeof, types
+from numba import njit, typeof, types
 from numba.extending import overload, overload_method, register_jitable, typeof_impl
 
 from monitor.arithmetic.simd.bridge import Function
+from monitor.arithmetic.simd.linking import KernelCompiler, PartCompiler
 
-LEAN: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False}
+_LEAN: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False, "pipeline_class": PartCompiler}
 """An option that is not set is inherited from the caller."""
 
 Row = TypeVar("Row")
 Kind = TypeVar("Kind", bound=type)
 
 
+def compiled_kernel(function: Function) -> Function:
+    """For what Python calls."""
+    return cast(Function, njit(nogil=True, **_LEAN | {"pipeline_class": KernelCompiler})(function))
+
+
 def compiled(function: Function) -> Function:
     """For code that allocates nothing: it is spared reference counting."""
-    return register_jitable(_nrt=False, **LEAN)(function)
+    return register_jitable(_nrt=False, **_LEAN)(function)
 
 
 def compiled_with_lists(function: Function) -> Function:
-    return register_jitable(**LEAN)(function)
+    return register_jitable(**_LEAN)(function)
 
 
 def compiled_as(function: Callable[..., Any], replacement: Callable[..., Any], inlined: bool = False) -> None:
     """Compiled code that calls the one gets the other."""
-    overload(function, jit_options=LEAN | {"forceinline": inlined}, strict=False)(lambda *_: replacement)
+    overload(function, jit_options=_LEAN | {"forceinline": inlined}, strict=False)(lambda *_: replacement)
 
 
 def compiled_methods(kind: Kind) -> Kind:
@@ -45,7 +51,7 @@ def _declare_method(kind: type, name: str, method: Callable[..., Any]) -> None:
     def choose(receiver: Any, *_: object) -> Callable[..., Any] | None:
         return method if receiver.instance_class is kind else None
 
-    options: Any = {"jit_options": LEAN, "strict": False}
+    options: Any = {"jit_options": _LEAN, "strict": False}
     overload_method(types.BaseNamedTuple, name, **options)(choose)
 
 

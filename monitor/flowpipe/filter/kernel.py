@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
-from monitor.arithmetic.simd.compiling import LEAN, compiled, compiled_with_lists
+from monitor.arithmetic.simd.compiling import compiled, compiled_kernel, compiled_with_lists
 from monitor.arithmetic.simd.host import borrowed, call_closure, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
@@ -92,7 +91,7 @@ class Saved(NamedTuple):
     firings: list[Firing]
 
 
-@numba.njit(nogil=True, **LEAN)
+@compiled_kernel
 def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
     # Store into these only through a call: numba drops `a[i] = x` where it cannot trace `a` to an argument.

@@ -50,7 +50,7 @@ def prepare_filter(on_compile: Callable[[], None] | None = None, problem: Proble
         if config.DISABLE_JIT:
             return False
         if (switched := problem is not None and problem.is_switched) not in _loaded:
-            _load(config, on_compile or (lambda: None), switched)
+            _load(on_compile or (lambda: None), switched)
             _loaded.add(switched)
     return True
 
@@ -88,7 +88,7 @@ def when_compiled(dispatcher: Any, on_compile: Callable[[], None]) -> AbstractCo
     return event.install_listener("numba:compile", Listener())
 
 
-def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
+def _load(on_compile: Callable[[], None], switched: bool) -> None:
     from monitor.flowpipe.filter.kernel import kernel
     from monitor.flowpipe.filter.run import run_in_filter
 
@@ -97,13 +97,8 @@ def _load(config: Any, on_compile: Callable[[], None], switched: bool) -> None:
     schedule = Schedule.of(problem, Settings(), stops_early=True)
     choices, jobs = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64)
     work = Work(np.zeros((1, 0)), np.zeros((1, 0)), np.ones(1), choices, jobs, np.zeros(1))
-    # The kernel's vectors are explicit, so LLVM's search for more only lengthens the wait.
-    vectorizes, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
-    try:
-        with when_compiled(kernel, on_compile):
-            run_in_filter(problem, schedule, QUICK, work)
-    finally:
-        config.LOOP_VECTORIZE = vectorizes
+    with when_compiled(kernel, on_compile):
+        run_in_filter(problem, schedule, QUICK, work)
 
 
 def _rounds_as_assumed() -> bool:

@@ -2,11 +2,9 @@
 
 import math
 
-import numba
-
 from monitor.arithmetic.balls import around_zero, exact, if_positive, like, widened
 from monitor.arithmetic.simd.bridge import number
-from monitor.arithmetic.simd.compiling import LEAN, compiled
+from monitor.arithmetic.simd.compiling import compiled, compiled_kernel
 from monitor.arithmetic.simd.host import bind, borrowed
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read, write
@@ -25,7 +23,7 @@ from monitor.flowpipe.stiffness import CARRIED_SHARE, DEGREE, INSIDE_WIDTH_SHARE
 _FLOW_SHARE = 2.0**-10
 
 
-@numba.njit(nogil=True, **LEAN)
+@compiled_kernel
 def stiff_kernel(owned: tuple[Workspace, Stiff], closure: Integers) -> None:
     """Makes a closure of the step and its memory, for the kernel to call with a lane."""
     bind(_step, borrowed(owned), closure)

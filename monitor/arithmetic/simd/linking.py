@@ -1,0 +1,72 @@
+"""Compiles a kernel as one program.
+
+Left alone, numba optimises each function with all that it calls and makes machine code of it, so a deep callee is
+compiled again at each level above it. Here the functions are only linked, and the kernel is optimised once.
+"""
+
+import gc
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Unit(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _Part(_Unit):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """Numba stores the address of the function's environment in a global, so that much must exist."""
+        names = [each.name for each in self._final_module.global_variables if each.linkage == llvm.Linkage.common]
+        self._codegen._add_module(llvm.parse_assembly("".join(f'@"{name}" = common global i64 0\n' for name in names)))
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """It is never run as it is, so it needs no copy."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return self._final_module
+
+
+class _Whole(_Unit):
+    def _optimize_final_module(self) -> None:
+        # A function that no one else can call loses the parts of its tuples that it does not use.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        # The vectors are explicit, so a search for more only lengthens the wait.
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)
+        passes.run(self._final_module, builder)
+
+
+class PartCompiler(Compiler):
+    """For functions that only compiled code calls."""
+
+    library: type[JITCodeLibrary] = _Part
+
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class KernelCompiler(PartCompiler):
+    library = _Whole
+
+    def compile_extra(self, function: Any) -> Any:
+        """The compiler makes millions of objects that all stay alive, so collecting garbage only slows it."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
