@@ -29,7 +29,7 @@ def _at_point(function: Function, x: Lanes, first: int, found: Table, column: in
     odd = apply(Function.COS, exact(x)) if is_sinc else even
     falling = around_zero((exact(1.0) if is_sinc else even + exact(1.0)).magnitude)
     for n in range(first + len(found) + _RUN_UP, first, -1):
-        falling = (_numerator(even, odd, is_sinc, n) - falling * x) * _inverse(float(n))
+        falling = (_numerator(even, odd, is_sinc, n) - falling * x) * widened(exact(1.0 / n), 2.0**-53 / n)
         if n - first <= len(found):
             found[n - first - 1, column] = falling
     rising, inverse = even if is_sinc else even - exact(1.0), reciprocal(exact(x))
@@ -45,11 +45,6 @@ def _numerator(even: Ball, odd: Ball, is_sinc: bool, n: int) -> Ball:
     """Its n-th derivative, for n > 0."""
     term = odd if n % 2 else even
     return -term if is_sinc and n % 4 >= 2 else term
-
-
-@compiled
-def _inverse(n: float) -> Ball:
-    return widened(exact(1.0 / n), 2.0**-53 / n)
 
 
 @traced

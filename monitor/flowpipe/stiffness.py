@@ -17,7 +17,10 @@ CARRIED_SHARE = 2.0**-14
 """A step may add this share of the error so far. Oscillators compound a larger one."""
 INSIDE_WIDTH_SHARE = 2.0**-12
 """Inside a step, the path may be off by this share of the set's radius."""
-GENERATORS_PER_STATE = 32
+REACTION_LEVELS, REACTION_GAIN = 7, 4.0
+"""The reactions are bounded apart from so many doublings on, if that promises so much less error."""
+CUTOFF_SHARE = 2.0**-6
+"""Of a step's target: what the series for the lowest rung may leave out."""
 MAX_GROWTH = 8.0
 """Of the length, from one step to the next."""
 
@@ -25,12 +28,14 @@ DEGREE = 7
 """Of the path, in the filter. On Flint it is the least."""
 MOTION_ORDER, MOTION_FLOOR = 4, 2.0**-20
 
-_CALM = 80.0
-"""Taylor's steps are short for stability's sake once the solution moves so much more slowly than it could."""
+_CALM = 60.0
+"""Taylor's steps are short for the method's sake once the solution moves so much more slowly than they allow."""
 _TRIAL = 12.0
 """The first stiff step spans so many of the fastest time constants."""
 _PAYS = 5.0
 """A stiff step pays if it is so much longer than Taylor's."""
+_LEAST_SPAN = 2.0**-6
+"""Where nothing decays, overestimation alone shortens Taylor's steps. They count as spanning this much."""
 _STAY = 256
 """So many may fail to pay. Going back to Taylor's wraps the error in a box, which a fast phase would magnify."""
 _FAILED_TRIALS = 4
@@ -56,6 +61,11 @@ def on_flint(bits: int) -> tuple[int, Tolerances]:
     )
 
 
+def generators_for(states: int) -> int:
+    """Of the zonotope that carries the error. With fewer it is wrapped more often."""
+    return max(min(32 * states, 512), 8 * states)
+
+
 def error_orders(degree: int) -> tuple[int, int]:
     """How the errors at a step's end and inside it grow with its length."""
     return 2 * degree - 2, degree + 1
@@ -73,30 +83,36 @@ class Symptoms(NamedTuple):
 def foresee(progress: Progress, kept: bool, bounded: bool) -> None:
     """Corrects the next stiff step's length, which so far is the one that would have suited the last.
 
-    It follows the trend of those lengths, and stays for a while below one at which no bound was found.
+    It follows the trend of those lengths, and stays for a while below one that failed.
     """
     length, suited = progress.end - progress.now, progress.length
     if not bounded:
-        progress.length = progress.ceiling = 0.4 * length
+        progress.length = progress.ceiling = 0.3 * length
     elif kept:
         trend = min(max(suited / progress.suited, 0.6), 2.0) if progress.suited > 0 else 1.0
-        progress.ceiling *= 1.4
+        progress.ceiling *= 1.4 if suited < 2.5 * length else 4.0
         progress.length = min(suited * trend, MAX_GROWTH * length, progress.ceiling)
+    else:
+        progress.ceiling = min(progress.ceiling, 1.1 * suited)
     progress.suited = suited if kept else 0.0
 
 
 def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
     """Picks the kind of the next step."""
     rate, motion, worth = symptoms
-    spanned = (progress.end - progress.now) * rate
+    length = progress.end - progress.now
+    spanned = length * rate
     if not progress.stiff:
-        is_calm = kept and motion < (min(spanned, _TRIAL) / _CALM) ** MOTION_ORDER
+        if not kept and spanned > _TRIAL:
+            progress.length = min(progress.length, 2 / rate)
+        is_held_back = spanned > 1 or progress.length < 1.3 * length
+        is_calm = kept and is_held_back and motion < (min(max(spanned, 1.0), _TRIAL) / _CALM) ** MOTION_ORDER
         progress.streak += is_calm and progress.goal - progress.end > worth * progress.length
         if progress.streak >= progress.patience:
             progress.stiff, progress.streak, progress.patience = True, _STAY - 3, 2 * progress.patience
-            progress.rate, progress.taylor_span = rate, min(spanned, 2.0)
+            progress.rate, progress.taylor_span = max(rate, _LEAST_SPAN / length), min(max(spanned, _LEAST_SPAN), 2.0)
             progress.suited, progress.ceiling = 0.0, math.inf
-            progress.length = max(2 * progress.length, min(_TRIAL / rate, 16 * progress.length))
+            progress.length = max(2 * progress.length, min(_TRIAL / progress.rate, 16.0 * progress.length))
         return
     progress.rate = rate if rate > 0 else progress.rate
     if kept and spanned > _PAYS * progress.taylor_span:

@@ -60,5 +60,5 @@ class Layout:
         # The graph may grow, so threads take turns.
         with precision(64):
             if degree not in self._path_tapes:
-                self._path_tapes[degree] = PathTape.of(Tape(self.tape.graph, *self._flow, path_degree=degree))
+                self._path_tapes[degree] = PathTape.of(self.tape.graph, *self._flow, degree)
         return self._path_tapes[degree]

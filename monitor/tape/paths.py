@@ -1,9 +1,14 @@
 """A tape for expressions along a given polynomial path, as a stiff step needs them."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
-from monitor.tape.graph import Op
+import numpy as np
+
+from monitor.tape.graph import Graph, Op
+from monitor.tape.reactions import Column, reactions_of
 from monitor.tape.tape import Instruction, Outputs, Partial, Tape
 
 
@@ -21,28 +26,70 @@ class PathTape(NamedTuple):
     """All outputs."""
     whole: list[Instruction]
     """They and their derivatives."""
+    reactions: dict[int, Column]
+    """In slots. The tape's margin instructions compute them."""
 
     @staticmethod
-    def of(tape: Tape) -> "PathTape":
-        dynamics, atoms = tape.dynamics, tape.atoms
-        partials = dynamics.partials + [partial._replace(row=tape.states + partial.row) for partial in atoms.partials]
+    def of(
+        graph: Graph, variables: list[int], directions: int, velocities: list[int], watched: Sequence[int], degree: int
+    ) -> "PathTape":
+        columns = reactions_of(graph, velocities, [*variables[:directions], graph.time])
+        margins = [node for rate, column in columns.items() for node in (rate, *column.values())]
+        tape = Tape(graph, variables, directions, velocities, watched, margins, degree)
+        dynamics, atoms, slot = tape.dynamics, tape.atoms, dict(zip(margins, tape.slots_of(margins), strict=True))
         values = dynamics.instructions + atoms.instructions
-        whole = list(dict.fromkeys(values + _derivatives(dynamics) + _derivatives(atoms)))
-        jacobian = dynamics.instructions + _derivatives(dynamics)
-        return PathTape(tape, dynamics.slots + atoms.slots, partials, dynamics.instructions, jacobian, values, whole)
+        return PathTape(
+            tape,
+            dynamics.slots + atoms.slots,
+            dynamics.partials + [partial._replace(row=tape.states + partial.row) for partial in atoms.partials],
+            dynamics.instructions,
+            dynamics.instructions + _derivatives(dynamics),
+            values,
+            list(dict.fromkeys(values + _derivatives(dynamics) + _derivatives(atoms))),
+            {slot[rate]: {i: slot[node] for i, node in column.items()} for rate, column in columns.items()},
+        )
 
     def reaching(self, order: int, factor_degree: int) -> list[Instruction]:
         """What the terms of this order need, of the outputs and of their derivatives times a polynomial."""
-        by_slot = {instruction.out: instruction for instruction in self.whole}
-        pending = [slot for slot in self.outputs if slot in by_slot and by_slot[slot].degree >= order]
-        pending += [partial.slot for partial in self.partials if partial.degree + factor_degree >= order]
-        needed = set()
-        while pending:
-            slot = pending.pop()
-            if slot in by_slot and slot not in needed:
-                needed.add(slot)
-                pending += _operands(by_slot[slot])
-        return [instruction for instruction in self.whole if instruction.out in needed]
+        slots = [each.out for each in self.values if each.degree >= order and each.out in self.outputs]
+        slots += [partial.slot for partial in self.partials if partial.degree + factor_degree >= order]
+        return _needed(self.whole, slots)
+
+    def rates_reaching(self, order: int, done: list[Instruction]) -> list[Instruction]:
+        """The same for the reactions' rates, once those have been expanded."""
+        instructions, known = self.values + self.tape.margin_instructions, {each.out for each in done}
+        slots = [each.out for each in instructions if each.degree >= order and each.out in self.reactions]
+        return [each for each in _needed(instructions, slots) if each.out not in known]
+
+
+def _needed(instructions: list[Instruction], slots: list[int]) -> list[Instruction]:
+    by_slot, needed, pending = {each.out: each for each in instructions}, set(), list(slots)
+    while pending:
+        slot = pending.pop()
+        if slot in by_slot and slot not in needed:
+            needed.add(slot)
+            pending += _operands(by_slot[slot])
+    return [each for each in instructions if each.out in needed]
+
+
+def in_runs(instructions: list[Instruction]) -> list[list[Instruction]]:
+    """Each run needs only earlier ones, so it can be expanded to its full order while its terms are in the cache.
+
+    A function and its derivative need each other's lower terms, and so share a run.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    places = {instruction.out: place for place, instruction in enumerate(instructions)}
+    needs = [{places[slot] for slot in _operands(each) if slot in places} for each in instructions]
+    edges = np.array([(place, other) for place, others in enumerate(needs) for other in (place, *others)], dtype=int)
+    matrix = coo_array((np.ones(len(edges)), edges.reshape(-1, 2).T), shape=(len(needs), len(needs)))
+    run_of, runs = connected_components(matrix, connection="strong")[1].tolist(), defaultdict(list)
+    sorter: TopologicalSorter[int] = TopologicalSorter()
+    for instruction, run, others in zip(instructions, run_of, needs, strict=True):
+        runs[run].append(instruction)
+        sorter.add(run, *{run_of[other] for other in others} - {run})
+    return [runs[run] for run in sorter.static_order()]
 
 
 def _derivatives(outputs: Outputs) -> list[Instruction]:

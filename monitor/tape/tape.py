@@ -95,7 +95,7 @@ class Tape:
         self.each_atom = [self._outputs([atom], done) for atom in atoms]
         done |= {i.out for i in self.atoms.instructions}
         self.margin_instructions = self._instructions(margins, done)
-        """For expressions that are wanted only as ranges over a step's tube, after the atoms."""
+        """For expressions whose slopes are not wanted, after the atoms."""
         self.size = len(self._slots)
 
     def slots_of(self, nodes: Iterable[int]) -> list[int]:

@@ -1,10 +1,11 @@
 """Teaches numba the packs of `lanes.py`: their operators, their attributes, and the `traced` functions on them."""
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import extending, types
@@ -18,6 +19,7 @@ from monitor.arithmetic.simd.lanes import LANES, Lanes, broadcast, emitting
 intrinsic: Any = extending.intrinsic
 """Untyped, as an intrinsic is called with other arguments than it is defined with."""
 Function = TypeVar("Function", bound=Callable[..., Any])
+_widths = [LANES]
 
 
 @cache
@@ -40,6 +42,24 @@ class _PackModel(models.PrimitiveModel):
         super().__init__(manager, pack, pack.in_llvm())
 
 
+@contextmanager
+def as_wide_as(arguments: Sequence[Any]) -> Iterator[None]:
+    """While a function compiles, the packs that it makes of plain numbers match its first table or pack."""
+    _widths.append(next(_widths_in(arguments), LANES))
+    try:
+        yield
+    finally:
+        _widths.pop()
+
+
+def _widths_in(kinds: Iterable[Any]) -> Iterator[int]:
+    for kind in kinds:
+        if isinstance(kind, types.BaseTuple):
+            yield from _widths_in(cast(Any, kind))
+        elif hasattr(kind, "width"):
+            yield kind.width
+
+
 def _assemble(kind: Any, vectors: Iterator[ir.Value]) -> Any:
     return Lanes(next(vectors)) if kind is Lanes else kind(*(_assemble(f.type, vectors) for f in fields(kind)))
 
@@ -60,7 +80,7 @@ def _as_double(builder: ir.IRBuilder, kind: Any, value: ir.Value) -> ir.Value:
 
 def _trace(function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, values: Any) -> tuple[PackType, ir.Value]:
     """Runs the function on packs that wrap these values. Plain numbers are spread over all lanes."""
-    width = next((kind.width for kind in kinds if isinstance(kind, PackType)), LANES)
+    width = next((kind.width for kind in kinds if isinstance(kind, PackType)), _widths[-1])
     with emitting(builder, width):
         arguments = [
             _assemble(kind.kind, iter(unpack_tuple(builder, value)))
@@ -73,7 +93,7 @@ def _trace(function: Callable[..., Any], builder: ir.IRBuilder, kinds: Any, valu
 
 
 @cache
-def _result_type(function: Callable[..., Any], kinds: tuple[Any, ...]) -> PackType:
+def _result_type(function: Callable[..., Any], kinds: tuple[Any, ...], _width: int) -> PackType:
     """Found by a trace into a scratch module, so that one function serves several kinds of number."""
     plain = {True: ir.DoubleType(), False: ir.IntType(64)}
     inputs = [k.in_llvm() if isinstance(k, PackType) else plain[isinstance(k, types.Float)] for k in kinds]
@@ -88,7 +108,7 @@ def _expose(function: Callable[..., Any], patterns: list[tuple[Any, ...]], needs
         def generic(self, kinds: tuple[Any, ...], _keywords: Any) -> Any:
             if needs_pack and not isinstance(kinds[0], PackType):
                 return None
-            return _result_type(function, tuple(kinds))(*kinds)
+            return _result_type(function, tuple(kinds), _widths[-1])(*kinds)
 
     infer_global(function, types.Function(Typing))
     for pattern in patterns:
@@ -116,7 +136,7 @@ class _Attributes(AttributeTemplate):
     key = PackType
 
     def generic_resolve(self, pack: Any, name: str) -> Any:  # type: ignore[override]
-        return _result_type(_getter(name), (pack,))
+        return _result_type(_getter(name), (pack,), _widths[-1])
 
 
 @lower_getattr_generic(PackType)

@@ -11,6 +11,8 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from monitor.arithmetic.simd.bridge import as_wide_as
+
 
 class _Unit(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
@@ -50,6 +52,10 @@ class PartCompiler(Compiler):
     """For functions that only compiled code calls."""
 
     library: type[JITCodeLibrary] = _Part
+
+    def compile_extra(self, function: Any) -> Any:
+        with as_wide_as(self.state.args):
+            return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
         state: Any = self.state

@@ -4,13 +4,13 @@ import math
 import operator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import make_anonymous_struct, pack_array, unpack_tuple
-from numba.core.imputils import lower_builtin
+from numba.core.imputils import impl_ret_borrowed, lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
@@ -58,13 +58,17 @@ class _TableType(types.Type):
     Addresses must stay pointers: from integer sums LLVM can derive a null base, and then drop the code.
     """
 
-    def __init__(self, kind: type, axes: int) -> None:
-        self.kind, self.axes = kind, axes
-        super().__init__(f"Table{axes}[{kind.__name__}]")
+    def __init__(self, kind: type, axes: int, width: int = LANES) -> None:
+        self.kind, self.axes, self.width = kind, axes, width
+        super().__init__(f"Table{axes}[{kind.__name__}x{width}]")
+
+    @property
+    def alignment(self) -> int:
+        return min(_ALIGNMENT, 8 * self.width)
 
     def indexed(self, index: Any) -> Any:
         axes = self.axes - (len(index) if isinstance(index, types.BaseTuple) else 1)
-        return _TableType(self.kind, axes) if axes else PackType(self.kind, LANES)
+        return _TableType(self.kind, axes, self.width) if axes else PackType(self.kind, self.width)
 
 
 @register_model(_TableType)
@@ -134,9 +138,8 @@ def _load(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]
     address, shape = _locate(context, builder, call, values)
     if shape:
         return make_anonymous_struct(builder, [address, *shape])
-    return pack_array(
-        builder, [builder.load(p, align=_ALIGNMENT) for p in _pointers(builder, address, call.return_type)]
-    )
+    pointers = _pointers(builder, address, call.return_type)
+    return pack_array(builder, [builder.load(pointer, align=call.args[0].alignment) for pointer in pointers])
 
 
 @lower_builtin(operator.setitem, _TableType, types.Any, PackType)
@@ -147,7 +150,7 @@ def _store(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value
     for pointer, vector in zip(
         _pointers(builder, address, call.args[2]), unpack_tuple(builder, values[2]), strict=True
     ):
-        builder.store(vector, pointer, align=_ALIGNMENT)
+        builder.store(vector, pointer, align=call.args[0].alignment)
     return context.get_dummy_value()
 
 
@@ -163,6 +166,31 @@ def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
         )
 
     return pack(table, index, types.int64), emit
+
+
+@intrinsic
+def in_lane(_typing: Any, memory: Any, _lane: Any) -> Any:
+    """The same tuple, with its tables narrowed to one lane. Code gives the same results on it, in less time."""
+
+    def narrowed(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return types.BaseTuple.from_types(
+                list(map(narrowed, cast(Any, kind))), getattr(kind, "instance_class", None)
+            )
+        return _TableType(kind.kind, kind.axes, 1) if isinstance(kind, _TableType) else kind
+
+    def shifted(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value, lane: ir.Value) -> ir.Value:
+        if isinstance(kind, types.BaseTuple):
+            parts = zip(cast(Any, kind), unpack_tuple(builder, value), strict=True)
+            return context.make_tuple(builder, kind, [shifted(context, builder, k, v, lane) for k, v in parts])
+        if isinstance(kind, _TableType):
+            return builder.insert_value(value, builder.gep(builder.extract_value(value, 0), [lane]), 0)
+        return value
+
+    def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+        return impl_ret_borrowed(context, builder, call.return_type, shifted(context, builder, memory, *values))
+
+    return narrowed(memory)(memory, types.int64), emit
 
 
 @intrinsic

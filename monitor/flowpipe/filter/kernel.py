@@ -10,7 +10,7 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled, compiled_kernel, compiled_with_lists
 from monitor.arithmetic.simd.host import borrowed, call_closure, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
-from monitor.arithmetic.simd.tables import Table, read, write
+from monitor.arithmetic.simd.tables import Table, in_lane, read, write
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Firing, Schedule, Watch
 from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, is_due, judge, propose, why_end
@@ -109,7 +109,7 @@ def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Hel
     has_timings = len(batch.timings.schedules) > 0
     seconds = call_python(clock.address, 0)
     while active > 0 or loaded < len(batch.progress):
-        stiff = 0
+        stiff = last = 0
         for lane in range(LANES):
             if boxes[lane] == _IDLE and loaded < len(batch.progress):
                 for row in range(len(w.current.whole)):
@@ -134,7 +134,7 @@ def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Hel
             write(w.controls.length, 0, lane, length)
             horizon = batch.timings.schedules[box].horizon if has_timings else common.schedule.horizon
             write(w.controls.growth_share, 0, lane, control.growth_share(length, horizon))
-            stiff += progress.stiff
+            stiff, last = stiff + progress.stiff, lane
 
         # Taylor's step costs the same for one lane as for all, so its lanes wait for the stiff ones.
         if stiff and not stiff_step:
@@ -146,12 +146,16 @@ def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Hel
             if box != _IDLE and batch.progress[box].stiff:
                 call_closure(stiff_step, lane)
         if not stiff:
-            expand_step(w)
-            differentiate(w)
-            fit_curves(w)
+            if active > 1:
+                _expand_and_fit(w)
+            else:
+                _expand_and_fit(in_lane(w, last))
             if owned_helm is not None:
                 bound_margins(w, helm.margins)
-            advance(w)
+            if active > 1:
+                advance(w)
+            else:
+                advance(in_lane(w, last))
         cycles_each, seconds_each, rounds = (cycles() - started) / stepped, 0.0, rounds + (stiff or 1)
         if rounds >= clock.rounds:
             before, seconds = seconds, call_python(clock.address, 0)
@@ -190,10 +194,20 @@ def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Hel
                 _copy_lane(batch.bend[box], w.following.bend if accepted else w.current.bend, lane)
                 if not brief.schedule.stops_early:
                     _save(saved, box, course)
-        commit(w)
+        if stepped > 1 or stiff:
+            commit(w)
+        else:
+            commit(in_lane(w, last))
         if owned_helm is not None:
             commit_scouts(w, helm)
     return saved
+
+
+@compiled
+def _expand_and_fit(w: Workspace) -> None:
+    expand_step(w)
+    differentiate(w)
+    fit_curves(w)
 
 
 @compiled

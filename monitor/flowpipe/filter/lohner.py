@@ -176,9 +176,12 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
     _multiply(end.error, scratch.product, start.error)
     _multiply(scratch.carried, axes, scratch.fresh)
     _multiply(scratch.product, axes, end.basis)
+    # Among states of very different sizes the plain box can be the better bound, by more at each step.
+    _multiply(scratch.fresh, axes, end.box)
     defect = size = _lanes(0.0)
     for i in range(n):
-        end.error[i, 0] += scratch.carried[i, 0]
+        carried = (end.error[i, 0] + scratch.carried[i, 0]).magnitude
+        end.error[i, 0] = around_zero(_smaller(carried, scratch.fresh[i, 0].magnitude))
         size = above(size + end.error[i, 0].magnitude)
         scratch.product[i, i] -= exact(1.0)
         for j in range(n):

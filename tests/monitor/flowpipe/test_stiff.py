@@ -330,3 +330,22 @@ def test_a_long_step_has_an_exact_length(now, share, room):
     end = long_step_end(now, length, horizon)
     assert now < end <= horizon
     assert Fraction(end) - Fraction(now) == end - now
+
+
+def enzyme(binding, drive):
+    """The rate of binding is written in two ways, and must be known for one."""
+    dynamics = {
+        "S": f"-{binding}*S*E + {binding}/2*C",
+        "E": f"(0.5*{binding} + drive)*C - E*({binding}*S)",
+        "C": f"{binding}*(S*E - C/2) - drive*C",
+    }
+    return Model(dynamics, {"S": 2, "E": 0.1, "C": 0}, {"drive": drive})
+
+
+@pytest.mark.parametrize("drive", [1, (1, 1.000001)])
+def test_a_faster_equilibrium_costs_few_more_steps(drive, arithmetic):
+    """In the limit, S + C falls at the rate 0.1 S / (0.5 + S). That puts S at 0.44903 when t = 22.5."""
+    settings = Settings(arithmetic=arithmetic)
+    slow, fast = (verify(enzyme(rate, drive), "G[22.5,22.5] abs(S - 0.44903) < 1e-3", settings) for rate in (1e5, 1e8))
+    assert (slow.verdict, slow.pieces) == (fast.verdict, fast.pieces) == (Verdict.VALID, 1)
+    assert fast.steps < 1.5 * slow.steps

@@ -1,6 +1,7 @@
 """Encloses, along the path, the linear equation that the error obeys, and what its nonlinearity adds."""
 
 from collections.abc import Iterable, Sequence
+from operator import add
 
 from flint import arb, arb_mat
 
@@ -22,6 +23,7 @@ class Generator:
         self.path, self.columns = path, n + len(path.starts)
         self._over_parts = [path.taylor_terms(j, constants.parts) for j in range(len(path.starts))]
         remainders = paths.reaching(basis.count, constants.degree if len(path.starts) > 1 else 0)
+        remainders += paths.rates_reaching(basis.count, remainders)
         at_parts = zip(self._over_parts[0], constants.parts.points, strict=True)
         expanded = [path.expand(variables, u, remainders, basis.count + 1, True) for variables, u in at_parts]
         at_nodes = [path.taylor_terms(j, constants.nodes) for j in range(1, len(path.starts))]
@@ -35,12 +37,16 @@ class Generator:
         ]
         rows, balls = len(paths.outputs), basis.interpolation * arb_mat(values)
         self.terms = [arb_mat(rows, self.columns, row) for row in balls.mid().tolist()]
-        noise = zip(*(balls - balls.mid()).tolist(), strict=True)
-        radii = [
-            sum(x, bound_of(top) * basis.node_product) for x, top in zip(noise, zip(*tops, strict=True), strict=True)
-        ]
-        self.radii = arb_mat(rows, self.columns, radii)
+        roundings = [sum(x, ZERO) for x in zip(*(balls - balls.mid()).tolist(), strict=True)]
+        cuts = [bound_of(top) * basis.node_product for top in zip(*tops, strict=True)]
+        self.radii = arb_mat(rows, self.columns, list(map(add, roundings, cuts)))
         """How far the true entries may lie from those polynomials."""
+        cuts[n :: self.columns] = [ZERO] * rows
+        self.other_radii = arb_mat(rows, self.columns, list(map(add, roundings, cuts)))
+        """Without the reactions' part."""
+        self._rate_cuts = [
+            bound_of(at[rate][basis.count] for at in expanded) * basis.node_product for rate in paths.reactions
+        ]
 
     def _entries(self, values: list[list[arb]], moved: list[list[list[arb]]], order: int) -> list[arb]:
         """This Taylor term of each, row by row. The order is 0, or else above the path's degree."""
@@ -64,7 +70,7 @@ class Generator:
         for part, u in enumerate(path.constants.parts.points):
             reach = self._spread(part, errors.entries(), 0, with_inputs)
             line = [[terms[0] + x, x] for terms, x in zip(self._over_parts[0][part], reach, strict=True)]
-            tubes.append(path.expand(line, u, path.paths.values, 3, False))
+            tubes.append(path.expand(line, u, path.paths.values + path.paths.tape.margin_instructions, 3, False))
         return tubes
 
     def bound_forcing(self, errors: arb_mat, tubes: list[Terms]) -> list[arb]:
@@ -75,6 +81,16 @@ class Generator:
             bend = bound_of(tube[slot][2 if tube[slot][0].is_finite() else 0] for tube in tubes)
             forcing.append(bend * (path.half if row < path.states else 1) + loose)
         return forcing
+
+    def pushes(self, tubes: list[Terms]) -> tuple[arb_mat, arb_mat]:
+        """The reactions' columns, and how far each rate may be off."""
+        reactions = self.path.paths.reactions
+        columns = [
+            [tubes[0][column[i]][0] if i in column else ZERO for column in reactions.values()]
+            for i in range(self.columns)
+        ]
+        bends = [bound_of(tube[rate][2] for tube in tubes) for rate in reactions]
+        return arb_mat(columns), arb_mat([[x * self.path.half] for x in map(add, bends, self._rate_cuts)])
 
     def slopes(self, errors: arb_mat, speeds: Sequence[arb]) -> list[list[arb]]:
         """By output and part: along any solution, given bounds on the errors and on their speeds."""

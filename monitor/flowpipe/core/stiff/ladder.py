@@ -39,6 +39,7 @@ class Ladder:
         self.rungs = [self._lowest_rung(weights, cutoffs)]
         for level in range(self.levels, 0, -1):
             self.rungs.insert(0, self._double(self.rungs[0], level))
+        self.changes = {level: self._change(level) for level in range(1, self.levels + 1)}
 
     def _lowest_rung(self, weights: arb_mat, cutoffs: Sequence[arb]) -> Rung:
         """W_1 = tau G, and W_(m+1) = tau (W_m' + W_m G) / (m + 1)."""
@@ -68,6 +69,12 @@ class Ladder:
     def _rung(self, terms: Polynomial, spill: arb_mat) -> Rung:
         return Rung(terms, size_of([terms[0] + self._one, *terms[1:]]), spill)
 
+    def _change(self, level: int) -> arb_mat:
+        """Bounds a rung's distance from the next. The two have different variables for the same start."""
+        pairs = enumerate(zip(self.rungs[level].terms, self.rungs[level - 1].terms, strict=True))
+        shift = arb(2) ** (2 - level)
+        return size_of([part for k, (short, long) in pairs for part in (long - short, short * (shift * k * k))])
+
     def dropped(self, assumed: arb_mat) -> list[arb_mat]:
         """By level: what the making of its rung lost, when applied to the assumed error."""
         aliased = [
@@ -81,16 +88,23 @@ class Ladder:
 
     def climb(self, dropped: list[arb_mat], forcing: arb_mat) -> list[arb_mat]:
         """By level: how far the error after its time may lie from what its rung makes of the error before."""
-        errors = [dropped[-1] + (forcing + size_of(self._sizes) * forcing) * self._tau]
+        errors = [dropped[-1] + self.over_lowest(forcing)]
         for level in range(self.levels, 0, -1):
             errors.insert(0, errors[0] + self.rungs[level].size * errors[0] + dropped[level - 1])
         return errors
 
+    def over_lowest(self, forcing: arb_mat) -> arb_mat:
+        """Bounds its integrated effect, over the time of the lowest rung."""
+        return (forcing + size_of(self._sizes) * forcing) * self._tau
+
     def descend(self, start: arb_mat, errors: list[arb_mat]) -> arb_mat:
-        """Any time in the step is reached by some of the rungs, the longest first, and then by part of the lowest."""
+        """Each level bounds the error halfway between the times so far. Part of the lowest rung reaches all others."""
         inside = start
-        for rung, error in zip(self.rungs[1:], errors[1:], strict=True):
-            inside = larger(inside, rung.size * inside + error)
+        for level in range(1, self.levels + 1):
+            size, error = self.rungs[level].size, errors[level]
+            between = size * inside + error
+            later = inside + self.changes[level] * between + error + errors[level - 1]
+            inside = larger(inside, smaller(between, larger(size * start + error, later)))
         return inside + size_of(self._sizes) * inside + errors[-1]
 
 
@@ -111,6 +125,11 @@ def column_of(entries: Iterable[arb]) -> arb_mat:
 
 def larger(a: arb_mat, b: arb_mat) -> arb_mat:
     return column_of(map(bound_of, zip(a.entries(), b.entries(), strict=True)))
+
+
+def smaller(a: arb_mat, b: arb_mat) -> arb_mat:
+    """Of two bounds on the same vector."""
+    return column_of(y if y.rad() < x.rad() else x for x, y in zip(a.entries(), b.entries(), strict=True))
 
 
 def _combined(matrix: arb_mat, terms: Polynomial) -> Polynomial:

@@ -12,8 +12,9 @@ from monitor.flowpipe.core.lohner import UNIT, ZERO, Doubleton, Stepper, identit
 from monitor.flowpipe.core.step import Step
 from monitor.flowpipe.core.stiff.collocation import Path, constants_for
 from monitor.flowpipe.core.stiff.curves import Bands
-from monitor.flowpipe.core.stiff.generator import Generator
+from monitor.flowpipe.core.stiff.generator import Generator, Terms
 from monitor.flowpipe.core.stiff.ladder import Ladder, column_of, fastest_rate, larger, size_of
+from monitor.flowpipe.core.stiff.reactions import Pushes
 from monitor.flowpipe.core.stiff.zonotope import reach, with_fresh
 from monitor.flowpipe.course import Brief
 from monitor.flowpipe.stiffness import INSIDE_WIDTH_SHARE
@@ -64,8 +65,8 @@ class StiffStep(Step):
             return
         self.symptoms = stiffness.Symptoms(rate / float(path.half), math.inf, tolerances.worth)
         weights = [error + size * tolerances.inside * UNIT for error, size in zip(start.box, self._scale, strict=True)]
-        ladder = Ladder(generator, rate, self._whole(weights, UNIT), [target / 256 for target in self._targets])
-        self._enclose(generator, ladder)
+        cutoffs = [target * stiffness.CUTOFF_SHARE for target in self._targets]
+        self._enclose(generator, Ladder(generator, rate, self._whole(weights, UNIT), cutoffs))
 
     def _whole(self, by_state: list[arb], rest: arb) -> arb_mat:
         """With an entry for 1 and for each wide input."""
@@ -80,24 +81,48 @@ class StiffStep(Step):
             assumed = larger(assumed, self._whole(raised, UNIT))
             tubes, dropped = generator.tubes(assumed, with_inputs=True), ladder.dropped(assumed)
             forcing = generator.bound_forcing(assumed, tubes)
-            errors = ladder.climb(dropped, self._whole(forcing, ZERO))
-            inside = self._whole(ladder.descend(start, errors).entries(), UNIT)
-            if not all(x.is_finite() for x in (*inside.entries(), *errors[0].entries())):
+            errors, effect = ladder.climb(dropped, self._whole(forcing, ZERO)), start * 0
+            if not all(x.is_finite() for x in errors[0].entries()):
+                return
+            apart = self._effect_of_reactions(generator, ladder, tubes, assumed, errors[0])
+            if apart is not None:
+                errors, effect = ladder.climb(dropped, self._other_forcing(generator, assumed)), apart
+            inside = self._whole((ladder.descend(start, errors) + effect).entries(), UNIT)
+            if not all(x.is_finite() for x in inside.entries()):
                 return
             if all(inside[i, 0].abs_upper() < assumed[i, 0].rad() for i in range(self._states)):
                 self._bands = Bands(generator, inside, forcing, tubes)
-                self._rate_errors(generator, ladder, dropped)
+                self._rate_errors(generator, ladder, dropped, apart is not None)
                 if self.remainder_excess <= MAX_EXCESS and self.tail_excess <= MAX_EXCESS:
-                    self._advance(generator.path, ladder, errors[0], inside)
+                    self._advance(generator.path, ladder, errors[0] + effect, inside)
                 return
 
-    def _rate_errors(self, generator: Generator, ladder: Ladder, dropped: list[arb_mat]) -> None:
+    def _effect_of_reactions(
+        self, generator: Generator, ladder: Ladder, tubes: list[Terms], assumed: arb_mat, boxed: arb_mat
+    ) -> arb_mat | None:
+        """None unless it pays to bound them apart from the other forcing."""
+        matters = any(x.rad() > target / 4 for x, target in zip(boxed.entries(), self._targets, strict=False))
+        if not (matters and ladder.levels >= stiffness.REACTION_LEVELS and generator.path.paths.reactions):
+            return None
+        pushes = Pushes(ladder, *generator.pushes(tubes))
+        floor = self._whole(assumed.entries(), ZERO)
+        missed = pushes.misses(floor, self._states) if pushes.cancel(self._targets) else None
+        return None if missed is None else pushes.effect(missed)
+
+    def _other_forcing(self, generator: Generator, errors: arb_mat) -> arb_mat:
+        return self._whole((generator.other_radii * errors).entries(), ZERO)
+
+    def _rate_errors(self, generator: Generator, ladder: Ladder, dropped: list[arb_mat], apart: bool) -> None:
         """The excesses leave out the nonlinear term of the set's width, which no step can shrink."""
-        n, start = self._states, self.start
-        own = ladder.descend(self._whole([ZERO] * n, UNIT), [each * 0 for each in dropped])
-        forcing = generator.bound_forcing(own, generator.tubes(own, with_inputs=False))
-        errors = ladder.climb(dropped, self._whole(forcing, ZERO))
-        ends = [float(x.abs_upper() / target) for x, target in zip(errors[0].entries(), self._targets, strict=False)]
+        n, start, nothing = self._states, self.start, [each * 0 for each in dropped]
+        own = ladder.descend(self._whole([ZERO] * n, UNIT), nothing)
+        tubes = generator.tubes(own, with_inputs=False)
+        if apart:
+            fresh = ladder.climb(dropped, self._other_forcing(generator, own))[0]
+            fresh += Pushes(ladder, *generator.pushes(tubes)).effect(nothing)
+        else:
+            fresh = ladder.climb(dropped, self._whole(generator.bound_forcing(own, tubes), ZERO))[0]
+        ends = [float(x.abs_upper() / target) for x, target in zip(fresh.entries(), self._targets, strict=False)]
         self.remainder_excess = max(ends) if math.isfinite(sum(ends)) else math.inf
         self.tail_excess = max(
             float(x.abs_upper() / (size * self._tolerances.inside + error.rad() + hull.rad() * INSIDE_WIDTH_SHARE))

@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from monitor.flowpipe.core.lohner import UNIT, ZERO
-from monitor.flowpipe.stiffness import GENERATORS_PER_STATE
+from monitor.flowpipe.stiffness import generators_for
 
 
 def reach(generators: arb_mat) -> list[arb]:
@@ -16,7 +16,7 @@ def reach(generators: arb_mat) -> list[arb]:
 def with_fresh(generators: arb_mat, fresh: Sequence[arb], scale: Sequence[arb]) -> arb_mat:
     """Gives each state's fresh error a generator. That takes in the radii, so that all generators are exact."""
     n = len(fresh)
-    if generators.ncols() + n > GENERATORS_PER_STATE * n:
+    if generators.ncols() + n > generators_for(n):
         generators, rest = _wrap_smaller_half(generators, scale)
         fresh = [x + y for x, y in zip(fresh, rest, strict=True)]
     radii = [(x + y).abs_upper() for x, y in zip(fresh, reach(generators - generators.mid()), strict=True)]

@@ -7,12 +7,12 @@ import math
 from collections.abc import Sequence
 
 from monitor.arithmetic.balls import exact, like, plus_product
-from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import Lanes
-from monitor.arithmetic.simd.tables import Table, read, write
-from monitor.flowpipe.filter.stiff.gauss import clear, factor, solve
-from monitor.flowpipe.filter.stiff.workspace import Grid, Path, Program, Stiff
+from monitor.arithmetic.simd.tables import read
+from monitor.flowpipe.filter.stiff.constants import Grid
+from monitor.flowpipe.filter.stiff.gauss import factor, solve
+from monitor.flowpipe.filter.stiff.vectors import spread, times_plus
+from monitor.flowpipe.filter.stiff.workspace import Path, Program, Stiff
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.stiffness import DEGREE
 from monitor.tape.tape import Instruction
@@ -31,8 +31,7 @@ def collocate(s: Stiff) -> bool:
             expand(path.balls, program.jacobian, program.outputs[:0], 1)
             _linearize(program, path, stages)
         for i in range(n):
-            defect = (path.exact.terms[program.outputs[i], 0] * half - path.slopes[i]).ball.mid
-            _add_stages(residual, i, defect * (1 / path.scale[i]))
+            residual[i] = (path.exact.terms[program.outputs[i], 0] * half - path.slopes[i]).ball.mid
         change = _correct(path, 0) / program.tolerances.inside
         if not change < (math.inf if iteration < 3 else before):
             return False
@@ -42,7 +41,7 @@ def collocate(s: Stiff) -> bool:
     for column in range(len(path.starts)):
         follow(program, path, stages, column)
         for i in range(n):
-            _add_stages(residual, i, path.images[i, 0].mid * (1 / path.scale[i]))
+            residual[i] = path.images[i, 0].mid
         _correct(path, 1 + column)
     return True
 
@@ -86,37 +85,31 @@ def follow(program: Program, path: Path, grid: Grid, column: int) -> None:
 @compiled
 def _linearize(program: Program, path: Path, stages: Grid) -> None:
     """A column of the matrix is a state's term, and a row is a state's defect at a stage."""
-    n, matrix = len(path.scale), path.matrix
-    for column in range(len(matrix)):
-        clear(matrix[column])
+    n, blocks, places = len(path.scale), path.matrix.blocks, path.matrix.places
+    for place in range(len(blocks)):
+        for k in range(DEGREE):
+            blocks[place, k] = spread(0.0)
     for i in range(n):
         for k in range(DEGREE):
-            _add_stages(matrix[i * DEGREE + k], i, stages.slopes[k].head * (1 / path.scale[i]))
+            blocks[places[i, i], k] = stages.slopes[k].head
     for index in range(len(program.partials)):
         partial = program.partials[index]
         if partial.row < n and partial.column < n:
-            derivative = path.balls.terms[partial.slot, 0].mid * (-path.time[1] / 2 / path.scale[partial.row])
+            derivative = path.balls.terms[partial.slot, 0].mid * (-path.time[1] / 2)
+            block = blocks[places[partial.row, partial.column]]
             for k in range(DEGREE):
-                _add_stages(matrix[partial.column * DEGREE + k], partial.row, derivative * stages.values[k].head)
-    factor(matrix, path.pivots, path.numbers)
-
-
-@compiled
-def _add_stages(column: Table, state: int, entries: Lanes) -> None:
-    for stage in range(DEGREE):
-        row = state * DEGREE + stage
-        write(column, 0, row, read(column, 0, row) + number(entries, stage))
+                block[k] = times_plus(derivative, stages.values[k].head, block[k])
+    factor(path.matrix)
 
 
 @compiled
 def _correct(path: Path, polynomial: int) -> float:
     """Returns the size of the change."""
     change = 0.0
-    solve(path.matrix, path.pivots, path.residual, path.numbers)
+    solve(path.matrix, path.residual)
     for i in range(len(path.scale)):
         for k in range(DEGREE):
-            term = read(path.residual, 0, i * DEGREE + k)
+            term = read(path.residual, i, k)
             path.terms[polynomial, i, k] += term
             change += abs(term) / path.scale[i]
-    clear(path.residual)
     return change

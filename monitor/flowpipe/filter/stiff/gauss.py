@@ -1,70 +1,79 @@
-"""Gauss's elimination, on columns that run on from one pack of lanes to the next. It only guides.
+"""Gauss's elimination on the sparse blocks of the collocation's matrix. It only guides.
 
-LAPACK would not skip the zeros, and its results differ between machines.
+A block couples two states. It is a table of its columns, each with the stages in its first lanes.
 """
 
-from monitor.arithmetic.balls import if_positive
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read, write
+from monitor.flowpipe.filter.stiff.patterns import Blocks
 from monitor.flowpipe.filter.stiff.vectors import spread, times_plus
-from monitor.flowpipe.filter.stiff.workspace import Integers
+from monitor.flowpipe.stiffness import DEGREE
 
 
 @compiled
-def clear(column: Table) -> None:
-    for pack in range(len(column)):
-        column[pack] = spread(0.0)
+def factor(matrix: Blocks) -> None:
+    """In place. Each diagonal block becomes its inverse."""
+    blocks, places, spare = matrix.blocks, matrix.places, matrix.spare
+    for k in matrix.order:
+        _invert(blocks[places[k, k]], spare)
+        for i in matrix.below[k, 1 : 1 + matrix.below[k, 0]]:
+            multiplier = blocks[places[i, k]]
+            for column in range(DEGREE):
+                spare[column], multiplier[column] = multiplier[column], spread(0.0)
+            _add_product(multiplier, spare, blocks[places[k, k]], 1.0)
+            for j in matrix.right[k, 1 : 1 + matrix.right[k, 0]]:
+                _add_product(blocks[places[i, j]], multiplier, blocks[places[k, j]], -1.0)
 
 
 @compiled
-def factor(columns: Table, pivots: Integers, numbers: Table) -> None:
-    """`numbers` has 0, 1, 2, ... in its lanes."""
-    for k in range(len(columns)):
-        column, pivot, size = columns[k], k, abs(read(columns[k], 0, k))
-        # Each exchange of rows is slow, so a pivot that is large enough stays.
-        for row in range(k + 1, len(columns)):
-            if abs(read(column, 0, row)) > (size * 8 if pivot == k else size):
-                pivot, size = row, abs(read(column, 0, row))
-        pivots[k] = pivot
-        _exchange(column, k, pivot)
-        inverse, first = 1 / read(column, 0, k), k // LANES
-        column[first] = if_positive(numbers[0] - k % LANES, column[first] * inverse, column[first])
-        for pack in range(first + 1, len(column)):
-            column[pack] = column[pack] * inverse
-        below = if_positive(numbers[0] - k % LANES, column[first], spread(0.0))
-        for later in range(k + 1, len(columns)):
-            _eliminate(columns[later], k, pivot, column, below)
+def solve(matrix: Blocks, vector: Table) -> None:
+    blocks, places = matrix.blocks, matrix.places
+    for k in matrix.order:
+        for i in matrix.below[k, 1 : 1 + matrix.below[k, 0]]:
+            _subtract_image(vector, i, blocks[places[i, k]], k)
+    for k in matrix.order[::-1]:
+        for j in matrix.right[k, 1 : 1 + matrix.right[k, 0]]:
+            _subtract_image(vector, k, blocks[places[k, j]], j)
+        unknowns = spread(0.0)
+        for m in range(DEGREE):
+            unknowns = times_plus(blocks[places[k, k], m], read(vector, k, m), unknowns)
+        vector[k] = unknowns
 
 
 @compiled
-def solve(columns: Table, pivots: Integers, vector: Table, numbers: Table) -> None:
-    for k in range(len(columns)):
-        below = if_positive(numbers[0] - k % LANES, columns[k, k // LANES], spread(0.0))
-        _eliminate(vector, k, pivots[k], columns[k], below)
-    for k in range(len(columns) - 1, -1, -1):
-        column, last, offsets = columns[k], k // LANES, numbers[0] - k % LANES
-        unknown = read(vector, 0, k) / read(column, 0, k)
-        for pack in range(last):
-            vector[pack] = times_plus(column[pack], -unknown, vector[pack])
-        solved = if_positive(offsets, vector[last], spread(unknown))
-        vector[last] = if_positive(-offsets, times_plus(column[last], -unknown, vector[last]), solved)
+def _subtract_image(vector: Table, row: int, block: Table, column: int) -> None:
+    result = vector[row]
+    for m in range(DEGREE):
+        result = times_plus(block[m], -read(vector, column, m), result)
+    vector[row] = result
 
 
 @compiled
-def _eliminate(vector: Table, k: int, pivot: int, column: Table, below: Lanes) -> None:
-    """`below` is the column's pack with row k, with zeros down to that row."""
-    _exchange(vector, k, pivot)
-    entry, first = -read(vector, 0, k), k // LANES
-    if entry != 0:
-        vector[first] = times_plus(below, entry, vector[first])
-        for pack in range(first + 1, len(vector)):
-            vector[pack] = times_plus(column[pack], entry, vector[pack])
+def _add_product(out: Table, left: Table, right: Table, sign: float) -> None:
+    for k in range(DEGREE):
+        product = spread(0.0)
+        for m in range(DEGREE):
+            product = times_plus(left[m], read(right, k, m), product)
+        out[k] = times_plus(product, sign, out[k])
 
 
 @compiled
-def _exchange(vector: Table, row: int, other: int) -> None:
-    if row != other:
-        kept = read(vector, 0, row)
-        write(vector, 0, row, read(vector, 0, other))
-        write(vector, 0, other, kept)
+def _invert(block: Table, inverse: Table) -> None:
+    """The operations on columns that make the block the identity make the identity its inverse."""
+    for k in range(DEGREE):
+        inverse[k] = spread(0.0)
+        write(inverse, k, k, 1.0)
+    for k in range(DEGREE):
+        pivot = k
+        for other in range(k + 1, DEGREE):
+            pivot = other if abs(read(block, other, k)) > abs(read(block, pivot, k)) else pivot
+        scale = 1 / read(block, pivot, k)
+        column, twin = block[pivot] * scale, inverse[pivot] * scale
+        block[pivot], inverse[pivot] = block[k], inverse[k]
+        for other in range(DEGREE):
+            entry = -read(block, other, k)
+            block[other] = times_plus(column, entry, block[other])
+            inverse[other] = times_plus(twin, entry, inverse[other])
+        block[k], inverse[k] = column, twin
+    for k in range(DEGREE):
+        block[k] = inverse[k]

@@ -5,8 +5,9 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.flowpipe.filter.stiff.collocation import evaluate, follow
+from monitor.flowpipe.filter.stiff.constants import Constants
 from monitor.flowpipe.filter.stiff.vectors import most, spread, transformed, up
-from monitor.flowpipe.filter.stiff.workspace import Constants, Generator, Path, Stiff
+from monitor.flowpipe.filter.stiff.workspace import Generator, Path, Stiff
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.stiffness import DEGREE
 
@@ -27,7 +28,8 @@ def fit_generator(s: Stiff) -> None:
         constants.parts[0] * path.time[1] + exact(path.time[0]),
         exact(half),
     )
-    expand(path.over_parts, program.remainders, none, LANES + 1)
+    for run in range(len(program.breaks) - 1):
+        expand(path.over_parts, program.remainders[program.breaks[run] : program.breaks[run + 1]], none, LANES + 1)
     evaluate(program, path, constants.nodes, program.values)
     expand(path.balls, program.whole, none, 1)
     for row in range(len(program.outputs)):
@@ -62,8 +64,8 @@ def _fit(constants: Constants, generator: Generator, row: int, column: int, valu
     terms = generator.terms[row]
     terms[column] = values.mid
     terms[column] = transformed(constants.interpolation, terms, column)
-    generator.cuts[row, column] = cut = constants.node_product * most(top.magnitude)
-    generator.radii[row, column] = up(cut + constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid)))
+    generator.cuts[row, column] = constants.node_product * most(top.magnitude)
+    generator.roundings[row, column] = up(constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid)))
 
 
 @compiled
@@ -95,7 +97,7 @@ def bound_forcing(s: Stiff, errors: Floats, is_whole: bool) -> None:
     """
     program, path, forcing = s.program, s.path, s.bounds.forcing
     n, tube, parts = len(path.scale), path.balls.terms, path.over_parts.terms
-    radii = s.generator.radii if is_whole else s.generator.cuts
+    cuts, roundings = s.generator.cuts, s.generator.roundings
     for direction in range(len(path.moved)):
         tube[direction, 1] = around_zero(spread(errors[direction] if direction < n else 0.0))
     for column in range(len(path.starts) if is_whole else 0):
@@ -110,9 +112,11 @@ def bound_forcing(s: Stiff, errors: Floats, is_whole: bool) -> None:
         output = tube[program.outputs[row]]
         # The value is added to show where it is undefined.
         bound = most(output[2].magnitude + output[0].magnitude * 0.0) * (path.time[1] / 2 if row < n else 1.0)
+        rest = 0.0
         for column in range(len(errors)):
-            bound += radii[row, column] * errors[column]
-        forcing[row] = up(bound)
+            rest += (cuts[row, column] * (column != n) + roundings[row, column] * is_whole) * errors[column]
+        forcing[row] = up(bound + cuts[row, n] + rest)
+        s.bounds.rest[row] = up(rest + forcing[row] * 0.0)
 
 
 @compiled

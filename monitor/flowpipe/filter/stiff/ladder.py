@@ -1,12 +1,15 @@
-"""The error's transitions over times that double, in plain doubles. `bounds.py` accounts for all that they miss."""
+"""The error's transitions over times that double, in plain doubles. `misses.py` accounts for all that they miss."""
 
 import math
 
 from monitor.arithmetic.balls import if_positive
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import Lanes
+from monitor.arithmetic.simd.tables import Table, write
+from monitor.flowpipe.filter.stiff.constants import Constants
 from monitor.flowpipe.filter.stiff.vectors import by_parity, mirrored, spread, times_plus, total, transformed
-from monitor.flowpipe.filter.stiff.workspace import Constants, Generator, Ladder, Stiff
+from monitor.flowpipe.filter.stiff.workspace import Generator, Ladder, Stiff
 
 _MAX_TERMS = 24
 _POWERS = 8
@@ -73,7 +76,7 @@ def lowest_rung(constants: Constants, generator: Generator, ladder: Ladder, leve
 @compiled
 def double(constants: Constants, ladder: Ladder, level: int, is_shortest: bool) -> None:
     """From the rung over 2^-level of the step to the next: (1 + second)(1 + first) - 1, interpolated at the nodes."""
-    reached, firsts, products = ladder.reached, ladder.firsts, ladder.rows[0]
+    reached, firsts, products = ladder.reached, ladder.firsts, ladder.rows
     n, short, long, halves = len(reached), ladder.rungs[level], ladder.rungs[level - 1], constants.halves[level]
     first, second, others = halves[int(is_shortest), 0], halves[int(is_shortest), 1], len(firsts) - n
     for i in range(n):
@@ -82,25 +85,49 @@ def double(constants: Constants, ladder: Ladder, level: int, is_shortest: bool) 
             # Except on the shortest rung, the second half's nodes are the first's negated, and so in reverse order.
             firsts[j, i] = even + odd
             long[i, j] = transformed(second, short[i], j) if is_shortest else mirrored(even - odd)
-    for i in range(n):
-        columns, seconds = reached[i, 1 : 1 + reached[i, 0]], long[i]
-        # Two columns at once keep the multipliers busy.
+    for pair in range(len(ladder.pairs)):
+        rows, columns = ladder.pairs[pair], ladder.joint[pair, 1 : 1 + ladder.joint[pair, 0]]
+        upper, lower = long[rows[0]], long[rows[1]]
+        # With two rows and two columns at once, the multipliers need not wait for memory.
         for index in range(0, len(columns), 2):
             j, k = columns[index], columns[min(index + 1, len(columns) - 1)]
             left, right = firsts[j], firsts[k]
-            one, other = left[i] + seconds[j], right[i] + seconds[k]
+            a, b = left[rows[0]] + upper[j], right[rows[0]] + upper[k]
+            c, d = left[rows[1]] + lower[j], right[rows[1]] + lower[k]
             for via in columns[: len(columns) - others]:
-                one, other = times_plus(seconds[via], left[via], one), times_plus(seconds[via], right[via], other)
-            products[j], products[k] = one, other
-        for j in columns:
-            long[i, j] = transformed(constants.interpolation, products, j)
+                a, b = times_plus(upper[via], left[via], a), times_plus(upper[via], right[via], b)
+                c, d = times_plus(lower[via], left[via], c), times_plus(lower[via], right[via], d)
+            products[0, j], products[0, k], products[1, j], products[1, k] = a, b, c, d
+        for side in range(1 + (rows[0] != rows[1])):
+            i = rows[side]
+            for j in reached[i, 1 : 1 + reached[i, 0]]:
+                long[i, j] = transformed(constants.interpolation, products[side], j)
 
 
 @compiled
-def image(constants: Constants, ladder: Ladder, level: int, row: int, vector: Floats) -> float:
-    """Bounds one row of the transition's effect on anything within the vector, wherever it starts. Not rounded up."""
-    entries = ladder.rungs[level, row]
-    result = abs(entries[row] + if_positive(constants.numbers[0], spread(0.0), spread(1.0))) * vector[row]
-    for j in ladder.reached[row, 1 : 1 + ladder.reached[row, 0]]:
-        result = times_plus(abs(entries[j]), 0.0 if j == row else vector[j], result)
-    return total(result)
+def measure(constants: Constants, ladder: Ladder, level: int) -> None:
+    """Bounds a rung's entries, and their distance from the next rung's. Not rounded up."""
+    short, long, reached = ladder.rungs[level], ladder.rungs[level - 1], ladder.reached
+    # The two have different variables for the same start.
+    shifts = constants.numbers[0] * constants.numbers[0] * math.ldexp(4.0, -level)
+    for i in range(len(reached)):
+        for j in reached[i, 1 : 1 + reached[i, 0]]:
+            entry = short[i, j]
+            size = abs(with_identity(constants, entry) if i == j else entry)
+            write(ladder.extents, (level, j, 0), i, total(size))
+            write(ladder.changes, (level, j, 0), i, total(times_plus(abs(entry), shifts, abs(long[i, j] - entry))))
+
+
+@compiled
+def multiply(out: Table, columns: Table, vector: Floats) -> None:
+    """Entry i of the product is `read(out, 0, i)`. Not rounded up."""
+    for group in range(len(out)):
+        result = spread(0.0)
+        for j in range(len(columns)):
+            result = times_plus(columns[j, group], vector[j], result)
+        out[group] = result
+
+
+@compiled
+def with_identity(constants: Constants, diagonal: Lanes) -> Lanes:
+    return diagonal + if_positive(constants.numbers[0], spread(0.0), spread(1.0))

@@ -15,7 +15,7 @@ from monitor.problem.layout import Layout
 
 _CLOSURE_WORDS = 1024
 _LOADING = threading.Lock()
-_NOTICE = "Compiling the step for stiff models. This happens once per installation and takes about 25 s."
+_NOTICE = "Compiling the step for stiff models. This happens once per installation and takes about 15 s."
 
 log = logging.getLogger(__name__)
 

@@ -9,16 +9,19 @@ from monitor.arithmetic.simd.host import bind, borrowed
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
-from monitor.flowpipe.filter.stiff.bounds import climb, enclose
+from monitor.flowpipe.filter.stiff.bounds import enclose
 from monitor.flowpipe.filter.stiff.collocation import collocate
 from monitor.flowpipe.filter.stiff.curves import fit_bands
 from monitor.flowpipe.filter.stiff.generator import bound_forcing, fit_generator
-from monitor.flowpipe.filter.stiff.ladder import double, fastest_rate, lowest_rung
+from monitor.flowpipe.filter.stiff.ladder import double, fastest_rate, lowest_rung, measure
+from monitor.flowpipe.filter.stiff.misses import climb
+from monitor.flowpipe.filter.stiff.patterns import Integers
+from monitor.flowpipe.filter.stiff.reactions import add_up_echoes, bound_pushes
 from monitor.flowpipe.filter.stiff.vectors import in_all_lanes, spread, times_plus, total, up
-from monitor.flowpipe.filter.stiff.workspace import Integers, Stiff
+from monitor.flowpipe.filter.stiff.workspace import Stiff
 from monitor.flowpipe.filter.stiff.zonotope import add_fresh, carry, reach
 from monitor.flowpipe.filter.workspace import Workspace
-from monitor.flowpipe.stiffness import CARRIED_SHARE, DEGREE, INSIDE_WIDTH_SHARE, MAX_LEVELS
+from monitor.flowpipe.stiffness import CARRIED_SHARE, CUTOFF_SHARE, DEGREE, INSIDE_WIDTH_SHARE, MAX_LEVELS
 
 _FLOW_SHARE = 2.0**-10
 
@@ -50,11 +53,13 @@ def _step(memory: tuple[Workspace, Stiff], lane: int) -> None:
     lowest_rung(s.constants, s.generator, s.ladder, levels, s.bounds.own)
     for level in range(levels, 0, -1):
         double(s.constants, s.ladder, level, level == levels)
-    if enclose(s, levels):
+        measure(s.constants, s.ladder, level)
+    is_enclosed, apart = enclose(s, levels)
+    if is_enclosed:
         others = abs(s.constants.numbers[0] - lane)
         fit_bands(s, w.report, lane, others)
         _gather_fresh(s)
-        end, inside = _excesses(w, s, levels, lane)
+        end, inside = _excesses(w, s, levels, lane, apart)
         poison = _advance(w, s, lane, others) if end <= MAX_EXCESS and inside <= MAX_EXCESS else 0.0
         write(w.report.remainder_excess, 0, lane, end + poison)
         write(w.report.tail_excess, 0, lane, inside)
@@ -75,7 +80,7 @@ def _load(w: Workspace, s: Stiff, lane: int) -> None:
         for direction in range(len(path.moved)):
             path.starts[column, direction] = number(start.linear[direction, column].mid, lane)
     for j in range(n, len(b.start)):
-        b.assumed[j] = b.inside[j] = 1.0
+        b.start[j] = b.assumed[j] = b.inside[j] = 1.0
     is_first = read(start.zonotope, 0, lane) == 0
     for i in range(n):
         b.start[i], size = number(start.box[i, 0].magnitude, lane), number(start.hull[i].magnitude, lane)
@@ -107,7 +112,7 @@ def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
     for i in range(n):
         width = number(w.current.hull[i].rad, lane)
         b.targets[i] = tolerances.end * path.scale[i] + CARRIED_SHARE * b.start[i] + WIDTH_SHARE * share * width
-        b.own[i], s.ladder.cutoffs[i] = tolerances.inside * path.scale[i] + b.start[i], b.targets[i] / 256
+        b.own[i], s.ladder.cutoffs[i] = tolerances.inside * path.scale[i] + b.start[i], b.targets[i] * CUTOFF_SHARE
     b.own[n:] = 1.0
 
 
@@ -119,20 +124,26 @@ def _gather_fresh(s: Stiff) -> None:
         rest = spread(0.0)
         for j in range(len(top[i])):
             rest = times_plus(abs(top[i, j]), b.inside[j], rest)
-        s.zonotopes.fresh[i] = up(b.errors[0, i] + total(if_positive(numbers, rest, spread(0.0))))
+        s.zonotopes.fresh[i] = up(
+            b.errors[0, i] + s.reactions.effect[i] + total(if_positive(numbers, rest, spread(0.0)))
+        )
 
 
 @compiled
-def _excesses(w: Workspace, s: Stiff, levels: int, lane: int) -> tuple[float, float]:
+def _excesses(w: Workspace, s: Stiff, levels: int, lane: int, apart: bool) -> tuple[float, float]:
     """At the end and inside. They leave out the nonlinear term of the set's width, which no step can shrink."""
     b, n, end, inside = s.bounds, len(s.path.scale), 0.0, 0.0
     for i in range(n):
         floor = b.start[i] + INSIDE_WIDTH_SHARE * number(w.current.hull[i].rad, lane)
         inside = max(inside, b.own[i] / (s.program.tolerances.inside * s.path.scale[i] + floor))
     bound_forcing(s, b.own, False)
-    climb(s.constants, s.ladder, b, levels)
+    climb(s.ladder, b, levels, b.rest if apart else b.forcing)
+    if apart:
+        s.reactions.echo.errors[: levels + 1] = 0.0
+        bound_pushes(s)
+        add_up_echoes(s, levels)
     for i in range(n):
-        end = max(end, b.errors[0, i] / b.targets[i])
+        end = max(end, (b.errors[0, i] + s.reactions.effect[i]) / b.targets[i])
     return end, inside
 
 

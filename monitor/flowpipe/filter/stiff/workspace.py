@@ -1,57 +1,23 @@
-"""The memory and the constants of the stiff step. Built in plain Python, when a box first needs it."""
+"""The memory of the stiff step. Built in plain Python, when a box first needs it."""
 
 from collections.abc import Sequence
-from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat
-from numpy.typing import NDArray
 
 from monitor.arithmetic.balls import UNIT, Ball, Precise
-from monitor.arithmetic.exact import Floats, float_bounds, precision
+from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import records
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table
-from monitor.flowpipe.chebyshev import Basis, parts, radau_points, terms_over
-from monitor.flowpipe.filter.workspace import Series, build_series, store
-from monitor.flowpipe.stiffness import DEGREE, GENERATORS_PER_STATE, MAX_LEVELS, Tolerances
+from monitor.flowpipe.filter.stiff.constants import Constants, build_constants
+from monitor.flowpipe.filter.stiff.patterns import Blocks, Integers, blocks_for, closure, in_pairs, listed
+from monitor.flowpipe.filter.workspace import Series, build_series
+from monitor.flowpipe.stiffness import DEGREE, MAX_LEVELS, Tolerances, generators_for
 from monitor.problem.layout import Layout
+from monitor.tape.paths import PathTape, in_runs
 from monitor.tape.tape import Instruction, Partial
-
-_BITS = 192
-Integers = NDArray[np.int64]
-
-
-class Grid(NamedTuple):
-    """Some times in the step, one in each lane. The step runs from u = -1 to 1."""
-
-    shares: Table
-    values: Table
-    slopes: Table
-    """Of each of a path's terms."""
-
-
-class Constants(NamedTuple):
-    """A matrix is a table of its columns."""
-
-    stages: Grid
-    nodes: Grid
-    parts: Table
-    """The shares of equal parts of the step."""
-    over_parts: Table
-    """By a path's term and by order: its Taylor coefficients there."""
-    numbers: Table
-    """0, 1, 2, ..."""
-    values: Table
-    slopes: Table
-    interpolation: Table
-    aliasing: Table
-    monomials: Table
-    halves: Table
-    """By level, by whether it is the shortest, and then as in `Halves`."""
-    lebesgue: float
-    node_product: float
 
 
 class Program(NamedTuple):
@@ -62,6 +28,8 @@ class Program(NamedTuple):
     values: Sequence[Instruction]
     whole: Sequence[Instruction]
     remainders: Sequence[Instruction]
+    breaks: Integers
+    """Where those divide into runs that need only earlier ones."""
     partials: Sequence[Partial]
     outputs: Integers
     time: int
@@ -89,21 +57,17 @@ class Path(NamedTuple):
     """By direction and order: one of the further polynomials."""
     images: Table
     """By output: how it follows that."""
-    matrix: Table
-    pivots: Integers
+    matrix: Blocks
     residual: Table
-    numbers: Table
-    """These four are as in `gauss.py`."""
 
 
 class Generator(NamedTuple):
     """By output and column. The columns are the states' errors, then 1, then the wide inputs."""
 
     terms: Table
-    radii: Floats
-    """How far the true entry may lie from that polynomial."""
     cuts: Floats
-    """The part of that which a shorter step would shrink."""
+    roundings: Floats
+    """The true entry lies within the sum of these two of that polynomial. A shorter step shrinks the first."""
     values: Table
     sources: Integers
     """By column: the number of states whose row has an entry there, and then those."""
@@ -113,8 +77,16 @@ class Ladder(NamedTuple):
     """Transitions less the identity, over times that double. Each is a polynomial in its start."""
 
     rungs: Table
+    extents: Table
+    changes: Table
+    """These two by level and column, with the rows in the lanes: see `measure`."""
+    product: Table
+    other_product: Table
     reached: Integers
     """By state: the number of columns that can matter to it, and then those, in order."""
+    pairs: Integers
+    joint: Integers
+    """The same for each of those pairs of states."""
     sizes: Table
     """The sum of the absolute terms of the series for the lowest rung."""
     spill: Table
@@ -136,11 +108,34 @@ class Bounds(NamedTuple):
     """The part of `inside` that the step itself causes. Until that is known, what it may be."""
     targets: Floats
     forcing: Floats
+    rest: Floats
+    """The forcing without the reactions' part."""
     dropped: Floats
     errors: Floats
     """These two by rung."""
     spare: Floats
     bounded: Table
+
+
+class Reactions(NamedTuple):
+    instructions: Sequence[Instruction]
+    remainders: Sequence[Instruction]
+    """Each is to follow the program's."""
+    rates: Integers
+    firsts: Integers
+    """By reaction: where its entries begin, in the next three."""
+    states: Integers
+    slots: Integers
+    coefficients: Floats
+    cuts: Floats
+    pushes: Floats
+    """By reaction: how far its rate may be off."""
+    slack: Floats
+    """The pushes times what the coefficients may be off by."""
+    echo: Bounds
+    """For what becomes of one push, with no further forcing."""
+    effect: Floats
+    """Bounds the error that all pushes cause, anywhere in the step."""
 
 
 class Zonotopes(NamedTuple):
@@ -152,6 +147,8 @@ class Zonotopes(NamedTuple):
     small: Table
     norms: Table
     axis: Floats
+    transition: Floats
+    gathered: Table
 
 
 class Stiff(NamedTuple):
@@ -161,24 +158,38 @@ class Stiff(NamedTuple):
     generator: Generator
     ladder: Ladder
     bounds: Bounds
+    reactions: Reactions
     zonotopes: Zonotopes
 
 
 def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
     paths, wide = layout.path_tape(DEGREE), len(layout.wide)
     tape, outputs = paths.tape, len(paths.outputs)
-    n, columns, groups = tape.states, tape.states + 1 + wide, tape.states * GENERATORS_PER_STATE // LANES
-    lists = (paths.field, paths.jacobian, paths.values, paths.whole, paths.reaching(LANES, DEGREE if wide else 0))
+    n, columns, groups = tape.states, tape.states + 1 + wide, 2 * -(-generators_for(tape.states) // (2 * LANES))
+    runs = in_runs(remainders_needed := paths.reaching(LANES, DEGREE if wide else 0))
+    lists = (paths.field, paths.jacobian, paths.values, paths.whole, chain.from_iterable(runs))
     field, jacobian, values, whole, remainders = (records(each, Instruction) for each in lists)
     partials, slots = records(paths.partials, Partial), np.array(paths.outputs, dtype=np.int64)
-    packs, entries = -(-n * DEGREE // LANES), np.ones((n, columns), dtype=bool)
+    entries = np.ones((n, columns), dtype=bool)
     entries[:, :n] = False
     for partial in paths.partials:
         if max(partial.row, partial.column) < n:
             entries[partial.row, partial.column] = True
+    pairs, packs = in_pairs(reached := closure(entries)), -(-n // LANES)
     return Stiff(
-        Program(field, jacobian, values, whole, remainders, partials, slots, tape.time, tolerances),
-        _constants(),
+        Program(
+            field,
+            jacobian,
+            values,
+            whole,
+            remainders,
+            np.cumsum([0, *map(len, runs)]),
+            partials,
+            slots,
+            tape.time,
+            tolerances,
+        ),
+        build_constants(),
         Path(
             centre=Table.zeros(Precise, tape.time),
             starts=np.zeros((wide, tape.directions)),
@@ -191,21 +202,25 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             slopes=Table.zeros(Precise, n),
             moved=Table.zeros(Ball, tape.directions, DEGREE + 1),
             images=Table.zeros(Ball, outputs, 2),
-            matrix=Table.zeros(Lanes, n * DEGREE, packs),
-            pivots=np.zeros(n * DEGREE, dtype=np.int64),
-            residual=Table.zeros(Lanes, packs),
-            numbers=_constants().numbers,
+            matrix=blocks_for(entries[:, :n]),
+            residual=Table.zeros(Lanes, n),
         ),
         Generator(
             Table.zeros(Lanes, outputs, columns),
             np.zeros((outputs, columns)),
             np.zeros((outputs, columns)),
             Table.zeros(Lanes, n, columns),
-            _listed(entries.T),
+            listed(entries.T),
         ),
         Ladder(
             rungs=Table.zeros(Lanes, MAX_LEVELS + 1, n, columns),
-            reached=_listed(_closure(entries)),
+            extents=Table.zeros(Lanes, MAX_LEVELS + 1, columns, packs),
+            changes=Table.zeros(Lanes, MAX_LEVELS + 1, columns, packs),
+            product=Table.zeros(Lanes, packs),
+            other_product=Table.zeros(Lanes, packs),
+            reached=listed(reached),
+            pairs=pairs,
+            joint=listed(reached[pairs[:, 0]] | reached[pairs[:, 1]]),
             sizes=Table.zeros(Lanes, n, columns),
             spill=Table.zeros(Lanes, n, columns),
             firsts=Table.zeros(Lanes, columns, n),
@@ -213,18 +228,8 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             cutoffs=np.zeros(n),
             rounding=(4 * n + 768) * UNIT,
         ),
-        Bounds(
-            start=np.zeros(columns),
-            assumed=np.zeros(columns),
-            inside=np.zeros(columns),
-            own=np.zeros(columns),
-            targets=np.zeros(columns),
-            forcing=np.zeros(outputs),
-            dropped=np.zeros((MAX_LEVELS + 1, n)),
-            errors=np.zeros((MAX_LEVELS + 1, n)),
-            spare=np.zeros(columns),
-            bounded=Table.zeros(Lanes, 2, n),
-        ),
+        _bounds(n, columns, outputs),
+        _reactions(paths, remainders_needed, columns),
         Zonotopes(
             generators=Table.zeros(Lanes, LANES, 2, n, groups),
             peaks=np.zeros((LANES, n)),
@@ -232,76 +237,43 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             small=Table.zeros(Lanes, n, groups),
             norms=Table.zeros(Lanes, groups),
             axis=np.zeros(n),
+            transition=np.zeros((n, n)),
+            gathered=Table.zeros(Lanes, n, 2),
         ),
     )
 
 
-def _closure(entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    reached = entries | np.eye(len(entries), entries.shape[1], dtype=bool)
-    for via in range(len(reached)):
-        reached |= reached[:, via, None] & reached[via]
-    return reached
+def _bounds(n: int, columns: int, outputs: int) -> Bounds:
+    return Bounds(
+        start=np.zeros(columns),
+        assumed=np.zeros(columns),
+        inside=np.zeros(columns),
+        own=np.zeros(columns),
+        targets=np.zeros(columns),
+        forcing=np.zeros(outputs),
+        rest=np.zeros(outputs),
+        dropped=np.zeros((MAX_LEVELS + 1, n)),
+        errors=np.zeros((MAX_LEVELS + 1, n)),
+        spare=np.zeros(columns),
+        bounded=Table.zeros(Lanes, 2, n),
+    )
 
 
-def _listed(rows: NDArray[np.bool_]) -> Integers:
-    lists = np.zeros((len(rows), rows.shape[1] + 1), dtype=np.int64)
-    for target, row in zip(lists, rows, strict=True):
-        target[: 1 + row.sum()] = row.sum(), *np.flatnonzero(row)
-    return lists
-
-
-@cache
-def _constants() -> Constants:
-    with precision(_BITS):
-        basis = Basis(LANES)
-        terms, stages = basis.path_terms(DEGREE), radau_points(DEGREE)
-
-        def grid(points: list[arb]) -> Grid:
-            tables = (
-                [[(u + 1) / 2 for u in points]],
-                *([[p(u) for u in points] for p in each] for each in (terms, [p.derivative() for p in terms])),
-            )
-            return Grid._make(_enclosing(Precise, np.array(table)) for table in tables)
-
-        over_parts = np.array([[terms_over(p, part, DEGREE + 1) for part in parts(LANES)] for p in terms])
-        halves = Table.zeros(Lanes, MAX_LEVELS + 1, 2, 3, LANES)
-        for level, is_shortest in np.ndindex(MAX_LEVELS, 2):
-            first, second, lost = basis.halves(level + 1, bool(is_shortest))
-            bound = np.nextafter(_columns(lost), np.inf) + 2.0**-100
-            halves.array[level + 1, is_shortest, :, :, 0] = _columns(first), _columns(second), bound
-        matrices = basis.values, basis.slopes, basis.interpolation, basis.aliasing, basis.monomials
-        values, slopes, interpolation, aliasing, monomials = (_rounded(_columns(matrix)) for matrix in matrices)
-        return Constants(
-            grid(stages + stages[-1:] * (LANES - DEGREE)),
-            grid(basis.nodes),
-            _enclosing(Ball, np.array([[(part + 1) / 2 for part in parts(LANES)]])),
-            _enclosing(Ball, over_parts.transpose(0, 2, 1)),
-            _rounded(np.arange(LANES, dtype=float)[None]),
-            values,
-            slopes,
-            interpolation,
-            aliasing,
-            monomials,
-            halves,
-            float_bounds(basis.lebesgue)[1],
-            float_bounds(basis.node_product)[1],
-        )
-
-
-def _columns(matrix: arb_mat) -> Floats:
-    """Each entry is within an ulp, or within 2^-100. Whole numbers are exact."""
-    return np.array([float(x) for x in matrix.entries()]).reshape(LANES, LANES).T
-
-
-def _rounded(rows: Floats) -> Table:
-    table = Table.zeros(Lanes, len(rows))
-    table.array[:, 0] = rows
-    return table
-
-
-def _enclosing(kind: type, balls: NDArray[np.object_]) -> Table:
-    """The last axis goes into the lanes."""
-    table = Table.zeros(kind, *balls.shape[:-1])
-    for index, ball in np.ndenumerate(balls):
-        store(table.array[index[:-1]][:, index[-1]], ball)
-    return table
+def _reactions(paths: PathTape, remainders: list[Instruction], columns: int) -> Reactions:
+    n, count = paths.tape.states, len(paths.reactions)
+    entries = np.array([entry for column in paths.reactions.values() for entry in column.items()], dtype=np.int64)
+    states, slots = entries.reshape(-1, 2).T
+    return Reactions(
+        records(paths.tape.margin_instructions, Instruction),
+        records(paths.rates_reaching(LANES, remainders), Instruction),
+        np.array(list(paths.reactions), dtype=np.int64),
+        np.cumsum([0, *map(len, paths.reactions.values())]),
+        np.array(states),
+        np.array(slots),
+        coefficients=np.zeros(len(slots)),
+        cuts=np.zeros(count),
+        pushes=np.zeros(count),
+        slack=np.zeros(columns),
+        echo=_bounds(n, columns, n),
+        effect=np.zeros(columns),
+    )

@@ -25,19 +25,27 @@ def reach(generators: Table, state: int) -> float:
 @compiled
 def carry(z: Zonotopes, ladder: Ladder, before: Table, after: Table) -> None:
     """Maps the generators by the constant term of the top rung, and adds the rounding to the fresh error."""
-    n, top = len(before), ladder.rungs[0]
+    n, top, gathered, others = len(before), ladder.rungs[0], z.gathered, len(ladder.firsts) - len(before)
     for i in range(n):
         z.axis[i] = reach(before, i)
     for i in range(n):
-        size, out = z.axis[i], after[i]
-        for group in range(len(out)):
-            out[group] = before[i, group]
-        for via in ladder.reached[i, 1 : 1 + ladder.reached[i, 0] - (len(top[i]) - n)]:
-            entry, row = read(top, (i, via), 0), before[via]
-            size += abs(entry) * z.axis[via]
-            for group in range(len(out)):
-                out[group] = times_plus(row[group], entry, out[group])
+        size = z.axis[i]
+        for via in ladder.reached[i, 1 : 1 + ladder.reached[i, 0] - others]:
+            z.transition[i, via] = read(top, (i, via), 0)
+            size += abs(z.transition[i, via]) * z.axis[via]
         z.fresh[i] = up(z.fresh[i] + (n + 2) * UNIT * size)
+    for group in range(0, len(z.norms), 2):
+        used = spread(0.0)
+        for i in range(n):
+            gathered[i, 0], gathered[i, 1] = before[i, group], before[i, group + 1]
+            used += abs(gathered[i, 0]) + abs(gathered[i, 1])
+        is_empty = total(used) == 0
+        for i in range(n):
+            one, other, entries = gathered[i, 0], gathered[i, 1], z.transition[i]
+            for via in ladder.reached[i, 1 : 1 if is_empty else 1 + ladder.reached[i, 0] - others]:
+                one = times_plus(gathered[via, 0], entries[via], one)
+                other = times_plus(gathered[via, 1], entries[via], other)
+            after[i, group], after[i, group + 1] = one, other
 
 
 @compiled

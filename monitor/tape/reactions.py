@@ -1,0 +1,76 @@
+"""Finds a field's reactions: velocities = a linear part + stoichiometry * rates.
+
+What a rate is off by moves the states along its own column only. If that reaction is fast, it undoes the move at once.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from heapq import heappop, heappush
+
+from monitor.tape.graph import Graph, Op
+
+Column = dict[int, int]
+"""State to coefficient."""
+
+_MAX_ENTRIES, _MAX_FACTORS = 4096, 32
+
+
+def reactions_of(graph: Graph, velocities: Sequence[int], moving: Sequence[int]) -> dict[int, Column]:
+    """By rate. No coefficient depends on the moving variables. There are none if no rate moves two states."""
+    varying = set(moving)
+    for index in graph.needed_by(velocities):
+        if not varying.isdisjoint(graph.nodes[index].operands):
+            varying.add(index)
+    columns: dict[int, Column] = defaultdict(dict)
+    for state, velocity in enumerate(velocities):
+        for rate, coefficient in _nonlinear_terms(graph, velocity, varying).items():
+            columns[rate][state] = coefficient
+        if sum(map(len, columns.values())) > _MAX_ENTRIES:
+            return {}
+    return dict(columns) if any(len(column) > 1 for column in columns.values()) else {}
+
+
+def _nonlinear_terms(graph: Graph, root: int, varying: set[int]) -> dict[int, int]:
+    """Hands weights down through sums and fixed factors. A node's users all come after it."""
+    weights, pending, terms = {root: graph.one}, [-root], {}
+
+    def hand(node: int, weight: int) -> None:
+        if node not in weights:
+            heappush(pending, -node)
+        weights[node] = graph.add(weights.get(node, graph.zero), weight)
+
+    while pending:
+        index = -heappop(pending)
+        (op, operands), weight = graph.nodes[index][:2], weights[index]
+        if index not in varying or op is Op.VARIABLE:
+            continue
+        if op in (Op.ADD, Op.SUBTRACT):
+            hand(operands[0], weight)
+            hand(operands[1], weight if op is Op.ADD else graph.negate(weight))
+            continue
+        weight, (rate, *others) = _factors(graph, index, weight, varying)
+        if not others and rate != index:
+            hand(rate, weight)
+            continue
+        for other in others:
+            rate = graph.multiply(rate, other)
+        terms[rate] = graph.add(terms.get(rate, graph.zero), weight)
+    return terms
+
+
+def _factors(graph: Graph, product: int, weight: int, varying: set[int]) -> tuple[int, list[int]]:
+    """The weight times the fixed ones, and the others in one order, however the product was written."""
+    found, pending = [], [product]
+    while pending:
+        index = pending.pop()
+        op, operands = graph.nodes[index][:2]
+        if index not in varying:
+            weight = graph.multiply(weight, index)
+        elif op is Op.MULTIPLY and len(found) + len(pending) < _MAX_FACTORS:
+            pending += operands
+        elif op is Op.SUBTRACT and operands[0] == graph.zero:
+            weight = graph.negate(weight)
+            pending.append(operands[1])
+        else:
+            found.append(index)
+    return weight, sorted(found)

@@ -1,0 +1,76 @@
+"""Stiff steps under tolerances so loose that the true errors are large. Each model leans on one term of the bound.
+
+Every model has the wide input k, and a fast state that makes it stiff.
+"""
+
+from fractions import Fraction
+
+import mpmath
+import pytest
+from mpmath import atan, cos, exp, mpf, sin
+
+from monitor import Model
+from monitor.flowpipe import stiffness
+from monitor.flowpipe.attempt import QUICK, flint_level
+from monitor.flowpipe.filter import run
+from tests.monitor.flowpipe.test_stiff import assert_bounds
+from tests.monitor.surveying import survey
+
+COARSE = stiffness.Tolerances(end=2.0**-6, inside=2.0**-3, memory=1.0, worth=100.0)
+REACH = Fraction(1, 8)
+LEVELS = {"filter": QUICK, "flint": flint_level(64)}
+TIMES = [Fraction(i, 16) for i in range(1, 48)] + [3 + Fraction(1, 10**8)]
+"""The last lies in a Taylor step, which shows the error at the end of the stiff ones."""
+
+CASES = {
+    "a pulse": ({"y": "1/(1 + 25*(t - 1)^2)"}, [0], lambda t, k: [(atan(5 * (t - 1)) + atan(5)) / 5]),
+    "a curved rate": ({"y": "k^2"}, [0], lambda t, k: [k * k * t]),
+    "a varying rate": ({"y": "-(t - 1)^4*y"}, [1], lambda t, k: [exp(-((t - 1) ** 5 + 1) / 5)]),
+    "a wavy rate": ({"y": "sin(9*t)*y"}, ["k^2"], lambda t, k: [k * k * exp((1 - cos(9 * t)) / 9)]),
+    "a growing error": ({"y": "y"}, ["k^2"], lambda t, k: [k * k * exp(t)]),
+    "a turning error": ({"y": "2*z", "z": "-2*y"}, [0, "k^2"], lambda t, k: [k * k * sin(2 * t), k * k * cos(2 * t)]),
+    "an error that feeds on itself": ({"y": "6*y^2"}, ["k^2"], lambda t, k: [k * k / (1 - 6 * k * k * t)]),
+    "a forced, growing error": ({"y": "y + k^2"}, [0], lambda t, k: [k * k * (exp(t) - 1)]),
+    "many steps": ({"y": "k^2", "z": "cos(200*t)"}, [0, 0], lambda t, k: [k * k * t, sin(200 * t) / 200]),
+}
+EXCHANGE = "1e4*(a - b - k^2*t)"
+"""As a box, its nonlinear term would be hundreds of times a state."""
+
+
+def exchanged(t, k):
+    half_gap = k * k * (t + mpmath.expm1(-2e4 * t) / 2e4) / 2
+    return [1 + half_gap, 1 - half_gap]
+
+
+@pytest.fixture(params=LEVELS)
+def level(request, monkeypatch):
+    monkeypatch.setattr(run, "BROAD_BOXES", run.BROAD_BOXES._replace(stiff=COARSE))
+    monkeypatch.setattr(stiffness, "on_flint", lambda _: (stiffness.DEGREE, COARSE))
+    with mpmath.workdps(40):
+        yield LEVELS[request.param]
+
+
+def assert_holds(dynamics, initial, shown, solution, level):
+    states = dict(zip(dynamics, initial, strict=True))
+    model = Model(dynamics, states, {"k": (-REACH, REACH)}, events={"end": {"at": 3, "set": {"a": "a"}}})
+    found = survey(model, TIMES, level, {f"shown_{i}": text for i, text in enumerate(shown)})
+    assert found.rows == len(TIMES)
+    assert found.attempt.work > found.attempt.steps
+    assert_bounds(found.ranges, TIMES, [lambda t, k=k: solution(t, mpf(k) / 8) for k in (-1, 0, 1)], width=1000)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_beside_a_fast_state(name, level):
+    dynamics, initial, solution = CASES[name]
+    assert_holds(dynamics | {"a": "1e6*(1 - a)"}, [*initial, 1], dynamics, solution, level)
+
+
+@pytest.mark.parametrize("name", ["a pulse", "a curved rate", "a forced, growing error"])
+def test_beside_a_fast_reaction(name, level):
+    dynamics, initial, solution = CASES[name]
+    dynamics = dynamics | {"a": f"-{EXCHANGE}", "b": EXCHANGE}
+    assert_holds(dynamics, [*initial, 1, 1], dynamics, lambda t, k: solution(t, k) + exchanged(t, k), level)
+
+
+def test_a_curved_expression(level):
+    assert_holds({"a": "1e6*(1 - a)"}, [1], ["k^2*t"], lambda t, k: [k * k * t], level)
