@@ -4,13 +4,13 @@ import math
 import operator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import make_anonymous_struct, pack_array, unpack_tuple
-from numba.core.imputils import impl_ret_borrowed, lower_builtin
+from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
@@ -52,7 +52,7 @@ class Table:
         raise TypeError("only compiled code can index a table")
 
 
-class _TableType(types.Type):
+class TableType(types.Type):
     """At run time a table is a pointer and a shape.
 
     Addresses must stay pointers: from integer sums LLVM can derive a null base, and then drop the code.
@@ -68,22 +68,22 @@ class _TableType(types.Type):
 
     def indexed(self, index: Any) -> Any:
         axes = self.axes - (len(index) if isinstance(index, types.BaseTuple) else 1)
-        return _TableType(self.kind, axes, self.width) if axes else PackType(self.kind, self.width)
+        return TableType(self.kind, axes, self.width) if axes else PackType(self.kind, self.width)
 
 
-@register_model(_TableType)
+@register_model(TableType)
 class _TableModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, table: _TableType) -> None:
+    def __init__(self, manager: Any, table: TableType) -> None:
         super().__init__(manager, table, ir.LiteralStructType([_POINTER] + [_INTEGER] * table.axes))
 
 
 @typeof_impl.register(Table)
-def _type_of(table: Table, _context: Any) -> _TableType:
-    return _TableType(table.kind, table.array.ndim - 2)
+def _type_of(table: Table, _context: Any) -> TableType:
+    return TableType(table.kind, table.array.ndim - 2)
 
 
-@unbox(_TableType)
-def _unbox(table: _TableType, instance: Any, context: Any) -> NativeValue:
+@unbox(TableType)
+def _unbox(table: TableType, instance: Any, context: Any) -> NativeValue:
     handle = context.pyapi.object_getattr_string(instance, "handle")
     native = context.unbox(types.UniTuple(types.int64, 1 + table.axes), handle)
     context.pyapi.decref(handle)
@@ -118,7 +118,7 @@ def _typed(function: Any, result: Any) -> None:
         key = function
 
         def generic(self, kinds: tuple[Any, ...], _keywords: Any) -> Any:
-            return result(*kinds)(*kinds) if isinstance(kinds[0], _TableType) else None
+            return result(*kinds)(*kinds) if isinstance(kinds[0], TableType) else None
 
     infer_global(function, types.Function(Typing))
 
@@ -128,12 +128,12 @@ _typed(operator.getitem, lambda table, index: table.indexed(index))
 _typed(operator.setitem, lambda _table, _index, _pack: types.none)
 
 
-@lower_builtin(len, _TableType)
+@lower_builtin(len, TableType)
 def _length(_context: Any, builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
     return builder.extract_value(values[0], 1)
 
 
-@lower_builtin(operator.getitem, _TableType, types.Any)
+@lower_builtin(operator.getitem, TableType, types.Any)
 def _load(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
     address, shape = _locate(context, builder, call, values)
     if shape:
@@ -142,7 +142,7 @@ def _load(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]
     return pack_array(builder, [builder.load(pointer, align=call.args[0].alignment) for pointer in pointers])
 
 
-@lower_builtin(operator.setitem, _TableType, types.Any, PackType)
+@lower_builtin(operator.setitem, TableType, types.Any, PackType)
 def _store(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
     if call.args[0].indexed(call.args[1]) != call.args[2]:
         raise TypeError(f"{call.args[2]} does not fit in {call.args[0]}")
@@ -155,7 +155,7 @@ def _store(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value
 
 
 @intrinsic
-def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
+def one_lane(_typing: Any, table: TableType, index: Any, lane: Any) -> Any:
     """One lane of `table[index]`, as a pack of width 1 with the same arithmetic."""
     pack = PackType(table.kind, 1)
 
@@ -169,32 +169,7 @@ def one_lane(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
 
 
 @intrinsic
-def in_lane(_typing: Any, memory: Any, _lane: Any) -> Any:
-    """The same tuple, with its tables narrowed to one lane. Code gives the same results on it, in less time."""
-
-    def narrowed(kind: Any) -> Any:
-        if isinstance(kind, types.BaseTuple):
-            return types.BaseTuple.from_types(
-                list(map(narrowed, cast(Any, kind))), getattr(kind, "instance_class", None)
-            )
-        return _TableType(kind.kind, kind.axes, 1) if isinstance(kind, _TableType) else kind
-
-    def shifted(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value, lane: ir.Value) -> ir.Value:
-        if isinstance(kind, types.BaseTuple):
-            parts = zip(cast(Any, kind), unpack_tuple(builder, value), strict=True)
-            return context.make_tuple(builder, kind, [shifted(context, builder, k, v, lane) for k, v in parts])
-        if isinstance(kind, _TableType):
-            return builder.insert_value(value, builder.gep(builder.extract_value(value, 0), [lane]), 0)
-        return value
-
-    def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
-        return impl_ret_borrowed(context, builder, call.return_type, shifted(context, builder, memory, *values))
-
-    return narrowed(memory)(memory, types.int64), emit
-
-
-@intrinsic
-def write(_typing: Any, table: _TableType, index: Any, lane: Any, _number: Any) -> Any:
+def write(_typing: Any, table: TableType, index: Any, lane: Any, _number: Any) -> Any:
     """Sets one lane of `table[index]`, in a table of `Lanes`. True is 1."""
 
     def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
@@ -206,7 +181,7 @@ def write(_typing: Any, table: _TableType, index: Any, lane: Any, _number: Any) 
 
 
 @intrinsic
-def read(_typing: Any, table: _TableType, index: Any, lane: Any) -> Any:
+def read(_typing: Any, table: TableType, index: Any, lane: Any) -> Any:
     """One lane of `table[index]`, in a table of `Lanes`. Lanes past the last run on into the next entries."""
 
     def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:

@@ -10,7 +10,8 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled, compiled_kernel, compiled_with_lists
 from monitor.arithmetic.simd.host import borrowed, call_closure, call_python, cycles
 from monitor.arithmetic.simd.lanes import LANES
-from monitor.arithmetic.simd.tables import Table, in_lane, read, write
+from monitor.arithmetic.simd.references import in_lane
+from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Firing, Schedule, Watch
 from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, is_due, judge, propose, why_end
@@ -92,10 +93,10 @@ class Saved(NamedTuple):
 
 
 @compiled_kernel
-def kernel(memory: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
+def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | None) -> Saved:
     """Fills in the batch. It is compiled once for smooth models, which have no helm, and once for switched ones."""
     # Store into these only through a call: numba drops `a[i] = x` where it cannot trace `a` to an argument.
-    w, (batch, common, clock), helm = borrowed(memory), borrowed(owned), borrowed(owned_helm)
+    (batch, common, clock), helm = borrowed(owned), borrowed(owned_helm)
     no_passage = Passage(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     saved = Saved(
         [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],

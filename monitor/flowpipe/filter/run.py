@@ -5,7 +5,7 @@ import threading
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from itertools import chain, repeat
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Floats, float_above, float_below, rational
 from monitor.arithmetic.simd.compiling import Row, records, with_known_type
 from monitor.arithmetic.simd.lanes import LANES
+from monitor.arithmetic.simd.references import Reference
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import (
     CAREFUL,
@@ -67,7 +68,7 @@ _NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_mat
 
 
 class Memory(NamedTuple):
-    workspace: Workspace
+    workspace: Reference[Workspace]
     helm: Helm | None
     supplier: Supplier
 
@@ -90,7 +91,7 @@ def run_in_filter(
             # The book is looked up anew, so that the scribe is alive for as long as the kernel may call it.
             scribe = layout.automaton and _scribe(layout.automaton, threading.get_ident())
             helm = helm._replace(book=scribe.book) if helm and scribe else None
-            chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.current.whole))])
+            chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.row.current.whole))])
             part = Work(
                 low[chunk], high[chunk], work.budgets[chunk], work.choices[chunk], work.jobs[chunk], work.seconds
             )
@@ -106,10 +107,10 @@ def _workspace(layout: Layout, accuracy: Accuracy, thread: int) -> Memory:
     workspace = build_workspace(layout, accuracy)
     supplier = Supplier(layout, workspace, accuracy.stiff)
     if layout.automaton is None:
-        return Memory(with_known_type(workspace), None, supplier)
+        return Memory(Reference(workspace), None, supplier)
     book = _scribe(layout.automaton, thread).book
     helm = build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book)
-    return Memory(with_known_type(workspace), with_known_type(helm), supplier)
+    return Memory(Reference(workspace), with_known_type(helm), supplier)
 
 
 @lru_cache(maxsize=8)
@@ -165,9 +166,9 @@ def _run(layout: Layout, memory: Memory, brief: Brief, timings: Timings, work: W
     starts, (bend, pull) = initial_sets(layout, work.low, work.high), np.zeros((2, count, wide))
     batch = Batch(starts, progress, steering, bend, pull, survey.no_ranges(count), work.jobs, timings)
     thread_seconds = supplier.thread_seconds
-    clock = Clock(id(thread_seconds), _rounds_per_reading(workspace), work.seconds, id(supplier))
+    clock = Clock(id(thread_seconds), _rounds_per_reading(workspace.row), work.seconds, id(supplier))
     started = thread_seconds(0)
-    saved = kernel(workspace, (batch, brief, clock), helm)
+    saved = kernel(cast(Workspace, workspace), (batch, brief, clock), helm)
     seconds = _share_out(thread_seconds(0) - started, progress)
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]

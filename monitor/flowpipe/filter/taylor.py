@@ -20,7 +20,7 @@ from monitor.tape.tape import Instruction
 @compiled
 def expand(series: Series, instructions: Sequence[Instruction], velocities: NDArray[np.int64], terms: int) -> None:
     """Computes `terms` coefficients of each instruction's slot, and one more of each state that has a velocity."""
-    c, factors, inverses, _ = series
+    c, factors, inverses = series.terms, series.factors, series.inverses
     zero = inverses[0]
     for k in range(terms):
         for index in range(len(instructions)):
@@ -72,7 +72,7 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
 @compiled
 def _compose(series: Series, instruction: Instruction, k: int) -> Any:
     """Slot `chain + n` has the series of the n-th derivative at the argument. These slots come last in the table."""
-    c, _, inverses, found = series
+    c, inverses, found = series.terms, series.inverses, series.derivatives
     count, rate = len(c[0]), c[instruction.left]
     chain = len(c) - (instruction.right + 1) * count
     if k == 0:
@@ -89,7 +89,7 @@ def _compose(series: Series, instruction: Instruction, k: int) -> Any:
 
 @compiled
 def set_clock(series: Series, time: int, now: Ball, length: Lanes) -> None:
-    c, factors, inverses, _ = series
+    c, factors, inverses = series.terms, series.factors, series.inverses
     c[time, 0] = like(inverses[0], now)
     c[time, 1] = like(inverses[0], exact(length))
     for k in range(len(factors)):

@@ -4,16 +4,18 @@ import logging
 import threading
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from monitor.arithmetic.simd.cache import in_turn
+from monitor.arithmetic.simd.references import Reference
 from monitor.flowpipe.filter.loading import keep_on_disk, when_compiled
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.stiffness import Tolerances
 from monitor.problem.layout import Layout
 
-_CLOSURE_WORDS = 1024
+_CLOSURE_WORDS = 4
 _LOADING = threading.Lock()
 _NOTICE = "Compiling the step for stiff models. This happens once per installation and takes about 15 s."
 
@@ -35,10 +37,10 @@ class Supplier:
             started = time.thread_time()
             with _LOADING:
                 from monitor.flowpipe.filter.stiff.step import stiff_kernel
-                from monitor.flowpipe.filter.stiff.workspace import build_stiff
+                from monitor.flowpipe.filter.stiff.workspace import Memories, build_stiff
 
                 keep_on_disk(stiff_kernel)
-                memory = self._workspace, build_stiff(self._layout, self._tolerances)
+                memory: Any = Reference(Memories(self._workspace, build_stiff(self._layout, self._tolerances)))
                 with in_turn(stiff_kernel), when_compiled(stiff_kernel, partial(log.info, _NOTICE)):
                     stiff_kernel(memory, self._closure)
             self._memory, self.waited = memory, time.thread_time() - started

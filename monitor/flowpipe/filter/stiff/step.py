@@ -5,7 +5,7 @@ import math
 from monitor.arithmetic.balls import around_zero, exact, if_positive, like, widened
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled, compiled_kernel
-from monitor.arithmetic.simd.host import bind, borrowed
+from monitor.arithmetic.simd.host import bind
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE
@@ -18,7 +18,7 @@ from monitor.flowpipe.filter.stiff.misses import climb
 from monitor.flowpipe.filter.stiff.patterns import Integers
 from monitor.flowpipe.filter.stiff.reactions import add_up_echoes, bound_pushes
 from monitor.flowpipe.filter.stiff.vectors import in_all_lanes, spread, times_plus, total, up
-from monitor.flowpipe.filter.stiff.workspace import Stiff
+from monitor.flowpipe.filter.stiff.workspace import Memories, Stiff
 from monitor.flowpipe.filter.stiff.zonotope import add_fresh, carry, reach
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.stiffness import CARRIED_SHARE, CUTOFF_SHARE, DEGREE, INSIDE_WIDTH_SHARE, MAX_LEVELS
@@ -27,15 +27,15 @@ _FLOW_SHARE = 2.0**-10
 
 
 @compiled_kernel
-def stiff_kernel(owned: tuple[Workspace, Stiff], closure: Integers) -> None:
+def stiff_kernel(memory: Memories, closure: Integers) -> None:
     """Makes a closure of the step and its memory, for the kernel to call with a lane."""
-    bind(_step, borrowed(owned), closure)
+    bind(_step, memory, closure)
 
 
 @compiled
-def _step(memory: tuple[Workspace, Stiff], lane: int) -> None:
+def _step(memory: Memories, lane: int) -> None:
     """Fills in this lane of the report, and of the following set if the step is accurate."""
-    w, s = memory
+    w, s = memory.common, memory.stiff
     write(w.report.remainder_excess, 0, lane, math.inf)
     write(w.report.tail_excess, 0, lane, 0.0)
     write(w.report.rate, 0, lane, 0.0)

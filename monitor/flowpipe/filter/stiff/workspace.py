@@ -13,7 +13,7 @@ from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.filter.stiff.constants import Constants, build_constants
 from monitor.flowpipe.filter.stiff.patterns import Blocks, Integers, blocks_for, closure, in_pairs, listed
-from monitor.flowpipe.filter.workspace import Series, build_series
+from monitor.flowpipe.filter.workspace import Series, Workspace, build_series
 from monitor.flowpipe.stiffness import DEGREE, MAX_LEVELS, Tolerances, generators_for
 from monitor.problem.layout import Layout
 from monitor.tape.paths import PathTape, in_runs
@@ -160,6 +160,11 @@ class Stiff(NamedTuple):
     bounds: Bounds
     reactions: Reactions
     zonotopes: Zonotopes
+
+
+class Memories(NamedTuple):
+    common: Workspace
+    stiff: Stiff
 
 
 def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
