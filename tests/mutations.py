@@ -217,6 +217,70 @@ MUTATIONS = {
     ),
 }
 
+# For each bound of the stiff step: the file, the text and its mutant, on Flint and then in the filter.
+STIFF = {
+    "no interpolation error": (
+        ("generator", "[bound_of(top) * basis.node_product", "[bound_of(top) * 0"),
+        ("generator", "= constants.node_product * most", "= 0.0 * most"),
+    ),
+    "no remainder of order 2": (
+        ("generator", "bend * (path.half if", "bend * 0 * (path.half if"),
+        ("generator", "most(output[2].magnitude +", "most(output[2].magnitude * 0.0 +"),
+    ),
+    "the rungs miss nothing": (
+        ("ladder", "[lost + rung.spill * assumed for", "[lost * 0 for"),
+        ("misses", "0, i) + b.dropped[level - 1, i])", "0, i))"),
+    ),
+    "a rung's error does not grow": (
+        ("ladder", "self.rungs[level].size * errors[0]", "errors[0]"),
+        ("misses", "vector[i] + read(ladder.product, 0, i)", "vector[i] + vector[i]"),
+    ),
+    "the error does not grow inside": (
+        ("ladder", "between = size * inside + error", "between = inside + error"),
+        ("misses", "between[i] = up(read(moved, 0, i) +", "between[i] = up(inside[i] +"),
+    ),
+    "one rung is like the next": (
+        ("ladder", "self.changes[level] * between + ", ""),
+        ("misses", "read(changed, 0, i) + ", ""),
+    ),
+    "the assumed bound is not checked": (
+        ("step", "if all(inside[i, 0].abs_upper() <", "if all(0 <"),
+        ("bounds", "holds and b.inside[i] < b.assumed[i]", "holds"),
+    ),
+    "no fresh error": (
+        ("step", "ladder, errors[0] + effect, inside", "ladder, effect, inside"),
+        ("step", "b.errors[0, i] + s.reactions.effect[i] + total", "s.reactions.effect[i] + total"),
+    ),
+    "reactions have no effect": (
+        ("reactions", "ladder.over_lowest(total + self._box)", "total * 0"),
+        ("reactions", "math.ldexp(within, 1 - levels)", "0.0"),
+    ),
+    "a push is gone after the lowest rung": (
+        ("reactions", "total += smaller(between, first + changed)", "total += between * 0"),
+        ("reactions", "min(vector[i], up(first[i] + changed))", "0.0"),
+    ),
+    "no interpolation error of a rate": (
+        ("generator", "for at in expanded) * basis.node_product", "for at in expanded) * 0"),
+        ("reactions", "s.constants.node_product * most", "0.0 * most"),
+    ),
+    "wrapped generators are lost": (
+        ("zonotope", "= _wrap_smaller_half(generators, scale)", "= arb_mat(n, 1), [ZERO] * n"),
+        ("zonotope", "i] * factor)\n            z.fresh", "i] * 0.0)\n            z.fresh"),
+    ),
+    "a band leaves out the error": (
+        ("curves", "main[0] + self._carried(row) +", "main[0] +"),
+        ("curves", "up(total(carried) + b.forcing[row])", "up(b.forcing[row])"),
+    ),
+    "a band leaves out its own remainder": (
+        ("curves", " + self._forcing[row], *main", ", *main"),
+        ("curves", "up(total(carried) + b.forcing[row])", "up(total(carried))"),
+    ),
+}
+for _name, _both in STIFF.items():
+    for _word, _folder, (_file, _old, _new) in zip(("flint", "filter"), (CORE, FILTER), _both, strict=True):
+        _tests = "flowpipe/test_coarse.py", _word
+        MUTATIONS[f"stiff, {_word}: {_name}"] = Mutation(f"{_folder}stiff/{_file}.py", _old, _new, _tests)
+
 
 def run_tests(tests, folder):
     file, word = tests

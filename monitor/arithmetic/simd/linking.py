@@ -39,10 +39,11 @@ class _Part(_Unit):
 
 class _Whole(_Unit):
     def _optimize_final_module(self) -> None:
-        # A function that no one else can call loses the parts of its tuples that it does not use.
+        # A function that no one else can call loses the arguments that it does not use. It must lose its name too,
+        # or the loader would hand it to the next program that has a function of that name.
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
-                function.linkage = "internal"
+                function.linkage, function.name = "internal", f"own.{function.name}"
         # The vectors are explicit, so a search for more only lengthens the wait.
         passes, builder = self._codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)
         passes.run(self._final_module, builder)

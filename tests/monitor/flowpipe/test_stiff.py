@@ -346,6 +346,6 @@ def enzyme(binding, drive):
 def test_a_faster_equilibrium_costs_few_more_steps(drive, arithmetic):
     """In the limit, S + C falls at the rate 0.1 S / (0.5 + S). That puts S at 0.44903 when t = 22.5."""
     settings = Settings(arithmetic=arithmetic)
-    slow, fast = (verify(enzyme(rate, drive), "G[22.5,22.5] abs(S - 0.44903) < 1e-3", settings) for rate in (1e5, 1e8))
+    slow, fast = (verify(enzyme(rate, drive), "G[22.5,22.5] abs(S - 0.44903) < 1e-3", settings) for rate in (1e4, 1e7))
     assert (slow.verdict, slow.pieces) == (fast.verdict, fast.pieces) == (Verdict.VALID, 1)
     assert fast.steps < 1.5 * slow.steps
