@@ -10,7 +10,8 @@ from monitor.answers.evidence import Evidence, evidence
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
 from monitor.answers.faults import Fault
 from monitor.answers.history import Occurrence
-from monitor.answers.robustness import robustness
+from monitor.answers.measuring.boxes import Measured, measure_boxes, robustness
+from monitor.answers.measuring.gauges import Gauge, Measures, Robustness
 from monitor.answers.tracing.trace import Trace, trace
 from monitor.arithmetic.exact import float_above, float_below, fraction_bounds, precision
 from monitor.errors import InputError
@@ -31,12 +32,16 @@ __all__ = [
     "Evidence",
     "Explanation",
     "Fault",
+    "Gauge",
     "InputError",
+    "Measured",
+    "Measures",
     "Model",
     "Occurrence",
     "Problem",
     "Reason",
     "Result",
+    "Robustness",
     "Settings",
     "Stretch",
     "Timeline",
@@ -52,6 +57,7 @@ __all__ = [
     "float_below",
     "fraction_bounds",
     "meant_name",
+    "measure_boxes",
     "precision",
     "prepare_filter",
     "robustness",

@@ -8,18 +8,30 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from monitor import InputError
-    from runner.api import load, pave, sweep, trace
+    from runner.api import falsify, load, pave, sweep, trace
     from runner.errors import RunError
     from runner.experiment.experiment import Experiment, read_experiment
     from runner.statistics.frames import summarize
 
-__all__ = ["Experiment", "InputError", "RunError", "load", "pave", "read_experiment", "summarize", "sweep", "trace"]
+__all__ = [
+    "Experiment",
+    "InputError",
+    "RunError",
+    "falsify",
+    "load",
+    "pave",
+    "read_experiment",
+    "summarize",
+    "sweep",
+    "trace",
+]
 
 # Each name is imported on first use: workers and `runner --help` need none of them.
 _HOMES = {
     "Experiment": "runner.experiment.experiment",
     "InputError": "monitor",
     "RunError": "runner.errors",
+    "falsify": "runner.api",
     "load": "runner.api",
     "pave": "runner.api",
     "read_experiment": "runner.experiment.experiment",

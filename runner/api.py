@@ -1,11 +1,11 @@
-"""Sweeps, pavings and trajectories from Python, as DataFrames."""
+"""Sweeps, pavings, searches and trajectories from Python."""
 
 import logging
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -18,7 +18,9 @@ from runner.experiment.experiment import Cell, Experiment, read_experiment
 from runner.experiment.goals import Goal
 from runner.experiment.selection import Selection
 from runner.paths import Location, local_path
+from runner.report.findings import finding_record
 from runner.report.trace_table import why_empty
+from runner.runs.falsify import run_falsification
 from runner.runs.pave import run_paving
 from runner.runs.sweep import run_sweep
 from runner.storage.folder import Destination, open_results
@@ -43,6 +45,7 @@ def sweep(
     workers: int | None = None,
     restart: bool = False,
     retry_aborted: bool = False,
+    robustness: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Runs a sweep and gives one row per job. The options are those of `runner sweep`.
@@ -59,6 +62,7 @@ def sweep(
             ClusterOptions(client, workers),
             properties=properties,
             retry_aborted=retry_aborted,
+            robustness=robustness,
             show_progress=progress,
         )
         return load(folder)
@@ -87,6 +91,26 @@ def pave(
             show_progress=progress,
         )
         return load(folder)
+
+
+def falsify(
+    experiment: Source,
+    client: "Client | None" = None,
+    *,
+    budget: int = defaults.BUDGET,
+    seed: int | None = None,
+    properties: Iterable[str] | None = None,
+    arithmetic: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> list[dict[str, Any]]:
+    """Searches each cell for a point that is proved Unsat, and gives the objects of `runner falsify --json`.
+
+    An infinite end of the robustness is an infinite float here. The arguments are as for `sweep`.
+    """
+    checked = _experiment(experiment).replace(seed=seed, solver={"arithmetic": arithmetic})
+    findings = run_falsification(checked, ClusterOptions(client, workers), budget, properties, progress)
+    return list(map(finding_record, findings))
 
 
 def trace(
@@ -125,7 +149,7 @@ def load(folder: Location) -> pd.DataFrame:
     keys = [(name, "ascending") for name in order]
     frame = pa.concat_tables(pa.concat_tables(tables).sort_by(keys) for tables in groups.values()).to_pandas()
     caps = {"samples": experiment.samples, "samples_by_property": dict(manifest.samples)}
-    frame.attrs = {ATTRS_KEY: {**frame_attrs(experiment), **caps}}
+    frame.attrs = {ATTRS_KEY: {**frame_attrs(manifest), **caps}}
     return frame
 
 

@@ -5,6 +5,7 @@ import math
 from monitor.endings import Ending
 from monitor.flowpipe import control, guards, stiffness
 from monitor.flowpipe.attempt import Schedule
+from monitor.flowpipe.chronicle import Kind, note_mark
 from monitor.flowpipe.course import Brief, blame, follow_atoms, judge
 from monitor.flowpipe.guards import NO_GUARD, PENDING, SwitchedStep
 from monitor.flowpipe.instants import open_instant
@@ -122,6 +123,7 @@ def a_little_past(phase: float, schedule: Schedule) -> float:
 def turn_back(voyage: Voyage, crossed: bool) -> None:
     """Ends a scout. After a crossing, all that it saw of an atom becomes the label of the passage."""
     progress, steering = voyage.course.progress, voyage.steering
+    note_mark(voyage.course, Kind.CROSSED if crossed else Kind.TURNED_BACK, steering.brink, progress.now)
     steering.scouted_to, progress.now, steering.returns = progress.now, steering.brink, True
     progress.length = max(progress.length, steering.cruise)
     cut = Cut(as_time(steering.brink), AFTER)

@@ -1,9 +1,9 @@
 """One integration of one box: what both arithmetics are asked, and what they answer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.endings import Ending
 from monitor.language.expressions import MAX_MAGNITUDE
+from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import Label
 from monitor.logic.propagate import Truth
 from monitor.logic.reach import depth
+from monitor.logic.timesets import Time
 from monitor.logic.tracks import Track
 from monitor.logic.warp import Passage
 from monitor.problem.problem import Problem
@@ -94,6 +96,10 @@ class Work(NamedTuple):
     seconds: Floats
     """By job, not by box: the CPU time that it has used. The filter adds to it."""
 
+    def rows(self, chosen: NDArray[np.int64]) -> "Work":
+        low, high, budgets, choices, jobs, seconds = self
+        return Work(low[chosen], high[chosen], budgets[chosen], choices[chosen], jobs[chosen], seconds)
+
 
 def packed_choices(choices: Sequence[int]) -> int:
     """The digits of a number, from the lowest up, under a leading 1."""
@@ -103,12 +109,44 @@ def packed_choices(choices: Sequence[int]) -> int:
     return packed
 
 
+class Recording(NamedTuple):
+    """All that a flowpipe with a reader saw, up to the phase `now`."""
+
+    chronicle: Sequence[float]
+    tracks: list[Track]
+    warp: list[Passage]
+    now: Time
+    horizon: Time
+
+
+class Reader(Protocol):
+    """What it reads off a recording becomes the attempt's `ranges`."""
+
+    def read(self, recording: Recording, clauses: Sequence[TimedClause]) -> Floats: ...
+
+    @property
+    def read_packed(self) -> Callable[[Sequence[Floats], Sequence[Sequence[TimedClause]]], Floats]:
+        """For several of the filter's at once."""
+
+
 class Survey(NamedTuple):
-    """Asks for the ranges of some expressions on slices of the clock. Both `first` and `last` are in order."""
+    """Asks for the ranges of some expressions on slices of the clock. Both `first` and `last` are in order.
+
+    With a reader it asks for their chronicle instead, and each has a slice of its own, on which it must be sharp.
+    """
 
     shown: tuple[int, ...]
     first: Floats
     last: Floats
+    reader: Reader | None = None
+
+    @property
+    def slices(self) -> tuple[Floats, Floats]:
+        return (NO_SURVEY.first, NO_SURVEY.last) if self.reader else (self.first, self.last)
+
+    @property
+    def signals(self) -> list["Watch"]:
+        return list(map(Watch, self.first.tolist(), self.last.tolist())) if self.reader else []
 
     @staticmethod
     def of(problem: Problem, shown: tuple[int, ...], first: Floats, last: Floats) -> "Survey":
@@ -118,7 +156,7 @@ class Survey(NamedTuple):
         return Survey(shown, np.array(starts), np.array(ends))
 
     def no_ranges(self, *boxes: int) -> Floats:
-        return np.full((*boxes, len(self.first), len(self.shown), 2), (np.inf, -np.inf))
+        return np.full((*boxes, len(self.slices[0]), len(self.shown), 2), (np.inf, -np.inf))
 
 
 NO_SURVEY = Survey((), np.zeros(0), np.zeros(0))
@@ -139,14 +177,18 @@ class Schedule(NamedTuple):
     """Whether to stop once the verdict is settled, and to skip atoms where they cannot matter."""
     stops_at_error: bool
     """Whether to stop once a sign change could not be certified, as the paper's method does."""
+    records: bool = False
+    """Whether a reader waits for the whole flowpipe."""
     enough_steps: float = math.inf
     """A flowpipe ends after so many. Unlike its budget, this does not make it give up sooner."""
 
     @staticmethod
-    def of(problem: Problem, settings: Settings, stops_early: bool, stops_at_error: bool = False) -> "Schedule":
+    def of(
+        problem: Problem, settings: Settings, stops_early: bool, stops_at_error: bool = False, records: bool = False
+    ) -> "Schedule":
         epsilon, theta, time_limit = map(float, (settings.epsilon, settings.theta, settings.time_limit))
         nesting, min_step = depth(problem.formula.up_to_root), float(settings.min_step)
-        schedule = Schedule(0.0, nesting, min_step, epsilon, theta, time_limit, stops_early, stops_at_error)
+        schedule = Schedule(0.0, nesting, min_step, epsilon, theta, time_limit, stops_early, stops_at_error, records)
         return schedule if problem.windows.inputs else schedule.on(problem, problem.timing())
 
     def on(self, problem: Problem, timing: Timing) -> "Schedule":
@@ -156,7 +198,7 @@ class Schedule(NamedTuple):
         # A formula about time 0 alone still takes its enclosures from a step.
         horizon = min(timing.horizon, MAX_MAGNITUDE) if timing.horizon > 1e-250 else _SHORTEST_HORIZON
         horizon = float_above(Fraction(horizon) * problem.ticks)
-        horizon *= 1 + _OVERLAP if self.stops_early else 1
+        horizon *= 1 + _OVERLAP if self.stops_early or self.records else 1
         return self._replace(horizon=horizon, min_step=self.min_step * min(1.0, horizon))
 
 

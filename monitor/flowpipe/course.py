@@ -12,6 +12,7 @@ from monitor.arithmetic.exact import Floats
 from monitor.endings import Ending
 from monitor.flowpipe import control, stiffness
 from monitor.flowpipe.attempt import Schedule, Watch
+from monitor.flowpipe.chronicle import looseness, note_step
 from monitor.flowpipe.progress import Progress
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import NEGATIVE, NO_SIGN, POSITIVE, TANGENT, UNSEEN, Label
@@ -35,6 +36,8 @@ class Brief(NamedTuple):
     slice_starts: Floats
     slice_ends: Floats
     """Of a survey."""
+    signals: Sequence[Watch]
+    """Of a chronicle."""
 
 
 class Course(NamedTuple):
@@ -45,6 +48,7 @@ class Course(NamedTuple):
     """For each wide input, its part in the width of undecided atoms."""
     ranges: Floats
     """Of a survey, as in an attempt."""
+    chronicle: list[float]
 
 
 class Step(Protocol):
@@ -76,6 +80,18 @@ class Step(Protocol):
 
     def range_of(self, shown: int, a: float, b: float) -> tuple[float, float]:
         """Encloses a survey's expression between these shares. Not finite if it may be undefined."""
+
+    def tube_of(self, watched: int) -> tuple[float, float]:
+        """Encloses it on the whole step, with no polynomial. Not finite if it may be undefined."""
+
+    def looseness_of(self, watched: int) -> float:
+        """The excess of its polynomial's remainder, whatever its sign."""
+
+    def curve_length(self) -> int:
+        """The number of terms in each polynomial."""
+
+    def note_curve(self, watched: int, chronicle: list[float]) -> None:
+        """Appends a radius, and the terms of the polynomials that it lies so near."""
 
     def search(self, atom: int, track: Track, start: Time, length: Time, share: float, brief: Brief) -> bool:
         """Records the curve's signs from this share on. Returns whether a stretch stayed undecided."""
@@ -111,6 +127,8 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
             if excess > worst and not settled:
                 floor = control.atom_floor(course.tracks[atom], progress.now, brief.schedule, wide)
                 worst = excess if length > floor else worst
+    if proved and len(brief.signals) > 0:
+        worst = max(worst, looseness(course, step, brief))
     most = stiffness.MAX_GROWTH if step.stiff else 2.0
     progress.length = length * min(
         control.resize(remainder, step.order, most),
@@ -131,6 +149,8 @@ def is_watched(watch: Watch, progress: Progress) -> bool:
 def follow_atoms(course: Course, step: Step, brief: Brief) -> None:
     """Records each atom's signs over a step that is kept, and moves the clock on."""
     progress = course.progress
+    if len(brief.signals) > 0:
+        note_step(course, step, brief)
     start, length = as_time(progress.now), as_time(progress.end - progress.now)
     for atom in range(len(course.tracks)):
         track, facts = course.tracks[atom], brief.facts[atom]
@@ -189,7 +209,7 @@ def ends(course: Course, ending: Ending, brief: Brief) -> bool:
     now, horizon = as_time(progress.now), as_time(schedule.horizon)
     if schedule.stops_early:
         progress.truth = truth_at_start(brief.clauses, course.tracks, now, horizon, course.warp)
-    if len(brief.narrowed) > 0 and ending != Ending.RUNNING and progress.truth == Truth.OPEN:
+    if len(brief.narrowed) > 0 and not schedule.records and ending != Ending.RUNNING and progress.truth == Truth.OPEN:
         progress.windows_matter = truth_at_start(brief.narrowed, course.tracks, now, horizon, course.warp) != Truth.OPEN
     if ending != Ending.RUNNING or progress.truth != Truth.OPEN or schedule.stops_at_error:
         progress.trouble, progress.crossings = trouble_and_crossings(course.tracks)

@@ -5,6 +5,7 @@ import math
 from monitor.endings import Ending
 from monitor.flowpipe import guards
 from monitor.flowpipe.attempt import Schedule
+from monitor.flowpipe.chronicle import Kind, note_instant, note_mark
 from monitor.flowpipe.course import Brief, Course
 from monitor.flowpipe.guards import PENDING, SwitchedStep
 from monitor.flowpipe.steering import Voyage
@@ -55,6 +56,7 @@ def arrive(voyage: Voyage, exact: float, step: SwitchedStep, schedule: Schedule)
 def open_instant(course: Course) -> None:
     """Nothing is known of it until the automaton says which state the formula sees."""
     course.progress.since = course.progress.now
+    note_mark(course, Kind.OPENED, course.progress.now, course.progress.now)
     for track in course.tracks:
         mark(track, Cut(as_time(course.progress.now), BEFORE), UNSEEN)
 
@@ -80,3 +82,10 @@ def survey_instant(course: Course, step: SwitchedStep, brief: Brief) -> None:
             low, high = step.term_of(watched, 0)
             is_defined = brief.facts[watched].defined_at_start and step.label_of(watched) < SINGULAR
             widen(course, row, shown, low, high if is_defined else math.inf, brief)
+
+
+def chronicle_instant(course: Course, step: SwitchedStep, manner: int, brief: Brief) -> None:
+    if manner == Record.CONFIRM:
+        note_mark(course, Kind.CONFIRMED, course.progress.now, course.progress.now)
+    else:
+        note_instant(course, step, Kind.SET_ASIDE if manner == Record.SET_ASIDE else Kind.SEEN, brief)

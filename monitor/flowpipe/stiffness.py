@@ -105,14 +105,15 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
     if not progress.stiff:
         if not kept and spanned > _TRIAL:
             progress.length = min(progress.length, 2 / rate)
-        is_held_back = spanned > 1 or progress.length < 1.3 * length
-        is_calm = kept and is_held_back and motion < (min(max(spanned, 1.0), _TRIAL) / _CALM) ** MOTION_ORDER
+        # Overestimation can hold steps back as stability does. Beside a singularity, stiff ones would not help.
+        is_held_back = progress.goal * 2.0**-30 < progress.length < 1.3 * length
+        is_calm = kept and motion < (min(max(spanned, 1.0 * is_held_back), _TRIAL) / _CALM) ** MOTION_ORDER
         progress.streak += is_calm and progress.goal - progress.end > worth * progress.length
         if progress.streak >= progress.patience:
             progress.stiff, progress.streak, progress.patience = True, _STAY - 3, 2 * progress.patience
             progress.rate, progress.taylor_span = max(rate, _LEAST_SPAN / length), min(max(spanned, _LEAST_SPAN), 2.0)
             progress.suited, progress.ceiling = 0.0, math.inf
-            progress.length = max(2 * progress.length, min(_TRIAL / progress.rate, 16.0 * progress.length))
+            progress.length = max(2 * progress.length, min(_TRIAL / progress.rate, 16 * progress.length))
         return
     progress.rate = rate if rate > 0 else progress.rate
     if kept and spanned > _PAYS * progress.taylor_span:

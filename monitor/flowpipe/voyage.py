@@ -12,7 +12,7 @@ from monitor.flowpipe.approach import a_little_past, flow, scout, turn_back
 from monitor.flowpipe.attempt import Firing
 from monitor.flowpipe.course import Brief, ends, propose, why_end
 from monitor.flowpipe.guards import NO_GUARD, PENDING, SwitchedStep
-from monitor.flowpipe.instants import CROWDED, JAMMED, arrive, record_instant, survey_instant
+from monitor.flowpipe.instants import CROWDED, JAMMED, arrive, chronicle_instant, record_instant, survey_instant
 from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering, Voyage
 from monitor.flowpipe.survey import lagged
@@ -94,12 +94,14 @@ def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> 
     if task == Task.RECORD:
         if len(brief.slice_ends) > 0 and order.subject != Record.CONFIRM:
             survey_instant(course, step, under_order(brief, sheet))
+        if len(brief.signals) > 0:
+            chronicle_instant(course, step, order.subject, under_order(brief, sheet))
         return record_instant(course, sheet, step)
     if task == Task.ARRIVE:
         return arrive(voyage, order.time, step, schedule)
     if task == Task.NOTE:
         progress.events += 1
-        if not schedule.stops_early:
+        if not (schedule.stops_early or schedule.records):
             earliest, latest = (
                 lagged(progress.now, progress.least_lag, -math.inf),
                 lagged(progress.now, progress.most_lag, math.inf),

@@ -71,10 +71,10 @@ class Scope:
 class Reader:
     """Lowers one text, or the part of it that is an argument."""
 
-    def __init__(self, scope: Scope, key: str, text: str) -> None:
+    def __init__(self, scope: Scope, key: str, text: str, is_measure: bool = False) -> None:
         self.scope, self.graph = scope, scope.graph
         self.key, self.text = key, text
-        self.tree = parse(text, key)
+        self.tree = parse(text, key, is_measure)
         self.arguments: dict[str, Reader] = {}
         self._bodies: dict[int, Reader] = {}
         self._may_be_undefined = False

@@ -22,20 +22,22 @@ _MAX_BRANCHES = 64
 class Formula:
     """Operands come before their users, and equal clauses are shared.
 
-    With a `margin` m, an expression, it becomes the formula that holds if the robustness of the given one
-    is above m, and fails if it is below.
+    `with_margin`, each atom is meant less its sense times some margin m. The formula then holds if the robustness of
+    the given one is above m, and fails if it is below.
     """
 
-    def __init__(self, scope: Scope, key: str, text: str, parameters: Iterable[str], margin: int | None = None) -> None:
+    def __init__(self, scope: Scope, key: str, text: str, parameters: Iterable[str], with_margin: bool = False) -> None:
         self._reader = Reader(scope, key, text)
         self._graph = scope.graph
         self._parameters = set(map(scope.graph.variable, parameters))
-        self._margin = margin
+        self._with_margin = with_margin
         self._index: dict[Clause, int] = {}
         self._lowered: dict[tuple[Reader, int, bool], int] = {}
         self.clauses: list[Clause] = []
         self.atoms: list[int] = []
         """The expression of each atom's function."""
+        self.senses: list[int] = []
+        self._numbers: dict[tuple[int, int], int] = {}
         self.texts: dict[int, str] = {}
         """The user's words for the clauses that have some, inner ones first."""
         self.window_texts: dict[int, str] = {}
@@ -57,6 +59,9 @@ class Formula:
 
     def meaning(self, atoms: Sequence[int]) -> str:
         """With these functions for its atoms."""
+        return self._spell_clauses(atoms)[self.root]
+
+    def _spell_clauses(self, atoms: Sequence[int]) -> list[str]:
         texts: list[str] = []
         for clause in self.clauses:
             parts = [texts[operand] for operand in clause.operands]
@@ -66,7 +71,7 @@ class Formula:
                 ends = clause.window or [self._graph.number(end[0]) for end in (clause.opens, clause.closes)]
                 parts += [describe(self._graph, end) for end in ends]
             texts.append(abridge(f"{clause.connective.name.lower()}({', '.join(parts)})"))
-        return texts[self.root]
+        return texts
 
     def _add(self, clause: Clause) -> int:
         if clause not in self._index:
@@ -100,7 +105,7 @@ class Formula:
 
     def _lower(self, tree: Syntax, positive: bool) -> int:
         """`positive` is false below an odd number of negations, where a margin acts the other way."""
-        key = (self._reader, id(tree), positive or self._margin is None)
+        key = (self._reader, id(tree), positive or not self._with_margin)
         if key not in self._lowered:
             clause = self._lowered[key] = self._lower_anew(tree, positive)
             self.texts.setdefault(clause, self._reader.spelt(tree))
@@ -163,16 +168,12 @@ class Formula:
         return same
 
     def _comparison(self, left: Syntax, right: Syntax, relation: str, positive: bool) -> int:
-        graph, signs = self._graph, RELATIONS[relation]
         a, b = self._reader.expression(left), self._reader.expression(right)
         self.compared.add(frozenset((a, b)))
-        margin = self._margin
-        if margin is not None and bool(signs & POSITIVE) != positive:
-            margin = graph.negate(margin)
-        return self._compare(a, b, signs, margin, left)
+        return self._compare(a, b, RELATIONS[relation], positive, left)
 
-    def _compare(self, a: int, b: int, signs: Label, margin: int | None, at: Syntax) -> int:
-        """The clause for: a - b - margin has one of these signs."""
+    def _compare(self, a: int, b: int, signs: Label, positive: bool, at: Syntax) -> int:
+        """The clause for: a - b has one of these signs."""
         graph = self._graph
         if self._branches_left > 0:
             # Smooth atoms are decided sooner and more sharply: max(p, q) < b is p < b and q < b.
@@ -182,16 +183,18 @@ class Formula:
                     is_maximum, *operands = branches
                     pairs = [(operand, b) if upper == POSITIVE else (a, operand) for operand in operands]
                     join = self._or if bool(signs & upper) == is_maximum else self._and
-                    return join(*(self._compare(*pair, signs, margin, at) for pair in pairs))
-        b = b if margin is None else graph.add(b, margin)
-        return self._atom(*difference(graph, a, b, signs), at)
+                    return join(*(self._compare(*pair, signs, positive, at) for pair in pairs))
+        function, signs = difference(graph, a, b, signs)
+        return self._atom(function, signs, at, self._with_margin * (1 if bool(signs & POSITIVE) == positive else -1))
 
-    def _atom(self, function: int, signs: Label, at: Syntax) -> int:
-        if function not in self.atoms:
-            if len(self.atoms) == MAX_ATOMS:
+    def _atom(self, function: int, signs: Label, at: Syntax, sense: int = 0) -> int:
+        if (function, sense) not in self._numbers:
+            if len(self.atoms) == MAX_ATOMS * (1 + self._with_margin):
                 raise self._reader.error(f"too many comparisons: the limit is {MAX_ATOMS}", at)
+            self._numbers[function, sense] = len(self.atoms)
             self.atoms.append(function)
-        return self._add(Clause(Connective.ATOM, atom=self.atoms.index(function), signs=signs))
+            self.senses.append(sense)
+        return self._add(Clause(Connective.ATOM, atom=self._numbers[function, sense], signs=signs))
 
     def _until(self, left: int, tree: Syntax, right: int) -> int:
         """Or its mirror image, if the operator is one of the past."""
@@ -203,7 +206,8 @@ class Formula:
             other = (
                 "once, historically and since look back" if connective is Connective.UNTIL else "F, G and U look ahead"
             )
-            raise reader.error(f"a window cannot reach below 0: {other} in time", window)
+            hint = "" if tree.kind == "measure" else f": {other} in time"
+            raise reader.error(f"a window cannot reach below 0{hint}", window)
         if not all(map(graph.is_constant, ends)):
             clause = self._add(Clause(connective, (left, right), window=ends))
             self.window_texts.setdefault(clause, f"[{', '.join(map(reader.spelt, window.children))}]")

@@ -16,8 +16,13 @@ PAST_WORDS = frozenset({"once", "historically", "since"})
 """Each is parsed as its mirror image is."""
 TEMPORAL_WORDS = PAST_WORDS | {"G", "F", "U", "always", "eventually", "until", "alw", "ev", "alw_", "ev_", "until_"}
 
+_MEASURE = re.compile(r"\s*(max|min|at|integral|first)\s*\[(?!\s*t\s*\])")
+_NO_MEASURE = "a measure starts with max[a,b], min[a,b], at[t], integral[a,b] or first[a,b], as in max[0,24] x"
+_MISPLACED_MEASURE = "a measure stands by itself, as a whole line of [measures]. A property would say G[a,b] x < 1"
+
 _GRAMMAR = r"""
-?start: iff
+?start: iff | MEASURE span iff -> measure
+span: "[" sum (("," | ":") sum)? CLOSE_WINDOW
 ?iff: implies (IFF implies)*
 ?implies: disjunction (IMPLIES implies)?
 ?disjunction: conjunction (OR conjunction)*
@@ -41,6 +46,7 @@ window: "[" sum ("," | ":") sum CLOSE_WINDOW
 ALWAYS.3: /(G|always|alw|□|historically)_?(?=\s*\[(?!\s*t\s*\]))/
 EVENTUALLY.3: /(F|eventually|ev|◇|◊|once)_?(?=\s*\[(?!\s*t\s*\]))/
 UNTIL.3: /(U|until|since)_?(?=\s*\[(?!\s*t\s*\]))/
+MEASURE.3: /(max|min|at|integral|first)(?=\s*\[(?!\s*t\s*\]))/
 IFF.3: /<->|<=>|↔|⇔|iff\b/
 IMPLIES.2: /->|=>|→|⇒|implies\b/
 OR.2: /\|\|?|∨|or\b/
@@ -109,8 +115,8 @@ def _short_tree(text: str) -> Any:
     return _parser().parse(text)
 
 
-def parse(text: str, key: str) -> Syntax:
-    """The tree of an expression or a formula. `key` names the text in errors."""
+def parse(text: str, key: str, is_measure: bool = False) -> Syntax:
+    """The tree of an expression, a formula or a measure. `key` names the text in errors."""
     if not isinstance(text, str):
         raise InputError(key, f"must be text, not {type(text).__name__}")
     if len(text) > MAX_LENGTH:
@@ -118,6 +124,8 @@ def parse(text: str, key: str) -> Syntax:
     plain = text.translate(_TYPOGRAPHY)
     if not plain.strip():
         raise InputError(key, "is empty")
+    if is_measure != bool(_MEASURE.match(plain)):
+        raise error_at(key, _NO_MEASURE if is_measure else _MISPLACED_MEASURE, text, len(text) - len(text.lstrip()))
     try:
         tree: Any = _short_tree(plain) if len(plain) <= _SHORT else _parser().parse(plain)
     except _TooDeep as error:
@@ -150,6 +158,8 @@ def _explain_character(text: str, position: int) -> str:
 
 def _explain_token(text: str, position: int, error: UnexpectedToken) -> str:
     token, expected = error.token, error.expected
+    if token.type == "MEASURE":
+        return _MISPLACED_MEASURE
     earlier = list(_parser().lex(text[:position]))
     previous = earlier[-1] if earlier else Token("", "")
     for word in (previous, token):

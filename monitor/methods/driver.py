@@ -22,7 +22,7 @@ from monitor.verdicts import Result
 
 Answer = TypeVar("Answer")
 DEFAULTS = Settings()
-_JOBS_AT_ONCE = 512
+JOBS_AT_ONCE = 512
 
 
 def verify(model: Model, formula: str, settings: Settings = DEFAULTS) -> Result:
@@ -44,8 +44,8 @@ def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Setti
     schedule = Schedule.of(problem, settings, stops_early=method is refine, stops_at_error=method is monitor_stl)
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
     results = []
-    for start in range(0, len(boxes), _JOBS_AT_ONCE):
-        plans = [method(Job(problem, settings, schedule), box) for box in boxes[start : start + _JOBS_AT_ONCE]]
+    for start in range(0, len(boxes), JOBS_AT_ONCE):
+        plans = [method(Job(problem, settings, schedule), box) for box in boxes[start : start + JOBS_AT_ONCE]]
         results += complete(problem, schedule, plans, NO_SURVEY)
     return results
 

@@ -1,6 +1,6 @@
 """The work on one box: its flowpipes, its budgets, and its result."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -135,6 +135,12 @@ class Job:
 
     def decided(self, truth: Truth) -> Result:
         return self._result(Verdict.VALID if truth == Truth.HOLDS else Verdict.UNSAT, None, None, -1)
+
+    def measured(self, endings: Collection[Ending]) -> Result:
+        """For a job that seeks no verdict, and whose flowpipes had these endings."""
+        if Ending.OUT_OF_TIME in endings:
+            return self._result(Verdict.UNKNOWN, Cause.ABORTED, Reason.TIME_LIMIT, -1)
+        return self._result(Verdict.UNKNOWN, None, Reason.BUDGET if Ending.OUT_OF_STEPS in endings else None, -1)
 
     def undecided(self, attempt: Attempt, piece: Piece, reason: Reason | None = None, split: int = -1) -> Result:
         """Unknown, for the cause that this attempt shows, and its reason unless a better one is known."""

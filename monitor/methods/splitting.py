@@ -37,22 +37,22 @@ def halves(piece: Piece, index: int) -> list[Piece]:
 
 
 def centre(problem: Problem, piece: Piece) -> Piece:
-    return _probe(problem, piece, {})
+    return inner_point(problem, piece, {})
 
 
 def extremes(problem: Problem, piece: Piece, attempt: Attempt) -> list[Piece]:
     """The corners in the inputs that matter most, where verdicts are likeliest to differ."""
     ranked = [i for _, i in sorted(zip(attempt.leverage, piece.wide, strict=True), reverse=True)]
     ends = [[(i, piece.low[i]), (i, piece.high[i])] for i in ranked[:_MAX_CORNER_INPUTS]]
-    return [_probe(problem, piece, dict(corner)) for corner in product(*ends)]
+    return [inner_point(problem, piece, dict(corner)) for corner in product(*ends)]
 
 
 def ends_along(problem: Problem, piece: Piece, index: int) -> list[Piece]:
     """The centres of two opposite faces."""
-    return [_probe(problem, piece, {index: end}) for end in (piece.low[index], piece.high[index])]
+    return [inner_point(problem, piece, {index: end}) for end in (piece.low[index], piece.high[index])]
 
 
-def _probe(problem: Problem, piece: Piece, coordinates: dict[int, float]) -> Piece:
+def inner_point(problem: Problem, piece: Piece, coordinates: dict[int, float]) -> Piece:
     """A point that is in the piece and in the exact ranges, which the piece's doubles may overhang."""
     low, high = list(piece.low), list(piece.high)
     least, most = (ends.tolist() for ends in problem.inner_domain)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Problem:
         self._graph_lock = threading.Lock()
         self.region: dict[int, Span] = {}
         """For a smooth model: by variable, a range that no solution leaves."""
-        key = f"properties.{name}"
+        key = self._key
         try:
             self.formula = self._read_formula(key)
             self._read_windows(key)
@@ -72,6 +73,14 @@ class Problem:
                 self._use_exact_facts()
         except GraphTooLarge:
             raise InputError(key, TOO_MANY_NODES) from None
+
+    @property
+    def _key(self) -> str:
+        return f"properties.{self.name}"
+
+    def with_model(self, model: Model) -> "Problem":
+        """The same question about another model."""
+        return Problem(model, self.text, self.name)
 
     def _read_formula(self, key: str) -> Formula:
         return Formula(self.system.scope, key, self.text, self.system.parameters)
@@ -112,7 +121,7 @@ class Problem:
         self._widest = self.layout(tuple(range(len(self.inputs))))
         self.facts = self.facts_on(self.input_spans, region)
 
-    def __reduce__(self) -> tuple[Callable[..., "Problem"], tuple[str, Model, str, str]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return _shared_problem, (repr(self.model), self.model, self.text, self.name)
 
     @property

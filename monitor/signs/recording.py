@@ -1,8 +1,9 @@
 """From shares of a step to the times of a track. The filter compiles these functions too."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
-from monitor.arithmetic.exact import rational
+from monitor.arithmetic.exact import float_above, float_below, rational
 from monitor.logic.labels import ANY_SIGN, SINGULAR, TANGENT, Label
 from monitor.logic.timesets import AFTER, BEFORE, Cut, Time
 from monitor.logic.tracks import Entry, Track, mark
@@ -27,6 +28,11 @@ class AtomFacts(NamedTuple):
 def as_time(number: float) -> Time:
     """The same number in the tracks' kind of time."""
     return rational(number)
+
+
+def as_double(time: Time, upward: bool) -> float:
+    exact = Fraction(str(time))
+    return float_above(exact) if upward else float_below(exact)
 
 
 def instant(start: Time, length: Time, share: float, upward: bool) -> Time:

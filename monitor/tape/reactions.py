@@ -32,7 +32,8 @@ def reactions_of(graph: Graph, velocities: Sequence[int], moving: Sequence[int])
 
 def _nonlinear_terms(graph: Graph, root: int, varying: set[int]) -> dict[int, int]:
     """Hands weights down through sums and fixed factors. A node's users all come after it."""
-    weights, pending, terms = {root: graph.one}, [-root], {}
+    weights, pending = {root: graph.one}, [-root]
+    terms: dict[int, int] = {}
 
     def hand(node: int, weight: int) -> None:
         if node not in weights:
@@ -60,7 +61,8 @@ def _nonlinear_terms(graph: Graph, root: int, varying: set[int]) -> dict[int, in
 
 def _factors(graph: Graph, product: int, weight: int, varying: set[int]) -> tuple[int, list[int]]:
     """The weight times the fixed ones, and the others in one order, however the product was written."""
-    found, pending = [], [product]
+    found: list[int] = []
+    pending = [product]
     while pending:
         index = pending.pop()
         op, operands = graph.nodes[index][:2]

@@ -9,21 +9,28 @@ import monitor
 from monitor import (
     Explanation,
     Fault,
+    Gauge,
+    InputError,
+    Measured,
+    Problem,
     Reason,
     Result,
     Settings,
     Verdict,
     explain,
     filter_is_ready,
+    measure_boxes,
     prepare_filter,
     verify_boxes,
 )
 from runner.check.questions import Question
 from runner.check.witnesses import Point, point_in, short_witness
+from runner.cluster.numbers import without_verdict
 from runner.defaults import compiling_notice
 
-# A small part of the time that compiling takes. Robustness needs dozens of verdicts.
-_TRIAL_STEPS, _TRIAL_STEPS_WITH_ROBUSTNESS = 3000, 600
+_TRIAL_STEPS = 3000
+"""They take a small part of the time that compiling does."""
+_OVERHANG = 0.01
 _EXHAUSTED = (Reason.BUDGET, Reason.TIME_LIMIT)
 
 log = logging.getLogger(__name__)
@@ -40,6 +47,7 @@ class Answer:
     fault: Fault | None = None
     faulty: Point = field(default_factory=dict)
     """The point of a wide box that has the fault."""
+    measures: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def is_mixed(self) -> bool:
@@ -51,21 +59,55 @@ def answer_all(questions: list[Question], explained: int, with_robustness: bool,
     """The first `explained` answers have an explanation. Compiles the filter only if Flint alone would take long."""
     answers = []
     for index, question in enumerate(questions):
-        is_explained, problem = index < explained, question.cell.problem
-        lacks_filter = question.settings.arithmetic == "auto" and not filter_is_ready(problem)
-        answer = _without_filter(question, is_explained, with_robustness) if lacks_filter else None
-        if lacks_filter and answer is None:
-            prepare_filter(partial(log.warning, compiling_notice(problem.is_switched)), problem)
-            lacks_filter = False
-        answer = answer or _ask(question, question.settings, is_explained)
-        settings = replace(question.settings, arithmetic="flint") if lacks_filter else question.settings
-        if with_evidence:
-            answer = _with_evidence(answer, settings)
+        cell = question.cell
+        if with_robustness and not cell.property:
+            raise InputError("--robustness", "robustness is that of a property, and this file has none")
+        measured, measures = cell.measures and _measured(cell.measures, question), {}
+        if measured and cell.measures:
+            ends = zip(measured.low.tolist(), measured.high.tolist(), strict=True)
+            measures = dict(zip(cell.measures.names, ends, strict=True))
+        if measured and not cell.property:
+            answer = Answer(question, without_verdict(measured.work), None, None)
+        else:
+            answer = _verdict(question, index < explained, with_evidence)
         if with_robustness:
-            margins = monitor.robustness(problem, question.lo, question.hi, settings)
-            answer = replace(answer, robustness=margins)
-        answers.append(answer)
+            margins = _measured(cell.robustness, question)
+            answer = replace(answer, robustness=(float(margins.low[0]), float(margins.high[0])))
+        answers.append(replace(answer, measures=measures))
     return answers
+
+
+def _verdict(question: Question, is_explained: bool, with_evidence: bool) -> Answer:
+    lacks_filter = _lacks_filter(question.cell.problem, question.settings)
+    answer = _without_filter(question, is_explained) if lacks_filter else None
+    if lacks_filter and answer is None:
+        _compile_for(question.cell.problem)
+        lacks_filter = False
+    answer = answer or _ask(question, question.settings, is_explained)
+    settings = replace(question.settings, arithmetic="flint") if lacks_filter else question.settings
+    return _with_evidence(answer, settings) if with_evidence else answer
+
+
+def _measured(gauge: Gauge, question: Question) -> Measured:
+    measure = partial(measure_boxes, gauge, [question.lo], [question.hi], overhang=_OVERHANG)
+    if _lacks_filter(gauge, question.settings):
+        (found,) = measure(_on_trial(question.settings))
+        if not found.work.reason:
+            return found
+        _compile_for(gauge)
+    return measure(question.settings)[0]
+
+
+def _lacks_filter(problem: Problem, settings: Settings) -> bool:
+    return settings.arithmetic == "auto" and not filter_is_ready(problem)
+
+
+def _compile_for(problem: Problem) -> None:
+    prepare_filter(partial(log.warning, compiling_notice(problem.is_switched)), problem)
+
+
+def _on_trial(settings: Settings) -> Settings:
+    return replace(settings, arithmetic="flint", max_flint_steps=min(_TRIAL_STEPS, settings.max_flint_steps))
 
 
 def _with_evidence(answer: Answer, settings: Settings) -> Answer:
@@ -79,11 +121,10 @@ def _with_evidence(answer: Answer, settings: Settings) -> Answer:
     return replace(answer, fault=found.fault, faulty=point_in(question, *found.faulty) if found.faulty else {})
 
 
-def _without_filter(question: Question, is_explained: bool, with_robustness: bool) -> Answer | None:
+def _without_filter(question: Question, is_explained: bool) -> Answer | None:
     """None if it is worth the wait for the compiler."""
     whole = replace(question.settings, arithmetic="flint")
-    steps = _TRIAL_STEPS_WITH_ROBUSTNESS if with_robustness else _TRIAL_STEPS
-    answer = _ask(question, replace(whole, max_flint_steps=min(steps, whole.max_flint_steps)), is_explained)
+    answer = _ask(question, _on_trial(whole), is_explained)
     if answer.result.reason not in _EXHAUSTED and _may_be_stinted(answer):
         answer = _ask(question, whole, is_explained)
     return None if answer.result.reason in _EXHAUSTED else answer

@@ -82,7 +82,8 @@ def _question(
 ) -> Question:
     """A chosen value goes into the model, which keeps it exact."""
     problem, sides = pinned(cell.problem, cell.choices, lo, hi)
-    cell = cell if problem is cell.problem else replace(cell, problem=problem)
+    if problem is not cell.problem:
+        cell = replace(cell, problem=problem, measures=cell.measures and cell.measures.with_model(problem.model))
     return Question(cell, settings, lo[list(sides)], hi[list(sides)], values, stored)
 
 

@@ -78,7 +78,8 @@ def first_box(questions: list[Question]) -> Question:
 
 
 def _horizon(question: Question) -> float:
-    return question.cell.problem.timing(question.lo, question.hi).horizon
+    cell = question.cell
+    return max(each.timing(question.lo, question.hi).horizon for each in (cell.problem, *cell.gauges(False)))
 
 
 def read_times(times: object, question: Question, key: str) -> list[Bounds]:

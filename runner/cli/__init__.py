@@ -14,7 +14,7 @@ from typing import Annotated
 
 import typer
 
-from runner.cli import audit, check, init, pave, plot, sweep, table, trace
+from runner.cli import audit, check, falsify, init, pave, plot, sweep, table, trace
 from runner.cli.interrupts import EXIT_INTERRUPTED
 from runner.errors import RunError
 
@@ -27,7 +27,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init.init, check.check, trace.trace, sweep.sweep, table.table, plot.plot, pave.pave, audit.audit):
+_COMMANDS = init.init, check.check, trace.trace, sweep.sweep, table.table, plot.plot, pave.pave
+for command in (*_COMMANDS, falsify.falsify, audit.audit):
     app.command()(command)
 
 

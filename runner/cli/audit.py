@@ -17,9 +17,9 @@ def audit(
     scheduler: options.Scheduler = None,
     scheduler_file: options.SchedulerFile = None,
 ) -> None:
-    """Prove stored verdicts again with Flint alone.
+    """Prove stored verdicts and bounds again with Flint alone.
 
-    The exit status is 1 if a verdict is contradicted.
+    The exit status is 1 if one is contradicted.
     """
     from runner.cluster.options import ClusterOptions
     from runner.runs.audit import run_audit

@@ -34,6 +34,7 @@ def check(
     Drawn values that are not set are those of sample 0. With a results folder, --set and --width choose among the
     stored cells.
     """
+    from monitor import InputError
     from runner.check.answers import answer_all
     from runner.check.questions import questions_from_file, questions_from_results
     from runner.experiment.selection import Selection
@@ -51,6 +52,8 @@ def check(
         questions = questions_from_file(source, selection, sample or 0, solver)
         if sample is None and (drawn := questions[0].cell.drawn):
             log.info("Drawn as in sample 0: %s. Choose values with --set NAME=VALUE.", ", ".join(drawn))
+    if plot and not questions[0].cell.property:
+        raise InputError("--plot", "this file has no property to draw. `runner trace --plot` draws the solution")
     shows_explanations = plot is not None or (not as_json and len(questions) <= MAX_EXPLAINED)
     answers = answer_all(
         questions, MAX_EXPLAINED if shows_explanations else 0, robustness, as_json or len(questions) <= MAX_EXPLAINED

@@ -12,6 +12,7 @@ class Part(StrEnum):
     SPACE = "space"
     SHARES = "shares"
     BOUNDS = "bounds"
+    MEASURES = "measures"
 
 
 def plot(
@@ -20,7 +21,7 @@ def plot(
         Path | None, Option(metavar="FILE", callback=options.local, help="A png, svg or pdf file.  [default: DIR.png]")
     ] = None,
     show: Annotated[
-        list[Part] | None, Option(metavar="PART", help="Only space, shares or bounds. May be repeated.")
+        list[Part] | None, Option(metavar="PART", help="Only space, shares, bounds or measures. May be repeated.")
     ] = None,
     axes: Annotated[
         list[str] | None, Option("--axis", metavar="NAME", help="Plot over this value. May be repeated.")
@@ -34,8 +35,8 @@ def plot(
 ) -> None:
     """Draw a sweep or a paving.
 
-    The picture shows the verdicts over the parameter space, the shares of the outcomes, and the bounds on the
-    probability.
+    The picture shows the verdicts over the parameter space, the shares of the outcomes, the bounds on the
+    probability, and each measure's distribution with the values that drive it.
     """
     from runner.experiment.goals import check_share
     from runner.experiment.selection import Selection

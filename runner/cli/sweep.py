@@ -19,6 +19,7 @@ def sweep(
     properties: options.Properties = None,
     method: options.Method = None,
     arithmetic: options.Arithmetic = None,
+    robustness: Annotated[bool, Option("--robustness", help="Also store bounds on the robustness.")] = False,
     confidence: options.Confidence = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -48,6 +49,7 @@ def sweep(
             ClusterOptions(None, workers, scheduler, scheduler_file),
             properties=properties,
             retry_aborted=retry_aborted,
+            robustness=robustness,
             show_progress=True,
         )
     print(sweep_table(manifest, tallies, confidence, folder).render(Format.TEXT), flush=True)

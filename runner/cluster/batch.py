@@ -1,9 +1,10 @@
 """What a run hands to the cluster, and what it gets back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from monitor import Result, Settings
+from monitor import Gauge, Result, Settings
+from runner.experiment.distributions import Floats
 from runner.experiment.experiment import Cell
 from runner.experiment.sampler import Boxes
 
@@ -17,15 +18,19 @@ class Batch:
     jobs: range
     """The caller's number for each box."""
     boxes: Boxes
+    gauges: tuple[Gauge, ...] = ()
+    """What to bound besides the verdict."""
 
     def __len__(self) -> int:
         return len(self.jobs)
 
     def __getitem__(self, rows: slice) -> "Batch":
-        return Batch(self.cell, self.settings, self.jobs[rows], Boxes(self.boxes.lo[rows], self.boxes.hi[rows]))
+        return replace(self, jobs=self.jobs[rows], boxes=Boxes(self.boxes.lo[rows], self.boxes.hi[rows]))
 
 
 class Finished(NamedTuple):
     batch: Batch
     results: list[Result]
     worker: str
+    bounds: Floats
+    """As in `numbers.py`."""

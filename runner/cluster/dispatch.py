@@ -12,6 +12,7 @@ from distributed import KilledWorker
 from monitor import Cause, Reason, Result, Verdict
 from runner.cluster.batch import Batch, Finished
 from runner.cluster.link import Link, Ticket
+from runner.cluster.numbers import no_bounds, without_verdict
 from runner.cluster.pace import Pace, fewest_jobs
 from runner.cluster.task import Request
 from runner.experiment.experiment import Cell
@@ -98,7 +99,13 @@ class Dispatcher:
     def _submit(self, batch: Batch) -> Ticket:
         pace = self._paces[batch.cell]
         request = Request(
-            batch.cell.problem, batch.settings, *batch.boxes, pace, self._batch_seconds, batch.cell.choices
+            batch.cell.problem,
+            batch.settings,
+            *batch.boxes,
+            pace,
+            self._batch_seconds,
+            batch.cell.choices,
+            batch.gauges,
         )
         ticket = self._link.submit(request)
         self._flying[ticket] = batch
@@ -114,14 +121,16 @@ class Dispatcher:
             reply = self._link.collect(ticket)
         except KilledWorker as death:
             if ticket is self._on_trial:
-                return Finished(batch, [_aborted(batch)], str(death.last_worker.name))
+                result = _aborted(batch) if batch.cell.property else without_verdict(_aborted(batch))
+                bounds = no_bounds(batch.gauges, batch.boxes.lo[0], batch.boxes.hi[0])
+                return Finished(batch, [result], str(death.last_worker.name), bounds)
             self._narrow_down(batch)
             return None
         done = len(reply.results)
         self._recent_seconds.append(reply.seconds)
         self._paces[batch.cell] = self._paces[batch.cell].after(done, reply.seconds)
         self._put_back(batch[done:])
-        return Finished(batch[:done], reply.results, reply.worker)
+        return Finished(batch[:done], reply.results, reply.worker, reply.bounds)
 
     def _narrow_down(self, batch: Batch) -> None:
         if len(batch) == 1:

@@ -9,11 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from distributed import get_worker
 from filelock import FileLock
 from numpy.typing import NDArray
 
 import monitor
+from runner.cluster.numbers import measure_jobs
 from runner.cluster.pace import Pace, fewest_jobs
 from runner.defaults import compiling_notice
 from runner.experiment.choice import Choice
@@ -33,6 +35,7 @@ class Request(NamedTuple):
     seconds: float
     """How long the batch is meant to take."""
     choices: Mapping[str, Choice] = {}
+    gauges: tuple[monitor.Gauge, ...] = ()
 
 
 class Reply(NamedTuple):
@@ -40,6 +43,7 @@ class Reply(NamedTuple):
     """For the first boxes of the request; for all of them unless they were slow."""
     seconds: float
     worker: str
+    bounds: NDArray
 
 
 def serve(client_version: str, request: bytes) -> bytes | str:
@@ -52,19 +56,26 @@ def serve(client_version: str, request: bytes) -> bytes | str:
 def _verify(request: Request) -> Reply:
     """Hands slow batches back early, so that finished jobs are saved and other workers share the rest."""
     if request.settings.arithmetic != "flint":
-        _load_filter(request.problem)
+        for problem in (request.problem, *request.gauges):
+            _load_filter(problem)
     results: list[monitor.Result] = []
-    start, spent = time.perf_counter(), 0.0
+    start, spent, bounds = time.perf_counter(), 0.0, []
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
         stride = request.pace.after(len(results), spent).jobs_in(request.seconds)
         lo, hi = request.lo[len(results) :], request.hi[len(results) :]
         fewest = 1 if request.choices else min(fewest_jobs(request.settings, lo, hi), len(lo))
-        if stride < fewest:
-            results += _verify_slow_points(request, lo[:fewest], hi[:fewest], start + 2 * request.seconds)
+        if isinstance(request.problem, monitor.Gauge):
+            verdicts = None
+        elif stride < fewest:
+            verdicts = _verify_slow_points(request, lo[:fewest], hi[:fewest], start + 2 * request.seconds)
         else:
-            results += verify_choices(request.problem, request.choices, lo[:stride], hi[:stride], request.settings)
+            verdicts = verify_choices(request.problem, request.choices, lo[:stride], hi[:stride], request.settings)
+        count = len(verdicts) if verdicts else max(stride, fewest)
+        done, found = measure_jobs(request.gauges, request.choices, lo[:count], hi[:count], request.settings, verdicts)
+        results += done
+        bounds.append(found)
         spent = time.perf_counter() - start
-    return Reply(results, spent, str(get_worker().name))
+    return Reply(results, spent, str(get_worker().name), np.concatenate(bounds))
 
 
 def _verify_slow_points(request: Request, lo: NDArray, hi: NDArray, deadline: float) -> list[monitor.Result]:

@@ -1,6 +1,7 @@
 """The columns that results have besides the experiment's own names, and the check that none collide."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from fractions import Fraction
 
 from monitor import InputError
 
@@ -29,7 +30,21 @@ SUMMARY_COLUMNS = (
     "p_lo",
     "p_hi",
 )
+MEASURED_COLUMNS = ("samples", "unknown_aborted")
+"""Those of them that mean something with no property."""
+ROBUSTNESS = "robustness"
+QUANTILES = {"q05": Fraction(1, 20), "median": Fraction(1, 2), "q95": Fraction(19, 20)}
 PAVING_SUMMARY_COLUMNS = ("boxes", "valid", "unsat", "unknown", "p_lo", "p_hi", "undecided", "stop")
+_FIXED = ("property", "width", "sample", "worker", "probability", *VERDICT_COLUMNS, *WORK_COLUMNS)
+
+
+def bound_columns(names: Iterable[str]) -> list[str]:
+    return [f"{name}_{end}" for name in names for end in ("lo", "hi")]
+
+
+def quantile_columns(name: str) -> list[str]:
+    """Of a measure, in the aggregate table."""
+    return bound_columns(f"{name}_{level}" for level in QUANTILES)
 
 
 def events_column(own_columns: Collection[str]) -> str:
@@ -41,9 +56,17 @@ def events_column(own_columns: Collection[str]) -> str:
 
 
 def check_column_names(grid_constants: list[str], inputs: list[str], drawn: list[str]) -> None:
-    taken = {"property", "width", "sample", "worker", "probability", *VERDICT_COLUMNS, *WORK_COLUMNS}
-    taken.update(f"{name}_{end}" for name in inputs for end in ("lo", "hi"))
+    taken = {*_FIXED, *bound_columns(inputs)}
     beside_constants = {"next_split", *SUMMARY_COLUMNS, *PAVING_SUMMARY_COLUMNS}
     for name in [*drawn, *grid_constants]:
         if name in taken or (name in grid_constants and name in beside_constants):
             raise InputError(name, f"the name collides with the result column {name!r}; rename it")
+
+
+def check_quantity(name: str, key: str, grid_constants: list[str], inputs: list[str]) -> None:
+    """For a measure, or the robustness."""
+    taken = {*_FIXED, "events", *inputs, *bound_columns(inputs), *grid_constants}
+    clashes = [column for column in (*bound_columns([name]), name) if column in taken]
+    clashes += [column for column in quantile_columns(name) if column in grid_constants]
+    if clashes:
+        raise InputError(key, f"the name {name} collides with the result column {clashes[0]!r}; rename one of the two")

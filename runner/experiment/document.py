@@ -112,13 +112,16 @@ class Document(BaseModel):
     tables: Annotated[Any, PlainValidator(partial(parse_sections, "tables"))] = {}
     labels: dict[str, Annotated[str, PlainValidator(_label)]] = {}
     properties: dict[str, _Expression] = {}
+    measures: dict[str, _Expression] = {}
     grid: list[dict[str, Annotated[Any, PlainValidator(_axis)]]] = []
     solver: Annotated[dict[str, Any], AfterValidator(_solver)] = {}
     stop: Annotated[dict[str, Any], AfterValidator(_stop)] | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Without the sections that format 1 lacks, unless they are used."""
-        return self.model_dump(mode="json", exclude={kind for kind in (*SECTIONS, "labels") if not getattr(self, kind)})
+        return self.model_dump(
+            mode="json", exclude={kind for kind in (*SECTIONS, "labels", "measures") if not getattr(self, kind)}
+        )
 
 
 _COMPLAINTS = {

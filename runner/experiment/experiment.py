@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from monitor import InputError, Model, Problem, Settings, float_above
+from monitor import Gauge, InputError, Measures, Model, Problem, Robustness, Settings, float_above
 from runner.experiment.choice import Choice
-from runner.experiment.columns import check_column_names, events_column
+from runner.experiment.columns import ROBUSTNESS, check_column_names, check_quantity, events_column
 from runner.experiment.distributions import Distribution, Uniform
 from runner.experiment.document import Document, parse_document
 from runner.experiment.draw_files import with_draws_read
@@ -24,10 +24,12 @@ from runner.paths import Location, local_path
 from runner.sbml.xml_text import is_xml
 
 MAX_JOBS = 10**10
+NO_PROPERTY = ""
+"""Names the cells of a file that has only measures. Their problem is the measures."""
 
 Drawn = Distribution | Column
 
-CellKey = tuple[str | float, ...]
+CellKey = tuple[str | float | None, ...]
 """A cell's values in the result columns that name it: the property, the grid's constants, the width."""
 
 
@@ -42,10 +44,18 @@ class Cell:
     intervals: Mapping[str, Uniform]
     """The `interval` values, each weighed by length."""
     labels: Mapping[str, str]
+    measures: Measures | None = None
 
     @functools.cached_property
-    def columns(self) -> dict[str, str | float]:
-        return {"property": self.property, **self.point.columns}
+    def columns(self) -> dict[str, str | float | None]:
+        return {"property": self.property or None, **self.point.columns}
+
+    @functools.cached_property
+    def robustness(self) -> Robustness:
+        return Robustness(self.problem)
+
+    def gauges(self, with_robustness: bool) -> tuple[Gauge, ...]:
+        return *([self.measures] if self.measures else []), *([self.robustness] if with_robustness else [])
 
     @functools.cached_property
     def key(self) -> CellKey:
@@ -82,9 +92,11 @@ class Scenario:
     drawn: Mapping[str, Drawn]
     intervals: Mapping[str, Uniform]
     labels: Mapping[str, str]
+    measures: Measures | None
 
     def cell(self, name: str, formula: str) -> Cell:
-        return Cell(name, self.point, Problem(self.model, formula, name=name), self.drawn, self.intervals, self.labels)
+        problem = self.measures if self.measures and not name else Problem(self.model, formula, name=name)
+        return Cell(name, self.point, problem, self.drawn, self.intervals, self.labels, self.measures)
 
 
 class Experiment:
@@ -105,18 +117,23 @@ class Experiment:
         self.stop = None if document.stop is None else StopRule(**document.stop)
         _check_names(document)
         points = grid_points(document)
-        if self.samples * len(points) * len(document.properties) > MAX_JOBS:
+        properties = document.properties or ({NO_PROPERTY: ""} if document.measures else {})
+        if self.stop and NO_PROPERTY in properties:
+            raise InputError("stop", "a stop rule bounds the probability of a property, and this file has none")
+        if self.samples * len(points) * len(properties) > MAX_JOBS:
             raise InputError("samples", f"too many jobs (samples x cells); the limit is {MAX_JOBS:,}")
         look_ups = Tables(document.tables)
         self.scenarios = [_scenario_at(point, document, look_ups) for point in points]
         self.cells = [
-            scenario.cell(name, formula) for name, formula in document.properties.items() for scenario in self.scenarios
+            scenario.cell(name, formula) for name, formula in properties.items() for scenario in self.scenarios
         ]
         first = self.scenarios[0]
         self.grid_constants = [name for name in first.point.exact if name != "width"]
         self.inputs = list(first.model.inputs)
         self.drawn = list(first.drawn)
         check_column_names(self.grid_constants, self.inputs, self.drawn)
+        for name in document.measures:
+            check_quantity(name, f"measures.{name}", self.grid_constants, self.inputs)
         self.events_column = events_column([*self.grid_constants, *self.drawn])
 
     def replace(self, *, solver: Mapping[str, object] | None = None, **keys: object) -> "Experiment":
@@ -126,15 +143,23 @@ class Experiment:
             return self
         return Experiment({**dict(self.document), **changes, "solver": self.document.solver | settings})
 
-    def select(self, properties: Iterable[str] | None) -> list[Cell]:
+    def quantities(self, with_robustness: bool) -> list[str]:
+        """What has columns of bounds, in the order of a cell's gauges."""
+        if with_robustness:
+            if not self.document.properties:
+                raise InputError("--robustness", "robustness is that of a property, and this file has none")
+            check_quantity(ROBUSTNESS, "--robustness", self.grid_constants, self.inputs)
+        return [*self.document.measures, *[ROBUSTNESS] * with_robustness]
+
+    def select(self, properties: Iterable[str] | None, needs_property: bool = False) -> list[Cell]:
         """The cells of these properties; all cells if none is named. Refuses an experiment that has none."""
-        if not self.cells:
+        if not self.cells or (needs_property and not self.document.properties):
             raise InputError("properties", "the file needs a [properties] section, with at least one formula")
         names = [properties] if isinstance(properties, str) else list(properties or self.document.properties)
         for name in names:
             if name not in self.document.properties:
                 raise InputError("--property", unknown_name(name, self.document.properties, "property"))
-        return [cell for cell in self.cells if cell.property in names]
+        return [cell for cell in self.cells if cell.property in names or not names]
 
 
 def read_experiment(path: Location) -> Experiment:
@@ -150,9 +175,12 @@ def _given(keys: Mapping[str, object]) -> dict[str, object]:
 def _check_names(document: Document) -> None:
     if "width" in document.constants:
         raise InputError("constants.width", "the name collides with the result column; set it in [[grid]]")
-    for name in document.properties:
-        if not name.strip() or not name.isprintable():
-            raise InputError("properties", f"the name {name!r} is not printable text")
+    for section in ("properties", "measures"):
+        for name in getattr(document, section):
+            if not name.strip() or not name.isprintable():
+                raise InputError(section, f"the name {name!r} is not printable text")
+    if ROBUSTNESS in document.measures:
+        raise InputError(f"measures.{ROBUSTNESS}", "the name collides with the columns of --robustness; rename it")
 
 
 def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenario:
@@ -181,7 +209,8 @@ def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenar
         properties=document.properties,
         **values,
     )
-    return Scenario(point, model, drawn, intervals, document.labels)
+    measures = Measures(model, document.measures) if document.measures else None
+    return Scenario(point, model, drawn, intervals, document.labels, measures)
 
 
 def _column(name: str, draws: Draws | None, key: str) -> Column:

@@ -47,7 +47,10 @@ def _meaning(experiment: Experiment) -> dict[str, object]:
     at_points: dict[str, dict[str, str]] = defaultdict(dict)
     for cell in experiment.cells:
         point = repr(sorted(cell.point.exact.items()))
-        meaning = {**cell.problem.model.meaning, f"properties.{cell.property}": cell.problem.meaning, "grid": point}
+        meaning = {**cell.problem.model.meaning}
+        meaning |= {f"properties.{cell.property}": cell.problem.meaning} if cell.property else {}
+        meaning |= {f"measures.{name}": text for name, text in cell.measures.meanings.items()} if cell.measures else {}
+        meaning["grid"] = point
         for name, law in cell.drawn.items():
             section = "parameters" if name in experiment.document.parameters else "initial"
             meaning[f"{section}.{name}"] = repr(law)

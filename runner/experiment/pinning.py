@@ -11,7 +11,9 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from monitor import Cause, InputError, Problem, Result, Settings, Verdict, verify_boxes
+import numpy as np
+
+from monitor import Cause, Gauge, InputError, Measured, Problem, Result, Settings, Verdict, measure_boxes, verify_boxes
 from runner.experiment.choice import Choice
 from runner.experiment.distributions import Floats
 from runner.experiment.numbers import Number
@@ -45,9 +47,30 @@ def verify_choices(
         if exact is not problem:
             again = verify_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings)
             for row, result in zip(rows, again, strict=True):
-                work = {name: getattr(result, name) + getattr(results[row], name) for name in _WORK}
-                results[row] = result._replace(split=sides[result.split] if result.split >= 0 else -1, **work)
+                split = sides[result.split] if result.split >= 0 else -1
+                results[row] = with_work_of(result._replace(split=split), results[row])
     return results
+
+
+def measure_choices(
+    gauge: Gauge, choices: Mapping[str, Choice], lo: Floats, hi: Floats, settings: Settings
+) -> list[Measured]:
+    """The same for `measure_boxes`."""
+    found = measure_boxes(gauge, lo, hi, settings)
+    retries: dict[Pinned, list[int]] = defaultdict(list)
+    for row, each in enumerate(found if choices else ()):
+        if not each.work.reason and ((each.low < each.high) & (np.isinf(each.low) | np.isinf(each.high))).any():
+            retries[pinned(gauge, choices, lo[row], hi[row])].append(row)
+    for (exact, sides), rows in retries.items():
+        if isinstance(exact, Gauge) and exact is not gauge:
+            again = measure_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings)
+            for row, each in zip(rows, again, strict=True):
+                found[row] = each._replace(work=with_work_of(each.work, found[row].work))
+    return found
+
+
+def with_work_of(result: Result, other: Result) -> Result:
+    return result._replace(**{name: getattr(result, name) + getattr(other, name) for name in _WORK})
 
 
 @lru_cache(maxsize=128)
@@ -59,6 +82,6 @@ def _with_values(problem: Problem, values: tuple[tuple[str, Number], ...]) -> Pi
     # A value such as a divisor of 0 is refused in a model. As an input, it makes its own jobs Unknown.
     with suppress(InputError):
         if fixed:
-            exact = Problem(replace(model, parameters=parameters, initial=initial), problem.text, problem.name)
+            exact = problem.with_model(replace(model, parameters=parameters, initial=initial))
             return Pinned(exact, tuple(map(problem.inputs.index, exact.inputs)))
     return Pinned(problem, tuple(range(len(problem.inputs))))

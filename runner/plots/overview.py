@@ -15,6 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from monitor import Cause, InputError, Verdict
 from runner.decimals import percent_text
 from runner.experiment.ranges import Range
+from runner.plots.measures import draw_measures, measures_height, shown_quantities
 from runner.plots.picture import BLUE, GREY, INK, ORANGE, PAGE_INCHES, picture, shortened
 from runner.plots.scene import MAX_POINTS, CellView, Scene, slice_at
 from runner.plots.space import COLOURS, ROW_HEIGHT, draw_plane, draw_strips, point_key
@@ -38,24 +39,34 @@ log = logging.getLogger(__name__)
 
 
 def draw_overview(scene: Scene, parts: Collection[str], path: Path) -> None:
-    """`parts` are some of space, shares and bounds."""
+    """`parts` are some of space, shares, bounds and measures."""
+    quantities = shown_quantities(scene) if "measures" in parts else []
+    if not scene.cells[0].cell.property:
+        if not quantities:
+            raise InputError("--show", "these results have no property, so they have only measures to show")
+        parts = ()
+    if not quantities and set(parts) == {"measures"}:
+        raise InputError("--show", "these results have neither measures nor robustness")
     views = scene.views if "space" in parts else []
     planes = _first_planes([(each, view) for each in scene.cells for view in views if len(view) == 2], len(views))
     panels: list[Panel] = [draw_strips] if views and not planes else []
     panels += [panel for part, panel in (("shares", _draw_shares), ("bounds", _draw_bounds)) if part in parts]
-    if not planes and not panels:
+    if not planes and not panels and not quantities:
         raise InputError("--show", "this experiment draws no value, so it has no parameter space")
     columns = len(planes) if len(planes) <= 3 else 2 if len(planes) == 4 else 3
-    width = _NARROW_INCHES if len(planes or panels) == 1 else PAGE_INCHES
+    width = _NARROW_INCHES if len(planes or panels) == 1 and not quantities else PAGE_INCHES
     side = width / max(columns, 1)
     heights = [(0.7 * side + _MARGIN_INCHES) * math.ceil(len(planes) / columns) + _LEGEND_INCHES] if planes else []
     heights += [_ROW_INCHES * len(scene.cells) + _MARGIN_INCHES + _LEGEND_INCHES] if panels else []
+    heights += [measures_height(scene, quantities)] if quantities else []
     with picture(path, width, sum(heights)) as figure:
         areas = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         if planes:
             _draw_planes(areas[0], scene, planes, columns, side)
         if panels:
-            _draw_rows(areas[-1], scene, panels)
+            _draw_rows(areas[1 if planes else 0], scene, panels)
+        if quantities:
+            draw_measures(areas[-1], scene, quantities)
 
 
 def _first_planes(planes: list[Plane], per_cell: int) -> list[Plane]:

@@ -1,7 +1,7 @@
 """What there is to draw of stored results. Parts are read one at a time, and each cell keeps few marks."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from monitor import Cause, InputError, Verdict
+from runner.experiment.columns import bound_columns
 from runner.experiment.distributions import Floats
 from runner.experiment.draws import SHOWN_SAMPLES
 from runner.experiment.experiment import Cell, Drawn, Experiment
@@ -21,6 +22,7 @@ from runner.paving.stored import paving_cells
 from runner.statistics.stopping import confidence_of
 from runner.statistics.stored import tally_parts
 from runner.storage.folder import open_results
+from runner.storage.manifest import Manifest
 from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, rows_by_cell
 
@@ -49,6 +51,8 @@ class CellView:
     bounds: tuple[float, float]
     marks: dict[tuple[str, ...], Marks]
     """For each of the scene's views."""
+    samples: pa.Table | None = None
+    """The drawn values and the bounds of a sweep's first samples."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,7 @@ class Scene:
     """None where the bounds are certain."""
     is_thinned: bool
     """Whether a sweep has more samples than marks."""
+    quantities: Sequence[str] = ()
 
 
 def laws_of(cell: Cell, is_paving: bool) -> dict[str, Drawn]:
@@ -78,12 +83,12 @@ def read_scene(folder: Path, selection: Selection, axes: list[str], confidence: 
     manifest, parts = open_results(folder)
     experiment, is_paving = manifest.experiment, manifest.kind == "paving"
     cells = selection.stored_cells(experiment)
-    views = _views(list(laws_of(cells[0], is_paving)), axes)
+    views = _views(list(laws_of(cells[0], is_paving)), axes) if cells[0].property or axes else []
     if is_paving:
         found = _paving_views(experiment, parts, cells, views)
         scene = Scene(is_paving, found, views, confidence=None, is_thinned=False)
     else:
-        scene = _sweep_scene(experiment, parts, cells, views, confidence)
+        scene = _sweep_scene(manifest, parts, cells, views, confidence)
     if not scene.cells:
         raise InputError(str(folder), "there are no rows to draw yet")
     return scene
@@ -109,23 +114,24 @@ def _first_cells(cells: list[Cell]) -> list[Cell]:
 
 
 def _sweep_scene(
-    experiment: Experiment, parts: Parts, cells: list[Cell], views: list[tuple[str, ...]], confidence: float | None
+    manifest: Manifest, parts: Parts, cells: list[Cell], views: list[tuple[str, ...]], confidence: float | None
 ) -> Scene:
+    experiment = manifest.experiment
     tallies = tally_parts(experiment, parts, parts.folder)
     kept: dict[Cell, list[pa.Table]] = {cell: [] for cell in _first_cells([c for c in cells if tallies[c].samples])}
     # Samples are independent, so the first ones are a fair picture of all.
     for cell, rows in rows_by_cell(experiment.cells, (rows.filter(pc.field("sample") < MAX_POINTS) for rows in parts)):
         if cell in kept:
-            kept[cell].append(rows.select(["verdict", *experiment.drawn]))
+            kept[cell].append(rows.select(["verdict", *experiment.drawn, *bound_columns(manifest.quantities)]))
     found = []
     for cell, tables in kept.items():
         summary = tallies[cell].summary(experiment.samples, confidence)
         shares = {outcome: count / summary["samples"] for outcome, count in tallies[cell].outcomes.items()}
         rows = pa.concat_tables(tables or [parts.schema.empty_table()])
         marks = {view: _points(rows, view) for view in views}
-        found.append(CellView(cell, shares, (summary["p_lo"], summary["p_hi"]), marks))
+        found.append(CellView(cell, shares, (summary["p_lo"], summary["p_hi"]), marks, rows))
     is_thinned = any(tallies[cell].rows > MAX_POINTS for cell in kept)
-    return Scene(False, found, views, confidence_of(experiment.stop, confidence), is_thinned)
+    return Scene(False, found, views, confidence_of(experiment.stop, confidence), is_thinned, manifest.quantities)
 
 
 def _points(rows: pa.Table, view: tuple[str, ...]) -> Marks:

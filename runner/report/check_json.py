@@ -18,7 +18,7 @@ _RESULT_FIELDS = ("verdict", "cause", "reason", "arithmetic", "precision_bits", 
 
 
 def check_json(answers: list[Answer]) -> str:
-    return _dump(list(map(_record, answers)), "")
+    return as_json(list(map(_record, answers)))
 
 
 def _record(answer: Answer) -> dict[str, object]:
@@ -26,7 +26,7 @@ def _record(answer: Answer) -> dict[str, object]:
     grid = question.cell.point
     constants = grid.columns
     record: dict[str, object] = {
-        "property": question.cell.property,
+        "property": question.cell.property or None,
         "width": constants.pop("width"),
         "constants": constants,
         "box": {name: _ends(extent, answer.is_mixed) for name, extent in question.values.items()},
@@ -45,12 +45,17 @@ def _record(answer: Answer) -> dict[str, object]:
     if question.stored_verdict:
         record["stored_verdict"] = question.stored_verdict
     if answer.robustness:
-        lo, hi = answer.robustness
-        record["robustness"] = [
-            min(lo, printable_below(Fraction(lo))) if math.isfinite(lo) else None,
-            max(hi, printable_above(Fraction(hi))) if math.isfinite(hi) else None,
-        ]
+        record["robustness"] = bounds_json(*answer.robustness)
+    if answer.measures:
+        record["measures"] = {name: bounds_json(*ends) for name, ends in answer.measures.items()}
     return record
+
+
+def bounds_json(lo: float, hi: float) -> list[float | None]:
+    return [
+        min(lo, printable_below(Fraction(lo))) if math.isfinite(lo) else None,
+        max(hi, printable_above(Fraction(hi))) if math.isfinite(hi) else None,
+    ]
 
 
 def _point(point: Point) -> dict[str, Decimal]:
@@ -69,12 +74,12 @@ def _exact(value: Bounds) -> Decimal | None:
     return next((number for number in (Decimal(repr(nearest)), Decimal(nearest)) if value == (number, number)), None)
 
 
-def _dump(value: object, margin: str) -> str:
+def as_json(value: object, margin: str = "") -> str:
     """As `json.dumps` with an indent, which cannot write a Decimal as a number."""
     inner = margin + "  "
     if isinstance(value, Mapping) and value:
-        lines = (f"{inner}{json.dumps(key)}: {_dump(item, inner)}" for key, item in value.items())
+        lines = (f"{inner}{json.dumps(key)}: {as_json(item, inner)}" for key, item in value.items())
         return "{\n" + ",\n".join(lines) + f"\n{margin}}}"
     if isinstance(value, list) and value:
-        return "[\n" + ",\n".join(inner + _dump(item, inner) for item in value) + f"\n{margin}]"
+        return "[\n" + ",\n".join(inner + as_json(item, inner) for item in value) + f"\n{margin}]"
     return str(value) if isinstance(value, Decimal) else json.dumps(value, allow_nan=False)

@@ -4,7 +4,6 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from monitor import Explanation, Fault, Stretch, Timeline, Verdict
 from runner.check.answers import Answer
@@ -12,7 +11,7 @@ from runner.decimals import decimal_text, exact_decimal
 from runner.report.formats import Format, Table
 from runner.report.history import history_lines
 from runner.report.times import edges_of, reached_text, stretch_text
-from runner.report.words import ABOUT, box_text, cell_text, grid_texts
+from runner.report.words import ABOUT, box_text, cell_text, enclosure_text, grid_texts
 
 MAX_EXPLAINED = 6
 """More cells than this are listed in a table."""
@@ -20,6 +19,7 @@ TRUTH_WORDS = {True: "true", False: "false", None: "undecided"}
 
 _MAX_STRETCHES = 8
 _MAX_PARTS = 3
+_DIGITS = 9
 _GLUE = "\u00a0"
 
 
@@ -53,12 +53,12 @@ def _table(answers: list[Answer]) -> Table:
     def line(answer: Answer) -> dict[str, str]:
         cell, stored = answer.question.cell, answer.question.stored_verdict
         return {
-            "property": cell.property,
+            **({"property": cell.property} if cell.property else {}),
             **grid_texts(cell),
-            "verdict": answer.result.verdict,
-            "reason": answer.result.reason or "-",
+            **({"verdict": answer.result.verdict, "reason": answer.result.reason or "-"} if cell.property else {}),
             **({"stored verdict": stored} if stored else {}),
-            **({"robustness in": _robustness_text(*answer.robustness)} if answer.robustness else {}),
+            **({"robustness in": enclosure_text(*answer.robustness, _DIGITS)} if answer.robustness else {}),
+            **{f"{name} in": enclosure_text(*ends, _DIGITS - 3) for name, ends in answer.measures.items()},
         }
 
     lines = list(map(line, answers))
@@ -84,38 +84,54 @@ def _box_notes(answers: list[Answer]) -> Iterator[str]:
 
 def _account(answer: Answer) -> Iterator[str]:
     question, explanation = answer.question, answer.explanation
-    assert explanation is not None
+    if explanation is None:
+        yield from (
+            cell_text(question.cell, question.cell.half_width > 0),
+            *_box_lines(answer),
+            *_measure_lines(answer),
+        )
+        return
     yield headline(answer)
-    yield _field("formula", " ".join(question.cell.problem.text.split()))
-    if question.values:
-        boxes = (_glued(box_text({name: ends}, answer.is_mixed)) for name, ends in question.values.items())
-        yield _field("at", ", ".join(boxes))
+    yield field("formula", " ".join(question.cell.problem.text.split()))
+    yield from _box_lines(answer)
     names = dict.fromkeys([*re.findall(r"\w+", question.cell.problem.text), *question.values])
     if labelled := [question.cell.labelled(name) for name in names if name in question.cell.labels]:
-        yield _field("names", ", ".join(labelled))
-    yield _field("answer", " ".join(_findings(answer, explanation)))
+        yield field("names", ", ".join(labelled))
+    yield field("answer", " ".join(_findings(answer, explanation)))
     for verdict, point in answer.witnesses.items():
-        texts = (_glued(f"{name} = {decimal_text(exact_decimal(extent.lo[0]))}") for name, extent in point.items())
-        yield _field("holds at" if verdict is Verdict.VALID else "fails at", ", ".join(texts))
+        texts = (glued(f"{name} = {decimal_text(exact_decimal(extent.lo[0]))}") for name, extent in point.items())
+        yield field("holds at" if verdict is Verdict.VALID else "fails at", ", ".join(texts))
     if answer.fault:
-        yield _field("fault", _fault_text(answer, answer.fault))
+        yield field("fault", _fault_text(answer, answer.fault))
     if reason := answer.result.reason:
-        yield _field("why", reason.advice)
+        yield field("why", reason.advice)
     if question.stored_verdict:
         contradicts = {question.stored_verdict, answer.result.verdict} == {Verdict.VALID, Verdict.UNSAT}
-        yield _field("stored", question.stored_verdict + ", which contradicts this. Run `runner audit`." * contradicts)
+        yield field("stored", question.stored_verdict + ", which contradicts this. Run `runner audit`." * contradicts)
     if answer.robustness:
-        yield _field("robustness", f"proved to lie in {_glued(_robustness_text(*answer.robustness))}")
+        yield field("robustness", f"proved to lie in {glued(enclosure_text(*answer.robustness, _DIGITS))}")
+    yield from _measure_lines(answer)
     horizon = explanation.horizon
     for label, phrases in history_lines(question.cell.problem.model, explanation, horizon):
-        yield _field(label, ", ".join(map(_glued, phrases)))
+        yield field(label, ", ".join(map(glued, phrases)))
     for timeline in explanation.timelines:
         if timeline.is_atom:
-            yield _field("atom", timeline.text)
+            yield field("atom", timeline.text)
             yield from _truth_lines(timeline, timeline.stretches, horizon)
     for timeline in [timeline for timeline in explanation.timelines[:-1] if not timeline.is_atom][-_MAX_PARTS:]:
-        yield _field("part", timeline.text)
+        yield field("part", timeline.text)
         yield from _truth_lines(timeline, needed_stretches(timeline), horizon)
+
+
+def _box_lines(answer: Answer) -> Iterator[str]:
+    if values := answer.question.values:
+        yield field("at", ", ".join(glued(box_text({name: ends}, answer.is_mixed)) for name, ends in values.items()))
+
+
+def _measure_lines(answer: Answer) -> Iterator[str]:
+    for index, (name, (lo, hi)) in enumerate(answer.measures.items()):
+        finding = "is inf: it never holds" if lo == math.inf else f"lies in {glued(enclosure_text(lo, hi, _DIGITS))}"
+        yield field("" if index else "proved", f"{name} {finding}")
 
 
 def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
@@ -128,16 +144,16 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
     else:
         yield "Proved neither to hold nor to fail."
     for window in explanation.bad_windows:
-        yield f"The window {_glued(window)} {'may be' if is_wide else 'is'} reversed, negative or undefined here."
+        yield f"The window {glued(window)} {'may be' if is_wide else 'is'} reversed, negative or undefined here."
     if explanation.witness:
         truth = explanation.witness[2]
         # In an explanation that was cut short, a stretch may be undecided only because nothing looked at it.
         if (truth is None) == (verdict is Verdict.UNKNOWN) and not (truth is None and explanation.cut_short):
             finding = {True: "It is met", False: "It is violated", None: "It is first undecided"}[truth]
             times = stretch_text(explanation.witness, edges_of(explanation.timelines[:-1]), horizon)
-            yield f"{finding} {_glued(f'for t in {times}' if times.endswith(']') else times.replace(' ', ' t = '))}."
+            yield f"{finding} {glued(f'for t in {times}' if times.endswith(']') else times.replace(' ', ' t = '))}."
     if explanation.reached < horizon:
-        reached = _glued(f"t = {reached_text(explanation.reached)}")
+        reached = glued(f"t = {reached_text(explanation.reached)}")
         if explanation.cut_short:
             yield f"To save time, this explanation stops at {reached}; what depends on later times shows as undecided."
         else:
@@ -145,12 +161,12 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
 
 
 def _fault_text(answer: Answer, fault: Fault) -> str:
-    when = _glued(f"t {ABOUT} {fault.time:.6g}" if fault.time else "t = 0")
+    when = glued(f"t {ABOUT} {fault.time:.6g}" if fault.time else "t = 0")
     where = f", for {box_text(answer.faulty, digits=6)}" if answer.faulty else ""
     if fault.blows_up:
         return f"{fault.text} ({fault.key}) blows up at {when}{where}. It was followed to {fault.value:.3g}."
     operand = (
-        f" There, {fault.operand}{_glued(f' {ABOUT} {fault.value:.6g}')}." * (fault.operand != "t")
+        f" There, {fault.operand}{glued(f' {ABOUT} {fault.value:.6g}')}." * (fault.operand != "t")
         if fault.operand
         else ""
     )
@@ -165,11 +181,11 @@ def _truth_lines(timeline: Timeline, stretches: list[Stretch], horizon: float) -
         text, truth = stretch_text(stretch, edges, horizon), truths[index]
         is_crossing = index > 0 and {*truths[index - 1 : index + 2]} == set(TRUTH_WORDS)
         if text.endswith("]") or truth is not None or not is_crossing:
-            found[truth].append(_glued(text))
+            found[truth].append(glued(text))
     for truth, texts in found.items():
         if texts:
             more = f" and {len(texts) - _MAX_STRETCHES}{_GLUE}more" * (len(texts) > _MAX_STRETCHES)
-            yield _field(f"  {TRUTH_WORDS[truth]}", ", ".join(texts[:_MAX_STRETCHES]) + more)
+            yield field(f"  {TRUTH_WORDS[truth]}", ", ".join(texts[:_MAX_STRETCHES]) + more)
 
 
 def _verdict_text(answer: Answer) -> str:
@@ -177,21 +193,12 @@ def _verdict_text(answer: Answer) -> str:
     return f"{result.verdict} ({result.cause}, {result.reason})" if result.reason else result.verdict
 
 
-def _robustness_text(lo: float, hi: float) -> str:
-    """Rounded outward."""
-    ends = (
-        f"{Context(prec=9, rounding=rounding).create_decimal(end):g}" if math.isfinite(end) else str(end)
-        for end, rounding in ((lo, ROUND_FLOOR), (hi, ROUND_CEILING))
-    )
-    return f"[{', '.join(ends)}]"
-
-
-def _glued(text: str) -> str:
+def glued(text: str) -> str:
     """Keeps the text on one line."""
     return text.replace(" ", _GLUE)
 
 
-def _field(label: str, text: str) -> str:
+def field(label: str, text: str) -> str:
     margin = f"  {label:<12}"
     lines = textwrap.fill(
         text,

@@ -39,10 +39,13 @@ class Table:
     lines: list[list[str]]
     """Under `header`, for people. The first column is aligned left and the others right."""
     notes: list[str]
+    more: "Table | None" = None
+    """It follows this one, for people. Then this one may have no header, and is left out."""
 
     def render(self, form: Format) -> str:
         writers = {Format.TEXT: _text, Format.MARKDOWN: _markdown, Format.CSV: _csv, Format.LATEX: _latex}
-        return writers[form](self)
+        shown = [self] if form is Format.CSV or not self.more else [self] * bool(self.header) + [self.more]
+        return "\n\n".join(map(writers[form], shown))
 
 
 def _aligned(lines: list[list[str]]) -> list[list[str]]:

@@ -12,7 +12,7 @@ from runner.experiment.experiment import Cell
 from runner.report.formats import Command
 from runner.statistics.tally import Tally
 
-_joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
+command_line = subprocess.list2cmdline if os.name == "nt" else shlex.join
 
 
 def reason_notes(tallies: Mapping[Cell, Tally], folder: Path) -> Iterator[str]:
@@ -26,7 +26,7 @@ def reason_notes(tallies: Mapping[Cell, Tally], folder: Path) -> Iterator[str]:
         cell, unknowns = max(found[reason].items(), key=lambda item: item[1].jobs)
         yield f"{counts[reason]:,} Unknown with the reason {reason}: {reason.advice} To replay one:"
         yield Command(
-            _joined(["runner", "check", _path_text(folder), *_choosing(cell, list(tallies), unknowns.first_sample)])
+            command_line(["runner", "check", path_text(folder), *_choosing(cell, list(tallies), unknowns.first_sample)])
         )
 
 
@@ -40,6 +40,8 @@ def _choosing(cell: Cell, cells: list[Cell], sample: int) -> Iterator[str]:
             yield from ("--width", number_text(value)) if name == "width" else ("--set", f"{name}={number_text(value)}")
 
 
-def _path_text(folder: Path) -> str:
-    text = str(folder)
-    return "DIR" if not text.isprintable() else os.path.join(os.curdir, text) if text.startswith(("-", "~")) else text
+def path_text(path: Path, stand_in: str = "DIR") -> str:
+    text = str(path)
+    return (
+        stand_in if not text.isprintable() else os.path.join(os.curdir, text) if text.startswith(("-", "~")) else text
+    )

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from runner.decimals import percent_text
-from runner.experiment.columns import SUMMARY_COLUMNS
+from runner.experiment.columns import MEASURED_COLUMNS, SUMMARY_COLUMNS, quantile_columns
 from runner.experiment.experiment import Cell, Experiment
 from runner.experiment.goals import StopRule
 from runner.report.formats import Table
+from runner.report.quantile_table import quantile_table
 from runner.report.reasons import reason_notes
 from runner.report.words import bounds_text, grid_texts
+from runner.statistics.quantiles import flattened
 from runner.statistics.stopping import Stop, confidence_of, seems_out_of_reach
+from runner.statistics.stored import stored_quantiles
 from runner.statistics.tally import Summary, Tally
 from runner.storage.manifest import Manifest
 
@@ -49,12 +52,26 @@ def sweep_table(manifest: Manifest, tallies: Mapping[Cell, Tally], confidence: f
     elif not all(tallies[cell].is_finished(cap) for cell, cap in caps.items()):
         notes.append("The sweep is unfinished. Quick jobs arrive first, so these bounds are provisional.")
     notes += reason_notes(tallies, folder)
+    has_verdicts, quantiles = bool(experiment.document.properties), stored_quantiles(manifest, folder, tallies)
+    columns = [*SUMMARY_COLUMNS, *stop] if has_verdicts else list(MEASURED_COLUMNS)
+    columns += [column for name in manifest.quantities for column in quantile_columns(name)]
+    header = ["property", *grid, *atoms, "Valid", "Unsat", "Unknown", "time", "probability", *stop]
+    is_finished = all(tallies[cell].is_finished(cap) for cell, cap in caps.items())
     return Table(
-        columns=["property", *grid, *SUMMARY_COLUMNS, *stop],
-        records=[{**cell.columns, "atoms": cell.problem.atoms, **summary} for cell, summary in summaries.items()],
-        header=["property", *grid, *atoms, "Valid", "Unsat", "Unknown", "time", "probability", *stop],
+        columns=["property", *grid, *columns],
+        records=[
+            {
+                **cell.columns,
+                "atoms": cell.problem.atoms,
+                **summary,
+                **flattened(manifest.quantities, quantiles.get(cell)),
+            }
+            for cell, summary in summaries.items()
+        ],
+        header=header if has_verdicts or not summaries else [],
         lines=[line(cell, summary) for cell, summary in summaries.items()],
         notes=notes if summaries else ["There are no rows yet."],
+        more=quantile_table(manifest, tallies, quantiles, is_finished) if quantiles else None,
     )
 
 

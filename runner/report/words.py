@@ -31,6 +31,15 @@ def bounds_text(lo: float, hi: float, digits_of_width: int = 2) -> str:
     return f"[{Decimal(lo).quantize(unit, ROUND_FLOOR):f}, {Decimal(hi).quantize(unit, ROUND_CEILING):f}]"
 
 
+def enclosure_text(lo: float, hi: float, digits: int) -> str:
+    """Rounded outward, to so many significant digits."""
+    ends = (
+        decimal_text(rounded(end, digits)) if math.isfinite(end) else str(end)
+        for end, rounded in ((lo, round_down), (hi, round_up))
+    )
+    return f"[{', '.join(ends)}]"
+
+
 def value_text(value: Bounds, digits: int | None = None) -> str:
     """A point has no safe side to round to. So it is exact, or says that it is not."""
     exact = exact_text(value[0]) if value[0] == value[1] else None
@@ -49,7 +58,7 @@ def grid_texts(cell: Cell, with_width: bool = True) -> dict[str, str]:
 
 def cell_text(cell: Cell, with_width: bool) -> str:
     points = (point_text(name, value) for name, value in cell.point.exact.items() if with_width or name != "width")
-    return ", ".join([cell.property, *points])
+    return ", ".join(filter(None, [cell.property, *points])) or "measures"
 
 
 def shown_ends(extent: Range, outward: bool = False, digits: int | None = None) -> tuple[Decimal, Decimal] | None:

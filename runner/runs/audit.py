@@ -1,23 +1,25 @@
-"""An audit: proves a seeded share of the stored verdicts again, on Flint alone and with more bits."""
+"""An audit: proves a seeded share of the stored verdicts and bounds again, on Flint alone and with more bits."""
 
 import dataclasses
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from monitor import InputError, Reason, Result, Settings, Verdict
+from monitor import Cause, InputError, Reason, Result, Settings, Verdict
 from runner.cluster.batch import Batch
 from runner.cluster.options import ClusterOptions
-from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.distributions import Floats
+from runner.experiment.experiment import Cell
 from runner.experiment.ranges import proved_ranges
 from runner.report.progress import Progress
 from runner.report.words import box_text, cell_text
 from runner.storage.folder import open_results
+from runner.storage.manifest import Manifest
 from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, rows_by_cell
 
@@ -27,7 +29,7 @@ MIN_BITS, MAX_BITS = 128, 4096
 @dataclass
 class Audit:
     decided: int = 0
-    """The stored rows that are Valid or Unsat. An Unknown claims nothing, so it is not audited."""
+    """The stored rows that are Valid or Unsat, or have bounds. Any other claims nothing, so it is not audited."""
     chosen: int = 0
     confirmed: int = 0
     not_confirmed: list[str] = field(default_factory=list)
@@ -37,53 +39,65 @@ class Audit:
         done = self.confirmed + len(self.not_confirmed) + len(self.contradicted)
         return done, self.chosen, f"{self.confirmed:,} confirmed, {len(self.contradicted):,} contradicted"
 
-    def judge(self, cell: Cell, row: dict, result: Result) -> None:
-        if result.verdict == row["verdict"]:
+    def judge(self, cell: Cell, row: dict, result: Result, bounds: Mapping[str, Floats]) -> None:
+        refuted: list[str] = []
+        doubted: list[str] = []
+        if row["verdict"] in (Verdict.VALID, Verdict.UNSAT) and result.verdict != row["verdict"]:
+            found = f"{result.verdict} ({result.reason})" if result.reason else result.verdict
+            # `mixed` proves a point of each kind, so it refutes either verdict.
+            is_refuted = result.verdict != Verdict.UNKNOWN or result.reason == Reason.MIXED
+            (refuted if is_refuted else doubted).append(f"stored as {row['verdict']}, but Flint gives {found}")
+        for name, (low, high, some_below, some_above) in bounds.items():
+            lo, hi = row[f"{name}_lo"], row[f"{name}_hi"]
+            text = f"{name} is stored in [{lo}, {hi}], but Flint gives [{low}, {high}]"
+            if not (lo <= some_below and some_above <= hi):
+                refuted.append(text)
+            elif low == -math.inf < lo or hi < high == math.inf:
+                doubted.append(text)
+        if not refuted and not doubted:
             self.confirmed += 1
             return
         lo, hi = ([row[f"{name}_{end}"] for name in cell.problem.inputs] for end in ("lo", "hi"))
         where = [cell_text(cell, with_width="width" in row)]
         where += [f"sample {row['sample']}"] if "sample" in row else []
         where += [box_text(proved_ranges(cell, lo, hi), outward=result.reason == Reason.MIXED)] if lo else []
-        found = f"{result.verdict} ({result.reason})" if result.reason else result.verdict
-        # `mixed` proves a point of each kind, so it refutes either verdict.
-        refuted = result.verdict != Verdict.UNKNOWN or result.reason == Reason.MIXED
         findings = self.contradicted if refuted else self.not_confirmed
-        findings.append(f"{', '.join(where)}: stored as {row['verdict']}, but Flint gives {found}")
+        findings.append(f"{', '.join(where)}: {'; '.join(refuted or doubted)}")
 
 
 def run_audit(folder: Path, cluster: ClusterOptions, share: float, seed: int, show_progress: bool = False) -> Audit:
     if not 0 < share <= 1:
         raise InputError("--share", f"must be above 0 and at most 1, and it is {share:g}")
     manifest, parts = open_results(folder)
-    experiment = manifest.experiment
     if not any(map(len, parts)):
         raise InputError(str(folder), "it holds no rows yet, so there is nothing to audit")
     audit = Audit()
-    for _, decided in _decided_rows(experiment, parts):
+    for _, decided in _decided_rows(manifest, parts):
         audit.decided += len(decided)
         audit.chosen += math.ceil(share * len(decided))
     if not audit.chosen:
         return audit
     claims: dict[int, dict] = {}
     with cluster.connect() as dispatcher, Progress(audit.status, show_progress) as progress:
-        for finished in dispatcher.run(_batches(experiment, parts, share, seed, claims)):
+        for finished in dispatcher.run(_batches(manifest, parts, share, seed, claims)):
             if finished is not None:
-                for job, result in zip(finished.batch.jobs, finished.results, strict=True):
-                    audit.judge(finished.batch.cell, claims.pop(job), result)
+                batch, results, _, bounds = finished
+                for job, result, own in zip(batch.jobs, results, bounds, strict=True):
+                    audit.judge(batch.cell, claims.pop(job), result, dict(zip(manifest.quantities, own, strict=True)))
             progress.tick()
     return audit
 
 
-def _decided_rows(experiment: Experiment, parts: Parts) -> Iterator[tuple[Cell, pa.Table]]:
-    for cell, rows in rows_by_cell(experiment.cells, parts):
-        yield cell, rows.filter(np.asarray(rows["verdict"]) != Verdict.UNKNOWN.value)
+def _decided_rows(manifest: Manifest, parts: Parts) -> Iterator[tuple[Cell, pa.Table]]:
+    for cell, rows in rows_by_cell(manifest.experiment.cells, parts):
+        column, silent = ("cause", Cause.ABORTED) if manifest.quantities else ("verdict", Verdict.UNKNOWN)
+        yield cell, rows.filter(np.asarray(rows[column]) != silent.value)
 
 
-def _batches(experiment: Experiment, parts: Parts, share: float, seed: int, claims: dict[int, dict]) -> Iterator[Batch]:
+def _batches(manifest: Manifest, parts: Parts, share: float, seed: int, claims: dict[int, dict]) -> Iterator[Batch]:
     """Notes each job's stored row in `claims`."""
-    jobs = range(0)
-    for cell, decided in _decided_rows(experiment, parts):
+    jobs, experiment = range(0), manifest.experiment
+    for cell, decided in _decided_rows(manifest, parts):
         chosen = _choose(decided, experiment.inputs, share, f"{seed} {cell.key}")
         bits = np.asarray(chosen["precision_bits"])
         for stored_bits in np.unique(bits).tolist():
@@ -91,7 +105,8 @@ def _batches(experiment: Experiment, parts: Parts, share: float, seed: int, clai
             jobs = range(jobs.stop, jobs.stop + len(rows))
             claims.update(zip(jobs, rows.to_pylist(), strict=True))
             settings = _stricter(experiment.settings, stored_bits)
-            yield Batch(cell, settings, jobs, boxes_of(rows, experiment.inputs))
+            gauges = cell.gauges(manifest.robustness) if manifest.quantities else ()
+            yield Batch(cell, settings, jobs, boxes_of(rows, experiment.inputs), gauges)
 
 
 def _choose(rows: pa.Table, inputs: list[str], share: float, seed: str) -> pa.Table:

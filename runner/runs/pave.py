@@ -34,7 +34,7 @@ def run_paving(
     show_progress: bool = False,
 ) -> tuple[Manifest, list[Paving]]:
     """Gives the folder's manifest and the pavings of all its cells, also those of earlier runs."""
-    names = {cell.property for cell in experiment.select(properties)}
+    names = {cell.property for cell in experiment.select(properties, needs_property=True)}
     if not experiment.inputs:
         raise InputError("parameters", "there is nothing to pave: no value is a distribution or an interval")
     experiment.cells[0].distributions("a paving")  # Refuses draws from a file before a folder is made.

@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 
 from monitor import Cause
 from runner.cluster.batch import Batch, Finished
+from runner.cluster.numbers import HIGH, LOW
 from runner.cluster.options import ClusterOptions
-from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.columns import bound_columns
+from runner.experiment.experiment import NO_PROPERTY, Cell, Experiment
 from runner.experiment.sampler import draw_boxes, draw_points
 from runner.report.progress import Progress
 from runner.statistics.stored import tally_parts
@@ -34,17 +36,21 @@ def run_sweep(
     *,
     properties: Iterable[str] | None = None,
     retry_aborted: bool = False,
+    robustness: bool = False,
     show_progress: bool = False,
 ) -> tuple[Manifest, dict[Cell, Tally]]:
     """Gives the folder's manifest and the tallies of all its cells, also those of earlier runs."""
     names = {cell.property for cell in experiment.select(properties)}
-    with claim(destination, Manifest("sweep", experiment)) as claimed:
+    experiment.quantities(robustness)  # Refuses what cannot have it before a folder is made.
+    with claim(destination, Manifest("sweep", experiment, robustness=robustness)) as claimed:
         stored = claimed.manifest.experiment
         retried = _aborted_jobs(names, experiment.samples) if retry_aborted and not destination.restart else None
         kept = (rows if retried is None else rows.filter(~retried) for rows in claimed.kept_rows())
         tallies = tally_parts(stored, kept, destination.folder)
         claimed.manifest = _with_samples(claimed.manifest, names, experiment.samples, tallies)
-        sweep = _Sweep(claimed, {cell: tallies[cell] for cell in stored.select(names)}, experiment.samples, retried)
+        sweep = _Sweep(
+            claimed, {cell: tallies[cell] for cell in stored.select(names - {NO_PROPERTY})}, experiment.samples, retried
+        )
         if sweep.jobs_left():
             sweep.run(cluster, show_progress)
         else:
@@ -111,7 +117,9 @@ class _Sweep:
             if not self._tallies[cell].stop and (samples := next(missing, None)):
                 turns.append((cell, missing))
                 boxes = draw_boxes(cell, self._experiment.seed, samples)
-                yield Batch(cell, self._experiment.settings, samples, boxes)
+                yield Batch(
+                    cell, self._experiment.settings, samples, boxes, cell.gauges(self._claimed.manifest.robustness)
+                )
 
     def _missing(self, tally: Tally) -> Iterator[range]:
         gaps = list(tally.seen.missing(self._samples))
@@ -119,9 +127,11 @@ class _Sweep:
 
     def _count(self, finished: Finished) -> pa.Table:
         """Gives the rows to store."""
-        batch, results, worker = finished
+        batch, results, worker, bounds = finished
         points = draw_points(batch.cell, self._experiment.seed, batch.jobs)
         more = {**points, "sample": np.arange(batch.jobs.start, batch.jobs.stop), "worker": worker}
+        ends = bounds[..., [LOW, HIGH]].reshape(len(batch), -1).T
+        more |= dict(zip(bound_columns(self._claimed.manifest.quantities), ends, strict=True))
         rows = make_rows(self._parts.schema, batch.cell, batch.boxes, results, more)
         tally = self._tallies[batch.cell]
         tally.add(rows)
@@ -130,7 +140,8 @@ class _Sweep:
     def _status(self) -> tuple[int, int, str]:
         valid, unsat, unknown = totals(self._tallies.values())
         done = sum(tally.samples if tally.stop else tally.rows for tally in self._tallies.values())
-        return done, done + self.jobs_left(), f"{valid:,} Valid, {unsat:,} Unsat, {unknown:,} Unknown"
+        words = f"{valid:,} Valid, {unsat:,} Unsat, {unknown:,} Unknown"
+        return done, done + self.jobs_left(), words if self._experiment.document.properties else "measured"
 
 
 def _with_samples(manifest: Manifest, names: set[str], samples: int, tallies: Mapping[Cell, Tally]) -> Manifest:
@@ -147,7 +158,11 @@ def _with_samples(manifest: Manifest, names: set[str], samples: int, tallies: Ma
 
 def _aborted_jobs(names: set[str], samples: int) -> pc.Expression:
     is_aborted = pc.field("cause").isin([str(Cause.ABORTED)])
-    return is_aborted & pc.field("property").isin(list(names)) & (pc.field("sample") < samples)
+    return (
+        is_aborted
+        & pc.field("property").isin(pa.array([name or None for name in names], pa.string()))
+        & (pc.field("sample") < samples)
+    )
 
 
 def _discard_overshoot(parts: Parts, tallies: Mapping[Cell, Tally]) -> None:

@@ -6,8 +6,10 @@ import pandas as pd
 import pyarrow as pa
 
 from monitor import Cause, InputError, Verdict
-from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS
+from runner.experiment.columns import MEASURED_COLUMNS, VERDICT_COLUMNS, WORK_COLUMNS, bound_columns
+from runner.experiment.experiment import NO_PROPERTY
 from runner.experiment.goals import StopRule, check_share
+from runner.statistics.quantiles import flattened, quantiles_of
 from runner.statistics.tally import Tally
 from runner.storage.schema import ATTRS_KEY, FrameAttrs
 
@@ -29,20 +31,25 @@ def summarize(frame: pd.DataFrame, confidence: float | None = None) -> pd.DataFr
     Warns if the bounds may not hold, because rows or `frame.attrs` are missing.
     """
     check_share(confidence, "confidence")
-    _check_rows(frame)
+    has_verdicts = _check_rows(frame)
     attrs: FrameAttrs = frame.attrs.get(ATTRS_KEY, {})
     rule = StopRule(**stop) if (stop := attrs.get("stop")) else None
     # An index may be named like a column.
     frame = frame.reset_index(drop=True)
     keys = ["property", *_grid_columns(frame, attrs), "width"]
-    _check_jobs(frame, keys)
+    _check_jobs(frame, keys if has_verdicts else keys[1:])
     summaries, doubts = [], [] if attrs else [_NO_ATTRS]
-    for key, rows in frame.groupby(keys, sort=False, observed=True):
-        name, tally = key[0], Tally(rule)
-        tally.add(pa.table({column: pa.array(rows[column].astype(kind)) for column, kind in _COUNTED.items()}))
+    quantities = [name for name in attrs.get("quantities", []) if set(bound_columns([name])) <= set(frame.columns)]
+    kinds = _COUNTED | dict.fromkeys(bound_columns(quantities), "float64")
+    for key, rows in frame.groupby(keys, sort=False, observed=True, dropna=False):
+        name, tally = key[0] if has_verdicts else NO_PROPERTY, Tally(rule)
+        tally.add(table := pa.table({column: pa.array(rows[column].astype(kind)) for column, kind in kinds.items()}))
         cap = attrs.get("samples_by_property", {}).get(name, attrs.get("samples", 0))
         cell = {**dict(zip(keys, key, strict=True)), "atoms": attrs.get("atoms", {}).get(name)}
-        summaries.append({**cell, **tally.summary(cap, confidence)})
+        summary = {**cell, **tally.summary(cap, confidence)}
+        summary = summary if has_verdicts else {column: summary[column] for column in (*keys, *MEASURED_COLUMNS)}
+        quantiles = quantiles_of([(name, tally.counted(table))].copy, quantities)
+        summaries.append(summary | flattened(quantities, quantiles.get(name)))
         if doubt := _doubt(tally, cap):
             doubts.append(doubt)
     for doubt in dict.fromkeys(doubts):
@@ -50,15 +57,19 @@ def summarize(frame: pd.DataFrame, confidence: float | None = None) -> pd.DataFr
     return pd.DataFrame(summaries)
 
 
-def _check_rows(frame: pd.DataFrame) -> None:
+def _check_rows(frame: pd.DataFrame) -> bool:
+    """Returns whether they have a property."""
     for name in ["property", "width", *_COUNTED]:
         if (count := list(frame.columns).count(name)) != 1:
             cause = f"there is {'more than one' if count else 'no'} column {name!r}"
             raise InputError("frame", f"these are not the rows of a sweep: {cause}")
+    if len(frame) and frame[["property", "verdict"]].isna().all(axis=None):
+        return False
     labels = {"verdict": (frame["verdict"], Verdict), "cause": (frame["cause"][frame["verdict"] == "Unknown"], Cause)}
     for name, (column, known) in labels.items():
         if len(odd := column[~column.isin(list(map(str, known)))]):
             raise InputError("frame", f"the column {name!r} holds {odd.iloc[0]!r}, not one of {', '.join(known)}")
+    return True
 
 
 def _grid_columns(frame: pd.DataFrame, attrs: FrameAttrs) -> list[str]:
@@ -76,7 +87,7 @@ def _grid_columns(frame: pd.DataFrame, attrs: FrameAttrs) -> list[str]:
         # Every cell has the first sample, whereas a value that was computed from the draws comes and goes.
         values = frame[name]
         is_shared = pd.api.types.is_numeric_dtype(values) and values.isin(values[first]).all()
-        return is_shared and frame.groupby(_JOB, observed=True)[name].nunique().max() > 1
+        return is_shared and frame.groupby(_JOB, observed=True, dropna=False)[name].nunique().max() > 1
 
     in_place = names[names.index("property") + 1 : names.index("width")]
     return [

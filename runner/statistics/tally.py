@@ -90,6 +90,10 @@ class Tally:
                 count, first = self.unknowns.get(reason, (0, samples[0]))
                 self.unknowns[reason] = Unknowns(count + len(samples), int(min(first, samples.min())))
 
+    def counted(self, rows: pa.Table) -> pa.Table:
+        """Those of some rows that have been added."""
+        return rows.filter(np.asarray(rows["sample"]) < self.samples) if self.rule else rows
+
     def is_finished(self, cap: int) -> bool:
         return self.stop is not None or (self.samples >= cap and not self.seen.has_gaps)
 

@@ -111,6 +111,9 @@ def _continued(folder: Path, stored: Manifest, wanted: Manifest) -> Manifest:
     way_out = "Choose another --out, or add --restart to discard those results."
     if stored.kind != wanted.kind:
         raise InputError(str(folder), f"it holds a {stored.kind}, not a {wanted.kind}.\n{way_out}")
+    if stored.robustness != wanted.robustness:
+        cause = "have robustness, so go on with --robustness" if stored.robustness else "were made without --robustness"
+        raise InputError(str(folder), f"these results {cause}: all rows must have the same columns.\n{way_out}")
     old, new = stored.experiment, wanted.experiment
     if changed := changes(old, new):
         lines = "".join(f"    {line}\n" for line in changed)

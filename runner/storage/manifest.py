@@ -38,6 +38,12 @@ class Manifest:
     """Of the packages of each installation that added rows. The latest comes last."""
     format_version: int = FORMAT_VERSION
     """A folder keeps the one that it began with, since all of its parts must have the same columns."""
+    robustness: bool = False
+
+    @property
+    def quantities(self) -> list[str]:
+        """What the rows have bounds on."""
+        return self.experiment.quantities(self.robustness) if self.kind == "sweep" else []
 
     @property
     def events_column(self) -> str | None:
@@ -69,6 +75,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
         "identity": identity(manifest.experiment),
         "experiment": manifest.experiment.document.as_json() | ({"draws": draws} if draws else {}),
         "samples_by_property": manifest.samples,
+        "robustness": manifest.robustness,
         "goal": goal,
         "goal_by_property": {name: other for name, other in goals.items() if other != goal},
         "versions": manifest.versions[-1] if manifest.versions else None,
@@ -111,7 +118,8 @@ def _parse(content: dict[str, Any], folder: Path) -> Manifest:
     paved = experiment.document.properties if content["kind"] == "paving" else {}
     goals = {name: Goal(**content.get("goal_by_property", {}).get(name, content["goal"])) for name in paved}
     versions = filter(None, [*content.get("earlier_versions", []), content.get("versions")])
-    return Manifest(content["kind"], experiment, samples, goals, tuple(versions), content["format_version"])
+    layout = content["format_version"], bool(content.get("robustness"))
+    return Manifest(content["kind"], experiment, samples, goals, tuple(versions), *layout)
 
 
 def _damaged(path: Path, error: Exception) -> DamagedManifest:

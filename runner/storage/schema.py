@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from monitor import Result
 from runner.errors import RunError
-from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS, events_column
-from runner.experiment.experiment import Cell, CellKey, Experiment
+from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS, bound_columns, events_column
+from runner.experiment.experiment import Cell, CellKey
 from runner.experiment.sampler import Boxes
 from runner.storage.manifest import Manifest
 
@@ -23,6 +23,7 @@ class FrameAttrs(TypedDict, total=False):
     atoms: dict[str, int]
     stop: dict[str, float] | None
     grid: list[str]
+    quantities: list[str]
     samples: int
     samples_by_property: dict[str, int]
     """These two grow after a part is written, so only the manifest has them."""
@@ -36,7 +37,7 @@ def schema_of(manifest: Manifest) -> pa.Schema:
     for name in experiment.inputs:
         point = [name] if sweep and name in experiment.drawn else []
         columns |= dict.fromkeys([*point, f"{name}_lo", f"{name}_hi"], "float64")
-    columns |= VERDICT_COLUMNS
+    columns |= VERDICT_COLUMNS | dict.fromkeys(bound_columns(manifest.quantities), "float64")
     if not sweep:
         columns |= {"probability": "float64", "next_split": "string"}
     for name, kind in WORK_COLUMNS.items():
@@ -45,12 +46,16 @@ def schema_of(manifest: Manifest) -> pa.Schema:
             columns[manifest.events_column] = "int64"
     columns["worker"] = "string"
     # pandas restores this as `frame.attrs`, so `summarize` works on a frame from `read_parquet`.
-    return pa.schema(columns.items(), metadata={"PANDAS_ATTRS": json.dumps({ATTRS_KEY: frame_attrs(experiment)})})
+    return pa.schema(columns.items(), metadata={"PANDAS_ATTRS": json.dumps({ATTRS_KEY: frame_attrs(manifest)})})
 
 
-def frame_attrs(experiment: Experiment) -> FrameAttrs:
-    atoms = {cell.property: cell.problem.atoms for cell in experiment.cells}
-    return {"atoms": atoms, "stop": experiment.document.stop, "grid": experiment.grid_constants}
+def frame_attrs(manifest: Manifest) -> FrameAttrs:
+    experiment = manifest.experiment
+    atoms = {cell.property: cell.problem.atoms for cell in experiment.cells if cell.property}
+    attrs: FrameAttrs = {"atoms": atoms, "stop": experiment.document.stop, "grid": experiment.grid_constants}
+    if manifest.quantities:
+        attrs["quantities"] = manifest.quantities
+    return attrs
 
 
 def make_rows(
@@ -77,7 +82,9 @@ def by_cell(rows: pa.Table, columns: Sequence[str]) -> Iterator[tuple[CellKey, p
     """The rows of each cell, in the order in which the cells first appear."""
     if not len(rows):
         return
-    codes = [rows[name].combine_chunks().dictionary_encode().indices.to_numpy() for name in columns]
+    codes = [
+        rows[name].combine_chunks().dictionary_encode(null_encoding="encode").indices.to_numpy() for name in columns
+    ]
     order = np.lexsort(codes)
     starts = np.flatnonzero(np.any([np.diff(code[order]) for code in codes], axis=0)) + 1
     for indices in sorted(np.split(order, starts), key=lambda indices: indices[0]):
@@ -97,4 +104,6 @@ def rows_by_cell(cells: Sequence[Cell], parts: Iterable[pa.Table]) -> Iterator[t
 
 
 def _array(values: object, kind: pa.DataType, size: int) -> pa.Array:
-    return pa.repeat(pa.scalar(values, kind), size) if isinstance(values, str | float) else pa.array(values, kind)
+    return (
+        pa.repeat(pa.scalar(values, kind), size) if isinstance(values, str | float | None) else pa.array(values, kind)
+    )

@@ -5,7 +5,7 @@ Numba copies a tuple whole into each call and each variable. For a workspace tha
 
 from collections.abc import Iterator
 from itertools import accumulate
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -48,7 +48,7 @@ def _words_of(part: Any) -> Iterator[int]:
 
 def _count_words(kind: Any) -> int:
     if isinstance(kind, types.BaseTuple):
-        return sum(map(_count_words, kind.types))
+        return sum(_count_words(part) for part in cast(Any, kind))
     return 1 + (kind.axes if isinstance(kind, TableType) else kind.ndim if isinstance(kind, types.Array) else 0)
 
 

@@ -140,6 +140,19 @@ def polynomials(stepper: Stepper, step: Expansion, expression: Outputs, deviatio
     return [deviation.added_to(terms), *linear]
 
 
+def looseness(stepper: Stepper, terms: list[arb]) -> float:
+    if not (values := swept_range(terms)).is_finite():
+        return math.inf
+    target = values.abs_upper() * stepper.tolerance * ATOM_SLACK + sum(terms[:-1], ZERO).rad() / 16
+    return float(terms[-1].abs_upper() / target) if target > 0 else 0.0
+
+
+def tube_range(stepper: Stepper, expression: Outputs, order: int) -> arb:
+    """After `polynomials`."""
+    values = stepper.tube.coefficients[expression.slots[0]][0]
+    return _range_at_kink(stepper, expression, order) if expression.has_kinks and values.is_finite() else values
+
+
 def _terms(stepper: Stepper, step: Expansion, atom: Outputs) -> list[arb]:
     """The Taylor coefficients over the hull, and the remainder."""
     slot, order = atom.slots[0], step.order - 1

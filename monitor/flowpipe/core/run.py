@@ -8,7 +8,7 @@ from flint import arb
 
 from monitor.arithmetic.exact import Floats, precision, rational
 from monitor.arithmetic.spans import Span
-from monitor.flowpipe.attempt import NO_SURVEY, Attempt, Schedule, Survey, leverage, packed_choices, watches
+from monitor.flowpipe.attempt import NO_SURVEY, Attempt, Recording, Schedule, Survey, leverage, packed_choices, watches
 from monitor.flowpipe.core.helm import Helm
 from monitor.flowpipe.core.lohner import Doubleton, Stepper
 from monitor.flowpipe.core.step import Step, TaylorStep
@@ -46,9 +46,13 @@ def run_on_flint(
     timing, at_a_point = problem.timing(low, high), problem.timing(low, high, narrowed=True)
     schedule, clauses = schedule.on(problem, timing), problem.clauses(rational, rational, timing)
     narrowed = [] if at_a_point is timing else problem.clauses(rational, rational, at_a_point)
-    brief = Brief(schedule, clauses, narrowed, watches(problem, schedule, timing), facts, survey.first, survey.last)
+    brief = Brief(
+        schedule, clauses, narrowed, watches(problem, schedule, timing), facts, *survey.slices, survey.signals
+    )
     tracks, ranges = [new_track(each) for each in facts], survey.no_ranges()
-    course = Course(new_progress(brief, budget), tracks, [], np.zeros(len(layout.wide)), ranges)
+    course = Course(
+        new_progress(brief, budget), tracks, [], np.zeros(len(layout.wide)), ranges, [0.0] * len(brief.signals)
+    )
     voyage = Voyage(course, Steering(packed_choices(choices)), [])
     with precision(bits):
         stepper = Stepper(layout.tape, schedule.horizon)
@@ -56,6 +60,10 @@ def run_on_flint(
         start, bend = _initial_set(layout, spans)
         bend += _integrate(layout, stepper, start, voyage, brief, zooms)
     p = course.progress
+    if survey.reader:
+        started, ends = time.thread_time(), (rational(p.now), rational(schedule.horizon))
+        ranges = survey.reader.read(Recording(course.chronicle, tracks, course.warp, *ends), clauses)
+        p.propagate_effort += time.thread_time() - started
     blame = leverage(bend, course.pull, np.array([p.noise]), np.array(p.ending))
     seconds = p.integrate_effort, p.search_effort, p.propagate_effort
     return Attempt(

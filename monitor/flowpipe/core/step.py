@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 
 from flint import arb, arb_poly
 
-from monitor.flowpipe.core.curve import NO_DEVIATION, Curve, Deviation, Fit, fit, polynomials
-from monitor.flowpipe.core.lohner import Doubleton, Expansion, Stepper
+from monitor.arithmetic.exact import float_bounds
+from monitor.flowpipe.core.curve import NO_DEVIATION, Curve, Deviation, Fit, fit, looseness, polynomials, tube_range
+from monitor.flowpipe.core.lohner import ZERO, Doubleton, Expansion, Stepper
 from monitor.flowpipe.course import Brief
 from monitor.flowpipe.stiffness import Symptoms
 from monitor.logic.labels import ANY_SIGN, Label
@@ -38,6 +39,22 @@ class Step(ABC):
 
     @abstractmethod
     def fit_of(self, atom: int) -> Fit: ...
+
+    @abstractmethod
+    def tube_of(self, watched: int) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def looseness_of(self, watched: int) -> float: ...
+
+    def curve_length(self) -> int:
+        return len(self.polynomials_of(len(self._brief.watches))[0])
+
+    def note_curve(self, watched: int, chronicle: list[float]) -> None:
+        length = self.curve_length()
+        terms = [x for each in self.polynomials_of(watched) for x in each + [ZERO] * (length - len(each))]
+        middles = [float(x.mid()) for x in terms]
+        radius = sum((abs(x - middle) for x, middle in zip(terms, middles, strict=True)), ZERO)
+        chronicle += [float_bounds(radius)[1] if radius.is_finite() else math.inf, *middles]
 
     def _fit(self, atom: int) -> Fit:
         if atom not in self._fits:
@@ -103,3 +120,11 @@ class TaylorStep(Step):
         outputs, facts = self.stepper.tape.each_atom[atom], self._brief.facts
         conclusive = atom < len(facts) and facts[atom].conclusive
         return fit(self.stepper, self.expansion, outputs, conclusive, self.deviation_of(atom))
+
+    def tube_of(self, watched: int) -> tuple[float, float]:
+        self.polynomials_of(watched)
+        values = tube_range(self.stepper, self.stepper.tape.each_atom[watched], self.order - 1)
+        return float_bounds(self.deviation_of(watched).widened(values))
+
+    def looseness_of(self, watched: int) -> float:
+        return looseness(self.stepper, self.polynomials_of(watched)[0])

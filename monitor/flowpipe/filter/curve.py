@@ -96,6 +96,7 @@ def fit_curves(w: Workspace) -> None:
                 for d in range(len(gradient)):
                     term = plus_product(term, gradient[d], start.linear[d, j])
                 curve[1 + j, k] = term
+        w.report.tubes[atom] = tube[slot, 0]
         w.report.labels[atom], w.report.atom_excess[atom] = rate_curve(w, atom, tube[slot, 0], values)
 
 
@@ -109,8 +110,7 @@ def rate_curve(w: Workspace, atom: int, over_tube: Ball, values: Ball) -> tuple[
     for j in range(len(curve) if len(curve) > 1 else 0):
         for k in range(w.program.linear_terms):
             poison += curve[j, k].magnitude
-    label = _label(over_tube, values)
-    return label, _excess(label, curve[0, order].magnitude / target, poison)
+    return _label(over_tube, values), _excess(curve[0, order].magnitude / target, poison)
 
 
 @traced
@@ -131,9 +131,9 @@ def _label(over_tube: Ball, over_polynomial: Ball) -> Lanes:
 
 
 @traced
-def _excess(label: Lanes, ratio: Lanes, poison: Lanes) -> Lanes:
+def _excess(ratio: Lanes, poison: Lanes) -> Lanes:
     """Infinite if there is no polynomial to search. The margin to overflow keeps the search's sums finite."""
-    return select(label <= POSITIVE, lanes(0), select(poison < 1e290, ratio, lanes(math.inf)))
+    return select(poison < 1e290, ratio, lanes(math.inf))
 
 
 @traced

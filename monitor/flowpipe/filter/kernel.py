@@ -19,6 +19,7 @@ from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared co
 from monitor.flowpipe.filter.curve import fit_curves
 from monitor.flowpipe.filter.helm import Helm, commit_scouts, load_settings, rest, take_order
 from monitor.flowpipe.filter.lohner import advance, commit, differentiate, expand_step
+from monitor.flowpipe.filter.recordings import packed
 from monitor.flowpipe.filter.rough import bound_margins
 from monitor.flowpipe.filter.step import step_in_lane
 from monitor.flowpipe.filter.workspace import Workspace
@@ -90,6 +91,8 @@ class Saved(NamedTuple):
     entries: list[SavedEntry]
     passages: list[SavedPassage]
     firings: list[Firing]
+    recordings: list[tuple[int, Floats]]
+    """By box, in place of the first two, if the schedule records."""
 
 
 @compiled_kernel
@@ -102,10 +105,12 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
         [SavedEntry(0, 0, 0.0, BEFORE, NO_SIGN) for _ in range(0)],
         [SavedPassage(0, no_passage) for _ in range(0)],
         [Firing(0, 0, 0.0, 0.0) for _ in range(0)],
+        [(0, np.empty(0)) for _ in range(0)],
     )
     boxes, keys = [_IDLE for _ in range(LANES)], [_IDLE for _ in range(LANES)]
     tracks = [[new_track(facts) for facts in common.facts] for _ in range(LANES)]
     warps = [[no_passage for _ in range(0)] for _ in range(LANES)]
+    chronicles = [[0.0 for _ in range(0)] for _ in range(LANES)]
     loaded = active = rounds = stiff_step = 0
     has_timings = len(batch.timings.schedules) > 0
     seconds = call_python(clock.address, 0)
@@ -118,6 +123,7 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
                 for atom in range(len(common.facts)):
                     tracks[lane][atom] = new_track(common.facts[atom])
                 warps[lane].clear()
+                chronicles[lane] = [0.0 for _ in range(len(common.signals))]
                 boxes[lane], loaded, active = loaded, loaded + 1, active + 1
             box = boxes[lane]
             if box == _IDLE:
@@ -168,7 +174,9 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
                 write(helm.returns, 0, lane, 0.0)
             if box == _IDLE or (stiff and not batch.progress[box].stiff):
                 continue
-            course = Course(batch.progress[box], tracks[lane], warps[lane], batch.pull[box], batch.ranges[box])
+            course = Course(
+                batch.progress[box], tracks[lane], warps[lane], batch.pull[box], batch.ranges[box], chronicles[lane]
+            )
             progress, brief = course.progress, _brief_of(batch.timings, box, common) if has_timings else common
             progress.work += STEP_WORK if stiff else 1.0
             progress.integrate_effort += cycles_each
@@ -193,7 +201,9 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
             if over:
                 boxes[lane], active = _IDLE, active - 1
                 _copy_lane(batch.bend[box], w.following.bend if accepted else w.current.bend, lane)
-                if not brief.schedule.stops_early:
+                if brief.schedule.records:
+                    saved.recordings.append((box, packed(course, brief.schedule.horizon)))
+                elif not brief.schedule.stops_early:
                     _save(saved, box, course)
         if stepped > 1 or stiff:
             commit(w)

@@ -5,8 +5,8 @@ import importlib
 import sys
 import threading
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +86,17 @@ def when_compiled(dispatcher: Any, on_compile: Callable[[], None]) -> AbstractCo
             pass
 
     return event.install_listener("numba:compile", Listener())
+
+
+@contextmanager
+def compiling_once(dispatcher: Any, on_compile: Callable[[], None]) -> Iterator[None]:
+    """For a function that is loaded only when it is needed. One thread and one process compile it, and keep it."""
+    from monitor.arithmetic.simd.cache import in_turn
+
+    with _LOADING:
+        keep_on_disk(dispatcher)
+        with in_turn(dispatcher), when_compiled(dispatcher, on_compile):
+            yield
 
 
 def _load(on_compile: Callable[[], None], switched: bool) -> None:

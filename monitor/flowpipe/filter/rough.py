@@ -59,7 +59,9 @@ def bound_margins(w: Workspace, margins: Margins) -> None:
             if_positive(rough, curve[0] + shift, curve[0]),
             if_positive(rough, curve[1] + tilt, curve[1]),
         )
-        label, excess = rate_curve(w, watched, tube[w.program.atoms[watched], 0] + shift + tilt, values + shift + tilt)
+        over_tube = tube[w.program.atoms[watched], 0] + shift + tilt
+        label, excess = rate_curve(w, watched, over_tube, values + shift + tilt)
+        w.report.tubes[watched] = if_positive(rough, over_tube, w.report.tubes[watched])
         w.report.labels[watched] = if_positive(rough, label, w.report.labels[watched])
         w.report.atom_excess[watched] = if_positive(rough, excess, w.report.atom_excess[watched])
 

@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import chain, repeat
 from typing import Any, NamedTuple, cast
@@ -28,6 +28,7 @@ from monitor.flowpipe.attempt import (
     leverage,
     watches,
 )
+from monitor.flowpipe.chronicle import BOUNDS, HEADING
 from monitor.flowpipe.control import first_length
 from monitor.flowpipe.course import Brief, new_progress
 from monitor.flowpipe.filter.book import Scribe
@@ -56,12 +57,15 @@ _TIGHT = Tolerances(end=2.0**-50, inside=2.0**-40, memory=2.0**-30, worth=20_000
 POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
 SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14))
 """For the verdict alone. Most points are far from their thresholds."""
+MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=1000.0))
+"""For a chronicle, whose values count anywhere in a step."""
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54, stiff=_LOOSE)
 BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44, stiff=_LOOSE)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
 HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 _BROAD = 2.0**-12
 _NUMBERS_AT_ONCE = 2**22
+_CHRONICLE_NUMBERS, _RECORDED_TOGETHER = 2**24, (64, 8, 1)
 _PRODUCTS_PER_READING = 2**24
 _CODES: dict[str, type] = {"truth": Truth, "ending": Ending, "trouble": Label}
 _NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter")
@@ -79,27 +83,49 @@ def run_in_filter(
     """One flowpipe for each box."""
     low, high = work.low, work.high
     layout = problem.layout(tuple(np.flatnonzero(low[0] < high[0]).tolist()), survey.shown)
-    brief = _brief(problem, schedule)._replace(slice_starts=survey.first, slice_ends=survey.last)
+    (starts, ends), signals = survey.slices, records(survey.signals, Watch)
+    brief = _brief(problem, schedule)._replace(slice_starts=starts, slice_ends=ends, signals=signals)
     # Each box picks its own accuracy, so that its result does not depend on the others.
     broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
-    points = SAMPLES if schedule.stops_early and not survey.shown else POINTS
+    points = SAMPLES if schedule.stops_early and not survey.shown else MEASURED if survey.reader else POINTS
     otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else points
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
-        while len(rows):
-            workspace, helm, supplier = _workspace(layout, accuracy, threading.get_ident())
-            # The book is looked up anew, so that the scribe is alive for as long as the kernel may call it.
-            scribe = layout.automaton and _scribe(layout.automaton, threading.get_ident())
-            helm = helm._replace(book=scribe.book) if helm and scribe else None
-            chunk, rows = np.split(rows, [max(LANES, _NUMBERS_AT_ONCE // len(workspace.row.current.whole))])
-            part = Work(
-                low[chunk], high[chunk], work.budgets[chunk], work.choices[chunk], work.jobs[chunk], work.seconds
+        # Chronicles share a fixed room. Those that run out of it start again, with fewer beside them.
+        for together in _RECORDED_TOGETHER if survey.reader else [len(rows)]:
+            per_step = HEADING + len(signals) * (BOUNDS + accuracy.order * (1 + len(layout.wide)))
+            room = (
+                schedule._replace(enough_steps=_CHRONICLE_NUMBERS / per_step / together) if survey.reader else schedule
             )
-            done = _run(
-                layout, Memory(workspace, helm, supplier), brief, _timings(problem, schedule, part), part, survey
+            chunks = _run_in_chunks(
+                problem, layout, accuracy, brief._replace(schedule=room), work, rows, together, survey
             )
-            attempts.update(zip(chunk.tolist(), done, strict=True))
+            attempts.update(chunks)
+            rows = np.array([row for row in rows.tolist() if attempts[row].ending == Ending.ENOUGH], dtype=int)
     return [attempts[row] for row in range(len(low))]
+
+
+def _run_in_chunks(
+    problem: Problem,
+    layout: Layout,
+    accuracy: Accuracy,
+    brief: Brief,
+    work: Work,
+    rows: NDArray[np.int64],
+    together: int,
+    survey: Survey,
+) -> Iterator[tuple[int, Attempt]]:
+    while len(rows):
+        workspace, helm, supplier = _workspace(layout, accuracy, threading.get_ident())
+        # The book is looked up anew, so that the scribe is alive for as long as the kernel may call it.
+        scribe = layout.automaton and _scribe(layout.automaton, threading.get_ident())
+        helm = helm._replace(book=scribe.book) if helm and scribe else None
+        chunk, rows = np.split(rows, [min(together, max(LANES, _NUMBERS_AT_ONCE // len(workspace.row.current.whole)))])
+        part = work.rows(chunk)
+        timings = _timings(problem, brief.schedule, part)
+        yield from zip(
+            chunk.tolist(), _run(layout, Memory(workspace, helm, supplier), brief, timings, part, survey), strict=True
+        )
 
 
 @lru_cache(maxsize=32)
@@ -123,7 +149,7 @@ def _brief(problem: Problem, schedule: Schedule) -> Brief:
     timing = problem.timing()
     clauses, watched = _clauses(problem, [timing])[0], records(watches(problem, schedule, timing), Watch)
     facts = records(problem.facts, AtomFacts)
-    return Brief(schedule, clauses, records([], TimedClause), watched, facts, NO_SURVEY.first, NO_SURVEY.last)
+    return Brief(schedule, clauses, records([], TimedClause), watched, facts, *NO_SURVEY.slices, records([], Watch))
 
 
 def _timings(problem: Problem, schedule: Schedule, work: Work) -> Timings:
@@ -169,12 +195,24 @@ def _run(layout: Layout, memory: Memory, brief: Brief, timings: Timings, work: W
     clock = Clock(id(thread_seconds), _rounds_per_reading(workspace.row), work.seconds, id(supplier))
     started = thread_seconds(0)
     saved = kernel(cast(Workspace, workspace), (batch, brief, clock), helm)
-    seconds = _share_out(thread_seconds(0) - started, progress)
+    seconds, ranges = (
+        _share_out(thread_seconds(0) - started, progress),
+        batch.ranges if survey.shown else [None] * count,
+    )
+    if survey.reader:
+        read, recordings = survey.reader.read_packed, dict(saved.recordings)
+        started = thread_seconds(0)
+        ranges = read(
+            [recordings[box] for box in range(count)],
+            timings.clauses if len(timings.schedules) else [brief.clauses] * count,
+        )
+        seconds[-1] += (thread_seconds(0) - started) / count
     blame = leverage(batch.bend, batch.pull, progress["noise"][:, None], progress["ending"][:, None])
     codes = [map(cache(kind), progress[name].tolist()) for name, kind in _CODES.items()]
     numbers = [*(progress[name] for name in _NUMBERS), *seconds, blame]
-    ranges = batch.ranges if survey.shown else [None] * count
-    tracks, warps, firings = [repeat(())] * 3 if brief.schedule.stops_early else _by_box(saved, count, len(brief.facts))
+    tracks, warps, firings = (
+        [repeat(())] * 3 if brief.schedule.stops_early or survey.reader else _by_box(saved, count, len(brief.facts))
+    )
     return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges, warps, firings))
 
 

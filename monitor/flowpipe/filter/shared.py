@@ -3,10 +3,11 @@
 import inspect
 import math
 from collections.abc import Callable
+from types import ModuleType
 
 from monitor.arithmetic.simd.compiling import compiled_as, compiled_as_integers
 from monitor.arithmetic.simd.host import cycles
-from monitor.flowpipe import approach, control, course, guards, instants, stiffness, survey, voyage
+from monitor.flowpipe import approach, chronicle, control, course, guards, instants, stiffness, survey, voyage
 from monitor.logic import propagate, timesets, tracks, warp
 from monitor.logic.labels import Label
 from monitor.signs import recording, search
@@ -37,26 +38,20 @@ _IN_DOUBLES: dict[Callable[..., object], Callable[..., object]] = {
     timesets.earlier: earlier,
     recording.instant: instant,
     recording.as_time: lambda number: number,
+    recording.as_double: lambda time, _upward: time,
     course.effort: lambda: cycles(),
 }
 _INLINED = (course.judge, course.follow_atoms, course.why_end)
 """They run for each lane at each step, and a call would copy its large arguments whole."""
-for _module in (
-    timesets,
-    tracks,
-    warp,
-    propagate,
-    recording,
-    search,
-    control,
-    stiffness,
-    course,
-    survey,
-    guards,
-    instants,
-    approach,
-    voyage,
-):
-    for _, _function in inspect.getmembers(_module, inspect.isfunction):
-        if _function.__module__ == _module.__name__:
-            compiled_as(_function, _IN_DOUBLES.get(_function, _function), _function in _INLINED)
+
+
+def share(*modules: ModuleType) -> None:
+    """Lets compiled code call their functions."""
+    for module in modules:
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__:
+                compiled_as(function, _IN_DOUBLES.get(function, function), function in _INLINED)
+
+
+share(timesets, tracks, warp, propagate, recording, search)
+share(control, stiffness, chronicle, course, survey, guards, instants, approach, voyage)

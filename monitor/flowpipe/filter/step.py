@@ -11,7 +11,7 @@ from monitor.flowpipe.course import Brief
 from monitor.flowpipe.filter.curve import Curve, range_between
 from monitor.flowpipe.filter.workspace import Report, Workspace
 from monitor.flowpipe.stiffness import DEGREE, Symptoms, error_orders
-from monitor.logic.labels import ANY_SIGN, Label
+from monitor.logic.labels import ANY_SIGN, POSITIVE, Label
 from monitor.logic.timesets import Time
 from monitor.logic.tracks import Track
 from monitor.signs.recording import record
@@ -35,7 +35,27 @@ class Step(NamedTuple):
         return int(read(self.report.labels, atom, self.lane))  # type: ignore[return-value]
 
     def excess_of(self, atom: int) -> float:
-        return read(self.report.atom_excess, atom, self.lane)
+        return self.looseness_of(atom) if read(self.report.labels, atom, self.lane) > POSITIVE else 0.0
+
+    def looseness_of(self, watched: int) -> float:
+        return read(self.report.atom_excess, watched, self.lane)
+
+    def tube_of(self, watched: int) -> tuple[float, float]:
+        values = one_lane(self.report.tubes, watched, self.lane)
+        return number(values.low, 0), number(values.high, 0)
+
+    def curve_length(self) -> int:
+        return len(self.report.curves[0, 0])
+
+    def note_curve(self, watched: int, chronicle: list[float]) -> None:
+        polynomials, place, radius = self.report.curves[watched], len(chronicle), 0.0
+        chronicle.append(0.0)
+        for j in range(len(polynomials)):
+            for k in range(len(polynomials[j])):
+                term = one_lane(polynomials, (j, k), self.lane)
+                chronicle.append(number(term.mid, 0))
+                radius += number(term.rad, 0)
+        chronicle[place] = radius * (1 + 2.0**-30)
 
     def curve_of(self, atom: int) -> Curve:
         return Curve(self.report.curves[atom], self.lane, self.stiff, int(read(self.report.steady, atom, self.lane)))

@@ -116,6 +116,8 @@ class Report(NamedTuple):
     width_excess: Table
     labels: Table
     atom_excess: Table
+    tubes: Table
+    """Each atom's range."""
     curves: Table
     """By atom; then the main polynomial and one for each wide input; then order."""
     drift_excess: Table
@@ -180,6 +182,7 @@ def build_workspace(layout: Layout, accuracy: Accuracy) -> Workspace:
             width_excess=Table.zeros(Lanes, 1),
             labels=Table.zeros(Lanes, atoms),
             atom_excess=Table.zeros(Lanes, atoms),
+            tubes=Table.zeros(Ball, atoms),
             curves=Table.zeros(Ball, atoms, 1 + wide, accuracy.order),
             drift_excess=Table.zeros(Lanes, 1),
             pace=Table.zeros(Lanes, 1),

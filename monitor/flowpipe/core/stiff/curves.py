@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 
 from flint import arb, arb_mat, arb_poly
 
@@ -48,6 +49,16 @@ class Bands:
             for j in range(self._states, generator.columns)
         )
         return [[main[0] + self._carried(row) + self._forcing[row], *main[1:]], *linear]
+
+    def tube(self, watched: int) -> arb:
+        slot = self._generator.path.paths.outputs[self._states + watched]
+        return reduce(arb.union, (tube[slot][0] for tube in self._tubes))
+
+    def looseness(self, watched: int, tolerance: float) -> float:
+        n, row = self._states, self._states + watched
+        cut, carried = self._generator.radii[row, n], self._carried(row)
+        target = self._sizes[row, n].rad() * tolerance * ATOM_SLACK + carried.rad() / 4
+        return math.inf if not (cut + carried).is_finite() else float(cut.rad() / target) if target > 0 else 0.0
 
     def fit(self, watched: int, tolerance: float) -> Fit:
         n, row, terms = self._states, self._states + watched, self._generator.terms

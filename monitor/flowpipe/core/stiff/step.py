@@ -4,7 +4,7 @@ import math
 
 from flint import arb, arb_mat, ctx
 
-from monitor.arithmetic.exact import precision
+from monitor.arithmetic.exact import float_bounds, precision
 from monitor.flowpipe import stiffness
 from monitor.flowpipe.control import MAX_EXCESS, SCALE_FLOOR, WIDTH_SHARE, growth_share
 from monitor.flowpipe.core.curve import Fit
@@ -172,3 +172,9 @@ class StiffStep(Step):
 
     def polynomials_of(self, watched: int) -> list[list[arb]]:
         return self._bands.polynomials(watched) if self._bands else [[arb("nan")] * self.order]
+
+    def tube_of(self, watched: int) -> tuple[float, float]:
+        return float_bounds(self._bands.tube(watched)) if self._bands else (-math.inf, math.inf)
+
+    def looseness_of(self, watched: int) -> float:
+        return self._bands.looseness(watched, self._tolerances.end) if self._bands else math.inf

@@ -2,8 +2,8 @@
 
 import math
 
-from monitor.arithmetic.balls import around_zero, exact, if_positive, plus_product, widened
-from monitor.arithmetic.simd.bridge import number
+from monitor.arithmetic.balls import Ball, around_zero, exact, hull, if_positive, plus_product, widened
+from monitor.arithmetic.simd.bridge import number, traced
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import read, write
@@ -40,16 +40,17 @@ def fit_bands(s: Stiff, report: Report, lane: int, others: Lanes) -> None:
                     term = widened(exact(number(monomials.mid, k)), number(monomials.rad, k))
                 curve[part, k] = if_positive(others, curve[part, k], term)
         over_tube, reach = s.path.balls.terms[s.program.outputs[row], 0], up(radius + total(swing))
-        label, excess = TANGENT, math.inf
+        label, excess, low, high = TANGENT, math.inf, -most(-over_tube.low), most(over_tube.high)
         if not most(over_tube.magnitude) < math.inf:
             label = SINGULAR
-        elif middle > reach or most(-over_tube.low) < 0:
-            label, excess = POSITIVE, 0.0
-        elif -middle > reach or most(over_tube.high) < 0:
-            label, excess = NEGATIVE, 0.0
-        elif abs(middle) + reach < math.inf:
-            target = reach * s.program.tolerances.end * ATOM_SLACK + total(carried) / 4
-            excess, any_open = (s.generator.cuts[row, n] + total(cut)) / target, True
+        elif middle > reach or low > 0:
+            label = POSITIVE
+        elif -middle > reach or high < 0:
+            label = NEGATIVE
+        if label != SINGULAR and abs(middle) + reach < math.inf:
+            target = (abs(middle) + reach) * s.program.tolerances.end * ATOM_SLACK + total(carried) / 4
+            excess, any_open = (s.generator.cuts[row, n] + total(cut)) / target, any_open or label == TANGENT
+        report.tubes[atom] = if_positive(others, report.tubes[atom], _between(low, high))
         write(report.labels, atom, lane, label)
         write(report.atom_excess, atom, lane, excess)
         write(report.steady, atom, lane, 0.0)
@@ -72,3 +73,8 @@ def _find_steady_parts(s: Stiff, report: Report, lane: int) -> None:
         for part in range(LANES):
             bits |= int(number(slope.low, part) > 0 or number(slope.high, part) < 0) << part
         write(report.steady, atom, lane, bits)
+
+
+@traced
+def _between(low: Lanes | float, high: Lanes | float) -> Ball:
+    return hull(exact(low), exact(high))

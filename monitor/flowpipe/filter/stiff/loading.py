@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arithmetic.simd.cache import in_turn
 from monitor.arithmetic.simd.references import Reference
-from monitor.flowpipe.filter.loading import keep_on_disk, when_compiled
+from monitor.flowpipe.filter.loading import compiling_once
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.stiffness import Tolerances
 from monitor.problem.layout import Layout
@@ -39,9 +38,8 @@ class Supplier:
                 from monitor.flowpipe.filter.stiff.step import stiff_kernel
                 from monitor.flowpipe.filter.stiff.workspace import Memories, build_stiff
 
-                keep_on_disk(stiff_kernel)
                 memory: Any = Reference(Memories(self._workspace, build_stiff(self._layout, self._tolerances)))
-                with in_turn(stiff_kernel), when_compiled(stiff_kernel, partial(log.info, _NOTICE)):
+                with compiling_once(stiff_kernel, partial(log.info, _NOTICE)):
                     stiff_kernel(memory, self._closure)
             self._memory, self.waited = memory, time.thread_time() - started
         return float(self._closure.ctypes.data)

@@ -1,0 +1,140 @@
+"""Brackets the robustness, by the logic's verdicts on one chronicle. The filter compiles this too.
+
+Tightening every comparison by a margin is monotone. If the formula then holds, the robustness is at least the margin,
+and if it fails, at most. Each signal is cut into cells, which are halved only where they leave a verdict open.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from monitor.answers.measuring.signal import Shape, Stretch, band
+from monitor.logic.clauses import TimedClause
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE
+from monitor.logic.propagate import Truth, truth_at_start
+from monitor.logic.timesets import AFTER, BEFORE, Cut, Time
+from monitor.logic.tracks import Entry, Track, mark
+from monitor.logic.warp import Warp
+from monitor.signs.recording import as_time, instant
+
+_MAX_MARGINS, _MAX_CELLS, _MAX_HALVINGS = 300, 2**18, 44
+_OFF_CENTRE = 0.4871
+"""Round margins would often hit the robustness exactly."""
+
+
+class Cell(NamedTuple):
+    """Its bounds hold between two shares of a stretch."""
+
+    stretch: int
+    a: float
+    b: float
+    low: float
+    high: float
+    blur: float
+    """The part of their distance that halving cannot remove."""
+
+
+class Signals(NamedTuple):
+    chronicle: Sequence[float]
+    stretches: list[list[Stretch]]
+    senses: Sequence[int]
+    """Whether the margin raises (1) or lowers (-1) the threshold of each. With 0 the signal is 1 or 0, for a truth."""
+    cells: list[list[Cell]]
+
+
+def bracket(
+    signals: Signals, clauses: Sequence[TimedClause], now: Time, horizon: Time, warp: Warp
+) -> tuple[float, float]:
+    size = _cut_into_cells(signals)
+    # Beyond all values, a greater margin changes nothing.
+    low, high = -size, size
+    at_high = truth_at_start(clauses, _tracks(signals, high, low, high, math.inf)[0], now, horizon, warp)
+    at_low = truth_at_start(clauses, _tracks(signals, low, low, high, math.inf)[0], now, horizon, warp)
+    if at_high == Truth.HOLDS or at_low == Truth.FAILS:
+        return (math.inf, math.inf) if at_high == Truth.HOLDS else (-math.inf, -math.inf)
+    has_low, has_high = at_low == Truth.HOLDS, at_high == Truth.FAILS
+    first_open = low if not has_low else high if not has_high else math.inf
+    last_open = high if not has_high else low if not has_low else -math.inf
+    for _ in range(_MAX_MARGINS):
+        a, b, enough = low, high, _tolerance(low, high, size) / 2
+        if first_open <= last_open:
+            a, b = (low, first_open) if first_open - low > high - last_open else (last_open, high)
+            enough = max(_tolerance(a, b, size) / 4, (last_open - first_open) / 512 if has_low and has_high else 0.0)
+        margin = a + _OFF_CENTRE * (b - a)
+        if b - a <= enough or not a < margin < b:
+            break
+        truth, grain, is_coarse = Truth.OPEN, (b - a) / 8, True
+        while truth == Truth.OPEN and is_coarse and grain > min(enough, b - a) / 256:
+            tracks, is_coarse = _tracks(signals, margin, low, high, grain)
+            truth, grain = truth_at_start(clauses, tracks, now, horizon, warp), grain / 16
+        if truth == Truth.OPEN:
+            first_open, last_open = min(first_open, margin), max(last_open, margin)
+        elif truth == Truth.HOLDS:
+            low, has_low = margin, True
+        else:
+            high, has_high = margin, True
+        if last_open < low or high < first_open:
+            first_open, last_open = math.inf, -math.inf
+    return low if has_low else -math.inf, high if has_high else math.inf
+
+
+def _tolerance(low: float, high: float, size: float) -> float:
+    """It is fine enough to show the sign of a small robustness too."""
+    near = max(abs(low), abs(high))
+    return max(min(2.0**-23, 2.0**-16 * near), 2.0**-44 * near, 2.0**-48 * min(size, 1.0))
+
+
+def _cut_into_cells(signals: Signals) -> float:
+    """Returns a number beyond all finite bounds."""
+    size = 1e-100
+    for stretches in signals.stretches:
+        cells = [_cell(signals.chronicle, stretches, index, 0.0, 1.0) for index in range(len(stretches))]
+        signals.cells.append(cells)
+        for cell in cells:
+            size = max(size, -cell.low, cell.high) if cell.high < math.inf else size
+    return min(2 * size, 1e307)
+
+
+def _cell(chronicle: Sequence[float], stretches: list[Stretch], index: int, a: float, b: float) -> Cell:
+    part = band(chronicle, stretches[index], a, b)
+    return Cell(index, a, b, part.low, part.high, part.middle_high - part.middle_low)
+
+
+def _tracks(signals: Signals, margin: float, low: float, high: float, grain: float) -> tuple[list[Track], bool]:
+    """And whether a finer grain could tell more. No later margin lies outside [low, high]."""
+    tracks, is_coarse = [[Entry(Cut(as_time(0.0), BEFORE), ANY_SIGN)] for _ in signals.cells], False
+    for atom in range(len(tracks)):
+        sense, stretches, track = signals.senses[atom], signals.stretches[atom], tracks[atom]
+        threshold = sense * margin if sense else 0.5
+        least, most = (min(sense * low, sense * high), max(sense * low, sense * high)) if sense else (0.5, 0.5)
+        pending, kept = signals.cells[atom][::-1], signals.cells[atom]
+        kept.clear()
+        while len(pending) > 0:
+            cell = pending.pop()
+            label = POSITIVE if cell.low > threshold else NEGATIVE if cell.high < threshold else ANY_SIGN
+            slack = cell.high - cell.low - cell.blur
+            if label == ANY_SIGN and slack > cell.blur / 32 and cell.b - cell.a > 2.0**-_MAX_HALVINGS:
+                if slack > grain and len(kept) < _MAX_CELLS:
+                    middle = (cell.a + cell.b) / 2
+                    pending.append(_cell(signals.chronicle, stretches, cell.stretch, middle, cell.b))
+                    pending.append(_cell(signals.chronicle, stretches, cell.stretch, cell.a, middle))
+                    continue
+                is_coarse = True
+            if label != track[-1].label:
+                mark(track, _start_of(stretches, cell, label != ANY_SIGN), label)
+            # A cell that will always have the label of the one before it need not be looked at again.
+            if len(kept) == 0 or not (min(cell.low, kept[-1].low) > most or max(cell.high, kept[-1].high) < least):
+                kept.append(cell)
+    return tracks, is_coarse
+
+
+def _start_of(stretches: list[Stretch], cell: Cell, is_proved: bool) -> Cut:
+    """Within a flow, proved signs get closed stretches, rounded inward."""
+    stretch = stretches[cell.stretch]
+    start = as_time(stretch.start)
+    if cell.a == 0 and (cell.stretch == 0 or stretch.shape == Shape.INSTANT):
+        return Cut(start, BEFORE)
+    if cell.a == 0 and (stretch.shape == Shape.PASSAGE or stretches[cell.stretch - 1].shape == Shape.INSTANT):
+        return Cut(start, AFTER)
+    time = instant(start, as_time(stretch.end - stretch.start), cell.a, is_proved)
+    return Cut(time, BEFORE if is_proved else AFTER)

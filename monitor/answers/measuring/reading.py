@@ -1,0 +1,71 @@
+"""Reads all of a gauge's quantities off one flowpipe. The filter compiles this too."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from monitor.answers.measuring.extremes import supremum
+from monitor.answers.measuring.integrals import integral
+from monitor.answers.measuring.margins import Cell, Signals, bracket
+from monitor.answers.measuring.onsets import onset
+from monitor.answers.measuring.signal import Stretch, stretches_of
+from monitor.answers.measuring.window import in_phase
+from monitor.arithmetic.exact import Floats
+from monitor.flowpipe.attempt import Recording
+from monitor.language.measures import Measure, Operator
+from monitor.logic.clauses import Connective, TimedClause
+from monitor.logic.propagate import propagate
+
+LOW, HIGH, SIZE = range(3)
+"""What is read of each quantity. The size of its signal only guides."""
+
+
+class Plan(NamedTuple):
+    measures: Sequence[Measure]
+    senses: Sequence[int]
+    """One for each signal. Only the robustness has a use for their values."""
+    is_switched: bool
+
+
+def read_measures(plan: Plan, recording: Recording, clauses: Sequence[TimedClause], found: Floats) -> None:
+    """Times and integrals are in ticks."""
+    chronicle, tracks, warp, now, horizon = recording
+    signals = _stretches(plan, chronicle)
+    holding = propagate(clauses, tracks, now, horizon, warp)
+    for row in range(len(plan.measures)):
+        measure = plan.measures[row]
+        clause, low, high, size = clauses[measure.clause], -math.inf, math.inf, 0.0
+        window = in_phase(clause, warp)
+        if clause.connective == Connective.UNDEFINED:
+            pass
+        elif measure.operator == Operator.FIRST:
+            condition = clause.last_operand
+            low, high = onset(holding.surely[condition], holding.possibly[condition], clause, window, warp)
+        elif measure.operator == Operator.INTEGRAL:
+            low, high = integral(chronicle, signals[measure.signal], window)
+            size = _size(signals[measure.signal]) * window.latest
+        else:
+            sign = -1.0 if measure.operator == Operator.MIN else 1.0
+            low, high = supremum(chronicle, signals[measure.signal], window, sign)
+            (low, high), size = (low, high) if sign > 0 else (-high, -low), _size(signals[measure.signal])
+        found[row, LOW], found[row, HIGH], found[row, SIZE] = low, high, size
+
+
+def read_robustness(plan: Plan, recording: Recording, clauses: Sequence[TimedClause], found: Floats) -> None:
+    chronicle, _, warp, now, horizon = recording
+    no_cells = [[Cell(0, 0.0, 0.0, 0.0, 0.0, 0.0)] for _ in range(0)]
+    signals = Signals(chronicle, _stretches(plan, chronicle), plan.senses, no_cells)
+    found[0, LOW], found[0, HIGH] = bracket(signals, clauses, now, horizon, warp)
+
+
+def _stretches(plan: Plan, chronicle: Sequence[float]) -> list[list[Stretch]]:
+    return [stretches_of(chronicle, signal, len(plan.senses), plan.is_switched) for signal in range(len(plan.senses))]
+
+
+def _size(stretches: list[Stretch]) -> float:
+    size = 0.0
+    for stretch in stretches:
+        size = max(
+            size, stretch.low, -stretch.high, min(-stretch.low, stretch.high) if stretch.high < math.inf else 0.0
+        )
+    return size

@@ -1,0 +1,44 @@
+"""CMA-ES on the unit cube, started again with a larger population whenever it settles."""
+
+from collections.abc import Generator
+from itertools import count
+
+import numpy as np
+
+from runner.experiment.distributions import Floats
+
+_FIRST_POPULATION, _LARGEST_POPULATION, _SURVEY = 32, 128, 256
+_FIRST_SPREAD, _EDGE = 0.2, 0.02
+_PATIENCE, _PROGRESS = 8, 0.02
+
+
+def generations(dimension: int, seed: list[int]) -> Generator[Floats, Floats, None]:
+    """Gives points for ever, and is sent their values. Less is better, and the goal is 0."""
+    from cmaes import CMA
+
+    random = np.random.default_rng(seed)
+    for restart in count():
+        survey = random.uniform(-_EDGE, 1 + _EDGE, (_SURVEY, dimension))
+        values = yield _folded(survey)
+        population = min(_FIRST_POPULATION << restart, _LARGEST_POPULATION)
+        # The method needs two dimensions.
+        start = np.resize(survey[values.argmin()], max(2, dimension))
+        optimiser = CMA(start, _FIRST_SPREAD, seed=int(random.integers(2**32)), population_size=population)
+        medians: list[float] = []
+        while not (optimiser.should_stop() or _has_settled(medians)):
+            points = np.array([optimiser.ask() for _ in range(population)])
+            values = yield _folded(points[:, :dimension])
+            optimiser.tell(list(zip(points, values.tolist(), strict=True)))
+            medians.append(float(np.sort(values)[population // 2]))
+
+
+def _folded(points: Floats) -> Floats:
+    """Mirrors all of space into the cube. A rim lands on its faces, where the worst cases often are."""
+    width = 1 + 2 * _EDGE
+    return (width - _EDGE - abs((points + _EDGE) % (2 * width) - width)).clip(0, 1)
+
+
+def _has_settled(medians: list[float]) -> bool:
+    """Whether it moves too little, for how far it is from the goal. An infinite value says nothing."""
+    recent = medians[-_PATIENCE:]
+    return len(recent) == _PATIENCE and not max(recent) - min(recent) > _PROGRESS * abs(min(recent))

@@ -1,0 +1,87 @@
+"""What a search for counterexamples found, as text and as JSON."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from monitor import Verdict
+from runner.decimals import decimal_text, exact_decimal, exact_text
+from runner.experiment.distributions import Bounds
+from runner.falsifying.search import Finding
+from runner.report.check_json import as_json, bounds_json
+from runner.report.check_report import field, glued
+from runner.report.reasons import command_line, path_text
+from runner.report.words import cell_text, enclosure_text
+
+_NO_PROOF = (
+    "This is no proof that none exists. Try a larger --budget or another --seed. `runner pave` gives proved bounds."
+)
+
+
+def finding_record(finding: Finding) -> dict[str, Any]:
+    constants = finding.cell.point.columns
+    del constants["width"]
+    return {
+        "property": finding.cell.property,
+        "constants": constants,
+        "found": finding.found,
+        "verdict": str(finding.verdict),
+        "point": {name: float(ends[0]) for name, (ends, _) in finding.point.items()},
+        "robustness": list(finding.robustness),
+        "evaluations": finding.evaluations,
+    }
+
+
+def findings_json(findings: list[Finding], file: Path) -> str:
+    def record(finding: Finding) -> dict[str, object]:
+        point = {name: _number(ends) for name, (ends, _) in finding.point.items()}
+        exact = {"point": point, "robustness": bounds_json(*finding.robustness), "command": _replay(finding, file)}
+        return finding_record(finding) | exact
+
+    return as_json(list(map(record, findings)))
+
+
+def findings_text(findings: list[Finding], file: Path) -> str:
+    return "\n\n".join("\n".join(_account(finding, file)) for finding in findings)
+
+
+def _account(finding: Finding, file: Path) -> Iterator[str]:
+    tried = f"{finding.evaluations:,} point{'s' * (finding.evaluations > 1)}"
+    outcome = f"a counterexample, proved Unsat, after {tried}" if finding.found else f"none found in {tried}"
+    yield f"{cell_text(finding.cell, with_width=False)}: {outcome}"
+    if not finding.found:
+        yield field("note", _NO_PROOF)
+    if finding.undecided and not finding.found:
+        yield field("", f"{finding.undecided:,} of the points stayed Unknown, and may be counterexamples.")
+    if values := _values(finding):
+        point = ", ".join(glued(f"{name} = {value}") for name, value in values.items())
+        yield field("fails at" if finding.found else "nearest", point)
+    verdict = "" if finding.found else f"; it is {finding.verdict}" + " there" * (finding.verdict is Verdict.VALID)
+    yield field("robustness", f"proved to lie in {glued(enclosure_text(*finding.robustness, 6))}{verdict}")
+    yield f"  {'replay':<12}{_replay(finding, file)}"
+
+
+def _values(finding: Finding) -> dict[str, str]:
+    written = {name: value for name, (_, value) in finding.point.items()}
+    return {name: decimal_text(value) if isinstance(value, Decimal) else str(value) for name, value in written.items()}
+
+
+def _number(ends: Bounds) -> Decimal | float:
+    """Only a choice can be no decimal. It is then given as its nearest double."""
+    decimal = exact_decimal(ends[0])
+    return decimal if ends == (decimal, decimal) else float(ends[0])
+
+
+def _replay(finding: Finding, file: Path) -> str:
+    grid = finding.cell.point
+    written = {**grid.constants, **grid.values}
+    values = {
+        name: (exact_text(lo) if lo == hi else None) or str(written[name])
+        for name, (lo, hi) in grid.exact.items()
+        if name != "width"
+    }
+    settings = (part for name, value in (values | _values(finding)).items() for part in ("--set", f"{name}={value}"))
+    name = finding.cell.property
+    chosen = [f"--property={name}"] if name.startswith("-") else ["--property", name]
+    return command_line(["runner", "check", path_text(file, "FILE"), *chosen, *settings])

@@ -1,0 +1,54 @@
+"""A search for counterexamples: each round sends one generation of every cell that still searches."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+from monitor import InputError
+from runner.cluster.batch import Batch
+from runner.cluster.options import ClusterOptions
+from runner.experiment.experiment import MAX_JOBS, Cell, Experiment
+from runner.falsifying.search import Finding, Search, Trial
+from runner.report.progress import Progress
+
+
+def run_falsification(
+    experiment: Experiment,
+    cluster: ClusterOptions,
+    budget: int,
+    properties: Iterable[str] | None = None,
+    show_progress: bool = False,
+) -> list[Finding]:
+    if isinstance(budget, bool) or not isinstance(budget, Integral) or not 1 <= budget <= MAX_JOBS:
+        raise InputError("--budget", f"must be a whole number from 1 to {MAX_JOBS:,}, not {budget}")
+    # A point has no width, so cells that differ only in that are searched once.
+    cells = {cell.key[:-1]: cell for cell in experiment.select(properties, needs_property=True)}.values()
+    searches = {cell: Search(cell, experiment.seed, int(budget)) for cell in cells}
+    running = {cell: search.batches() for cell, search in searches.items()}
+    asked = {cell: next(batches) for cell, batches in running.items()}
+    findings: dict[Cell, Finding] = {}
+
+    def status() -> tuple[int, int, str]:
+        done = sum(search.budget if cell in findings else search.evaluations for cell, search in searches.items())
+        found = sum(finding.found for finding in findings.values())
+        return done, sum(search.budget for search in searches.values()), f"points; {found} of {len(searches)} found"
+
+    with cluster.connect() as dispatcher, Progress(status, show_progress) as progress:
+        while asked:
+            trials: dict[Cell, dict[int, Trial]] = {cell: {} for cell in asked}
+            batches = (
+                Batch(cell, experiment.settings, range(len(boxes.lo)), boxes, (cell.robustness,))
+                for cell, boxes in asked.items()
+            )
+            for finished in dispatcher.run(batches):
+                if finished is not None:
+                    batch, results, _, bounds = finished
+                    for job, result, (own,) in zip(batch.jobs, results, bounds, strict=True):
+                        trials[batch.cell][job] = Trial(result.verdict, own)
+                progress.tick()
+            for cell, by_job in trials.items():
+                try:
+                    asked[cell] = running[cell].send([by_job[job] for job in sorted(by_job)])
+                except StopIteration as end:
+                    findings[cell] = end.value
+                    del asked[cell]
+    return [findings[cell] for cell in cells]

@@ -1,0 +1,20 @@
+"""Which drawn values drive a measure."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from runner.experiment.distributions import Floats
+
+
+def rank_correlation(draws: Floats, lo: Floats, hi: Floats) -> float:
+    """Spearman's, with the middles of the bounds. It is nan unless both are proved to vary.
+
+    A row with just one infinite end has no middle, and is left out. Two, as for a `first` that never comes, rank last.
+    """
+    known = (np.isfinite(lo) & np.isfinite(hi)) | (lo == hi)
+    draws, lo, hi = draws[known], lo[known], hi[known]
+    if len(draws) < 3 or draws.min() == draws.max() or lo.max() <= hi.min():
+        return math.nan
+    return float(np.corrcoef(pd.Series(draws).rank(), pd.Series(lo / 2 + hi / 2).rank())[0, 1])

@@ -1,0 +1,99 @@
+"""Bounds on the quantiles of enclosed values, in memory that does not grow with the rows.
+
+A quantile rises with each value, so that of the lower ends is a lower bound, and stays one if they are rounded down.
+It interpolates between neighbours, as in numpy and pandas.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from runner.decimals import printable_below
+from runner.experiment.columns import QUANTILES, quantile_columns
+from runner.experiment.distributions import Floats
+
+Key = TypeVar("Key", bound=Hashable)
+Codes = NDArray[np.int64]
+Quantiles = dict[str, list[tuple[float, float]]]
+"""By quantity, for each of QUANTILES."""
+
+_DISTINCT = 4096
+
+
+class _Histogram:
+    """Counts values, rounded down to as few bits as keep them few. The order in which they come does not matter.
+
+    After a `rough` one, it has full detail only in the bins that held the quantiles there.
+    """
+
+    def __init__(self, rough: "_Histogram | None" = None) -> None:
+        self._codes, self._counts = np.zeros((2, 0), dtype=np.int64)
+        self.dropped_bits, self._most = 0, _DISTINCT * (2 if rough else 1)
+        self._rough_bits = rough.dropped_bits if rough else 0
+        self._focus = [code for level in QUANTILES.values() if rough for code in rough._neighbours(level)[0]]
+
+    def add(self, values: Floats) -> None:
+        sizes = np.abs(values).view(np.int64)
+        codes = np.where(values < 0, -sizes, sizes)
+        rough = _rounded(codes, self._rough_bits)
+        codes = np.concatenate([self._codes, np.where(np.isin(rough, self._focus), codes, rough)])
+        order, counts = np.argsort(codes), np.concatenate([self._counts, np.ones(len(values), dtype=np.int64)])
+        while True:
+            rounded = _rounded(codes[order], self.dropped_bits)
+            starts = np.flatnonzero(np.concatenate([[True], rounded[1:] != rounded[:-1]]))
+            if len(starts) <= self._most:
+                break
+            self.dropped_bits += 1
+        self._codes, self._counts = rounded[starts], np.add.reduceat(counts[order], starts)
+
+    def quantile(self, level: Fraction) -> float:
+        codes, share = self._neighbours(level)
+        a, b = np.copysign(np.abs(codes).view(np.float64), codes).tolist()
+        if share == 0 or a == b or math.isinf(a) or math.isinf(b):
+            return b if share and a > -math.inf else a
+        exact = Fraction(a) + share * (Fraction(b) - Fraction(a))
+        return min(printable_below(exact), math.nextafter(float(exact), -math.inf))
+
+    def _neighbours(self, level: Fraction) -> tuple[Codes, Fraction]:
+        rank, share = divmod(level * (int(self._counts.sum()) - 1), 1)
+        return self._codes[np.searchsorted(self._counts.cumsum(), [rank, rank + (share > 0)], side="right")], share
+
+
+def _rounded(codes: Codes, bits: int) -> Codes:
+    """Codes are in the order of their doubles."""
+    return codes >> bits << bits
+
+
+def quantiles_of(read: Callable[[], Iterable[tuple[Key, pa.Table]]], names: Sequence[str]) -> dict[Key, Quantiles]:
+    """`read` gives the rows of each group, in any parts. It is called again if they have many different values."""
+    histograms: dict[tuple[Key, str, int], _Histogram] = {}
+    for _ in range(2):
+        rough, histograms = histograms, {}
+        for key, rows in read():
+            for name, (end, sign) in ((name, side) for name in names for side in (("lo", 1), ("hi", -1))):
+                if len(rows):
+                    place = key, name, sign
+                    histograms[place] = histograms.get(place) or _Histogram(rough.get(place))
+                    histograms[place].add(sign * rows[f"{name}_{end}"].to_numpy())
+        if not any(each.dropped_bits for each in histograms.values()):
+            break
+    found: dict[Key, Quantiles] = defaultdict(dict)
+    for key, name, _ in histograms:
+        lows, highs = histograms[key, name, 1], histograms[key, name, -1]
+        found[key][name] = [(lows.quantile(level), 0.0 - highs.quantile(1 - level)) for level in QUANTILES.values()]
+    return dict(found)
+
+
+def flattened(names: Sequence[str], quantiles: Quantiles | None) -> dict[str, float]:
+    """As columns of the aggregate table. They are nan for a cell of which no row counts yet."""
+    columns = [column for name in names for column in quantile_columns(name)]
+    ends = (
+        [end for name in names for pair in quantiles[name] for end in pair] if quantiles else [math.nan] * len(columns)
+    )
+    return dict(zip(columns, ends, strict=True))
