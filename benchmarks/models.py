@@ -30,20 +30,20 @@ class Case(NamedTuple):
         return [(values("initial", row), values("parameters", row)) for row in frame.to_dict("records")]
 
 
-def _bundled(name, **changes):
+def bundled(name, **changes):
     return tomllib.loads((EXPERIMENTS / f"{name}.toml").read_text(), parse_float=Decimal) | changes
 
 
 LORENZ = Case(
     "Lorenz",
-    _bundled("lorenz"),
+    bundled("lorenz"),
     21,
     lambda t, x, u, _: [u[0] * (x[1] - x[0]), x[0] * (u[1] - x[2]) - x[1], x[0] * x[1] - u[2] * x[2]],
     [lambda t, x: x[0] + 15, lambda t, x: (x[0] - 10) ** 2 + (x[1] - 10) ** 2 - 150],
 )
 ROTATION = Case(
     "rotation",
-    _bundled("rotation", properties={"phi1": _bundled("rotation")["properties"]["phi1"]}, grid=[{"width": 0}]),
+    bundled("rotation", properties={"phi1": bundled("rotation")["properties"]["phi1"]}, grid=[{"width": 0}]),
     106.284,
     lambda t, x, u, _: [u[0] * x[0] - x[1], x[0] + u[0] * x[1]],
     [lambda t, x: x[1] - 1],

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from runner.experiment.columns import QUANTILES, ROBUSTNESS
 from runner.experiment.distributions import Floats
-from runner.plots.picture import BLUE, GREY, INK, ORANGE, shortened
+from runner.plots.picture import BLUE, GREY, INK, ORANGE, label_log_axis, shortened
 from runner.plots.scene import MAX_POINTS, Scene
 from runner.report.words import cell_text, point_text
 from runner.statistics.correlation import rank_correlation
@@ -20,7 +20,7 @@ from runner.statistics.correlation import rank_correlation
 _MAX_QUANTITIES, _MAX_DRIVERS = 12, 8
 _COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", INK)
 _ROW_INCHES, _BAR_INCHES, _MARGIN_INCHES = 1.0, 0.11, 0.6
-_LOG_RATIO = 300
+_LOG_RATIO = 30
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def _draw_distribution(axes: Axes, scene: Scene, name: str, series: list[_Series
     ends = np.concatenate([[], *(each.lo for each in series), *(each.hi for each in series)])
     finite = ends[np.isfinite(ends)].clip(-1e300, 1e300) if np.isfinite(ends).any() else np.array([0.0, 1.0])
     least, most = finite.min(), finite.max()
-    is_log = least > 0 and most > _LOG_RATIO * np.median(finite) / 10 and most > _LOG_RATIO * least
+    is_log = least > 0 and most > _LOG_RATIO * np.median(finite)
     margin = 0.04 * (most - least) if most - least > 1e-6 * abs(most) else 0.04 * abs(most) or 1.0
     left, right = (least / 1.3, most * 1.3) if is_log else (least - margin, most + margin)
     for each, colour in zip(series, _COLOURS, strict=False):
@@ -100,6 +100,8 @@ def _draw_distribution(axes: Axes, scene: Scene, name: str, series: list[_Series
     axes.set(xscale="log" if is_log else "linear", xlim=(left, right), ylim=(-0.03, 1.03), yticks=[0, 0.5, 1])
     axes.set(xlabel=shortened(f"{name}: {text}", 70), ylabel="samples below")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if is_log:
+        label_log_axis(axes.xaxis, left, right)
     axes.grid(axis="y", color=GREY, linewidth=0.5)
     if share := np.mean(np.isinf(np.concatenate([[], *(each.hi for each in series)]))) if series else 0:
         axes.set_title(f"{share:.1%} have no finite upper bound", loc="right", fontsize="small")

@@ -11,6 +11,7 @@ from monitor import InputError
 from runner.errors import RunError
 
 if TYPE_CHECKING:
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 # Okabe and Ito's blue and orange differ for every kind of colour vision, and in lightness too.
@@ -60,6 +61,16 @@ def picture(path: Path, width: float, height: float) -> Iterator["Figure"]:
         path.write_bytes(content.getvalue())
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None
+
+
+def label_log_axis(axis: "Axis", least: float, most: float) -> None:
+    """Matplotlib's own labels there are mathtext, which is switched off."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+    if most < 100 * least:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def shortened(text: str, length: int) -> str:

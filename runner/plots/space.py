@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from monitor import Verdict
 from runner.experiment.choice import Choice
 from runner.experiment.distributions import Distribution
 from runner.experiment.experiment import Drawn
-from runner.plots.picture import BLUE, INK, ORANGE, shortened
+from runner.plots.picture import BLUE, INK, ORANGE, label_log_axis, shortened
 from runner.plots.scene import CellView, Marks, Scene, laws_of
 
 COLOURS = {Verdict.VALID: BLUE, Verdict.UNSAT: ORANGE, Verdict.UNKNOWN: INK}
@@ -83,11 +83,7 @@ def _prepare_axis(axes: Axes, direction: str, name: str, laws: list[Drawn]) -> N
     if laws[0].scale == "linear":
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         return
-    # Matplotlib's own labels on a log axis are mathtext, which is switched off.
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
-    if ends[1] < 100 * ends[0]:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    label_log_axis(axis, *ends)
 
 
 def _draw_boxes(axes: Axes, marks: Marks) -> None:

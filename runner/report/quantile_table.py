@@ -29,7 +29,7 @@ def quantile_table(
     counts = sorted({tallies[cell].samples for cell in quantiles})
     samples = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
     notes = [
-        f"Each quantile is that of these {samples} samples, not of the whole distribution. "
+        f"Each quantile is that of the samples ({samples}), not of the whole distribution. "
         "Its bounds hold wherever in their enclosures the true values lie."
     ]
     if not manifest.experiment.document.properties:

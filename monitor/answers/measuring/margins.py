@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from monitor.answers.measuring.signal import Shape, Stretch, band
+from monitor.answers.measuring.signal import Band, Shape, Stretch, band
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE
 from monitor.logic.propagate import Truth, truth_at_start
@@ -23,15 +23,12 @@ _OFF_CENTRE = 0.4871
 
 
 class Cell(NamedTuple):
-    """Its bounds hold between two shares of a stretch."""
+    """Lies between two shares of a stretch."""
 
     stretch: int
     a: float
     b: float
-    low: float
-    high: float
-    blur: float
-    """The part of their distance that halving cannot remove."""
+    bounds: Band
 
 
 class Signals(NamedTuple):
@@ -56,15 +53,16 @@ def bracket(
     first_open = low if not has_low else high if not has_high else math.inf
     last_open = high if not has_high else low if not has_low else -math.inf
     for _ in range(_MAX_MARGINS):
-        a, b, enough = low, high, _tolerance(low, high, size) / 2
+        a, b = low, high
         if first_open <= last_open:
-            a, b = (low, first_open) if first_open - low > high - last_open else (last_open, high)
-            enough = max(_tolerance(a, b, size) / 4, (last_open - first_open) / 512 if has_low and has_high else 0.0)
-        margin = a + _OFF_CENTRE * (b - a)
+            below, above = first_open - low, high - last_open
+            is_below = below / _tolerance(low, first_open, size) > above / _tolerance(last_open, high, size)
+            a, b = (low, first_open) if is_below else (last_open, high)
+        margin, enough = a + _OFF_CENTRE * (b - a), _tolerance(a, b, size) / 2
         if b - a <= enough or not a < margin < b:
             break
         truth, grain, is_coarse = Truth.OPEN, (b - a) / 8, True
-        while truth == Truth.OPEN and is_coarse and grain > min(enough, b - a) / 256:
+        while truth == Truth.OPEN and is_coarse and grain > enough / 64:
             tracks, is_coarse = _tracks(signals, margin, low, high, grain)
             truth, grain = truth_at_start(clauses, tracks, now, horizon, warp), grain / 16
         if truth == Truth.OPEN:
@@ -91,13 +89,12 @@ def _cut_into_cells(signals: Signals) -> float:
         cells = [_cell(signals.chronicle, stretches, index, 0.0, 1.0) for index in range(len(stretches))]
         signals.cells.append(cells)
         for cell in cells:
-            size = max(size, -cell.low, cell.high) if cell.high < math.inf else size
+            size = max(size, -cell.bounds.low, cell.bounds.high) if cell.bounds.high < math.inf else size
     return min(2 * size, 1e307)
 
 
 def _cell(chronicle: Sequence[float], stretches: list[Stretch], index: int, a: float, b: float) -> Cell:
-    part = band(chronicle, stretches[index], a, b)
-    return Cell(index, a, b, part.low, part.high, part.middle_high - part.middle_low)
+    return Cell(index, a, b, band(chronicle, stretches[index], a, b))
 
 
 def _tracks(signals: Signals, margin: float, low: float, high: float, grain: float) -> tuple[list[Track], bool]:
@@ -111,9 +108,11 @@ def _tracks(signals: Signals, margin: float, low: float, high: float, grain: flo
         kept.clear()
         while len(pending) > 0:
             cell = pending.pop()
-            label = POSITIVE if cell.low > threshold else NEGATIVE if cell.high < threshold else ANY_SIGN
-            slack = cell.high - cell.low - cell.blur
-            if label == ANY_SIGN and slack > cell.blur / 32 and cell.b - cell.a > 2.0**-_MAX_HALVINGS:
+            lowest, highest, middle_low, middle_high = cell.bounds
+            label = POSITIVE if lowest > threshold else NEGATIVE if highest < threshold else ANY_SIGN
+            slack = highest - lowest - (middle_high - middle_low)
+            is_hopeless = not slack > 0 or middle_low + slack < threshold < middle_high - slack
+            if label == ANY_SIGN and not is_hopeless and cell.b - cell.a > 2.0**-_MAX_HALVINGS:
                 if slack > grain and len(kept) < _MAX_CELLS:
                     middle = (cell.a + cell.b) / 2
                     pending.append(_cell(signals.chronicle, stretches, cell.stretch, middle, cell.b))
@@ -123,7 +122,8 @@ def _tracks(signals: Signals, margin: float, low: float, high: float, grain: flo
             if label != track[-1].label:
                 mark(track, _start_of(stretches, cell, label != ANY_SIGN), label)
             # A cell that will always have the label of the one before it need not be looked at again.
-            if len(kept) == 0 or not (min(cell.low, kept[-1].low) > most or max(cell.high, kept[-1].high) < least):
+            before = kept[-1].bounds if len(kept) > 0 else Band(-math.inf, math.inf, 0.0, 0.0)
+            if not (min(lowest, before.low) > most or max(highest, before.high) < least):
                 kept.append(cell)
     return tracks, is_coarse
 

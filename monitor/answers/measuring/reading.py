@@ -8,7 +8,7 @@ from monitor.answers.measuring.extremes import supremum
 from monitor.answers.measuring.integrals import integral
 from monitor.answers.measuring.margins import Cell, Signals, bracket
 from monitor.answers.measuring.onsets import onset
-from monitor.answers.measuring.signal import Stretch, stretches_of
+from monitor.answers.measuring.signal import Band, Stretch, stretches_of
 from monitor.answers.measuring.window import in_phase
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.attempt import Recording
@@ -53,7 +53,7 @@ def read_measures(plan: Plan, recording: Recording, clauses: Sequence[TimedClaus
 
 def read_robustness(plan: Plan, recording: Recording, clauses: Sequence[TimedClause], found: Floats) -> None:
     chronicle, _, warp, now, horizon = recording
-    no_cells = [[Cell(0, 0.0, 0.0, 0.0, 0.0, 0.0)] for _ in range(0)]
+    no_cells = [[Cell(0, 0.0, 0.0, Band(0.0, 0.0, 0.0, 0.0))] for _ in range(0)]
     signals = Signals(chronicle, _stretches(plan, chronicle), plan.senses, no_cells)
     found[0, LOW], found[0, HIGH] = bracket(signals, clauses, now, horizon, warp)
 

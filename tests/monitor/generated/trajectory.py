@@ -23,7 +23,7 @@ class Trajectory:
 
     def __init__(self, dynamics, start, observables, horizon):
         self.start, self.reached = start, ZERO
-        self._steps = []
+        self.steps = []
         self._stretches = {}
         with decimal.localcontext(DIGITS):
             self._integrate(dynamics, dict(start), observables, horizon)
@@ -35,7 +35,7 @@ class Trajectory:
         watched = [*(state for state, _ in pairs), *map(expansion.add, observables), *expansion.kinks]
         while (
             not self._is_over(values, horizon)
-            and len(self._steps) < _MAX_STEPS
+            and len(self.steps) < _MAX_STEPS
             and max(map(abs, values.values())) < _MAX_SIZE
         ):
             for name, value in values.items():
@@ -62,7 +62,7 @@ class Trajectory:
             length = min(length, horizon - self.reached) if self.reached < horizon else length
             for kink in expansion.kinks:
                 length = _up_to_a_sign_change(kink[:_ORDER], length)
-            self._steps.append((self.reached, length, {each: series[each][:_ORDER] for each in observables}))
+            self.steps.append((self.reached, length, {each: series[each][:_ORDER] for each in observables}))
             values |= {state: horner(series[state], length) for state in dynamics}
             self.reached += length
 
@@ -72,7 +72,7 @@ class Trajectory:
     def value(self, observable, time):
         """None beyond the last step."""
         with decimal.localcontext(DIGITS):
-            for start, length, polynomials in self._steps:
+            for start, length, polynomials in self.steps:
                 if time <= start + length:
                     return horner(polynomials[observable], time - start)
         return None
@@ -99,9 +99,9 @@ class Trajectory:
             with decimal.localcontext(DIGITS):
                 self._stretches[observable] = [
                     (start, terms, *ends)
-                    for start, length, polynomials in self._steps
+                    for start, length, polynomials in self.steps
                     for terms in [_combined(observable, polynomials)]
-                    for ends in pairwise(_extrema(terms, length))
+                    for ends in pairwise(extrema(terms, length))
                 ]
         return self._stretches[observable]
 
@@ -119,13 +119,13 @@ def _combined(expression, polynomials):
 
 def _up_to_a_sign_change(terms, length):
     """A hair beyond it, so that the next step starts on the other side."""
-    for (a, first), (b, last) in pairwise(_extrema(terms, length)):
+    for (a, first), (b, last) in pairwise(extrema(terms, length)):
         if first * last < 0:
             return min(length, root(terms, a, b, last > 0) + Decimal("1e-26"))
     return length
 
 
-def _extrema(terms, length):
+def extrema(terms, length):
     """A step is a small part of the radius of convergence, so a coarse grid separates them."""
     slope = [k * term for k, term in enumerate(terms)][1:]
     rises = np.vander(_GRID * float(length), len(slope), increasing=True) @ np.array(slope, dtype=float) > 0
