@@ -25,7 +25,7 @@ def case(name, formula, state, level, horizon, samples):
 
 
 CASES = {
-    "Lorenz": case("lorenz", "G[0,15] F[0.5,6] x3 > 15", "x1", 15, 21, 1500),
+    "Lorenz": case("lorenz", "G[0,20] F[0,1] x3 > 10", "x1", 15, 21, 1500),
     "dose": case("dose", "G[0,12] blood < 9", "blood", 6, 12, 10_000),
 }
 

@@ -26,9 +26,12 @@ def _greatest(
     """A value that each solution reaches between the phases `first` and `last`, and one that none passes on [a, b]."""
     reached = seen = bound = -math.inf
     pending = [(0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)]
-    for index in range(len(stretches)):
-        if _meets(stretches, index, a, b):
-            stretch = stretches[index]
+    highest = _highest(stretches, a, b, sign)
+    for turn in range(len(stretches)):
+        # With the highest first, most of the others need no second look.
+        index = highest if turn == 0 else 0 if turn == highest else turn
+        stretch = stretches[index]
+        if _top(stretch, sign) > reached and _meets(stretches, index, a, b):
             entered, left = 1.0, 0.0
             if first <= last and _meets(stretches, index, first, last):
                 entered, left = share_of(stretch, first, True), share_of(stretch, last, False)
@@ -53,7 +56,20 @@ def _greatest(
             pending.append((index, middle, end_share, entered, left))
         else:
             bound = max(bound, part.high)
-    return reached, bound if len(stretches) > 0 and b <= stretches[-1].end else math.inf
+    return reached, max(bound, reached) if len(stretches) > 0 and b <= stretches[-1].end else math.inf
+
+
+def _highest(stretches: list[Stretch], a: float, b: float, sign: float) -> int:
+    highest, top = 0, -math.inf
+    for index in range(len(stretches)):
+        stretch = stretches[index]
+        if a <= stretch.end and stretch.start <= b and top < _top(stretch, sign) < math.inf:
+            highest, top = index, _top(stretch, sign)
+    return highest
+
+
+def _top(stretch: Stretch, sign: float) -> float:
+    return stretch.high if sign > 0 else -stretch.low
 
 
 def _meets(stretches: list[Stretch], index: int, a: float, b: float) -> bool:

@@ -45,8 +45,8 @@ def bracket(
     size = _cut_into_cells(signals)
     # Beyond all values, a greater margin changes nothing.
     low, high = -size, size
-    at_high = truth_at_start(clauses, _tracks(signals, high, low, high, math.inf)[0], now, horizon, warp)
-    at_low = truth_at_start(clauses, _tracks(signals, low, low, high, math.inf)[0], now, horizon, warp)
+    at_high = truth_at_start(clauses, _tracks(signals, high, low, high, math.inf, True)[0], now, horizon, warp)
+    at_low = truth_at_start(clauses, _tracks(signals, low, low, high, math.inf, True)[0], now, horizon, warp)
     if at_high == Truth.HOLDS or at_low == Truth.FAILS:
         return (math.inf, math.inf) if at_high == Truth.HOLDS else (-math.inf, -math.inf)
     has_low, has_high = at_low == Truth.HOLDS, at_high == Truth.FAILS
@@ -61,10 +61,12 @@ def bracket(
         margin, enough = a + _OFF_CENTRE * (b - a), _tolerance(a, b, size) / 2
         if b - a <= enough or not a < margin < b:
             break
-        truth, grain, is_coarse = Truth.OPEN, (b - a) / 8, True
+        # Mostly a peak decides, so the times of steep crossings are first left rough.
+        truth, grain, is_coarse, peaks_only = Truth.OPEN, (b - a) / 8, True, True
         while truth == Truth.OPEN and is_coarse and grain > enough / 64:
-            tracks, is_coarse = _tracks(signals, margin, low, high, grain)
-            truth, grain = truth_at_start(clauses, tracks, now, horizon, warp), grain / 16
+            tracks, is_coarse = _tracks(signals, margin, low, high, grain, peaks_only)
+            truth = truth_at_start(clauses, tracks, now, horizon, warp)
+            grain, peaks_only = grain if peaks_only else grain / 16, False
         if truth == Truth.OPEN:
             first_open, last_open = min(first_open, margin), max(last_open, margin)
         elif truth == Truth.HOLDS:
@@ -97,7 +99,9 @@ def _cell(chronicle: Sequence[float], stretches: list[Stretch], index: int, a: f
     return Cell(index, a, b, band(chronicle, stretches[index], a, b))
 
 
-def _tracks(signals: Signals, margin: float, low: float, high: float, grain: float) -> tuple[list[Track], bool]:
+def _tracks(
+    signals: Signals, margin: float, low: float, high: float, grain: float, peaks_only: bool
+) -> tuple[list[Track], bool]:
     """And whether a finer grain could tell more. No later margin lies outside [low, high]."""
     tracks, is_coarse = [[Entry(Cut(as_time(0.0), BEFORE), ANY_SIGN)] for _ in signals.cells], False
     for atom in range(len(tracks)):
@@ -113,7 +117,8 @@ def _tracks(signals: Signals, margin: float, low: float, high: float, grain: flo
             slack = highest - lowest - (middle_high - middle_low)
             is_hopeless = not slack > 0 or middle_low + slack < threshold < middle_high - slack
             if label == ANY_SIGN and not is_hopeless and cell.b - cell.a > 2.0**-_MAX_HALVINGS:
-                if slack > grain and len(kept) < _MAX_CELLS:
+                is_steep = 8 * abs(highest - middle_high - (middle_low - lowest)) < slack
+                if slack > grain and len(kept) < _MAX_CELLS and not (peaks_only and is_steep):
                     middle = (cell.a + cell.b) / 2
                     pending.append(_cell(signals.chronicle, stretches, cell.stretch, middle, cell.b))
                     pending.append(_cell(signals.chronicle, stretches, cell.stretch, cell.a, middle))

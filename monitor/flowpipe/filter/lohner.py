@@ -36,13 +36,15 @@ def expand_step(w: Workspace) -> None:
     expand(series.hull, program.instructions, program.velocities, p - 1)
 
     largest = remainder_excess = tail_excess = _lanes(0.0)
+    # A point's hull is an ulp wide, however well its centre is known.
+    width_share = WIDTH_SHARE if len(start.bend) > 0 else 0.0
     for i in range(n):
         tube[i, 0] = if_positive(w.controls.jumps[0], hull[i, 0], swept_range(hull[i], p))
         largest = _larger(tube[i, 0].magnitude, largest)
     for i in range(n):
         floor = if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
         size = _larger(tube[i, 0].magnitude, floor)
-        error_so_far = start.box[i, 0].rad + start.hull[i].rad * WIDTH_SHARE
+        error_so_far = start.box[i, 0].rad + start.hull[i].rad * width_share
         targets[i] = size * program.tolerance + error_so_far * share + _LEAST_TARGET
         tube[i, 0] = widened(tube[i, 0], targets[i] * (2 * MAX_EXCESS))
     set_clock(series.tube, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)

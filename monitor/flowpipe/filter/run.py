@@ -59,11 +59,13 @@ SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14))
 """For the verdict alone. Most points are far from their thresholds."""
 MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=1000.0))
 """For a chronicle, whose values count anywhere in a step."""
+FINELY_MEASURED = MEASURED._replace(order=26, linear_terms=12, tolerance=2.0**-74)
+"""With few states this costs little more, and spares most chaotic solutions a second pass."""
 NARROW_BOXES = Accuracy(order=14, linear_terms=10, tolerance=2.0**-54, stiff=_LOOSE)
 BROAD_BOXES = Accuracy(order=6, linear_terms=5, tolerance=2.0**-44, stiff=_LOOSE)
 """A low order makes for short steps, and on those the slopes over a broad set overestimate far less."""
 HARD_CASES = Accuracy(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
-_BROAD = 2.0**-12
+_BROAD, _FEW_STATES = 2.0**-12, 4
 _NUMBERS_AT_ONCE = 2**22
 _CHRONICLE_NUMBERS, _RECORDED_TOGETHER = 2**24, (64, 8, 1)
 _PRODUCTS_PER_READING = 2**24
@@ -87,7 +89,8 @@ def run_in_filter(
     brief = _brief(problem, schedule)._replace(slice_starts=starts, slice_ends=ends, signals=signals)
     # Each box picks its own accuracy, so that its result does not depend on the others.
     broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
-    points = SAMPLES if schedule.stops_early and not survey.shown else MEASURED if survey.reader else POINTS
+    measured = FINELY_MEASURED if layout.tape.states <= _FEW_STATES else MEASURED
+    points = SAMPLES if schedule.stops_early and not survey.shown else measured if survey.reader else POINTS
     otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else points
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
