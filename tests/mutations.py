@@ -281,6 +281,24 @@ for _name, _both in STIFF.items():
         _tests = "flowpipe/test_coarse.py", _word
         MUTATIONS[f"stiff, {_word}: {_name}"] = Mutation(f"{_folder}stiff/{_file}.py", _old, _new, _tests)
 
+MEASURES = {
+    "a band leaves out its radius": ("signal", "    spread = stretch.radius\n", "    spread = stretch.radius * 0\n"),
+    "a band has no third order": ("signal", "(abs(t1) + s3 * reach * reach) * reach", "abs(t1) * reach"),
+    "a band leaves out the wide inputs": ("signal", "spread + abs(t0), fall", "spread, fall"),
+    "a supremum needs no whole window": ("extremes", " and b <= stretches[-1].end", ""),
+    "a supremum is reached in the outer window": (
+        "extremes",
+        "sign, window.entered, window.left)",
+        "sign, window.earliest, window.latest)",
+    ),
+    "an integral leaves out the wide inputs": ("integrals", "error + abs(sums[j])", "error"),
+    "an onset is no later than it may be": ("onsets", "_first_time(surely,", "_first_time(possibly,"),
+    "an open margin holds": ("margins", "if truth == Truth.OPEN:\n", "if truth == Truth.OPEN and margin > high:\n"),
+}
+for _name, (_file, _old, _new) in MEASURES.items():
+    _tests = "answers/measuring", "flint and not generated"
+    MUTATIONS[f"measures: {_name}"] = Mutation(f"answers/measuring/{_file}.py", _old, _new, _tests)
+
 
 def run_tests(tests, folder):
     file, word = tests

@@ -69,8 +69,7 @@ def label_log_axis(axis: "Axis", least: float, most: float) -> None:
 
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
-    if most < 100 * least:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if most < 100 * least else LogLocator(numticks=6))
 
 
 def shortened(text: str, length: int) -> str:
