@@ -17,7 +17,8 @@ from monitor.logic.tracks import Entry, Track, mark
 from monitor.logic.warp import Warp
 from monitor.signs.recording import as_time, instant
 
-_MAX_MARGINS, _MAX_CELLS, _MAX_HALVINGS = 300, 2**18, 44
+_MAX_MARGINS, _MAX_HALVINGS, _SPARE_CELLS, _CELLS_PER_STRETCH = 300, 44, 2048, 128
+_BLUR_SHARE, _LARGEST = 2.0**-30, 1e307
 _OFF_CENTRE = 0.4871
 """Round margins would often hit the robustness exactly."""
 
@@ -48,7 +49,8 @@ def bracket(
     at_high = truth_at_start(clauses, _tracks(signals, high, low, high, math.inf, True)[0], now, horizon, warp)
     at_low = truth_at_start(clauses, _tracks(signals, low, low, high, math.inf, True)[0], now, horizon, warp)
     if at_high == Truth.HOLDS or at_low == Truth.FAILS:
-        return (math.inf, math.inf) if at_high == Truth.HOLDS else (-math.inf, -math.inf)
+        beyond = math.inf if size < _LARGEST else size
+        return (beyond, math.inf) if at_high == Truth.HOLDS else (-math.inf, -beyond)
     has_low, has_high = at_low == Truth.HOLDS, at_high == Truth.FAILS
     first_open = low if not has_low else high if not has_high else math.inf
     last_open = high if not has_high else low if not has_low else -math.inf
@@ -85,14 +87,14 @@ def _tolerance(low: float, high: float, size: float) -> float:
 
 
 def _cut_into_cells(signals: Signals) -> float:
-    """Returns a number beyond all finite bounds."""
+    """Returns a number beyond all finite bounds, or else the largest that is tried."""
     size = 1e-100
     for stretches in signals.stretches:
         cells = [_cell(signals.chronicle, stretches, index, 0.0, 1.0) for index in range(len(stretches))]
         signals.cells.append(cells)
         for cell in cells:
             size = max(size, -cell.bounds.low, cell.bounds.high) if cell.bounds.high < math.inf else size
-    return min(2 * size, 1e307)
+    return min(2 * size, _LARGEST)
 
 
 def _cell(chronicle: Sequence[float], stretches: list[Stretch], index: int, a: float, b: float) -> Cell:
@@ -110,15 +112,17 @@ def _tracks(
         least, most = (min(sense * low, sense * high), max(sense * low, sense * high)) if sense else (0.5, 0.5)
         pending, kept = signals.cells[atom][::-1], signals.cells[atom]
         kept.clear()
+        room = _SPARE_CELLS + _CELLS_PER_STRETCH * len(stretches)
         while len(pending) > 0:
             cell = pending.pop()
             lowest, highest, middle_low, middle_high = cell.bounds
             label = POSITIVE if lowest > threshold else NEGATIVE if highest < threshold else ANY_SIGN
-            slack = highest - lowest - (middle_high - middle_low)
-            is_hopeless = not slack > 0 or middle_low + slack < threshold < middle_high - slack
+            blur = middle_high - middle_low
+            slack = highest - lowest - blur
+            is_hopeless = not slack > _BLUR_SHARE * blur or middle_low + slack < threshold < middle_high - slack
             if label == ANY_SIGN and not is_hopeless and cell.b - cell.a > 2.0**-_MAX_HALVINGS:
                 is_steep = 8 * abs(highest - middle_high - (middle_low - lowest)) < slack
-                if slack > grain and len(kept) < _MAX_CELLS and not (peaks_only and is_steep):
+                if slack > grain and len(kept) + len(pending) < room and not (peaks_only and is_steep):
                     middle = (cell.a + cell.b) / 2
                     pending.append(_cell(signals.chronicle, stretches, cell.stretch, middle, cell.b))
                     pending.append(_cell(signals.chronicle, stretches, cell.stretch, cell.a, middle))

@@ -53,3 +53,16 @@ def test_an_undefined_stretch_leaves_one_side_open(arithmetic):
     low, high = bounds(CLOCK, "F[0,2] log(1 - x) > -1", arithmetic)
     assert 1 - 1e-6 < low <= 1
     assert high == math.inf
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_huge_robustness_is_not_called_infinite(sign, arithmetic):
+    low, high = bounds(CLOCK, f"G[0,1] {sign}e300*(2e7 + 0*x) > 0", arithmetic)
+    assert low <= sign * 2e307 <= high
+
+
+@pytest.mark.parametrize(("rate", "formula", "most"), [("-x", "G[0,1] x > 0", math.exp(-1)), ("1", "x > 0", 1)])
+def test_a_box_whose_edge_lies_on_the_threshold(rate, formula, most, arithmetic):
+    low, high = bounds(Model({"x": rate}, {"x": (0, 1)}), formula, arithmetic)
+    assert -0.01 < low <= 0
+    assert most <= high < most + 0.01
