@@ -37,13 +37,13 @@ def per_sample(experiment, samples, **options):
         started = time.perf_counter()
         rows = runner.sweep(experiment, samples=count, workers=1, progress=False, **options)
         seconds.append(time.perf_counter() - started)
-    assert (rows["verdict"] == "Valid").mean() > 0.95
+    assert "properties" not in experiment or (rows["verdict"] == "Valid").mean() > 0.95
     assert "robustness_lo" not in rows or (rows["robustness_hi"] - rows["robustness_lo"]).max() < 1e-6
     return (seconds[1] - seconds[0]) / samples
 
 
 def main():
-    print("| model | the verdict | with four measures | with robustness |\n|---|--:|--:|--:|")
+    print("| model | the verdict | four measures | both | verdict and robustness |\n|---|--:|--:|--:|--:|")
     for name, (experiment, measures, samples) in CASES.items():
         measured = experiment | {"measures": measures}
         runner.sweep(measured, samples=1, robustness=True, workers=1, progress=False)
@@ -51,6 +51,7 @@ def main():
             alone, *others = median(
                 (
                     per_sample(experiment, samples),
+                    per_sample({key: measured[key] for key in measured if key != "properties"}, samples),
                     per_sample(measured, samples),
                     per_sample(experiment, samples, robustness=True),
                 )

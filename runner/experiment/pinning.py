@@ -18,7 +18,10 @@ from runner.experiment.choice import Choice
 from runner.experiment.distributions import Floats
 from runner.experiment.numbers import Number
 
-_WORK = ("steps", "crossings", "seconds", "integrate_seconds", "search_zero_seconds", "propagate_seconds")
+_WORK = [
+    Result._fields.index(name)
+    for name in ("steps", "crossings", "seconds", "integrate_seconds", "search_zero_seconds", "propagate_seconds")
+]
 
 
 class Pinned(NamedTuple):
@@ -70,7 +73,10 @@ def measure_choices(
 
 
 def with_work_of(result: Result, other: Result) -> Result:
-    return result._replace(**{name: getattr(result, name) + getattr(other, name) for name in _WORK})
+    fields = list(result)
+    for place in _WORK:
+        fields[place] += other[place]  # type: ignore[operator]
+    return Result._make(fields)
 
 
 @lru_cache(maxsize=128)

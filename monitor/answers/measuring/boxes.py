@@ -24,8 +24,8 @@ from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.verdicts import Result
 
-_RELATIVE, _NEAR_ZERO, _MARGIN, _LEAST = 4e-9, 1e-11, 4e-7, 1e-130
-_WORTH_FLINT, _NO_DIGITS = 2.5, 1e5
+_RELATIVE, _NEAR_ZERO, _MARGIN, _LEAST = 8e-9, 1e-11, 4e-7, 1e-130
+_WORTH_FLINT, _NO_DIGITS = 1.25, 1e5
 """So many times too wide."""
 _CORNER_INPUTS, _MOST_PIECES, _PATIENCE = 3, 512, 4
 _EXHAUSTED = (Ending.OUT_OF_STEPS, Ending.OUT_OF_TIME, Ending.ENOUGH)
@@ -84,6 +84,7 @@ class _Measuring:
         self._gauge, self._settings, self._box, self._overhang = gauge, settings, box, overhang
         self._job = Job(gauge, settings, schedule, gauge.survey)
         self._endings: set[Ending] = set()
+        self._tolerance = _margin_tolerance if isinstance(gauge, Robustness) else _measure_tolerance
 
     def plan(self) -> Generator[Request, list[Attempt], Measured]:
         (read,) = yield from self._read([self._box])
@@ -107,16 +108,13 @@ class _Measuring:
             self._endings.add(attempt.ending)
         return reads
 
-    def _tolerance(self, low: float, high: float, size: float) -> float:
-        if isinstance(self._gauge, Robustness):
-            return max(_MARGIN, 1e-12 * max(low, -high))
-        # Zero has no digits to get right.
-        return _RELATIVE * max(low, -high) if low > 0 or high < 0 else _NEAR_ZERO * size + _LEAST
-
     def _excess(self, found: Floats) -> float:
         """The widths, over those wanted of a point."""
-        rows = ((low, high, size) for low, high, size in found.tolist() if low != high)
-        return max(((high - low) / (self._tolerance(low, high, size) + 1e-320) for low, high, size in rows), default=0)
+        excess = 0.0
+        for low, high, size in found.tolist():
+            if low != high:
+                excess = max(excess, (high - low) / (self._tolerance(low, high, size) + 1e-320))
+        return excess
 
     def _sharpened(self, read: _Read) -> Generator[Request, list[Attempt], Floats]:
         found, settings = read.found, self._settings
@@ -188,6 +186,15 @@ class _Measuring:
         with np.errstate(invalid="ignore", over="ignore"):
             beyond = [np.fmax(low - each.found[:, LOW], each.found[:, HIGH] - high) / targets for each in pieces]
         return [float(np.fmax.reduce(each, initial=0)) for each in beyond]
+
+
+def _margin_tolerance(low: float, high: float, _size: float) -> float:
+    return max(_MARGIN, 1e-12 * low, -1e-12 * high)
+
+
+def _measure_tolerance(low: float, high: float, size: float) -> float:
+    """Zero has no digits to get right."""
+    return _RELATIVE * low if low > 0 else -_RELATIVE * high if high < 0 else _NEAR_ZERO * size + _LEAST
 
 
 def _is_thin(box: Piece) -> bool:

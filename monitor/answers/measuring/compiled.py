@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.answers.measuring import extremes, integrals, margins, onsets, reading, signal, window
+from monitor.answers.measuring import extremes, integrals, landmarks, margins, onsets, reading, signal, window
 from monitor.answers.measuring.reading import Plan, read_measures, read_robustness
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled_kernel
@@ -20,7 +20,7 @@ _NOTICE = "Compiling the reader of {}. This happens once per installation and ta
 
 log = logging.getLogger(__name__)
 
-share(signal, window, extremes, integrals, onsets, margins, reading)
+share(signal, window, extremes, integrals, onsets, landmarks, margins, reading)
 
 
 @compiled_kernel

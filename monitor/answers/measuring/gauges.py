@@ -114,6 +114,8 @@ class Measures(Gauge):
         return [(min(c.opens[0] for c in each), max(c.closes[1] for c in each)) for each in users]
 
     def in_time(self, found: Floats, low: Sequence[float], high: Sequence[float]) -> Floats:
+        if self.ticks == 1 and -math.inf not in found[:, LOW].tolist():
+            return found
         for row, (operator, clause, _) in enumerate(self._measures):
             if operator in (Operator.FIRST, Operator.INTEGRAL) and self.ticks != 1:
                 for end, rounded in ((LOW, float_below), (HIGH, float_above)):

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from monitor.answers.measuring.landmarks import landmarks
 from monitor.answers.measuring.signal import Band, Shape, Stretch, band
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE
@@ -54,6 +55,7 @@ def bracket(
     has_low, has_high = at_low == Truth.HOLDS, at_high == Truth.FAILS
     first_open = low if not has_low else high if not has_high else math.inf
     last_open = high if not has_high else low if not has_low else -math.inf
+    guesses = _guesses(signals, size)
     for _ in range(_MAX_MARGINS):
         a, b = low, high
         if first_open <= last_open:
@@ -63,12 +65,15 @@ def bracket(
         margin, enough = a + _OFF_CENTRE * (b - a), _tolerance(a, b, size) / 2
         if b - a <= enough or not a < margin < b:
             break
+        guess = _nearest(guesses, margin, a, b)
+        if first_open > last_open and guess < math.inf:
+            margin, enough = guess, _tolerance(guess, guess, size) / 2
         # Mostly a peak decides, so the times of steep crossings are first left rough.
-        truth, grain, is_coarse, peaks_only = Truth.OPEN, (b - a) / 8, True, True
+        truth, grain, is_coarse, peaks_only = Truth.OPEN, enough / 16, True, True
         while truth == Truth.OPEN and is_coarse and grain > enough / 64:
             tracks, is_coarse = _tracks(signals, margin, low, high, grain, peaks_only)
             truth = truth_at_start(clauses, tracks, now, horizon, warp)
-            grain, peaks_only = grain if peaks_only else grain / 16, False
+            grain, peaks_only = (b - a) / 8 if peaks_only else grain / 16, False
         if truth == Truth.OPEN:
             first_open, last_open = min(first_open, margin), max(last_open, margin)
         elif truth == Truth.HOLDS:
@@ -78,6 +83,25 @@ def bracket(
         if last_open < low or high < first_open:
             first_open, last_open = math.inf, -math.inf
     return low if has_low else -math.inf, high if has_high else math.inf
+
+
+def _guesses(signals: Signals, size: float) -> list[float]:
+    """The robustness is often a value of some signal at a turn or an end. These margins lie just beside those."""
+    guesses = [0.0 for _ in range(0)]
+    for atom in range(len(signals.stretches)):
+        if signals.senses[atom] != 0:
+            for value in landmarks(signals.chronicle, signals.stretches[atom]):
+                aside = _tolerance(value, value, size) / 5
+                guesses.append(signals.senses[atom] * value - aside)
+                guesses.append(signals.senses[atom] * value + aside)
+    return guesses
+
+
+def _nearest(guesses: list[float], margin: float, low: float, high: float) -> float:
+    nearest = math.inf
+    for guess in guesses:
+        nearest = guess if low < guess < high and abs(guess - margin) < abs(nearest - margin) else nearest
+    return nearest
 
 
 def _tolerance(low: float, high: float, size: float) -> float:
