@@ -1,5 +1,6 @@
 """The generated tests draw all that the language has, so a construct cannot be added and go untested."""
 
+import random
 import re
 from decimal import Decimal
 from itertools import product
@@ -11,6 +12,7 @@ from lark import Lark
 from monitor.language import events, parser, tables
 from monitor.language.calls import CALLS
 from tests.monitor.generated.cross_checks import cases
+from tests.monitor.generated.measures import Measure
 from tests.monitor.generated.scenario import Scenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
 
@@ -46,7 +48,9 @@ def smooth():
 
 @pytest.fixture(scope="module")
 def texts(smooth, switched):
-    return texts_in([[case.text, case.arguments] for case in smooth + switched])
+    rng = random.Random(0)
+    measures = [Measure.drawn(case.scenario, 0, rng).text(rng) for case in smooth[:100]]
+    return texts_in([measures, [[case.text, case.arguments] for case in smooth + switched]])
 
 
 def spellings(pattern):

@@ -30,7 +30,7 @@ class Measure(NamedTuple):
         return cls(operator, b if operator == "at" else a, b, operand)
 
     def text(self, rng):
-        window = ",".join(map(spell, [self.b] if self.operator == "at" else [self.a, self.b]))
+        window = rng.choice(",:").join(map(spell, [self.b] if self.operator == "at" else [self.a, self.b]))
         return f"{self.operator}[{window}] {spell(self.operand, rng)}"
 
     def fits(self, scenario, point, low, high):

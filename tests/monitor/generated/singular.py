@@ -37,7 +37,7 @@ class Reclocked(Trajectory):
         rates = {name: _replaced(rate, meanings) for name, rate in (rates | {"root": speed, "time": pace}).items()}
         followed = ["time", *(_replaced(each, meanings) for each in observables)]
         super().__init__(rates, start | {"root": ZERO, "time": ZERO}, followed, horizon)
-        self.reached = self._time_at(self.reached) if self._steps else ZERO
+        self.reached = self._time_at(self.reached) if self.steps else ZERO
 
     def _is_over(self, values, horizon):
         return values["time"] >= horizon
@@ -47,7 +47,7 @@ class Reclocked(Trajectory):
 
     def value(self, observable, time):
         with decimal.localcontext(DIGITS):
-            for _, length, polynomials in self._steps:
+            for _, length, polynomials in self.steps:
                 first, *others = polynomials["time"]
                 if time <= horner(polynomials["time"], length):
                     phase = root([first - time, *others], ZERO, length, True)

@@ -74,8 +74,8 @@ def test_an_expression_that_is_faster_than_the_states_is_tight_too(traced):
 
 def test_more_bits_are_taken_where_doubles_lose_the_solution(traced):
     # It stays on the stable manifold of a saddle, from which each rounding error grows as e^t.
-    found = traced(Model({"x": "y", "y": "x"}, {"x": "1/3", "y": "-1/3"}), "1 25")
-    assert_bounds(found, "x", [mp.exp(-1) / 3, mp.exp(-25) / 3])
+    found = traced(Model({"x": "y", "y": "x"}, {"x": "1/3", "y": "-1/3"}), "1 35")
+    assert_bounds(found, "x", [mp.exp(-1) / 3, mp.exp(-35) / 3])
     assert found.arithmetic == "flint"
 
 
