@@ -211,3 +211,17 @@ def test_a_bad_measure_is_refused(text, cause):
 def test_a_measure_is_no_formula():
     with pytest.raises(InputError, match="stands by itself"):
         Problem(CIRCLE, "max[0,1] x < 1")
+
+
+def test_a_flowpipe_that_ends_early_bounds_a_peak_only_from_below(arithmetic):
+    gauge = Measures(Model({"x": "x^2"}, {"x": 1}), {"peak": "max[0,2] t"})
+    (found,) = measure_boxes(gauge, [[]], [[]], Settings(arithmetic=arithmetic, max_bits=64))
+    assert 0.9 < found.low[0] <= 1
+    assert found.high[0] == math.inf
+
+
+def test_a_peak_need_not_be_reached_in_the_longest_window_of_a_box(arithmetic):
+    gauge = Measures(Model({"x": "1"}, {"x": 0}, {"k": (1, 2)}), {"peak": "max[0,k] x"})
+    (found,) = measure_boxes(gauge, [[1]], [[2]], Settings(arithmetic=arithmetic, max_pieces=1))
+    assert 0.999 < found.low[0] <= 1
+    assert 2 <= found.high[0] < 2.001
