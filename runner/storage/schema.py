@@ -36,7 +36,7 @@ def schema_of(manifest: Manifest) -> pa.Schema:
         columns |= {"width": "float64", "sample": "int64"}
     for name in experiment.inputs:
         point = [name] if sweep and name in experiment.drawn else []
-        columns |= dict.fromkeys([*point, f"{name}_lo", f"{name}_hi"], "float64")
+        columns |= dict.fromkeys([*point, *bound_columns([name])], "float64")
     columns |= VERDICT_COLUMNS | dict.fromkeys(bound_columns(manifest.quantities), "float64")
     if not sweep:
         columns |= {"probability": "float64", "next_split": "string"}
