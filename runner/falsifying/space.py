@@ -1,7 +1,7 @@
 """The ranges of a cell's values, as the unit cube."""
 
 from collections.abc import Sequence
-from decimal import Context
+from decimal import Context, Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +15,7 @@ from runner.experiment.numbers import Number
 from runner.experiment.sampler import Boxes
 
 _TAIL = 1e-9
-_DIGITS = (3, 4, 5, 6, 8, 10, 13, 17)
+_DIGITS, _ALL_DIGITS = (3, 4, 5, 6, 8, 10, 13, 17), 800
 
 Point = dict[str, tuple[Bounds, Number]]
 """Each value exactly, and as `--set` takes it."""
@@ -63,6 +63,10 @@ def _values(law: Distribution, units: Floats) -> tuple[Floats, Floats]:
     return values.clip(first, last), values.clip(first, last)
 
 
+def _nearest(value: Fraction, digits: int) -> Decimal:
+    return Context(digits).divide(*value.as_integer_ratio())
+
+
 def _spelt(law: Distribution, lo: float, hi: float, digits: int | None) -> tuple[Bounds, Number]:
     if isinstance(law, Choice):
         (option,) = law.held(lo, hi)
@@ -70,9 +74,11 @@ def _spelt(law: Distribution, lo: float, hi: float, digits: int | None) -> tuple
     low, high = law.ends()
     value = (low[1] + high[0]) / 2 if lo < hi and low and high else Fraction(lo)
     least, most = (low[1], high[0]) if low and high else map(Fraction, _values(law, np.array([0.0, 1.0]))[0].tolist())
-    nearest = Context(digits or 800).divide(*value.as_integer_ratio())
-    candidates = (nearest, round_down(value, digits or 800), round_up(value, digits or 800))
-    decimal = next(
-        (each for each in candidates if least <= each <= most), Context(800).divide(*value.as_integer_ratio())
+    # A narrow range may hold no decimal of so few digits.
+    candidates = (
+        each
+        for count in (*(n for n in _DIGITS if digits and n >= digits), _ALL_DIGITS)
+        for each in (_nearest(value, count), round_down(value, count), round_up(value, count))
     )
+    decimal = next((each for each in candidates if least <= each <= most), _nearest(value, _ALL_DIGITS))
     return (Fraction(decimal), Fraction(decimal)), decimal

@@ -77,6 +77,13 @@ def test_each_kind_of_value_is_searched(client, value, formula, least, most):
     assert least <= found["point"]["u"] <= most if least else found["point"] == {}
 
 
+def test_a_narrow_range_gets_only_the_digits_that_it_needs(client):
+    tables = ramp(parameters={"u": {"uniform": [0.12345671, 0.12345679]}})
+    (found,) = runner.falsify(tables, client, budget=2)
+    assert found["found"]
+    assert 0.12345671 <= found["point"]["u"] == round(found["point"]["u"], 8) <= 0.12345679
+
+
 def test_an_endless_range_is_cut(client):
     tables = ramp(parameters={"u": {"exponential": {"rate": 1}}}, properties={"p": "F[1,1] x < 21"})
     (found,) = runner.falsify(tables, client, budget=300, arithmetic="auto")
