@@ -26,11 +26,17 @@ CASES = {
     "a pulse": ({"y": "1/(1 + 25*(t - 1)^2)"}, [0], lambda t, k: [(atan(5 * (t - 1)) + atan(5)) / 5]),
     "a curved rate": ({"y": "k^2"}, [0], lambda t, k: [k * k * t]),
     "a varying rate": ({"y": "-(t - 1)^4*y"}, [1], lambda t, k: [exp(-((t - 1) ** 5 + 1) / 5)]),
+    "a steep rate": ({"y": "-12*(t - 1)^3*y"}, [1], lambda t, k: [exp(3 - 3 * (t - 1) ** 4)]),
     "a wavy rate": ({"y": "sin(9*t)*y"}, ["k^2"], lambda t, k: [k * k * exp((1 - cos(9 * t)) / 9)]),
     "a growing error": ({"y": "y"}, ["k^2"], lambda t, k: [k * k * exp(t)]),
     "a turning error": ({"y": "2*z", "z": "-2*y"}, [0, "k^2"], lambda t, k: [k * k * sin(2 * t), k * k * cos(2 * t)]),
     "an error that feeds on itself": ({"y": "6*y^2"}, ["k^2"], lambda t, k: [k * k / (1 - 6 * k * k * t)]),
     "a forced, growing error": ({"y": "y + k^2"}, [0], lambda t, k: [k * k * (exp(t) - 1)]),
+    "an error that outruns its guess": (
+        {"y": "z^2", "z": "k^2*t^4"},
+        [0, 0],
+        lambda t, k: [k**4 * t**11 / 275, k * k * t**5 / 5],
+    ),
     "many steps": ({"y": "k^2", "z": "cos(200*t)"}, [0, 0], lambda t, k: [k * k * t, sin(200 * t) / 200]),
 }
 EXCHANGE = "1e4*(a - b - k^2*t)"
@@ -42,10 +48,15 @@ def exchanged(t, k):
     return [1 + half_gap, 1 - half_gap]
 
 
+@pytest.fixture
+def tolerances():
+    return COARSE
+
+
 @pytest.fixture(params=LEVELS)
-def level(request, monkeypatch):
-    monkeypatch.setattr(run, "BROAD_BOXES", run.BROAD_BOXES._replace(stiff=COARSE))
-    monkeypatch.setattr(stiffness, "on_flint", lambda _: (stiffness.DEGREE, COARSE))
+def level(request, monkeypatch, tolerances):
+    monkeypatch.setattr(run, "BROAD_BOXES", run.BROAD_BOXES._replace(stiff=tolerances))
+    monkeypatch.setattr(stiffness, "on_flint", lambda _: (stiffness.DEGREE, tolerances))
     with mpmath.workdps(40):
         yield LEVELS[request.param]
 
@@ -70,6 +81,13 @@ def test_beside_a_fast_reaction(name, level):
     dynamics, initial, solution = CASES[name]
     dynamics = dynamics | {"a": f"-{EXCHANGE}", "b": EXCHANGE}
     assert_holds(dynamics, [*initial, 1, 1], dynamics, lambda t, k: solution(t, k) + exchanged(t, k), level)
+
+
+@pytest.mark.parametrize("tolerances", [COARSE._replace(end=2.0**-36)], ids=["sharp"])
+@pytest.mark.parametrize("name", ["a pulse", "a steep rate"])
+def test_with_little_error_assumed(name, level):
+    """A loose target is also assumed of the clock, whose remainder of order 2 then hides the smaller terms."""
+    test_beside_a_fast_state(name, level)
 
 
 def test_a_curved_expression(level):
