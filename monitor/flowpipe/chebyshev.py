@@ -23,7 +23,8 @@ class Basis:
     def __init__(self, count: int) -> None:
         self.count = count
         self.polynomials = [arb_poly(fmpz_poly.chebyshev_t(k)) for k in range(count)]
-        self.nodes = [arb.cos_pi_fmpq(fmpq(2 * i + 1, 2 * count)) for i in range(count)]
+        self.nodes = [sign * arb.cos_pi_fmpq(fmpq(i, 2 * count)) for i in range(1, count, 2) for sign in (1, -1)]
+        """Each is followed by its negative. The count is even."""
         self.values = self.at(self.nodes)
         self.slopes = arb_mat([[p.derivative()(u) for p in self.polynomials] for u in self.nodes])
         columns = enumerate(self.values.transpose().tolist())

@@ -139,16 +139,22 @@ def smaller(a: Lanes, b: Lanes | float) -> Lanes:
 
 def across(x: Lanes, combine: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
     """All lanes combined, in pairs and then pairs of pairs."""
-    indices = _vector(ir.IntType(32))
-    for place in reversed(range(indices.count.bit_length() - 1)):
-        partners = ir.Constant(indices, [lane ^ 1 << place for lane in range(indices.count)])
-        x = combine(x, Lanes(_builder().shuffle_vector(x.value, x.value, partners)))
+    for place in reversed(range(_emitting[-1][1].bit_length() - 1)):
+        x = combine(x, swapped(x, 1 << place))
     return x
 
 
-def backwards(x: Lanes) -> Lanes:
+def swapped(x: Lanes, distance: int = 1) -> Lanes:
+    """Each lane changes places with its partner. The distance is a power of two."""
     indices = _vector(ir.IntType(32))
-    return Lanes(_builder().shuffle_vector(x.value, x.value, ir.Constant(indices, [*range(indices.count)][::-1])))
+    partners = ir.Constant(indices, [lane ^ distance for lane in range(indices.count)])
+    return Lanes(_builder().shuffle_vector(x.value, x.value, partners))
+
+
+def alternating() -> Lanes:
+    """1, -1, 1, -1, ..."""
+    vector = _vector(ir.DoubleType())
+    return Lanes(ir.Constant(vector, [(-1.0) ** lane for lane in range(vector.count)]))
 
 
 def power_of_two(exponent: Lanes) -> Lanes:

@@ -189,3 +189,24 @@ def read(_typing: Any, table: TableType, index: Any, lane: Any) -> Any:
         return builder.load(builder.gep(address, [values[2]]))
 
     return types.float64(table, index, types.int64), emit
+
+
+@intrinsic
+def read_pair(_typing: Any, table: TableType, index: Any, lane: Any) -> Any:
+    """This lane and the next of `table[index]`, in a table of `Lanes`, repeated to fill a pack."""
+
+    def emit(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
+        address = builder.gep(_locate(context, builder, call, values)[0], [values[2]])
+        pair = builder.load(builder.bitcast(address, ir.VectorType(ir.DoubleType(), 2).as_pointer()), align=8)
+        turns = ir.Constant(ir.VectorType(ir.IntType(32), table.width), [0, 1] * (table.width // 2))
+        return pack_array(builder, [builder.shuffle_vector(pair, pair, turns)])
+
+    return PackType(table.kind, table.width)(table, index, types.int64), emit
+
+
+@intrinsic
+def first_half(_typing: Any, table: TableType) -> Any:
+    """The same table, with only the first half of each pack's lanes."""
+    return TableType(table.kind, table.axes, table.width // 2)(table), lambda _context, _builder, _call, values: values[
+        0
+    ]

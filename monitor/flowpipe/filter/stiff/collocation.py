@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from monitor.arithmetic.balls import exact, like, plus_product
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.tables import read
+from monitor.arithmetic.simd.tables import first_half, read
 from monitor.flowpipe.filter.stiff.constants import Grid
 from monitor.flowpipe.filter.stiff.gauss import factor, solve
 from monitor.flowpipe.filter.stiff.vectors import spread, times_plus
@@ -106,7 +106,7 @@ def _linearize(program: Program, path: Path, stages: Grid) -> None:
 def _correct(path: Path, polynomial: int) -> float:
     """Returns the size of the change."""
     change = 0.0
-    solve(path.matrix, path.residual)
+    solve(first_half(path.residual), path.matrix)
     for i in range(len(path.scale)):
         for k in range(DEGREE):
             term = read(path.residual, i, k)

@@ -41,6 +41,7 @@ class Constants(NamedTuple):
     values: Table
     slopes: Table
     interpolation: Table
+    """These three are halved, for `by_pairs`."""
     aliasing: Table
     monomials: Table
     halves: Table
@@ -68,19 +69,17 @@ def build_constants() -> Constants:
             first, second, lost = basis.halves(level + 1, bool(is_shortest))
             bound = np.nextafter(_columns(lost), np.inf) + 2.0**-100
             halves.array[level + 1, is_shortest, :, :, 0] = _columns(first), _columns(second), bound
-        matrices = basis.values, basis.slopes, basis.interpolation, basis.aliasing, basis.monomials
-        values, slopes, interpolation, aliasing, monomials = (_rounded(_columns(matrix)) for matrix in matrices)
         return Constants(
             grid(stages + stages[-1:] * (LANES - DEGREE)),
             grid(basis.nodes),
             _enclosing(Ball, np.array([[(part + 1) / 2 for part in parts(LANES)]])),
             _enclosing(Ball, over_parts.transpose(0, 2, 1)),
             _rounded(np.arange(LANES, dtype=float)[None]),
-            values,
-            slopes,
-            interpolation,
-            aliasing,
-            monomials,
+            _rounded(_in_pairs(basis.values)),
+            _rounded(_in_pairs(basis.slopes)),
+            _rounded(_columns(basis.interpolation)[::2]),
+            _rounded(_columns(basis.aliasing)),
+            _rounded(_columns(basis.monomials)),
             halves,
             float_bounds(basis.lebesgue)[1],
             float_bounds(basis.node_product)[1],
@@ -90,6 +89,11 @@ def build_constants() -> Constants:
 def _columns(matrix: arb_mat) -> Floats:
     """Each entry is within an ulp, or within 2^-100. Whole numbers are exact."""
     return np.array([float(x) for x in matrix.entries()]).reshape(LANES, LANES).T
+
+
+def _in_pairs(matrix: arb_mat) -> Floats:
+    """By pair of polynomials: at each positive node, the even one's entry and then the odd one's."""
+    return _columns(matrix)[:, ::2].reshape(-1, 2, LANES // 2).swapaxes(1, 2).reshape(-1, LANES)
 
 
 def _rounded(rows: Floats) -> Table:

@@ -4,7 +4,7 @@ A block couples two states. It is a table of its columns, each with the stages i
 """
 
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.tables import Table, read, write
+from monitor.arithmetic.simd.tables import Table, first_half, read, write
 from monitor.flowpipe.filter.stiff.patterns import Blocks
 from monitor.flowpipe.filter.stiff.vectors import spread, times_plus
 from monitor.flowpipe.stiffness import DEGREE
@@ -13,21 +13,22 @@ from monitor.flowpipe.stiffness import DEGREE
 @compiled
 def factor(matrix: Blocks) -> None:
     """In place. Each diagonal block becomes its inverse."""
-    blocks, places, spare = matrix.blocks, matrix.places, matrix.spare
+    blocks, places, spare = first_half(matrix.blocks), matrix.places, first_half(matrix.spare)
     for k in matrix.order:
         _invert(blocks[places[k, k]], spare)
         for i in matrix.below[k, 1 : 1 + matrix.below[k, 0]]:
             multiplier = blocks[places[i, k]]
             for column in range(DEGREE):
-                spare[column], multiplier[column] = multiplier[column], spread(0.0)
+                spare[column], multiplier[column] = multiplier[column], multiplier[column] * 0.0
             _add_product(multiplier, spare, blocks[places[k, k]], 1.0)
             for j in matrix.right[k, 1 : 1 + matrix.right[k, 0]]:
                 _add_product(blocks[places[i, j]], multiplier, blocks[places[k, j]], -1.0)
 
 
 @compiled
-def solve(matrix: Blocks, vector: Table) -> None:
-    blocks, places = matrix.blocks, matrix.places
+def solve(vector: Table, matrix: Blocks) -> None:
+    """The vector has half the lanes."""
+    blocks, places = first_half(matrix.blocks), matrix.places
     for k in matrix.order:
         for i in matrix.below[k, 1 : 1 + matrix.below[k, 0]]:
             _subtract_image(vector, i, blocks[places[i, k]], k)

@@ -6,13 +6,13 @@ from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.flowpipe.filter.stiff.collocation import evaluate, follow
 from monitor.flowpipe.filter.stiff.constants import Constants
-from monitor.flowpipe.filter.stiff.vectors import most, spread, transformed, up
+from monitor.flowpipe.filter.stiff.vectors import by_pairs, folded, most, spread, up
 from monitor.flowpipe.filter.stiff.workspace import Generator, Path, Stiff
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.stiffness import DEGREE
 
 _ROUNDING = 600 * 2.0**-53
-"""Of an interpolation: each of 16 coefficients sums 16 values with weights up to 1/8, in 17 roundings."""
+"""Of an interpolation: each of 16 coefficients sums 16 values with weights up to 1/8, in under 17 roundings."""
 
 
 @compiled
@@ -62,8 +62,8 @@ def fit_generator(s: Stiff) -> None:
 @compiled
 def _fit(constants: Constants, generator: Generator, row: int, column: int, values: Ball, top: Ball) -> None:
     terms = generator.terms[row]
-    terms[column] = values.mid
-    terms[column] = transformed(constants.interpolation, terms, column)
+    terms[column] = folded(values.mid)
+    terms[column] = by_pairs(constants.interpolation, terms, column)
     generator.cuts[row, column] = constants.node_product * most(top.magnitude)
     generator.roundings[row, column] = up(constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid)))
 

@@ -8,7 +8,18 @@ from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes
 from monitor.arithmetic.simd.tables import Table, write
 from monitor.flowpipe.filter.stiff.constants import Constants
-from monitor.flowpipe.filter.stiff.vectors import by_parity, mirrored, spread, times_plus, total, transformed
+from monitor.flowpipe.filter.stiff.vectors import (
+    at_nodes,
+    by_pairs,
+    by_parity,
+    folded,
+    mirrored,
+    slopes_at_nodes,
+    spread,
+    times_plus,
+    total,
+    transformed,
+)
 from monitor.flowpipe.filter.stiff.workspace import Generator, Ladder, Stiff
 
 _MAX_TERMS = 24
@@ -47,7 +58,7 @@ def lowest_rung(constants: Constants, generator: Generator, ladder: Ladder, leve
     linear_rounding = (constants.numbers[0] * constants.numbers[0] * tau + 0.125) * ladder.rounding
     for j in range(len(sources)):
         for i in sources[j, 1 : 1 + sources[j, 0]]:
-            generator.values[i, j] = transformed(constants.values, generator.terms[i], j)
+            generator.values[i, j] = at_nodes(constants.values, generator.terms[i], j)
     for i in range(n):
         columns, rung, sizes = ladder.reached[i, 1 : 1 + ladder.reached[i, 0]], ladder.rungs[levels, i], ladder.sizes[i]
         for j in range(n):
@@ -57,15 +68,15 @@ def lowest_rung(constants: Constants, generator: Generator, ladder: Ladder, leve
         for m in range(1, _MAX_TERMS):
             for j in columns:
                 rung[j], sizes[j] = rung[j] + term[j], sizes[j] + abs(term[j])
-                values[j] = transformed(constants.values, term, j)
+                values[j] = at_nodes(constants.values, term, j)
             for j in columns:
-                value = transformed(constants.slopes, term, j)
+                value = slopes_at_nodes(constants.slopes, term, j)
                 for via in sources[j, 1 : 1 + sources[j, 0]]:
                     value = times_plus(values[via], generator.values[via, j], value)
-                following[j] = value * (tau / (m + 1))
+                following[j] = folded(value * (tau / (m + 1)))
             effect = spread(0.0)
             for j in columns:
-                term[j] = transformed(constants.interpolation, following, j)
+                term[j] = by_pairs(constants.interpolation, following, j)
                 effect = times_plus(abs(term[j]), weights[j], effect)
             if total(effect) < ladder.cutoffs[i] * tau:
                 break
@@ -82,7 +93,7 @@ def double(constants: Constants, ladder: Ladder, level: int, is_shortest: bool) 
     for i in range(n):
         for j in reached[i, 1 : 1 + reached[i, 0]]:
             even, odd = by_parity(first, short[i], j)
-            # Except on the shortest rung, the second half's nodes are the first's negated, and so in reverse order.
+            # Except on the shortest rung, the second half's nodes are the first's negated.
             firsts[j, i] = even + odd
             long[i, j] = transformed(second, short[i], j) if is_shortest else mirrored(even - odd)
     for pair in range(len(ladder.pairs)):
@@ -97,11 +108,11 @@ def double(constants: Constants, ladder: Ladder, level: int, is_shortest: bool) 
             for via in columns[: len(columns) - others]:
                 a, b = times_plus(upper[via], left[via], a), times_plus(upper[via], right[via], b)
                 c, d = times_plus(lower[via], left[via], c), times_plus(lower[via], right[via], d)
-            products[0, j], products[0, k], products[1, j], products[1, k] = a, b, c, d
+            products[0, j], products[0, k], products[1, j], products[1, k] = folded(a), folded(b), folded(c), folded(d)
         for side in range(1 + (rows[0] != rows[1])):
             i = rows[side]
             for j in reached[i, 1 : 1 + reached[i, 0]]:
-                long[i, j] = transformed(constants.interpolation, products[side], j)
+                long[i, j] = by_pairs(constants.interpolation, products[side], j)
 
 
 @compiled

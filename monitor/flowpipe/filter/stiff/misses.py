@@ -50,13 +50,13 @@ def weighed(ladder: Ladder, matrix: Table, row: int, vector: Floats) -> Lanes:
 @compiled
 def climb(ladder: Ladder, b: Bounds, levels: int, forcing: Floats) -> None:
     """How far the error after each rung's time may lie from what the rung makes of the error before."""
-    n, vector = len(ladder.reached), b.spare
+    n, vector, tau = len(ladder.reached), b.spare, math.ldexp(2.0, -levels)
     vector[:] = 0.0
     for i in range(n):
         vector[i] = forcing[i]
     for i in range(n):
         pushed = vector[i] + total(weighed(ladder, ladder.sizes, i, vector))
-        b.errors[levels, i] = up(b.dropped[levels, i] + math.ldexp(2.0, -levels) * pushed)
+        b.errors[levels, i] = up(b.dropped[levels, i] + tau * pushed)
     for level in range(levels, 0, -1):
         for i in range(n):
             vector[i] = b.errors[level, i]

@@ -92,9 +92,10 @@ def add_up_echoes(s: Stiff, levels: int) -> None:
             effect[i] = up(effect[i] + min(vector[i], up(first[i] + changed)))
     for i in range(n):
         vector[i] = effect[i] + r.echo.start[i]
+    tau = math.ldexp(2.0, -levels)
     for i in range(n):
         within = vector[i] + total(weighed(ladder, ladder.sizes, i, vector))
-        effect[i] = up(math.ldexp(within, 1 - levels) + 2 * missed[levels, i])
+        effect[i] = up(tau * within + 2 * missed[levels, i])
 
 
 @compiled

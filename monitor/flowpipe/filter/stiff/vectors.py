@@ -5,8 +5,8 @@ import math
 from monitor.arithmetic.balls import TINY, Ball, Precise
 from monitor.arithmetic.simd.bridge import number, traced
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import LANES, Lanes, across, backwards, fma, lanes, larger, select
-from monitor.arithmetic.simd.tables import Table, read
+from monitor.arithmetic.simd.lanes import LANES, Lanes, across, alternating, fma, lanes, larger, select, swapped
+from monitor.arithmetic.simd.tables import Table, read, read_pair
 
 LARGEST = 2.0**200
 """A step fails if a bound is larger. So no underflow, even times two bounds, comes near TINY."""
@@ -22,7 +22,22 @@ def spread(x: float) -> Lanes:
     return lanes(x)
 
 
-mirrored = traced(backwards)
+@traced
+def mirrored(values: Lanes) -> Lanes:
+    """From a function's values at the nodes, to those at their negatives."""
+    return swapped(values)
+
+
+@traced
+def folded(x: Lanes) -> Lanes:
+    """The sum and the difference of each pair of lanes."""
+    return fma(x, alternating(), swapped(x))
+
+
+@traced
+def _folded_back(x: Lanes) -> Lanes:
+    """The same with the difference negated."""
+    return fma(swapped(x), alternating(), x)
 
 
 @traced
@@ -77,3 +92,26 @@ def by_parity(matrix: Table, vectors: Table, index: int) -> tuple[Lanes, Lanes]:
         even = times_plus(matrix[k], read(vectors, index, k), even)
         odd = times_plus(matrix[k + 1], read(vectors, index, k + 1), odd)
     return even, odd
+
+
+@compiled
+def by_pairs(matrix: Table, vectors: Table, index: int) -> Lanes:
+    """Even lanes sum over the vector's even entries, and odd lanes over the odd ones, in 8 roundings.
+
+    A Chebyshev polynomial is even or odd, so this gives a full product for half its cost. To interpolate, the values
+    must be `folded` first.
+    """
+    result = spread(0.0)
+    for k in range(LANES // 2):
+        result = times_plus(matrix[k], read_pair(vectors, index, 2 * k), result)
+    return result
+
+
+@compiled
+def at_nodes(values: Table, polynomials: Table, index: int) -> Lanes:
+    return folded(by_pairs(values, polynomials, index))
+
+
+@compiled
+def slopes_at_nodes(slopes: Table, polynomials: Table, index: int) -> Lanes:
+    return _folded_back(by_pairs(slopes, polynomials, index))
