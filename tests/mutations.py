@@ -35,6 +35,12 @@ class Mutation(NamedTuple):
 
 
 MUTATIONS = {
+    "every state that may rest does": Mutation(
+        "switching/flowing.py",
+        "if not stretch.knowledge.equalities.reduced(single(symbolic.algebra.variables[state]))",
+        "",
+        ("switching/test_resting.py", "flint"),
+    ),
     "flint: no Taylor remainder": Mutation(
         CORE + "lohner.py", "sum(hull[q:p], tube[p])", "sum(hull[q:p], ZERO)", FLINT_PIPES
     ),
@@ -253,7 +259,7 @@ STIFF = {
     ),
     "reactions have no effect": (
         ("reactions", "ladder.over_lowest(total + self._box)", "total * 0"),
-        ("reactions", "math.ldexp(within, 1 - levels)", "0.0"),
+        ("reactions", "tau * within", "0.0"),
     ),
     "a push is gone after the lowest rung": (
         ("reactions", "total += smaller(between, first + changed)", "total += between * 0"),

@@ -52,7 +52,7 @@ class Layout:
             dynamics, watched = motion.velocities, motion.watched
         self.tape = Tape(graph, variables, directions, dynamics, watched, margins)
         # A stiff step is never a jump.
-        self._flow = variables, directions, automaton.symbolic.model.velocities if automaton else dynamics, watched
+        self._flow = variables, directions, automaton.symbolic.motion.flows if automaton else dynamics, watched
         self._path_tapes: dict[int, PathTape] = {}
 
     def path_tape(self, degree: int) -> PathTape:

@@ -32,6 +32,12 @@ class Flow:
     def __init__(self, symbolic: Symbolic, stretch: Stretch) -> None:
         self._symbolic, self._model, self._stretch = symbolic, symbolic.model, stretch
         self._settings = dict(stretch.settings)
+        self._resting = {
+            setting: fmpq(1)
+            for state, setting in symbolic.motion.resting.items()
+            if not stretch.knowledge.equalities.reduced(single(symbolic.algebra.variables[state]))
+        }
+        """These settings hold for this flow alone, so no probe may inherit them."""
         self._guards = {symbolic.model.guards[guard.node]: guard for guard in stretch.guards}
         self._watched = [guard for guard in stretch.guards if guard.duty.role == Role.WATCHED]
         self._unsure = {g.node: g.duty.sign for g in stretch.guards if g.duty.role in (Role.UNSURE, Role.LOW_BASE)}
@@ -68,7 +74,7 @@ class Flow:
         for index, guard in self._guards.items():
             duties[index] = guard.duty._replace(role=Role.QUIET) if guard.node in unwatched else guard.duty
         order = order._replace(rough=is_rough(self._symbolic, self._settings))
-        return Sheet(order, self._stretch.facts, duties, {**self._settings, **settings})
+        return Sheet(order, self._stretch.facts, duties, {**self._settings, **self._resting, **settings})
 
     def _cross(self, leader: Guard) -> Script[Stretch | None]:
         """Takes every solution to the guard. Others that change on the way are made unsure, or else put in order."""

@@ -12,6 +12,7 @@ from flint import fmpq
 from monitor.arithmetic.functions import Function
 from monitor.switching.deviation import Deviations
 from monitor.switching.flagged import Flagged, Kink, Power
+from monitor.switching.resting import may_rest
 from monitor.tape.derivatives import rate
 from monitor.tape.graph import Graph, Op
 
@@ -43,7 +44,13 @@ class Motion:
         self.errors = [graph.variable(f"#error {i}") for i in range(len(model.states))]
         self.unit = graph.variable("#unit")
         self._shapes: dict[int, Kink | Power] = {**model.kinks, **model.powers}
-        flows = zip(self._changes(), model.velocities, strict=True)
+        self.resting = {state: model.setting() for state in sorted(may_rest(model))}
+        """By state: whether it is proved to stay at 0. Where that is unstable, rounding would push it off."""
+        self.flows = [
+            graph.multiply(graph.subtract(graph.one, self.resting.get(state, graph.zero)), velocity)
+            for state, velocity in zip(model.states, model.velocities, strict=True)
+        ]
+        flows = zip(self._changes(), self.flows, strict=True)
         self.velocities = [graph.select(self._jumping, change, velocity) for change, velocity in flows]
         self.margins = self._margins()
 

@@ -37,7 +37,7 @@ class Design:
         self.model = {"dynamics": {}, "modes": {}, "events": {}, "tables": terms.tables}
         self.guards = []
         """The two sides of each `when`."""
-        rng.choice([self._ball, self._ramp, self._ramp, self._circle, self._decay, self._arbitrary])()
+        rng.choice([self._ball, self._ramp, self._ramp, self._circle, self._decay, self._dormant, self._arbitrary])()
         self._add_switches()
         self._add_modes()
         for _ in range(rng.choice([0, 1, 1, 2, 3] if self.model["events"] or terms.comparisons else [1, 2, 2, 3, 4])):
@@ -70,6 +70,12 @@ class Design:
 
     def _decay(self):
         self.model["dynamics"] |= {"x": ("-", self.terms.number(), ("*", "k", "x")), "y": ("-", "x", "y")}
+
+    def _dormant(self):
+        """y rests at an unstable 0, until an event or a switch wakes it."""
+        self.start["y"] = ZERO
+        growth = ("*", ("*", "k", "y"), ("-", ONE, ("*", "y", "y")))
+        self.model["dynamics"] |= {"x": ("-", self.terms.number(), ("+", "x", "y")), "y": growth}
 
     def _arbitrary(self):
         self._circle()
