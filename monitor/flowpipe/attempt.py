@@ -23,6 +23,7 @@ from monitor.problem.windows import Timing
 from monitor.settings import Settings
 from monitor.switching.orders import MAX_CASES
 
+_MANY_STATES = 64
 _SHORTEST_HORIZON = 2.0**-30
 _OVERLAP = 2.0**-36
 """Signs are followed this much further than needed, since the filter loses an ulp of time to each window."""
@@ -37,6 +38,13 @@ class Level(NamedTuple):
 
 
 QUICK, CAREFUL = Level(False, 53), Level(False, 92)
+FIRM = Level(False, 64)
+"""For a point's verdict: as QUICK, with tighter stiff steps."""
+
+
+def starts_firm(problem: Problem) -> bool:
+    """With many states, the error of loose stiff steps soon feeds on itself, and a second try is dear."""
+    return len(problem.system.states) >= _MANY_STATES
 
 
 def flint_level(bits: int) -> Level:

@@ -138,7 +138,7 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
     progress.steps += 1
     if step.stiff:
         stiffness.foresee(progress, proved, remainder < math.inf)
-    stiffness.choose(progress, proved, step.symptoms)
+    stiffness.choose(progress, proved, step.symptoms, step.order)
     return proved and worst <= control.MAX_EXCESS
 
 

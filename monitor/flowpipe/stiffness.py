@@ -31,7 +31,9 @@ MOTION_ORDER, MOTION_FLOOR = 4, 2.0**-20
 _CALM = 60.0
 """Taylor's steps are short for the method's sake once the solution moves so much more slowly than they allow."""
 _TRIAL = 12.0
-"""The first stiff step spans so many of the fastest time constants."""
+"""So many of the fastest time constants are far more than Taylor's steps can span."""
+_HIGH_ORDER = 10
+"""Below this order, Taylor's steps are short by design."""
 _PAYS = 5.0
 """A stiff step pays if it is so much longer than Taylor's."""
 _LEAST_SPAN = 2.0**-6
@@ -89,7 +91,7 @@ def foresee(progress: Progress, kept: bool, bounded: bool) -> None:
     if not bounded:
         progress.length = progress.ceiling = 0.3 * length
     elif kept:
-        trend = min(max(suited / progress.suited, 0.6), 2.0) if progress.suited > 0 else 1.0
+        trend = min(max(suited / progress.suited, 0.6), 1.5) if progress.suited > 0 else 1.0
         progress.ceiling *= 1.4 if suited < 2.5 * length else 4.0
         progress.length = min(suited * trend, MAX_GROWTH * length, progress.ceiling)
     else:
@@ -97,8 +99,8 @@ def foresee(progress: Progress, kept: bool, bounded: bool) -> None:
     progress.suited = suited if kept else 0.0
 
 
-def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
-    """Picks the kind of the next step."""
+def choose(progress: Progress, kept: bool, symptoms: Symptoms, order: int) -> None:
+    """Picks the kind of the next step, after one of this order."""
     rate, motion, worth = symptoms
     length = progress.end - progress.now
     spanned = length * rate
@@ -106,14 +108,14 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms) -> None:
         if not kept and spanned > _TRIAL:
             progress.length = min(progress.length, 2 / rate)
         # Overestimation can hold steps back as stability does. Beside a singularity, stiff ones would not help.
-        is_held_back = progress.goal * 2.0**-30 < progress.length < 1.3 * length
+        is_held_back = order >= _HIGH_ORDER and progress.goal * 2.0**-30 < progress.length < 1.3 * length
         is_calm = kept and motion < (min(max(spanned, 1.0 * is_held_back), _TRIAL) / _CALM) ** MOTION_ORDER
         progress.streak += is_calm and progress.goal - progress.end > worth * progress.length
         if progress.streak >= progress.patience:
             progress.stiff, progress.streak, progress.patience = True, _STAY - 3, 2 * progress.patience
             progress.rate, progress.taylor_span = max(rate, _LEAST_SPAN / length), min(max(spanned, _LEAST_SPAN), 2.0)
             progress.suited, progress.ceiling = 0.0, math.inf
-            progress.length = max(2 * progress.length, min(_TRIAL / progress.rate, 16 * progress.length))
+            progress.length = max(2 * progress.length, min(4 * _TRIAL / progress.rate, 64 * progress.length))
         return
     progress.rate = rate if rate > 0 else progress.rate
     if kept and spanned > _PAYS * progress.taylor_span:

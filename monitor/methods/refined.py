@@ -7,7 +7,7 @@ from collections.abc import Generator
 from typing import NamedTuple
 
 from monitor.endings import Ending
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Level, flint_level
+from monitor.flowpipe.attempt import CAREFUL, FIRM, QUICK, Attempt, Level, flint_level, starts_firm
 from monitor.logic.propagate import Truth
 from monitor.methods.job import Job, Piece, Plan, Request, diagnose
 from monitor.methods.splitting import best_split, centre, extremes, halves, is_sliver
@@ -60,7 +60,8 @@ def _subdivide(job: Job, root: Outcome, seen: set[Truth]) -> Generator[Request, 
             undecided = [probe for probe in probes if probe.attempt.truth == Truth.OPEN]
             if len(seen) == 2 or undecided:
                 return next(iter(undecided), None)
-            levels = {outcome.piece: probe.piece.level for outcome, probe in zip(chosen, probes, strict=False)}
+            needed = (CAREFUL if probe.piece.level == FIRM else probe.piece.level for probe in probes)
+            levels = {outcome.piece: level for outcome, level in zip(chosen, needed, strict=False)}
         pieces = []
         for piece, attempt, _ in pending:
             split = best_split(piece, attempt, root.piece)
@@ -105,13 +106,12 @@ def _probe(job: Job, points: list[Piece], seen: set[Truth]) -> Generator[Request
 def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Attempt], Outcome]:
     (piece, attempt, _), finest = outcome, flint_level(job.settings.max_bits)
     while attempt.truth == Truth.OPEN and attempt.ending not in _EXHAUSTED and piece.level < finest:
-        if attempt.ending == Ending.NO_WINDOW or (attempt.ending in _INHERENT and piece.level != QUICK):
+        if attempt.ending == Ending.NO_WINDOW or (attempt.ending in _INHERENT and piece.level >= CAREFUL):
             break
         before, before_piece = attempt, piece
-        horizon = job.schedule.on(job.problem, job.problem.timing(piece.low, piece.high)).horizon
-        piece = piece._replace(level=_next_level(piece.level, attempt, horizon, job.settings))
+        piece = piece._replace(level=_next_level(job, piece, attempt))
         (attempt,) = yield from job.run([piece])
-        if attempt.truth != Truth.OPEN or attempt.ending == Ending.OUT_OF_TIME or piece.level == CAREFUL:
+        if attempt.truth != Truth.OPEN or attempt.ending == Ending.OUT_OF_TIME or not piece.level.on_flint:
             continue
         if attempt.ending == Ending.OUT_OF_STEPS and before.ending == Ending.FINISHED:
             # More bits were a long shot; the tie is what the user needs to hear about.
@@ -130,12 +130,16 @@ def _is_singular(before: Attempt, after: Attempt, piece: Piece) -> bool:
     return diagnose(before, piece)[1] == diagnose(after, piece)[1] == Reason.UNDEFINED
 
 
-def _next_level(level: Level, attempt: Attempt, horizon: float, settings: Settings) -> Level:
-    if level == QUICK:
+def _next_level(job: Job, piece: Piece, attempt: Attempt) -> Level:
+    level, settings, took_stiff_steps = piece.level, job.settings, attempt.work > attempt.steps
+    if level == QUICK and took_stiff_steps and not piece.wide and not starts_firm(job.problem):
+        return FIRM
+    if level < CAREFUL:
         return CAREFUL
     factor = 1.4 if level == CAREFUL else 2.0
     if attempt.ending == Ending.TOO_WIDE and attempt.reached > 0:
         # Chaos uses up bits at a steady rate.
+        horizon = job.schedule.on(job.problem, job.problem.timing(piece.low, piece.high)).horizon
         factor = min(3.5, max(1.5, 1.1 * horizon / attempt.reached))
     return flint_level(min(settings.max_bits, max(settings.min_bits, 16 * round(level.bits * factor / 16))))
 

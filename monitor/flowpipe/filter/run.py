@@ -17,6 +17,7 @@ from monitor.arithmetic.simd.references import Reference
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import (
     CAREFUL,
+    FIRM,
     NO_SURVEY,
     Attempt,
     Firing,
@@ -26,6 +27,7 @@ from monitor.flowpipe.attempt import (
     Watch,
     Work,
     leverage,
+    starts_firm,
     watches,
 )
 from monitor.flowpipe.chronicle import BOUNDS, HEADING
@@ -57,6 +59,7 @@ _TIGHT = Tolerances(end=2.0**-50, inside=2.0**-40, memory=2.0**-30, worth=20_000
 POINTS = Accuracy(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
 SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14))
 """For the verdict alone. Most points are far from their thresholds."""
+FIRM_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=1000.0))
 """For a chronicle, whose values count anywhere in a step."""
 FINELY_MEASURED = MEASURED._replace(order=26, linear_terms=12, tolerance=2.0**-74)
@@ -90,7 +93,8 @@ def run_in_filter(
     # Each box picks its own accuracy, so that its result does not depend on the others.
     broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
     measured = FINELY_MEASURED if layout.tape.states <= _FEW_STATES else MEASURED
-    points = SAMPLES if schedule.stops_early and not survey.shown else measured if survey.reader else POINTS
+    samples = FIRM_SAMPLES if level == FIRM or starts_firm(problem) else SAMPLES
+    points = samples if schedule.stops_early and not survey.shown else measured if survey.reader else POINTS
     otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else points
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
