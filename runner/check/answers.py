@@ -27,6 +27,7 @@ from runner.check.questions import Question
 from runner.check.witnesses import Point, point_in, short_witness
 from runner.cluster.numbers import without_verdict
 from runner.defaults import compiling_notice
+from runner.experiment.experiment import NO_ROBUSTNESS
 
 _TRIAL_STEPS = 3000
 """They take a small part of the time that compiling does."""
@@ -61,7 +62,7 @@ def answer_all(questions: list[Question], explained: int, with_robustness: bool,
     for index, question in enumerate(questions):
         cell = question.cell
         if with_robustness and not cell.property:
-            raise InputError("--robustness", "robustness is that of a property, and this file has none")
+            raise InputError("--robustness", NO_ROBUSTNESS)
         measured, measures = cell.measures and _measured(cell.measures, question), {}
         if measured and cell.measures:
             ends = zip(measured.low.tolist(), measured.high.tolist(), strict=True)

@@ -26,6 +26,7 @@ from runner.sbml.xml_text import is_xml
 MAX_JOBS = 10**10
 NO_PROPERTY = ""
 """Names the cells of a file that has only measures. Their problem is the measures."""
+NO_ROBUSTNESS = "robustness is that of a property, and this file has none"
 
 Drawn = Distribution | Column
 
@@ -147,7 +148,7 @@ class Experiment:
         """What has columns of bounds, in the order of a cell's gauges."""
         if with_robustness:
             if not self.document.properties:
-                raise InputError("--robustness", "robustness is that of a property, and this file has none")
+                raise InputError("--robustness", NO_ROBUSTNESS)
             check_quantity(ROBUSTNESS, "--robustness", self.grid_constants, self.inputs)
         return [*self.document.measures, *[ROBUSTNESS] * with_robustness]
 
