@@ -138,6 +138,8 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
     progress.steps += 1
     if step.stiff:
         stiffness.foresee(progress, proved, remainder < math.inf)
+    elif proved:
+        stiffness.note_crawl(progress, step.symptoms, tail)
     stiffness.choose(progress, proved, step.symptoms, step.order)
     return proved and worst <= control.MAX_EXCESS
 

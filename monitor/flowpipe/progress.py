@@ -39,6 +39,8 @@ class Progress:
     suited: float = 0.0
     ceiling: float = 0.0
     """These two are lengths of stiff steps: see `foresee`."""
+    crawl: int = 0
+    """Taylor's steps in a row that only the set's width kept short."""
     steps: int = 0
     work: float = 0.0
     seconds: float = 0.0

@@ -41,6 +41,8 @@ _LEAST_SPAN = 2.0**-6
 _STAY = 256
 """So many may fail to pay. Going back to Taylor's wraps the error in a box, which a fast phase would magnify."""
 _FAILED_TRIALS = 4
+_STILL, _LONG_CRAWL = 2.0**-60, 1024
+"""On the way into a true singularity, steps reach their least length sooner."""
 
 
 class Tolerances(NamedTuple):
@@ -128,10 +130,16 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms, order: int) -> No
         return_to_taylor(progress)
 
 
+def note_crawl(progress: Progress, symptoms: Symptoms, tail_excess: float) -> None:
+    """After a step that was kept. Where the set's edge nears a pole, its width shortens them without end."""
+    is_short = (progress.end - progress.now) * symptoms.rate < _LEAST_SPAN and symptoms.motion < _STILL
+    progress.crawl = progress.crawl + 1 if is_short and tail_excess > 0.25 else 0
+
+
 def is_outgrown(progress: Progress) -> bool:
-    """Whether Taylor's steps will not do, and the set is too wide for stiff ones."""
+    """Whether the set is too wide for either kind of step to get far."""
     is_far = progress.goal - progress.now > progress.budget * progress.length
-    return not progress.stiff and progress.failed_trials >= _FAILED_TRIALS and is_far
+    return not progress.stiff and is_far and (progress.failed_trials >= _FAILED_TRIALS or progress.crawl > _LONG_CRAWL)
 
 
 def return_to_taylor(progress: Progress) -> None:

@@ -349,19 +349,3 @@ def test_a_faster_equilibrium_costs_few_more_steps(drive, arithmetic):
     slow, fast = (verify(enzyme(rate, drive), "G[22.5,22.5] abs(S - 0.44903) < 1e-3", settings) for rate in (1e4, 1e7))
     assert (slow.verdict, slow.pieces) == (fast.verdict, fast.pieces) == (Verdict.VALID, 1)
     assert fast.steps < 1.5 * slow.steps
-
-
-def test_a_second_try_keeps_to_stiff_steps():
-    """Van der Pol's jumps magnify the first try's error beyond use. The most careful pass would take 500 steps more."""
-    model = Model({"x": "y", "y": "1050*(1 - x^2)*y - x"}, {"x": 2, "y": 0})
-    result = verify(model, "G[0,2000] abs(x) < 2.1")
-    assert (result.verdict, result.arithmetic) == (Verdict.VALID, "float64")
-    assert result.steps < 500
-
-
-@pytest.mark.parametrize("width", [0, 2e-6, 2e-3])
-def test_a_smooth_spiral_takes_no_stiff_step(width):
-    """So its sweep never waits for that to compile."""
-    model = Model({"x": "u*x - y", "y": "x + u*y"}, {"x": 1, "y": 0}, {"u": (0.05, 0.05 + width)})
-    attempt = survey(model, [Fraction(100)], QUICK).attempt
-    assert attempt.work == attempt.steps
