@@ -1,15 +1,19 @@
 """Compiles a kernel as one program.
 
 Left alone, numba optimises each function with all that it calls and makes machine code of it, so a deep callee is
-compiled again at each level above it. Here the functions are only linked, and the kernel is optimised once.
+compiled again at each level above it. Here each function is linked once, into the kernel, which is optimised once.
 """
 
 import gc
+import inspect
+from graphlib import TopologicalSorter
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from monitor.arithmetic.simd.bridge import as_wide_as
 
@@ -17,6 +21,22 @@ from monitor.arithmetic.simd.bridge import as_wide_as
 class _Unit(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self.callees, self._linking_libraries = dict.fromkeys(self._linking_libraries), []
+        super().finalize()
+
+    def _link_callees(self) -> None:
+        """The linker takes only what is called already, so callers go first."""
+        calls, pending = {}, list(self.callees)
+        while pending:
+            if (library := pending.pop()) not in calls:
+                calls[library] = library.callees if isinstance(library, _Part) else ()
+                pending += calls[library]
+        for library in reversed(list(TopologicalSorter(calls).static_order())):
+            self._reload_init.update(library._reload_init)
+            module = library.as_it_is() if isinstance(library, _Part) else library._get_module_for_linking()
+            self._final_module.link_in(module, preserve=True)
 
 
 class _Part(_Unit):
@@ -30,7 +50,12 @@ class _Part(_Unit):
         self._finalized = True
 
     def _get_module_for_linking(self) -> Any:
-        """It is never run as it is, so it needs no copy."""
+        """For a caller that numba compiles in its own way."""
+        self._link_callees()
+        return self.as_it_is()
+
+    def as_it_is(self) -> Any:
+        """It is never run alone, so it needs no copy."""
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == llvm.Linkage.external:
                 function.linkage = "linkonce_odr"
@@ -39,6 +64,7 @@ class _Part(_Unit):
 
 class _Whole(_Unit):
     def _optimize_final_module(self) -> None:
+        self._link_callees()
         # A function that no one else can call loses the arguments that it does not use. It must lose its name too,
         # or the loader would hand it to the next program that has a function of that name.
         for function in self._final_module.functions:
@@ -62,7 +88,12 @@ class PartCompiler(Compiler):
         state: Any = self.state
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        # These passes take a tenth of the time, and mostly find nothing: no array expression, and no inner function.
+        has_inner = any(map(inspect.iscode, state.func_id.code.co_consts))
+        idle = (NopythonRewrites,) if has_inner else (NopythonRewrites, InlineClosureLikes)
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in idle]
+        return [pipeline]
 
 
 class KernelCompiler(PartCompiler):
