@@ -16,6 +16,7 @@ from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
 from monitor.arithmetic.simd.bridge import as_wide_as
+from monitor.arithmetic.simd.counting import CHANGES, plain_counting
 
 
 class _Unit(JITCodeLibrary):
@@ -64,15 +65,20 @@ class _Part(_Unit):
 
 class _Whole(_Unit):
     def _optimize_final_module(self) -> None:
+        self.add_ir_module(plain_counting())
         self._link_callees()
-        # A function that no one else can call loses the arguments that it does not use. It must lose its name too,
-        # or the loader would hand it to the next program that has a function of that name.
+        # A function that no one else can call loses the arguments that it does not use.
         for function in self._final_module.functions:
-            if function.linkage == llvm.Linkage.linkonce_odr:
-                function.linkage, function.name = "internal", f"own.{function.name}"
+            if function.linkage == llvm.Linkage.linkonce_odr or function.name in CHANGES:
+                function.linkage = "internal"
         # The vectors are explicit, so a search for more only lengthens the wait.
         passes, builder = self._codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)
         passes.run(self._final_module, builder)
+        # It must lose its name too, or the loader would hand it to the next program that has a function of that name.
+        # Not sooner: the pass that drops needless counts of references knows them by their names.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.internal:
+                function.name = f"own.{function.name}"
 
 
 class PartCompiler(Compiler):
