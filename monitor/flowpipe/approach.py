@@ -152,10 +152,8 @@ def _is_accurate(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief)
     accurate = judge(course, step, brief)
     if accurate and length > control.least_step(brief.schedule, len(course.pull) > 0):
         excess = guards.worst_excess(step, sheet.duties)
-        progress.length = min(
-            progress.length,
-            length * control.resize(excess, step.order - 1, stiffness.MAX_GROWTH if step.stiff else 2.0),
-        )
+        factor = control.resize(excess, step.order - 1, stiffness.most_growth(step.stiff))
+        progress.length = min(progress.length, length * factor)
         accurate = excess <= control.MAX_EXCESS
     floor = control.least_step(brief.schedule, False)
     if accurate and sheet.order.rough and sheet.order.task == Task.FLOW:

@@ -129,7 +129,7 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
                 worst = excess if length > floor else worst
     if proved and len(brief.signals) > 0:
         worst = max(worst, looseness(course, step, brief))
-    most = stiffness.MAX_GROWTH if step.stiff else 2.0
+    most = stiffness.most_growth(step.stiff)
     progress.length = length * min(
         control.resize(remainder, step.order, most),
         control.resize(tail, step.linear_terms, most),

@@ -70,6 +70,11 @@ def generators_for(states: int) -> int:
     return max(min(32 * states, 512), 8 * states)
 
 
+def most_growth(stiff: bool) -> float:
+    """Of the length, after a step of this kind."""
+    return MAX_GROWTH if stiff else 2.0
+
+
 def error_orders(degree: int) -> tuple[int, int]:
     """How the errors at a step's end and inside it grow with its length."""
     return 2 * degree - 2, degree + 1

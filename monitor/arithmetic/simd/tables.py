@@ -207,6 +207,8 @@ def read_pair(_typing: Any, table: TableType, index: Any, lane: Any) -> Any:
 @intrinsic
 def first_half(_typing: Any, table: TableType) -> Any:
     """The same table, with only the first half of each pack's lanes."""
-    return TableType(table.kind, table.axes, table.width // 2)(table), lambda _context, _builder, _call, values: values[
-        0
-    ]
+
+    def emit(_context: Any, _builder: ir.IRBuilder, _call: Any, values: list[ir.Value]) -> ir.Value:
+        return values[0]
+
+    return TableType(table.kind, table.axes, table.width // 2)(table), emit
