@@ -136,6 +136,13 @@ class Reader(Protocol):
     def read_packed(self) -> Callable[[Sequence[Floats], Sequence[Sequence[TimedClause]]], Floats]:
         """For several of the filter's at once."""
 
+    @property
+    def reader_loader(self) -> Callable[[], object]:
+        """Compiles what `read_packed` runs. It holds nothing of the model."""
+
+    @property
+    def is_switched(self) -> bool: ...
+
 
 class Survey(NamedTuple):
     """Asks for the ranges of some expressions on slices of the clock. Both `first` and `last` are in order.

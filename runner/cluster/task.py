@@ -56,8 +56,7 @@ def serve(client_version: str, request: bytes) -> bytes | str:
 def _verify(request: Request) -> Reply:
     """Hands slow batches back early, so that finished jobs are saved and other workers share the rest."""
     if request.settings.arithmetic != "flint":
-        for problem in (request.problem, *request.gauges):
-            _load_filter(problem)
+        _load_filter(request.problem, request.gauges)
     results: list[monitor.Result] = []
     start, spent, bounds = time.perf_counter(), 0.0, []
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
@@ -100,18 +99,18 @@ class _TellClient(logging.Handler):
 _TELL_CLIENT = _TellClient()
 
 
-def _load_filter(problem: monitor.Problem) -> None:
+def _load_filter(problem: monitor.Problem, gauges: tuple[monitor.Gauge, ...]) -> None:
     log = logging.getLogger("monitor")
     log.setLevel(logging.INFO)
     log.addHandler(_TELL_CLIENT)
-    if monitor.filter_is_ready(problem):
+    missing = [each for each in (problem, *gauges) if not monitor.filter_is_ready(each)]
+    if not missing:
         return
+    notice = compiling_notice(any(each.is_switched for each in missing))
     worker = get_worker()
     # One worker of a machine compiles. The others wait here, and then find the kernel cached.
     lock = FileLock(Path(worker.local_directory).parent / "stl-runner-compile.lock", timeout=_COMPILE_SECONDS)
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # With no lock to be had, each compiles for itself.
             held.enter_context(lock)
-        monitor.prepare_filter(
-            lambda: worker.log_event(COMPILING_TOPIC, compiling_notice(problem.is_switched)), problem
-        )
+        monitor.prepare_filter(lambda: worker.log_event(COMPILING_TOPIC, notice), problem, gauges)

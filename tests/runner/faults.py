@@ -36,7 +36,7 @@ def dask_setup(worker):
                 time.sleep(0.05)
         return verify_boxes(problem, lo, hi, dataclasses.replace(settings, arithmetic="flint"))
 
-    def prepare_filter(on_compile, _problem):
+    def prepare_filter(on_compile, _problem, _gauges):
         if not Path(faults["cache"]).exists():
             on_compile()
             time.sleep(2)

@@ -62,7 +62,7 @@ def measure_boxes(
     Each is split until its bounds lie beyond its points' values by at most the `overhang`, a share of their spread.
     """
     low, high = checked_boxes(gauge, lo, hi)
-    filtered = settings.arithmetic == "auto" and len(low) and prepare_filter(problem=gauge)
+    filtered = settings.arithmetic == "auto" and len(low) and prepare_filter(problem=gauge, gauges=[gauge])
     level = QUICK if filtered else flint_level(settings.min_bits)
     schedule = Schedule.of(gauge, settings, stops_early=False, records=True)
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]

@@ -3,19 +3,21 @@
 import logging
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from monitor.answers.measuring import extremes, integrals, landmarks, margins, onsets, reading, signal, window
 from monitor.answers.measuring.reading import Plan, read_measures, read_robustness
 from monitor.arithmetic.exact import Floats
-from monitor.arithmetic.simd.compiling import compiled_kernel
+from monitor.arithmetic.simd.compiling import compiled_kernel, records
 from monitor.flowpipe.filter.loading import compiling_once
 from monitor.flowpipe.filter.recordings import unpacked
 from monitor.flowpipe.filter.shared import share
+from monitor.language.measures import Measure
 from monitor.logic.clauses import TimedClause
 
+Read = Callable[[Plan, Floats, Sequence[TimedClause], Floats], None]
 _NOTICE = "Compiling the reader of {}. This happens once per installation and takes about 10 s."
 
 log = logging.getLogger(__name__)
@@ -33,10 +35,22 @@ def robustness_kernel(plan: Plan, packed: Floats, clauses: Sequence[TimedClause]
     read_robustness(plan, unpacked(packed), clauses, found)
 
 
-def loaded(plan: Plan, clauses: Sequence[TimedClause]) -> Callable[[Floats, Sequence[TimedClause], Floats], None]:
+def load_measures() -> Read:
+    return _loaded(measures_kernel, "measures")
+
+
+def load_robustness() -> Read:
+    return _loaded(robustness_kernel, "robustness")
+
+
+def stored(plan: Plan) -> Plan:
+    """In arrays, as compiled code takes it."""
+    senses: Any = np.array(plan.senses, dtype=np.int64)
+    return Plan(records(plan.measures, Measure), senses, plan.is_switched)
+
+
+def _loaded(kernel: Any, what: str) -> Read:
     """It skips numba's look at the arguments, which would take as long as a reading."""
-    kernel: Any
-    kernel, what = (measures_kernel, "measures") if len(plan.measures) else (robustness_kernel, "robustness")
     with compiling_once(kernel, partial(log.info, _NOTICE.format(what))):
-        arguments = plan, np.zeros(1), clauses, np.zeros((1, 1))
-        return partial(kernel.compile(tuple(map(kernel.typeof_pyval, arguments))), plan)
+        arguments = stored(Plan([], [], False)), np.zeros(1), records([], TimedClause), np.zeros((1, 1))
+        return cast(Read, kernel.compile(tuple(map(kernel.typeof_pyval, arguments))))

@@ -54,23 +54,31 @@ class Gauge(Problem, ABC):
     def with_model(self, model: Model) -> "Gauge": ...
 
     def read(self, recording: Recording, clauses: Sequence[TimedClause]) -> Floats:
-        plan, found = Plan(self._measures, self._senses, self.is_switched), np.zeros((len(self.names), 3))
-        (read_measures if self._measures else read_robustness)(plan, recording, clauses, found)
+        found = np.zeros((len(self.names), 3))
+        (read_measures if self._measures else read_robustness)(self._plan, recording, clauses, found)
         return found
+
+    @property
+    def _plan(self) -> Plan:
+        return Plan(self._measures, self._senses, self.is_switched)
+
+    @property
+    def reader_loader(self) -> Callable[[], Callable[..., None]]:
+        from monitor.answers.measuring.compiled import load_measures, load_robustness
+
+        return load_measures if self._measures else load_robustness
 
     @cached_property
     def read_packed(self) -> Callable[[Sequence[Floats], Sequence[Sequence[TimedClause]]], Floats]:
         """For the filter, whose compiler only now is loaded."""
-        from monitor.answers.measuring.compiled import loaded
-        from monitor.arithmetic.simd.compiling import records
+        from monitor.answers.measuring.compiled import stored
 
-        senses: Any = np.array(self._senses, dtype=np.int64)
-        read = loaded(Plan(records(self._measures, Measure), senses, self.is_switched), records([], TimedClause))
+        read, plan = self.reader_loader(), stored(self._plan)
 
         def read_all(recordings: Sequence[Floats], clauses: Sequence[Sequence[TimedClause]]) -> Floats:
             found = np.zeros((len(recordings), len(self.names), 3))
             for arguments in zip(recordings, clauses, found, strict=True):
-                read(*arguments)
+                read(plan, *arguments)
             return found
 
         return read_all

@@ -31,13 +31,19 @@ def cache_on_disk(dispatcher: Any, fingerprint: str, sources_unchanged: Callable
         dispatcher._cache = _Cache(dispatcher.py_func, fingerprint, sources_unchanged)
 
 
+def is_on_disk(dispatcher: Any) -> bool:
+    """Whether its code is kept where other processes find it."""
+    return isinstance(dispatcher._cache, _Cache)
+
+
 @contextmanager
 def in_turn(dispatcher: Any) -> Iterator[None]:
     """One process compiles, and the others then find its file. With no lock to be had, each compiles for itself."""
     with ExitStack() as held:
-        if not dispatcher.signatures and isinstance(dispatcher._cache, _Cache):
+        if not dispatcher.signatures and is_on_disk(dispatcher):
+            path = Path(dispatcher._cache.cache_path, f"{dispatcher.py_func.__name__}.lock")
             with suppress(OSError, NotImplementedError):
-                held.enter_context(FileLock(Path(dispatcher._cache.cache_path, "compile.lock"), timeout=_WAIT_SECONDS))
+                held.enter_context(FileLock(path, timeout=_WAIT_SECONDS))
         yield
 
 

@@ -8,18 +8,18 @@ from numpy.typing import NDArray
 
 from monitor.arithmetic.balls import Ball, Precise, exact, hull, if_positive, like
 from monitor.arithmetic.simd.bridge import traced
-from monitor.arithmetic.simd.compiling import compiled, compiled_with_lists, records
+from monitor.arithmetic.simd.compiling import compiled, compiled_with_lists
 from monitor.arithmetic.simd.lanes import Lanes
 from monitor.arithmetic.simd.tables import Table, write
 from monitor.flowpipe.filter.book import Book, page_of
-from monitor.flowpipe.filter.rough import Margins
+from monitor.flowpipe.filter.rough import Margins, build_margins
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering
 from monitor.flowpipe.voyage import set_out
 from monitor.switching.motion import Motion
 from monitor.switching.orders import Task
-from monitor.tape.tape import Instruction, Tape
+from monitor.tape.tape import Tape
 
 _hull = traced(hull)
 
@@ -45,15 +45,13 @@ def build_helm(w: Workspace, tape: Tape, motion: Motion, book: Book) -> Helm:
         return np.array(tape.slots_of(nodes), dtype=np.int64)
 
     w.series.tube.terms.array[slots([motion.unit]), 0, 1] = 1
-    instructions = records(tape.margin_instructions, Instruction)
-    drifts, paces, shifts, tilts = map(slots, motion.margins)
-    rough, scouts, outside, starts_scout, returns = (Table.zeros(Lanes, 1) for _ in range(5))
+    starts_scout, returns = Table.zeros(Lanes, 1), Table.zeros(Lanes, 1)
     return Helm(
         book,
         len(motion.model.watched),
         slots(motion.model.settings),
         slots(motion.paces),
-        Margins(instructions, slots(motion.errors), drifts, paces, shifts, tilts, rough, scouts, outside),
+        build_margins(tape, motion),
         Table.zeros(Lanes, len(motion.model.settings), 3),
         Table.zeros(Ball, tape.states),
         Table.zeros(Lanes, len(w.current.whole)),

@@ -16,12 +16,11 @@ from monitor.flowpipe import control
 from monitor.flowpipe.attempt import Firing, Schedule, Watch
 from monitor.flowpipe.course import Brief, Course, ends, follow_atoms, is_due, judge, propose, why_end
 from monitor.flowpipe.filter import shared  # noqa: F401 (it makes the shared code known to the compiler)
-from monitor.flowpipe.filter.curve import fit_curves
 from monitor.flowpipe.filter.helm import Helm, commit_scouts, load_settings, rest, take_order
-from monitor.flowpipe.filter.lohner import advance, commit, differentiate, expand_step
+from monitor.flowpipe.filter.lohner import commit
 from monitor.flowpipe.filter.recordings import packed
-from monitor.flowpipe.filter.rough import bound_margins
 from monitor.flowpipe.filter.step import step_in_lane
+from monitor.flowpipe.filter.stepper import ALL_LANES
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering, Voyage
@@ -69,7 +68,7 @@ class Clock(NamedTuple):
     spent: Floats
     """By job."""
     supplier: int
-    """The address of a Python function that gives that of the stiff step."""
+    """The address of a Python function that gives that of a step, told whether the stiff one is wanted."""
 
 
 class SavedEntry(NamedTuple):
@@ -113,6 +112,7 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
     chronicles = [[0.0 for _ in range(0)] for _ in range(LANES)]
     loaded = active = rounds = stiff_step = 0
     has_timings = len(batch.timings.schedules) > 0
+    taylor_step = int(call_python(clock.supplier, False))
     seconds = call_python(clock.address, 0)
     while active > 0 or loaded < len(batch.progress):
         stiff = last = 0
@@ -145,7 +145,7 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
 
         # Taylor's step costs the same for one lane as for all, so its lanes wait for the stiff ones.
         if stiff and not stiff_step:
-            stiff_step = int(call_python(clock.supplier, 0))
+            stiff_step = int(call_python(clock.supplier, True))
         started, stepped = cycles(), stiff or active
         if owned_helm is not None:
             load_settings(w, helm)
@@ -153,16 +153,7 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
             if box != _IDLE and batch.progress[box].stiff:
                 call_closure(stiff_step, lane)
         if not stiff:
-            if active > 1:
-                _expand_and_fit(w)
-            else:
-                _expand_and_fit(in_lane(w, last))
-            if owned_helm is not None:
-                bound_margins(w, helm.margins)
-            if active > 1:
-                advance(w)
-            else:
-                advance(in_lane(w, last))
+            call_closure(taylor_step, ALL_LANES if active > 1 else last)
         cycles_each, seconds_each, rounds = (cycles() - started) / stepped, 0.0, rounds + (stiff or 1)
         if rounds >= clock.rounds:
             before, seconds = seconds, call_python(clock.address, 0)
@@ -212,13 +203,6 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
         if owned_helm is not None:
             commit_scouts(w, helm)
     return saved
-
-
-@compiled
-def _expand_and_fit(w: Workspace) -> None:
-    expand_step(w)
-    differentiate(w)
-    fit_curves(w)
 
 
 @compiled

@@ -5,14 +5,16 @@ import importlib
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from monitor.flowpipe.attempt import QUICK, Schedule, Work
+from monitor.flowpipe.attempt import QUICK, Reader, Schedule, Work
+from monitor.flowpipe.filter.helper import Loader, sharing_out
 from monitor.language.model import Model
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
@@ -24,7 +26,8 @@ def _fingerprint() -> str:
 
 
 _IMPORTED_SOURCES = _fingerprint()
-_LOADING = threading.Lock()
+LOADING = threading.RLock()
+"""Held while any part is loaded. A kernel's first run loads a step."""
 _loaded: set[bool] = set()
 """The kernels in memory: the one for switched models is True."""
 
@@ -33,10 +36,12 @@ class _NotCached(Exception):
     pass
 
 
-def prepare_filter(on_compile: Callable[[], None] | None = None, problem: Problem | None = None) -> bool:
-    """Loads the kernel that this problem needs; by default the one for smooth models.
+def prepare_filter(
+    on_compile: Callable[[], None] | None = None, problem: Problem | None = None, gauges: Sequence[Reader] = ()
+) -> bool:
+    """Loads the kernels that this problem and these gauges need; by default the one for smooth models.
 
-    If it must be compiled first, as it is once per installation, calls `on_compile`. Returns whether this thread
+    If one must be compiled first, as it is once per installation, calls `on_compile`. Returns whether this thread
     may use the filter.
     """
     if not _rounds_as_assumed():
@@ -45,13 +50,14 @@ def prepare_filter(on_compile: Callable[[], None] | None = None, problem: Proble
         )
         return False
     # Numba's modules import each other, so two threads that import it at once see it half made.
-    with _LOADING:
+    with LOADING:
         config: Any = importlib.import_module("numba").config
         if config.DISABLE_JIT:
             return False
-        if (switched := problem is not None and problem.is_switched) not in _loaded:
-            _load(on_compile or (lambda: None), switched)
-            _loaded.add(switched)
+        needed = {problem is not None and problem.is_switched, *(gauge.is_switched for gauge in gauges)}
+        if missing := needed - _loaded:
+            _load(missing, gauges, on_compile or (lambda: None))
+            _loaded.update(missing)
     return True
 
 
@@ -93,23 +99,54 @@ def compiling_once(dispatcher: Any, on_compile: Callable[[], None]) -> Iterator[
     """For a function that is loaded only when it is needed. One thread and one process compile it, and keep it."""
     from monitor.arithmetic.simd.cache import in_turn
 
-    with _LOADING:
-        keep_on_disk(dispatcher)
+    with LOADING:
+        if not dispatcher.signatures:
+            keep_on_disk(dispatcher)
         with in_turn(dispatcher), when_compiled(dispatcher, on_compile):
             yield
 
 
-def _load(on_compile: Callable[[], None], switched: bool) -> None:
+def _load(kinds: set[bool], gauges: Sequence[Reader], on_compile: Callable[[], None]) -> None:
+    """Loads these kernels and Taylor's step. If that takes the compiler, a helper starts on what is needed next."""
+    from monitor.arithmetic.simd.cache import is_on_disk
     from monitor.flowpipe.filter.kernel import kernel
-    from monitor.flowpipe.filter.run import run_in_filter
+    from monitor.flowpipe.filter.stepper import taylor_kernel
+
+    parts: list[Loader] = [partial(_load_step, stiff=False), *dict.fromkeys(each.reader_loader for each in gauges)]
+    # Only a job can tell whether it is stiff, but the helper would idle beside the larger kernel.
+    parts += [partial(_load_step, stiff=True)] if True in kinds else []
+
+    @cache
+    def start() -> None:
+        on_compile()
+        if is_on_disk(kernel):
+            helping.enter_context(sharing_out(parts))
 
     keep_on_disk(kernel)
-    problem = Problem(Model({"x": "abs(x)" if switched else "1"}, {"x": 0}), "x < 1")
+    with ExitStack() as helping, when_compiled(kernel, start), when_compiled(taylor_kernel, start):
+        for switched in sorted(kinds, reverse=True):
+            _load_kernel(switched)
+
+
+def _load_kernel(switched: bool) -> None:
+    from monitor.flowpipe.filter.run import run_in_filter
+
+    problem = _small_problem(switched)
     schedule = Schedule.of(problem, Settings(), stops_early=True)
     choices, jobs = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64)
     work = Work(np.zeros((1, 0)), np.zeros((1, 0)), np.ones(1), choices, jobs, np.zeros(1))
-    with when_compiled(kernel, on_compile):
-        run_in_filter(problem, schedule, QUICK, work)
+    run_in_filter(problem, schedule, QUICK, work)
+
+
+def _load_step(stiff: bool) -> None:
+    from monitor.flowpipe.filter.run import load_step
+
+    load_step(_small_problem(switched=False), stiff)
+
+
+def _small_problem(switched: bool) -> Problem:
+    """Compiled code interprets the tape, so any model gives the same."""
+    return Problem(Model({"x": "abs(x)" if switched else "1"}, {"x": 0}), "x < 1")
 
 
 def _rounds_as_assumed() -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.arithmetic.balls import Ball, around_zero, exact, if_positive, only_if, widened
 from monitor.arithmetic.simd.bridge import traced
-from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.compiling import compiled, records
 from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes, larger, select
 from monitor.arithmetic.simd.tables import Table, read
 from monitor.flowpipe.control import LEAST_DRIFT, MAX_WIDENINGS
@@ -16,7 +16,8 @@ from monitor.flowpipe.filter.curve import narrower, rate_curve
 from monitor.flowpipe.filter.lohner import swept_range
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.filter.workspace import Workspace
-from monitor.tape.tape import Instruction
+from monitor.switching.motion import Motion
+from monitor.tape.tape import Instruction, Tape
 
 _lanes, _larger = traced(lanes), traced(larger)
 
@@ -32,6 +33,15 @@ class Margins(NamedTuple):
     rough: Table
     scouts: Table
     outside: Table
+
+
+def build_margins(tape: Tape, motion: Motion | None) -> Margins:
+    """A smooth model has no motion. None of its lanes is ever rough or a scout."""
+    groups = (motion.errors, *motion.margins) if motion else [()] * 5
+    errors, drifts, paces, shifts, tilts = (np.array(tape.slots_of(nodes), dtype=np.int64) for nodes in groups)
+    rough, scouts, outside = (Table.zeros(Lanes, 1) for _ in range(3))
+    instructions = records(tape.margin_instructions, Instruction)
+    return Margins(instructions, errors, drifts, paces, shifts, tilts, rough, scouts, outside)
 
 
 @compiled

@@ -37,7 +37,9 @@ from monitor.flowpipe.filter.book import Scribe
 from monitor.flowpipe.filter.boxes import initial_sets
 from monitor.flowpipe.filter.helm import Helm, build_helm
 from monitor.flowpipe.filter.kernel import Batch, Clock, Saved, Timings, kernel
-from monitor.flowpipe.filter.stiff.loading import Supplier
+from monitor.flowpipe.filter.rough import build_margins
+from monitor.flowpipe.filter.stepper import Stepper
+from monitor.flowpipe.filter.supplier import Supplier
 from monitor.flowpipe.filter.workspace import Accuracy, Workspace, build_workspace
 from monitor.flowpipe.progress import Progress
 from monitor.flowpipe.steering import Steering
@@ -137,13 +139,17 @@ def _run_in_chunks(
 
 @lru_cache(maxsize=32)
 def _workspace(layout: Layout, accuracy: Accuracy, thread: int) -> Memory:
-    workspace = build_workspace(layout, accuracy)
-    supplier = Supplier(layout, workspace, accuracy.stiff)
-    if layout.automaton is None:
-        return Memory(Reference(workspace), None, supplier)
-    book = _scribe(layout.automaton, thread).book
-    helm = build_helm(workspace, layout.tape, layout.automaton.symbolic.motion, book)
-    return Memory(Reference(workspace), with_known_type(helm), supplier)
+    workspace, helm = build_workspace(layout, accuracy), None
+    if automaton := layout.automaton:
+        book = _scribe(automaton, thread).book
+        helm = with_known_type(build_helm(workspace, layout.tape, automaton.symbolic.motion, book))
+    stepper = Stepper(workspace, helm.margins if helm else build_margins(layout.tape, None))
+    return Memory(Reference(workspace), helm, Supplier(layout, stepper, accuracy.stiff))
+
+
+def load_step(problem: Problem, stiff: bool) -> None:
+    """Without a kernel."""
+    _workspace(problem.layout((), ()), POINTS, threading.get_ident()).supplier(stiff)
 
 
 @lru_cache(maxsize=8)

@@ -1,0 +1,73 @@
+"""Has a second process fill the disk cache, while this one compiles a kernel. Numba itself uses one core.
+
+Nothing depends on it. What it does not leave in the cache is compiled here, so any error shows here too.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+
+Loader = Callable[[], object]
+"""Compiles one part, unless the cache has it, and waits while another process does. It must pickle."""
+
+_POLL_SECONDS = 0.25
+
+
+@contextmanager
+def sharing_out(loaders: Sequence[Loader]) -> Iterator[None]:
+    """A helper starts on the first. After the block this process works from the last, and then ends the helper.
+
+    With no core to spare, none of them is run.
+    """
+    with ExitStack() as stack:
+        is_helped = False
+        if _usable_cores() > 1 and sys.executable and not getattr(sys, "frozen", False):
+            with suppress(OSError):
+                _start(loaders, stack)
+                is_helped = True
+        yield
+        for load in reversed(loaders) if is_helped else ():
+            load()
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _start(loaders: Sequence[Loader], stack: ExitStack) -> None:
+    """A plain subprocess, since multiprocessing would import the user's `__main__` again."""
+    searched = [entry for entry in sys.path if isinstance(entry, str)]  # Imports ignore a Path there.
+    helper = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(os.getpid())],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        bufsize=0,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(searched)},
+    )
+    stack.enter_context(helper)
+    stack.callback(helper.kill)
+    assert helper.stdin is not None
+    with helper.stdin:
+        pickle.dump(list(loaders), helper.stdin)
+
+
+def _exit_with(parent: int) -> None:
+    """Even after kill -9."""
+    while os.getppid() == parent:
+        time.sleep(_POLL_SECONDS)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    # On Windows a launcher may stand between the two, and an orphan keeps its parent's id.
+    if os.name == "posix":
+        threading.Thread(target=_exit_with, args=[int(sys.argv[1])], daemon=True).start()
+    for load in pickle.load(sys.stdin.buffer):
+        load()
+    os._exit(0)  # Taking the compiler's objects apart would take seconds.
