@@ -8,5 +8,5 @@ AUDIT_SHARE = 0.01
 
 
 def compiling_notice(is_switched: bool) -> str:
-    kernel, seconds = ("the kernel for switched models", 35) if is_switched else ("the kernel", 25)
+    kernel, seconds = ("the kernel for switched models", 30) if is_switched else ("the kernel", 20)
     return f"Compiling {kernel}. This happens once per installation and takes about {seconds} s."

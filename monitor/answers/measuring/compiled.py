@@ -18,7 +18,7 @@ from monitor.language.measures import Measure
 from monitor.logic.clauses import TimedClause
 
 Read = Callable[[Plan, Floats, Sequence[TimedClause], Floats], None]
-_NOTICE = "Compiling the reader of {}. This happens once per installation and takes about 10 s."
+_NOTICE = "Compiling the reader of {}. This happens once per installation and takes about 5 s."
 
 log = logging.getLogger(__name__)
 

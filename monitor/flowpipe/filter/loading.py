@@ -113,8 +113,9 @@ def _load(kinds: set[bool], gauges: Sequence[Reader], on_compile: Callable[[], N
     from monitor.flowpipe.filter.stepper import taylor_kernel
 
     parts: list[Loader] = [partial(_load_step, stiff=False), *dict.fromkeys(each.reader_loader for each in gauges)]
-    # Only a job can tell whether it is stiff, but the helper would idle beside the larger kernel.
-    parts += [partial(_load_step, stiff=True)] if True in kinds else []
+    # Only a job can tell whether it is stiff. But these wait too long already to wait for that step afterwards.
+    if True in kinds or gauges:
+        parts.append(partial(_load_step, stiff=True))
 
     @cache
     def start() -> None:

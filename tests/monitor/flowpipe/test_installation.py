@@ -24,6 +24,21 @@ if len(sys.argv) > 1:
     result = monitor.verify(monitor.Model({"x": sys.argv[1]}, {"x": 1}), "F[0,2] x < 0.5")
     print(result.verdict, result.arithmetic)
 """
+EVERY_PART = """
+from monitor import Measures, Model, Problem, Robustness, measure_boxes, prepare_filter, verify
+from monitor.flowpipe.filter import helper
+from monitor.flowpipe.filter.stepper import taylor_kernel
+from numba.core.event import install_recorder
+helper._usable_cores = lambda: 2
+model = Model({"x": "-1e9*(x - abs(cos(t)))"}, {"x": 1})
+problem = Problem(model, "F[0,2] x < 0.5")
+gauges = [Measures(model, {"least": "min[0,1] x"}), Robustness(problem)]
+prepare_filter(lambda: print("compiling"), problem, gauges)
+print("Taylor's step was compiled here:", bool(taylor_kernel.stats.cache_misses))
+with install_recorder("numba:compile") as compiled:
+    print(verify(model, problem.text).verdict, *(measure_boxes(each, [[]], [[]])[0].low.round(3) for each in gauges))
+print(len(compiled.buffer), "compiled later")
+"""
 
 
 @pytest.fixture
@@ -34,10 +49,10 @@ def read_only_installation(tmp_path):
     for package in list(site.rglob("__init__.py")):
         (package.parent / "__pycache__").touch()
 
-    def run(*arguments, home, **more):
+    def run(*arguments, home, script=SCRIPT, **more):
         environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
         environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home), "PYTHONPATH": str(site), **more}
-        command = [sys.executable, "-c", SCRIPT, *arguments]
+        command = [sys.executable, "-c", script, *arguments]
         return subprocess.run(
             command, cwd=site, env=environment, check=True, capture_output=True, text=True
         ).stdout.split()
@@ -53,6 +68,11 @@ def test_a_read_only_installation_compiles_once_for_all_models(read_only_install
     with (tmp_path / "site/monitor/arithmetic/balls.py").open("a") as source:
         source.write("# A change to any source must not be served by the old kernel.\n")
     assert read_only_installation(home=tmp_path) == ["False"]
+
+
+def test_two_processes_share_the_parts_of_a_switched_model_with_measures(read_only_installation, tmp_path):
+    expected = "compiling Taylor's step was compiled here: False Valid [0.54] [0.5] 0 compiled later"
+    assert read_only_installation(home=tmp_path, script=EVERY_PART) == expected.split()
 
 
 def test_it_works_with_nowhere_to_write(read_only_installation, tmp_path):
