@@ -26,7 +26,8 @@ def audit(
 
     cluster = ClusterOptions(None, workers, scheduler, scheduler_file)
     found = run_audit(folder, cluster, share, seed, show_progress=True)
-    print(f"Audited {found.chosen:,} of {found.decided:,} decided rows on Flint, at higher precision.")
+    kind = "rows with bounds" if found.has_bounds else "decided rows"
+    print(f"Audited {found.chosen:,} of {found.decided:,} {kind} on Flint, at higher precision.")
     print(f"confirmed: {found.confirmed:,}")
     for title, rows in (("not confirmed", found.not_confirmed), ("contradicted", found.contradicted)):
         print(f"{title}: {len(rows):,}", *sorted(rows), sep="\n    ", flush=True)

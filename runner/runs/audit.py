@@ -34,6 +34,7 @@ class Audit:
     confirmed: int = 0
     not_confirmed: list[str] = field(default_factory=list)
     contradicted: list[str] = field(default_factory=list)
+    has_bounds: bool = False
 
     def status(self) -> tuple[int, int, str]:
         done = self.confirmed + len(self.not_confirmed) + len(self.contradicted)
@@ -71,7 +72,7 @@ def run_audit(folder: Path, cluster: ClusterOptions, share: float, seed: int, sh
     manifest, parts = open_results(folder)
     if not any(map(len, parts)):
         raise InputError(str(folder), "it holds no rows yet, so there is nothing to audit")
-    audit = Audit()
+    audit = Audit(has_bounds=bool(manifest.quantities))
     for _, decided in _decided_rows(manifest, parts):
         audit.decided += len(decided)
         audit.chosen += math.ceil(share * len(decided))

@@ -155,7 +155,8 @@ def test_the_table_and_the_summary_have_the_quantiles(cli, address, file):
 
 def test_an_audit_finds_an_altered_bound(cli, address, file, tmp_path):
     cli("sweep", file, "--robustness", "--samples", 3, "--scheduler", address)
-    assert "confirmed: 6\n" in cli("audit", "results/ramp", "--share", 1, "--scheduler", address).out
+    report = cli("audit", "results/ramp", "--share", 1, "--scheduler", address).out
+    assert report.startswith("Audited 6 of 6 rows with bounds on Flint, at higher precision.\nconfirmed: 6\n")
     part = tmp_path / "results" / "ramp" / "part-000000.parquet"
     rows = pd.read_parquet(part)
     rows.loc[0, "area_hi"] = rows.area_lo[0] * (1 - 1e-9)
