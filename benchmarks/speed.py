@@ -1,4 +1,4 @@
-"""Time per sample of both arithmetics, beside SciPy and heyoka; then the paper's Table 1 and the first compile.
+"""Time per sample of both arithmetics, beside SciPy and heyoka; then the paper's Table 1.
 
 python benchmarks/speed.py    (heyoka comes with the `benchmark` extra, and is left out if it is missing)
 """
@@ -100,10 +100,8 @@ def main():
         sweep = ["-m", "runner", "sweep", EXPERIMENTS / "rotation.toml", "--workers", "2", "--out", f"{scratch}/out"]
         before = baseline_seconds(ROTATION, points[ROTATION.name][:40])
         table = command_seconds(*sweep)
-        compiling = command_seconds("-c", "import monitor; monitor.prepare_filter()", NUMBA_CACHE_DIR=scratch)
         baseline = (before + baseline_seconds(ROTATION, points[ROTATION.name][:40])) / 2
-    for name, seconds in (("Table 1, two workers", table), ("first compile", compiling)):
-        print(f"{name}: {seconds:.1f} s, or {seconds / baseline:.0f} runs of the rotation baseline")
+    print(f"Table 1, two workers: {table:.1f} s, or {table / baseline:.0f} runs of the rotation baseline")
 
 
 if __name__ == "__main__":
