@@ -35,6 +35,7 @@ class Level(NamedTuple):
     on_flint: bool
     bits: int
     """For the filter, the precision at which Flint is about as accurate."""
+    only_taylor: bool = False
 
 
 QUICK, CAREFUL = Level(False, 53), Level(False, 92)
@@ -76,6 +77,7 @@ class Attempt(NamedTuple):
     """How many there are to follow, if it forked."""
     windows_matter: bool
     """Whether the verdict would be settled if all points of the box had the same windows."""
+    took_stiff_steps: bool
     integrate_seconds: float
     search_zero_seconds: float
     propagate_seconds: float
@@ -196,6 +198,10 @@ class Schedule(NamedTuple):
     """Whether a reader waits for the whole flowpipe."""
     enough_steps: float = math.inf
     """A flowpipe ends after so many. Unlike its budget, this does not make it give up sooner."""
+    is_hasty: bool = False
+    """Whether to give up on a mere guess that the set is too wide. It is safe only where a cheap retry follows."""
+    only_taylor: bool = False
+    """Whether stiff steps are ruled out."""
 
     @staticmethod
     def of(
@@ -204,7 +210,12 @@ class Schedule(NamedTuple):
         epsilon, theta, time_limit = map(float, (settings.epsilon, settings.theta, settings.time_limit))
         nesting, min_step = depth(problem.formula.up_to_root), float(settings.min_step)
         schedule = Schedule(0.0, nesting, min_step, epsilon, theta, time_limit, stops_early, stops_at_error, records)
+        schedule = schedule._replace(is_hasty=settings.method == "refined" and settings.max_pieces > 1)
         return schedule if problem.windows.inputs else schedule.on(problem, problem.timing())
+
+    def at(self, level: Level) -> "Schedule":
+        """For a flowpipe at this level."""
+        return self._replace(is_hasty=self.is_hasty and level < CAREFUL, only_taylor=level.only_taylor)
 
     def on(self, problem: Problem, timing: Timing) -> "Schedule":
         """For a box with these windows."""

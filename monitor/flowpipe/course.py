@@ -13,7 +13,7 @@ from monitor.endings import Ending
 from monitor.flowpipe import control, stiffness
 from monitor.flowpipe.attempt import Schedule, Watch
 from monitor.flowpipe.chronicle import looseness, note_step
-from monitor.flowpipe.progress import Progress
+from monitor.flowpipe.progress import ENDLESS_PATIENCE, FIRST_PATIENCE, Progress
 from monitor.logic.clauses import TimedClause
 from monitor.logic.labels import NEGATIVE, NO_SIGN, POSITIVE, TANGENT, UNSEEN, Label
 from monitor.logic.propagate import Truth, truth_at_start
@@ -104,7 +104,9 @@ def effort() -> float:
 
 def new_progress(brief: Brief, budget: float) -> Progress:
     horizon = brief.schedule.horizon
-    return Progress(budget, control.first_length(horizon), control.next_check(0, len(brief.clauses)), horizon)
+    length, check = control.first_length(horizon), control.next_check(0, len(brief.clauses))
+    patience = ENDLESS_PATIENCE if brief.schedule.only_taylor else FIRST_PATIENCE
+    return Progress(budget, length, check, horizon, patience=patience)
 
 
 def propose(progress: Progress, limit: float) -> float:
@@ -137,8 +139,9 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
     )
     progress.steps += 1
     if step.stiff:
+        progress.took_stiff_steps = True
         stiffness.foresee(progress, proved, remainder < math.inf)
-    elif proved:
+    elif proved and not wide:
         stiffness.note_crawl(progress, step.symptoms, tail)
     stiffness.choose(progress, proved, step.symptoms, step.order)
     return proved and worst <= control.MAX_EXCESS
@@ -192,8 +195,10 @@ def why_end(progress: Progress, finished: bool, too_wide: bool, schedule: Schedu
         return Ending.OUT_OF_TIME
     if finished:
         return Ending.FINISHED
-    too_wide = too_wide or stiffness.is_outgrown(progress)
     ending = control.ending(progress.now, progress.length, too_wide, progress.work, progress.budget, schedule)
+    # The steps may yet grow. So unless a retry is cheap, this guess only gives the reason for an end.
+    if (schedule.is_hasty or ending == Ending.OUT_OF_STEPS) and stiffness.is_outgrown(progress):
+        return Ending.TOO_WIDE
     return Ending.ENOUGH if progress.steps >= schedule.enough_steps and ending == Ending.RUNNING else ending
 
 

@@ -6,7 +6,7 @@ from monitor.endings import Ending
 from monitor.logic.labels import NO_SIGN, Label
 from monitor.logic.propagate import Truth
 
-FIRST_PATIENCE = 2
+FIRST_PATIENCE, ENDLESS_PATIENCE = 2, 2**62
 
 
 @dataclass(slots=True)
@@ -52,6 +52,7 @@ class Progress:
     events: int = 0
     cases: int = 0
     windows_matter: bool = False
+    took_stiff_steps: bool = False
     noise: float = 0.0
     """The error's part in the width of undecided atoms. See `leverage`."""
     first_slice: int = 0

@@ -131,12 +131,16 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms, order: int) -> No
     else:
         progress.streak += 1
     if progress.streak > _STAY or (not kept and progress.length * progress.rate < progress.taylor_span / 64):
-        progress.failed_trials += not kept
+        # Where nothing decays, a failure says nothing of the set's width.
+        progress.failed_trials += not kept and progress.taylor_span > _LEAST_SPAN
         return_to_taylor(progress)
 
 
 def note_crawl(progress: Progress, symptoms: Symptoms, tail_excess: float) -> None:
-    """After a step that was kept. Where the set's edge nears a pole, its width shortens them without end."""
+    """After a point's step that was kept. Where its error nears a pole, that shortens the steps without end.
+
+    The symptoms are the centre's. So they cannot tell this of a box, whose other solutions may really move fast.
+    """
     is_short = (progress.end - progress.now) * symptoms.rate < _LEAST_SPAN and symptoms.motion < _STILL
     progress.crawl = progress.crawl + 1 if is_short and tail_excess > 0.25 else 0
 

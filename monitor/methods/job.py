@@ -42,7 +42,7 @@ class Request(NamedTuple):
 Plan = Generator[Request, list[Attempt], Result]
 """A method pauses for the filter, so that the pieces of many jobs share its lanes."""
 
-_NO_WINDOW = Attempt(Truth.OPEN, Ending.NO_WINDOW, NO_SIGN, 0, 0, 0.0, 0.0, 0, 0, True, 0.0, 0.0, 0.0, [], ())
+_NO_WINDOW = Attempt(Truth.OPEN, Ending.NO_WINDOW, NO_SIGN, 0, 0, 0.0, 0.0, 0, 0, True, False, 0.0, 0.0, 0.0, [], ())
 _PRECEDENCE = 1024
 
 
@@ -116,7 +116,7 @@ class Job:
 
     def _run_on_flint(self, piece: Piece) -> Attempt:
         budget = self.settings.max_flint_steps - self._flint_work
-        schedule = self.schedule._replace(time_limit=self.settings.time_limit - self.seconds)
+        schedule = self.schedule.at(piece.level)._replace(time_limit=self.settings.time_limit - self.seconds)
         low, high = np.array(piece.low), np.array(piece.high)
         return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget, self._survey, piece.choices)
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from monitor.arithmetic.exact import rational
 from monitor.endings import Ending
-from monitor.flowpipe.attempt import QUICK, flint_level
+from monitor.flowpipe.attempt import QUICK, Attempt, flint_level
 from monitor.logic.canonical import AmbiguousBounds, Bound, Canonical, consistent_at_init_time, propagate
 from monitor.logic.clauses import Connective
 from monitor.logic.labels import ANY_SIGN, Label
@@ -21,6 +21,17 @@ def monitor_stl(job: Job, box: Piece) -> Plan:
     """Algorithm 1. The flowpipe has already run SearchZero on every atom, and left its errors in `trouble`."""
     box = box if box.level == QUICK else box._replace(level=flint_level(53))
     (attempt,) = yield from job.run([box])
+    truth = _truth_of(job, box, attempt)
+    if truth == Truth.OPEN and attempt.took_stiff_steps and attempt.ending != Ending.OUT_OF_TIME:
+        # The paper has only Taylor's steps, and they are the more accurate where they get through.
+        (plain,) = yield from job.run([box._replace(level=box.level._replace(only_taylor=True))])
+        truth, attempt = _truth_of(job, box, plain), attempt if plain.ending == Ending.OUT_OF_STEPS else plain
+    return (
+        job.decided(truth) if truth != Truth.OPEN else job.undecided(attempt, box, split=best_split(box, attempt, box))
+    )
+
+
+def _truth_of(job: Job, box: Piece, attempt: Attempt) -> Truth:
     truth = Truth.OPEN
     if attempt.ending == Ending.FINISHED and not attempt.trouble:
         started = time.thread_time()
@@ -37,9 +48,7 @@ def monitor_stl(job: Job, box: Piece) -> Plan:
         except AmbiguousBounds:
             truth = Truth.OPEN
         job.propagate_seconds += time.thread_time() - started
-    return (
-        job.decided(truth) if truth != Truth.OPEN else job.undecided(attempt, box, split=best_split(box, attempt, box))
-    )
+    return truth
 
 
 def monitor_ap(track: Track, accepted: Label, horizon: Time) -> Canonical:

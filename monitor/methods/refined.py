@@ -131,8 +131,8 @@ def _is_singular(before: Attempt, after: Attempt, piece: Piece) -> bool:
 
 
 def _next_level(job: Job, piece: Piece, attempt: Attempt) -> Level:
-    level, settings, took_stiff_steps = piece.level, job.settings, attempt.work > attempt.steps
-    if level == QUICK and took_stiff_steps and not piece.wide and not starts_firm(job.problem):
+    level, settings = piece.level, job.settings
+    if level == QUICK and attempt.took_stiff_steps and not piece.wide and not starts_firm(job.problem):
         return FIRM
     if level < CAREFUL:
         return CAREFUL

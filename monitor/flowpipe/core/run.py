@@ -77,6 +77,7 @@ def run_on_flint(
         p.events,
         p.cases,
         p.windows_matter,
+        p.took_stiff_steps,
         *seconds,
         blame.tolist(),
         tracks,

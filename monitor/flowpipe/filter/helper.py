@@ -3,6 +3,7 @@
 Nothing depends on it. What it does not leave in the cache is compiled here, so any error shows here too.
 """
 
+import math
 import os
 import pickle
 import subprocess
@@ -11,11 +12,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 Loader = Callable[[], object]
 """Compiles one part, unless the cache has it, and waits while another process does. It must pickle."""
 
 _POLL_SECONDS = 0.25
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/cpu.max")
 
 
 @contextmanager
@@ -36,7 +39,11 @@ def sharing_out(loaders: Sequence[Loader]) -> Iterator[None]:
 
 
 def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # There is no such file, or it sets no number.
+        quota, period = map(int, _CONTAINER_LIMIT.read_text().split())
+        return min(cores, math.ceil(quota / period))
+    return cores
 
 
 def _start(loaders: Sequence[Loader], stack: ExitStack) -> None:

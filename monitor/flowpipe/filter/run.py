@@ -75,7 +75,7 @@ _NUMBERS_AT_ONCE = 2**22
 _CHRONICLE_NUMBERS, _RECORDED_TOGETHER = 2**24, (64, 8, 1)
 _PRODUCTS_PER_READING = 2**24
 _CODES: dict[str, type] = {"truth": Truth, "ending": Ending, "trouble": Label}
-_NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter")
+_NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter", "took_stiff_steps")
 
 
 class Memory(NamedTuple):
@@ -88,7 +88,7 @@ def run_in_filter(
     problem: Problem, schedule: Schedule, level: Level, work: Work, survey: Survey = NO_SURVEY
 ) -> list[Attempt]:
     """One flowpipe for each box."""
-    low, high = work.low, work.high
+    low, high, schedule = work.low, work.high, schedule.at(level)
     layout = problem.layout(tuple(np.flatnonzero(low[0] < high[0]).tolist()), survey.shown)
     (starts, ends), signals = survey.slices, records(survey.signals, Watch)
     brief = _brief(problem, schedule)._replace(slice_starts=starts, slice_ends=ends, signals=signals)

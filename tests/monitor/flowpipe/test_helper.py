@@ -95,6 +95,17 @@ def test_without_a_helper_nothing_is_compiled_before_it_is_needed(log, monkeypat
     assert signatures(log) == [("block", os.getpid())]
 
 
+@pytest.mark.parametrize(
+    ("limit", "cores"), [("100000 100000\n", 1), ("150000 100000\n", 2), ("max 100000\n", 8), (None, 8)]
+)
+def test_a_container_s_quota_limits_the_cores(tmp_path, monkeypatch, limit, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(helper, "_CONTAINER_LIMIT", tmp_path / "cpu.max")
+    if limit:
+        (tmp_path / "cpu.max").write_text(limit)
+    assert helper._usable_cores() == cores
+
+
 @pytest.mark.skipif(os.name != "posix", reason="elsewhere it ends when its work is done")
 def test_the_helper_of_a_killed_process_ends(log):
     with subprocess.Popen([sys.executable, "-c", ORPHANING, log], cwd=ROOT) as parent:

@@ -95,7 +95,7 @@ class StiffScenario(Scenario):
     @cached_property
     def _takes_stiff_steps(self):
         attempt = self.survey(QUICK).attempt
-        return attempt.work > attempt.steps
+        return attempt.took_stiff_steps
 
     def remarks(self, result):
         return ["the model takes stiff steps"] * self._takes_stiff_steps
