@@ -77,7 +77,8 @@ class Attempt(NamedTuple):
     """How many there are to follow, if it forked."""
     windows_matter: bool
     """Whether the verdict would be settled if all points of the box had the same windows."""
-    took_stiff_steps: bool
+    spared: float
+    """A low guess at how many of Taylor's steps its stiff ones stand for. It is 0 if it kept none."""
     integrate_seconds: float
     search_zero_seconds: float
     propagate_seconds: float

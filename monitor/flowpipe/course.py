@@ -139,7 +139,6 @@ def judge(course: Course, step: Step, brief: Brief) -> bool:
     )
     progress.steps += 1
     if step.stiff:
-        progress.took_stiff_steps = True
         stiffness.foresee(progress, proved, remainder < math.inf)
     elif proved and not wide:
         stiffness.note_crawl(progress, step.symptoms, tail)

@@ -52,7 +52,7 @@ class Progress:
     events: int = 0
     cases: int = 0
     windows_matter: bool = False
-    took_stiff_steps: bool = False
+    spared: float = 0.0
     noise: float = 0.0
     """The error's part in the width of undecided atoms. See `leverage`."""
     first_slice: int = 0

@@ -125,6 +125,7 @@ def choose(progress: Progress, kept: bool, symptoms: Symptoms, order: int) -> No
             progress.length = max(2 * progress.length, min(4 * _TRIAL / progress.rate, 64 * progress.length))
         return
     progress.rate = rate if rate > 0 else progress.rate
+    progress.spared += max(1.0, 2 * spanned / _TRIAL) if kept else 0.0
     if kept and spanned > _PAYS * progress.taylor_span:
         progress.streak = progress.failed_trials = 0
         progress.patience = FIRST_PATIENCE if spanned > 4 * _TRIAL else progress.patience

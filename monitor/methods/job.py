@@ -30,6 +30,10 @@ class Piece(NamedTuple):
         return tuple(i for i, (a, b) in enumerate(zip(self.low, self.high, strict=True)) if a < b)
 
 
+def with_taylor_alone(piece: Piece) -> Piece:
+    return piece._replace(level=piece.level._replace(only_taylor=True))
+
+
 class Request(NamedTuple):
     """Pieces for the filter, and the steps that each may take."""
 
@@ -42,8 +46,10 @@ class Request(NamedTuple):
 Plan = Generator[Request, list[Attempt], Result]
 """A method pauses for the filter, so that the pieces of many jobs share its lanes."""
 
-_NO_WINDOW = Attempt(Truth.OPEN, Ending.NO_WINDOW, NO_SIGN, 0, 0, 0.0, 0.0, 0, 0, True, False, 0.0, 0.0, 0.0, [], ())
+_NO_WINDOW = Attempt(Truth.OPEN, Ending.NO_WINDOW, NO_SIGN, 0, 0, 0.0, 0.0, 0, 0, True, 0.0, 0.0, 0.0, 0.0, [], ())
 _PRECEDENCE = 1024
+_TAYLOR_SHARE = 0.25
+"""Of the steps left. A retry that failed must leave some for what follows."""
 
 
 class Job:
@@ -61,6 +67,18 @@ class Job:
     def run(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         """One attempt for each piece. If its flowpipe forks, that sums up all cases."""
         return self._run_cases(pieces) if self.problem.is_switched else self._run_once(pieces)
+
+    def run_with_taylor(self, piece: Piece, before: Attempt) -> Generator[Request, list[Attempt], Attempt]:
+        """Once more without stiff steps, which are the less accurate. Returns `before` if that cannot help."""
+        affordable = _TAYLOR_SHARE * self._steps_left(piece.level.on_flint)
+        if not 0 < before.spared < affordable or before.ending == Ending.OUT_OF_TIME:
+            return before
+        (attempt,) = yield from self.run([with_taylor_alone(piece)])
+        return before if attempt.truth == Truth.OPEN and attempt.ending == Ending.OUT_OF_STEPS else attempt
+
+    def _steps_left(self, on_flint: bool) -> float:
+        settings = self.settings
+        return settings.max_flint_steps - self._flint_work if on_flint else settings.max_steps - self._filter_work
 
     def _run_cases(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         attempts = yield from self._run_once(pieces)
@@ -80,7 +98,7 @@ class Job:
     def _run_once(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         refused = self._without_windows(pieces)
         quick = [piece for piece in pieces if not piece.level.on_flint and not (refused and piece in refused)]
-        steps_left = self.settings.max_steps - self._filter_work
+        steps_left = self._steps_left(on_flint=False)
         filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)), self.seconds)) if quick else ())
         attempts = []
         for piece in pieces:
@@ -115,7 +133,7 @@ class Job:
         return attempt.ending == Ending.FORKED and not self.schedule.stops_at_error
 
     def _run_on_flint(self, piece: Piece) -> Attempt:
-        budget = self.settings.max_flint_steps - self._flint_work
+        budget = self._steps_left(on_flint=True)
         schedule = self.schedule.at(piece.level)._replace(time_limit=self.settings.time_limit - self.seconds)
         low, high = np.array(piece.low), np.array(piece.high)
         return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget, self._survey, piece.choices)

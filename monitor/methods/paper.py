@@ -22,10 +22,9 @@ def monitor_stl(job: Job, box: Piece) -> Plan:
     box = box if box.level == QUICK else box._replace(level=flint_level(53))
     (attempt,) = yield from job.run([box])
     truth = _truth_of(job, box, attempt)
-    if truth == Truth.OPEN and attempt.took_stiff_steps and attempt.ending != Ending.OUT_OF_TIME:
-        # The paper has only Taylor's steps, and they are the more accurate where they get through.
-        (plain,) = yield from job.run([box._replace(level=box.level._replace(only_taylor=True))])
-        truth, attempt = _truth_of(job, box, plain), attempt if plain.ending == Ending.OUT_OF_STEPS else plain
+    if truth == Truth.OPEN and attempt.spared:
+        attempt = yield from job.run_with_taylor(box, attempt)
+        truth = _truth_of(job, box, attempt)
     return (
         job.decided(truth) if truth != Truth.OPEN else job.undecided(attempt, box, split=best_split(box, attempt, box))
     )

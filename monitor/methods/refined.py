@@ -9,7 +9,7 @@ from typing import NamedTuple
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import CAREFUL, FIRM, QUICK, Attempt, Level, flint_level, starts_firm
 from monitor.logic.propagate import Truth
-from monitor.methods.job import Job, Piece, Plan, Request, diagnose
+from monitor.methods.job import Job, Piece, Plan, Request, diagnose, with_taylor_alone
 from monitor.methods.splitting import best_split, centre, extremes, halves, is_sliver
 from monitor.settings import Settings
 from monitor.verdicts import Reason
@@ -36,15 +36,21 @@ def refine(job: Job, box: Piece) -> Plan:
     if split < 0:
         box, last, reason = yield from _raise_precision(job, Outcome(box, first))
         return job.decided(last.truth) if last.truth != Truth.OPEN else job.undecided(last, box, reason)
-    if first.ending in _EXHAUSTED or job.settings.max_pieces == 1:
-        return job.undecided(first, box, split=split)
     seen: set[Truth] = set()
-    obstacle = yield from _subdivide(job, Outcome(box, first), seen)
+    obstacle: Outcome | None = Outcome(box, first)
+    if first.ending not in _EXHAUSTED and job.settings.max_pieces > 1:
+        obstacle = yield from _subdivide(job, Outcome(box, first), seen)
     if len(seen) == 2 and not (obstacle and obstacle.attempt.ending == Ending.NO_WINDOW):
         return job.undecided(first, box, Reason.MIXED, split)
-    if obstacle:
-        return job.undecided(obstacle.attempt, obstacle.piece, obstacle.reason, split)
-    return job.decided(seen.pop())
+    if obstacle is None:
+        return job.decided(seen.pop())
+    if obstacle.attempt.ending != Ending.OUT_OF_TIME:
+        plain = yield from job.run_with_taylor(box, first)
+        if plain.truth != Truth.OPEN:
+            return job.decided(plain.truth)
+        if plain.ending == Ending.OUT_OF_TIME:
+            obstacle = Outcome(box, plain)
+    return job.undecided(obstacle.attempt, obstacle.piece, obstacle.reason, split)
 
 
 def _subdivide(job: Job, root: Outcome, seen: set[Truth]) -> Generator[Request, list[Attempt], Outcome | None]:
@@ -108,6 +114,11 @@ def _raise_precision(job: Job, outcome: Outcome) -> Generator[Request, list[Atte
     while attempt.truth == Truth.OPEN and attempt.ending not in _EXHAUSTED and piece.level < finest:
         if attempt.ending == Ending.NO_WINDOW or (attempt.ending in _INHERENT and piece.level >= CAREFUL):
             break
+        # Taylor's steps cost less than Flint, or than more bits on it.
+        if piece.level == CAREFUL or (piece.level.on_flint and piece == outcome.piece):
+            plain = yield from job.run_with_taylor(piece, attempt)
+            if plain.truth != Truth.OPEN or plain.ending == Ending.OUT_OF_TIME:
+                return Outcome(with_taylor_alone(piece), plain)
         before, before_piece = attempt, piece
         piece = piece._replace(level=_next_level(job, piece, attempt))
         (attempt,) = yield from job.run([piece])
@@ -132,11 +143,11 @@ def _is_singular(before: Attempt, after: Attempt, piece: Piece) -> bool:
 
 def _next_level(job: Job, piece: Piece, attempt: Attempt) -> Level:
     level, settings = piece.level, job.settings
-    if level == QUICK and attempt.took_stiff_steps and not piece.wide and not starts_firm(job.problem):
+    if level == QUICK and attempt.spared and not piece.wide and not starts_firm(job.problem):
         return FIRM
     if level < CAREFUL:
         return CAREFUL
-    factor = 1.4 if level == CAREFUL else 2.0
+    factor = 2.0 if level.on_flint else 1.4
     if attempt.ending == Ending.TOO_WIDE and attempt.reached > 0:
         # Chaos uses up bits at a steady rate.
         horizon = job.schedule.on(job.problem, job.problem.timing(piece.low, piece.high)).horizon

@@ -77,7 +77,7 @@ def run_on_flint(
         p.events,
         p.cases,
         p.windows_matter,
-        p.took_stiff_steps,
+        p.spared,
         *seconds,
         blame.tolist(),
         tracks,

@@ -75,7 +75,7 @@ _NUMBERS_AT_ONCE = 2**22
 _CHRONICLE_NUMBERS, _RECORDED_TOGETHER = 2**24, (64, 8, 1)
 _PRODUCTS_PER_READING = 2**24
 _CODES: dict[str, type] = {"truth": Truth, "ending": Ending, "trouble": Label}
-_NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter", "took_stiff_steps")
+_NUMBERS = ("crossings", "steps", "work", "now", "events", "cases", "windows_matter", "spared")
 
 
 class Memory(NamedTuple):
@@ -93,11 +93,11 @@ def run_in_filter(
     (starts, ends), signals = survey.slices, records(survey.signals, Watch)
     brief = _brief(problem, schedule)._replace(slice_starts=starts, slice_ends=ends, signals=signals)
     # Each box picks its own accuracy, so that its result does not depend on the others.
-    broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level != CAREFUL)
+    broad = (high / 2 - low / 2 > _BROAD * np.abs(high / 2 + low / 2)).any(axis=1) & (level < CAREFUL)
     measured = FINELY_MEASURED if layout.tape.states <= _FEW_STATES else MEASURED
     samples = FIRM_SAMPLES if level == FIRM or starts_firm(problem) else SAMPLES
     points = samples if schedule.stops_early and not survey.shown else measured if survey.reader else POINTS
-    otherwise = HARD_CASES if level == CAREFUL else NARROW_BOXES if layout.wide else points
+    otherwise = HARD_CASES if level >= CAREFUL else NARROW_BOXES if layout.wide else points
     attempts: dict[int, Attempt] = {}
     for accuracy, rows in ((BROAD_BOXES, np.flatnonzero(broad)), (otherwise, np.flatnonzero(~broad))):
         # Chronicles share a fixed room. Those that run out of it start again, with fewer beside them.

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from monitor import Model, Verdict, verify
+from monitor import Model, Settings, Verdict, verify
 from monitor.flowpipe import stiffness
 from monitor.flowpipe.attempt import QUICK
 from monitor.flowpipe.progress import Progress
@@ -25,6 +25,52 @@ def test_a_smooth_spiral_takes_no_stiff_step(width):
     model = Model({"x": "u*x - y", "y": "x + u*y"}, {"x": 1, "y": 0}, {"u": (0.05, 0.05 + width)})
     attempt = survey(model, [Fraction(100)], QUICK).attempt
     assert attempt.work == attempt.steps
+
+
+WAYS = {
+    "default": Settings(),
+    "one piece": Settings(max_pieces=1),
+    "paper": Settings(method="paper"),
+    "flint": Settings(arithmetic="flint"),
+    "paper on flint": Settings(method="paper", arithmetic="flint"),
+}
+
+
+@pytest.mark.parametrize("way", ["default", "one piece", "paper"])
+@pytest.mark.parametrize("loss", ["0", "x/1000"])
+def test_a_box_that_moves_fast_about_a_still_centre_is_not_given_up(way, loss):
+    """|x| is at most the integral of exp(-t). The steps are short only at first."""
+    model = Model({"x": f"u*cos(30*t)*exp(-t) - {loss}"}, {"x": 0}, {"u": (-1, 1)})
+    result = verify(model, "G[0,1e5] x < 1.5", WAYS[way])
+    assert (result.verdict, result.pieces) == (Verdict.VALID, 1)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("other", [1, 6e23])
+def test_a_fading_oscillation_is_followed_whatever_stiff_steps_make_of_it(way, other):
+    """3 atan(x/3) moves by less than 0.2. Stiff steps fail here, and beside a huge state they are coarse."""
+    model = Model({"x": "cos(10*t)*exp(-t)*(1 + x^2/9)", "n": "0"}, {"x": 1, "n": other})
+    assert verify(model, "G[0,1e5] (x < 3 and n > 0)", WAYS[way]).verdict == Verdict.VALID
+
+
+@pytest.mark.parametrize(
+    ("way", "width", "rate"),
+    [("default", 0, 100), ("default", 1e-6, 100), ("one piece", 1e-3, 100), ("paper", 0, 100), ("flint", 0, 40)],
+)
+@pytest.mark.parametrize(("comparison", "verdict"), [(">", Verdict.VALID), ("<", Verdict.UNSAT)])
+def test_taylor_s_steps_decide_what_has_decayed_below_a_stiff_step_s_accuracy(way, width, rate, comparison, verdict):
+    """y = exp(-t), and x / y tends to u rate / (rate - 1), which is above 1."""
+    model = Model({"x": f"{rate}*(u*y - x)", "y": "-y"}, {"x": 1, "y": 1}, {"u": (1, 1 + width)})
+    result = verify(model, f"G[150,160] x {comparison} y", WAYS[way])
+    assert (result.verdict, result.arithmetic) == (verdict, "flint" if way == "flint" else "float64")
+
+
+@pytest.mark.parametrize("way", ["one piece", "paper"])
+def test_a_truly_stiff_model_is_not_tried_with_taylor_s_steps(way):
+    """They would spend a 32nd of the budget before they gave up."""
+    model = Model({"x": "1e9*(u - x)"}, {"x": 0}, {"u": (1, 2)})
+    result = verify(model, "G[1,2] x < 1.5", WAYS[way])
+    assert (result.verdict, result.steps < WAYS[way].max_steps / 100) == (Verdict.UNKNOWN, True)
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def assert_holds(dynamics, initial, shown, solution, level):
     model = Model(dynamics, states, {"k": (-REACH, REACH)}, events={"end": {"at": 3, "set": {"a": "a"}}})
     found = survey(model, TIMES, level, {f"shown_{i}": text for i, text in enumerate(shown)})
     assert found.rows == len(TIMES)
-    assert found.attempt.took_stiff_steps
+    assert found.attempt.spared > 0
     assert_bounds(found.ranges, TIMES, [lambda t, k=k: solution(t, mpf(k) / 8) for k in (-1, 0, 1)], width=1000)
 
 

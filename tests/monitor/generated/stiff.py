@@ -95,7 +95,7 @@ class StiffScenario(Scenario):
     @cached_property
     def _takes_stiff_steps(self):
         attempt = self.survey(QUICK).attempt
-        return attempt.took_stiff_steps
+        return attempt.spared > 0
 
     def remarks(self, result):
         return ["the model takes stiff steps"] * self._takes_stiff_steps
