@@ -227,7 +227,7 @@ MUTATIONS = {
 STIFF = {
     "no interpolation error": (
         ("generator", "[bound_of(top) * basis.node_product", "[bound_of(top) * 0"),
-        ("generator", "= constants.node_product * most", "= 0.0 * most"),
+        ("generator", "cuts[row, column] = up(cut)", "cuts[row, column] = 0.0"),
     ),
     "no remainder of order 2": (
         ("generator", "bend * (path.half if", "bend * 0 * (path.half if"),
@@ -267,7 +267,7 @@ STIFF = {
     ),
     "no interpolation error of a rate": (
         ("generator", "for at in expanded) * basis.node_product", "for at in expanded) * 0"),
-        ("reactions", "s.constants.node_product * most", "0.0 * most"),
+        ("reactions", "s.cuts.errors[r.rates[k]] + ", ""),
     ),
     "wrapped generators are lost": (
         ("zonotope", "= _wrap_smaller_half(generators, scale)", "= arb_mat(n, 1), [ZERO] * n"),
@@ -286,6 +286,25 @@ for _name, _both in STIFF.items():
     for _word, _folder, (_file, _old, _new) in zip(("flint", "filter"), (CORE, FILTER), _both, strict=True):
         _tests = "flowpipe/test_coarse.py", _word
         MUTATIONS[f"stiff, {_word}: {_name}"] = Mutation(f"{_folder}stiff/{_file}.py", _old, _new, _tests)
+
+CUTS = {
+    "a function has none": ("s.constants.node_product * most", "0.0 * most"),
+    "a sum has its first term's": ("error = left + right", "error = left"),
+    "a sum has its second term's": ("error = left + right", "error = right"),
+    "a multiple has its factor's": ("left * most(values[rule.right, 0].magnitude)", "left"),
+    "a product is not aliased": ("total(cuts.sizes[rule.left] * cuts.tails[rule.right]) + ", ""),
+    "a first factor has none": (" + left * cuts.norms[rule.right]", ""),
+    "a second factor has none": ("(cuts.norms[rule.left] + left) * right", "left * right"),
+    "a reciprocal's is not divided": ("_raised(error) / _least(s, rule)", "error + 0.0 * _least(s, rule)"),
+    "a denominator is least at a node": ("_raised(_SAG * total", "0.0 * (_SAG * total"),
+    "a wide input's column has none": ("s.cuts.errors[partial.slot] * size", "0.0"),
+    "a wide input's column is not aliased": ("_raised(aliased + ", "_raised("),
+}
+for _name, (_old, _new) in CUTS.items():
+    MUTATIONS[f"cuts: {_name}"] = Mutation(FILTER + "stiff/cuts.py", _old, _new, ("flowpipe/test_cuts.py", "filter"))
+MUTATIONS["cuts: a selection has the other branch's"] = Mutation(
+    FILTER + "stiff/cuts.py", "0].mid) > 0 else", "0].mid) <= 0 else", ("flowpipe/test_coarse.py", "filter")
+)
 
 MEASURES = {
     "a band leaves out its radius": ("signal", "    spread = stretch.radius\n", "    spread = stretch.radius * 0\n"),

@@ -49,27 +49,35 @@ class PathTape(NamedTuple):
             {slot[rate]: {i: slot[node] for i, node in column.items()} for rate, column in columns.items()},
         )
 
+    @property
+    def rate_instructions(self) -> list[Instruction]:
+        """What the reactions' rates need beyond the whole."""
+        known = {each.out for each in self.whole}
+        return [each for each in needed(self.tape.margin_instructions, self.reactions) if each.out not in known]
+
     def reaching(self, order: int, factor_degree: int) -> list[Instruction]:
         """What the terms of this order need, of the outputs and of their derivatives times a polynomial."""
         slots = [each.out for each in self.values if each.degree >= order and each.out in self.outputs]
         slots += [partial.slot for partial in self.partials if partial.degree + factor_degree >= order]
-        return _needed(self.whole, slots)
+        return needed(self.whole, slots)
 
     def rates_reaching(self, order: int, done: list[Instruction]) -> list[Instruction]:
         """The same for the reactions' rates, once those have been expanded."""
         instructions, known = self.values + self.tape.margin_instructions, {each.out for each in done}
         slots = [each.out for each in instructions if each.degree >= order and each.out in self.reactions]
-        return [each for each in _needed(instructions, slots) if each.out not in known]
+        return [each for each in needed(instructions, slots) if each.out not in known]
 
 
-def _needed(instructions: list[Instruction], slots: list[int]) -> list[Instruction]:
-    by_slot, needed, pending = {each.out: each for each in instructions}, set(), list(slots)
+def needed(instructions: list[Instruction], slots: Iterable[int], values_only: bool = False) -> list[Instruction]:
+    """Those that the slots need. A function's value, unlike its series, needs no derivative."""
+    by_slot, found, pending = {each.out: each for each in instructions}, set(), list(slots)
     while pending:
         slot = pending.pop()
-        if slot in by_slot and slot not in needed:
-            needed.add(slot)
-            pending += _operands(by_slot[slot])
-    return [each for each in instructions if each.out in needed]
+        if slot in by_slot and slot not in found:
+            found.add(slot)
+            each = by_slot[slot]
+            pending += [each.argument] if values_only and each.op in (Op.APPLY, Op.COMPOSE) else _operands(each)
+    return [each for each in instructions if each.out in found]
 
 
 def in_runs(instructions: list[Instruction]) -> list[list[Instruction]]:

@@ -24,6 +24,11 @@ TIMES = [Fraction(i, 16) for i in range(1, 48)] + [3 + Fraction(1, 10**8)]
 
 CASES = {
     "a pulse": ({"y": "1/(1 + 25*(t - 1)^2)"}, [0], lambda t, k: [(atan(5 * (t - 1)) + atan(5)) / 5]),
+    "a pulse in a branch": (
+        {"y": "if(t < 5, 1/(1 + 25*(t - 1)^2), 0)", "z": "if(t > 5, 0, 1/(1 + 25*(t - 2)^2))"},
+        [0, 0],
+        lambda t, k: [(atan(5 * (t - peak)) + atan(5 * peak)) / 5 for peak in (1, 2)],
+    ),
     "a curved rate": ({"y": "k^2"}, [0], lambda t, k: [k * k * t]),
     "a varying rate": ({"y": "-(t - 1)^4*y"}, [1], lambda t, k: [exp(-((t - 1) ** 5 + 1) / 5)]),
     "a steep rate": ({"y": "-12*(t - 1)^3*y"}, [1], lambda t, k: [exp(3 - 3 * (t - 1) ** 4)]),
@@ -84,7 +89,7 @@ def test_beside_a_fast_reaction(name, level):
 
 
 @pytest.mark.parametrize("tolerances", [COARSE._replace(end=2.0**-36)], ids=["sharp"])
-@pytest.mark.parametrize("name", ["a pulse", "a steep rate"])
+@pytest.mark.parametrize("name", ["a pulse", "a pulse in a branch", "a steep rate"])
 def test_with_little_error_assumed(name, level):
     """A loose target is also assumed of the clock, whose remainder of order 2 then hides the smaller terms."""
     test_beside_a_fast_state(name, level)

@@ -5,7 +5,7 @@ import math
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.flowpipe.filter.stiff.generator import bound_forcing
 from monitor.flowpipe.filter.stiff.misses import bound_dropped, climb, descend
-from monitor.flowpipe.filter.stiff.reactions import add_up_echoes, bound_cuts, bound_pushes, cancels, enclose_echo
+from monitor.flowpipe.filter.stiff.reactions import add_up_echoes, bound_pushes, cancels, enclose_echo
 from monitor.flowpipe.filter.stiff.vectors import up
 from monitor.flowpipe.filter.stiff.workspace import Stiff
 from monitor.flowpipe.stiffness import MAX_WIDENINGS, REACTION_LEVELS
@@ -17,7 +17,7 @@ def enclose(s: Stiff, levels: int) -> tuple[bool, bool]:
 
     Returns whether it found one, and whether that takes the reactions apart from the other forcing.
     """
-    b, n, effect, has_cuts, apart = s.bounds, len(s.path.scale), s.reactions.effect, False, False
+    b, n, effect, apart = s.bounds, len(s.path.scale), s.reactions.effect, False
     b.errors[: levels + 1] = 0.0
     for i in range(n):
         b.assumed[i] = 0.0
@@ -31,10 +31,8 @@ def enclose(s: Stiff, levels: int) -> tuple[bool, bool]:
         if not apart:
             climb(s.ladder, b, levels, b.forcing)
         if apart or _is_worth_a_look(s, levels):
-            if not has_cuts:
-                bound_cuts(s)
             bound_pushes(s)
-            has_cuts, apart = True, (apart or cancels(s)) and enclose_echo(s, levels)
+            apart = (apart or cancels(s)) and enclose_echo(s, levels)
             climb(s.ladder, b, levels, b.rest if apart else b.forcing)
         effect[:] = 0.0
         if apart:

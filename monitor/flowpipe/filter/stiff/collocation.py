@@ -41,7 +41,7 @@ def collocate(s: Stiff) -> bool:
     for column in range(len(path.starts)):
         follow(program, path, stages, column)
         for i in range(n):
-            residual[i] = path.images[i, 0].mid
+            residual[i] = path.images[i].mid
         _correct(path, 1 + column)
     return True
 
@@ -67,7 +67,7 @@ def follow(program: Program, path: Path, grid: Grid, column: int) -> None:
     """How each output follows a wide input on the grid. For a velocity, that is the defect of its polynomial."""
     n, moved, images = len(path.scale), path.moved, path.images
     for row in range(len(images)):
-        images[row, 0] = exact(0.0)
+        images[row] = exact(0.0)
     for direction in range(len(moved)):
         value, slope = exact(path.starts[column, direction]), exact(0.0)
         for k in range(DEGREE if direction < n else 0):
@@ -77,9 +77,9 @@ def follow(program: Program, path: Path, grid: Grid, column: int) -> None:
     for index in range(len(program.partials)):
         partial = program.partials[index]
         derivative = path.balls.terms[partial.slot, 0]
-        images[partial.row, 0] = plus_product(images[partial.row, 0], derivative, moved[partial.column, 0])
+        images[partial.row] = plus_product(images[partial.row], derivative, moved[partial.column, 0])
     for i in range(n):
-        images[i, 0] = images[i, 0] * (path.time[1] / 2) - moved[i, 1]
+        images[i] = images[i] * (path.time[1] / 2) - moved[i, 1]
 
 
 @compiled

@@ -3,9 +3,9 @@
 from monitor.arithmetic.balls import Ball, around_zero, exact, plus_product, widened
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import LANES
 from monitor.flowpipe.filter.stiff.collocation import evaluate, follow
 from monitor.flowpipe.filter.stiff.constants import Constants
+from monitor.flowpipe.filter.stiff.cuts import bound_cuts, cut_of_image
 from monitor.flowpipe.filter.stiff.vectors import by_pairs, folded, most, spread, up
 from monitor.flowpipe.filter.stiff.workspace import Generator, Path, Stiff
 from monitor.flowpipe.filter.taylor import expand
@@ -17,54 +17,48 @@ _ROUNDING = 600 * 2.0**-53
 
 @compiled
 def fit_generator(s: Stiff) -> None:
-    """Interpolates each entry at the nodes. Its term of order 16, over all parts of the step, bounds the error."""
-    program, path, constants, generator = s.program, s.path, s.constants, s.generator
-    n, half, parts, none = len(path.scale), path.time[1] / 2, path.over_parts.terms, program.outputs[:0]
+    """Interpolates each entry at the nodes."""
+    program, path, constants, generator, errors = s.program, s.path, s.constants, s.generator, s.cuts.errors
+    n, half, parts = len(path.scale), path.time[1] / 2, path.over_parts.terms
     for i in range(n):
-        for order in range(DEGREE + 1):
+        for order in range(DEGREE + 1 if len(s.cuts.by_term) else 2):
             parts[i, order] = over_parts(constants, path.terms[0, i], order)
         parts[i, 0] += path.centre[i].ball
     parts[program.time, 0], parts[program.time, 1] = (
         constants.parts[0] * path.time[1] + exact(path.time[0]),
         exact(half),
     )
-    for run in range(len(program.breaks) - 1):
-        expand(path.over_parts, program.remainders[program.breaks[run] : program.breaks[run + 1]], none, LANES + 1)
     evaluate(program, path, constants.nodes, program.values)
-    expand(path.balls, program.whole, none, 1)
+    expand(path.balls, program.whole, program.outputs[:0], 1)
+    bound_cuts(s)
     for row in range(len(program.outputs)):
         slot, factor = program.outputs[row], half if row < n else 1.0
         values = path.exact.terms[slot, 0] * factor
         values = values - path.slopes[row] if row < n else values
-        _fit(constants, generator, row, n, values.ball, parts[slot, LANES] * factor)
+        _fit(constants, generator, row, n, values.ball, errors[slot] * factor)
     for index in range(len(program.partials)):
         partial = program.partials[index]
         if partial.column < n:
             factor = half if partial.row < n else 1.0
-            derivative, top = path.balls.terms[partial.slot, 0] * factor, parts[partial.slot, LANES] * factor
-            _fit(constants, generator, partial.row, partial.column, derivative, top)
+            derivative = path.balls.terms[partial.slot, 0] * factor
+            _fit(constants, generator, partial.row, partial.column, derivative, errors[partial.slot] * factor)
     for column in range(len(path.starts)):
         follow(program, path, constants.nodes, column)
-        _move(constants, path, column, DEGREE + 1)
-        for row in range(len(program.outputs)):
-            path.images[row, 1] = exact(0.0)
+        cuts = generator.cuts[:, n + 1 + column]
+        cuts[:] = 0.0
         for index in range(len(program.partials)):
             partial = program.partials[index]
-            top = path.images[partial.row, 1]
-            for order in range(DEGREE + 1):
-                top = plus_product(top, parts[partial.slot, LANES - order], path.moved[partial.column, order])
-            path.images[partial.row, 1] = top
+            cuts[partial.row] += cut_of_image(s, partial, column)
         for row in range(len(program.outputs)):
-            top = path.images[row, 1] * (half if row < n else 1.0)
-            _fit(constants, generator, row, n + 1 + column, path.images[row, 0], top)
+            _fit(constants, generator, row, n + 1 + column, path.images[row], cuts[row] * (half if row < n else 1.0))
 
 
 @compiled
-def _fit(constants: Constants, generator: Generator, row: int, column: int, values: Ball, top: Ball) -> None:
+def _fit(constants: Constants, generator: Generator, row: int, column: int, values: Ball, cut: float) -> None:
     terms = generator.terms[row]
     terms[column] = folded(values.mid)
     terms[column] = by_pairs(constants.interpolation, terms, column)
-    generator.cuts[row, column] = constants.node_product * most(top.magnitude)
+    generator.cuts[row, column] = up(cut)
     generator.roundings[row, column] = up(constants.lebesgue * most(values.rad) + _ROUNDING * most(abs(values.mid)))
 
 
@@ -107,7 +101,7 @@ def bound_forcing(s: Stiff, errors: Floats, is_whole: bool) -> None:
     for direction in range(len(path.moved)):
         tube[direction, 0] = parts[direction, 0] + tube[direction, 1]
     tube[program.time, 0], tube[program.time, 1] = parts[program.time, 0], exact(0.0)
-    expand(path.balls, program.values, program.outputs[:0], 3)
+    expand(path.balls, program.series, program.outputs[:0], 3)
     for row in range(len(forcing)):
         output = tube[program.outputs[row]]
         # The value is added to show where it is undefined.
@@ -131,4 +125,4 @@ def expand_slopes(s: Stiff, speeds: Floats) -> None:
         for direction in range(len(path.moved)):
             tube[direction, 1] = widened(tube[direction, 1], path.moved[direction, 1].magnitude)
     tube[program.time, 1] = parts[program.time, 1]
-    expand(path.balls, program.values, program.outputs[:0], 2)
+    expand(path.balls, program.series, program.outputs[:0], 2)

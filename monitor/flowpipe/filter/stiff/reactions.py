@@ -5,7 +5,6 @@ import math
 from monitor.arithmetic.balls import UNIT
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read
 from monitor.flowpipe.filter.stiff.ladder import multiply, with_identity
 from monitor.flowpipe.filter.stiff.misses import bound_dropped, climb, descend, weighed
@@ -16,15 +15,6 @@ from monitor.flowpipe.stiffness import MAX_WIDENINGS, REACTION_GAIN
 
 
 @compiled
-def bound_cuts(s: Stiff) -> None:
-    """How far each rate may lie from its interpolant."""
-    r, parts = s.reactions, s.path.over_parts
-    expand(parts, r.remainders, r.rates[:0], LANES + 1)
-    for k in range(len(r.rates)):
-        r.cuts[k] = s.constants.node_product * most(parts.terms[r.rates[k], LANES].magnitude)
-
-
-@compiled
 def bound_pushes(s: Stiff) -> None:
     """After `bound_forcing`: how far each rate may be off, and the box that this fills."""
     r, tube, n = s.reactions, s.path.balls.terms, len(s.path.scale)
@@ -32,7 +22,7 @@ def bound_pushes(s: Stiff) -> None:
     r.echo.start[:] = 0.0
     r.slack[:] = 0.0
     for k in range(len(r.rates)):
-        r.pushes[k] = up(up(r.cuts[k] + most(tube[r.rates[k], 2].magnitude)) * s.path.time[1] / 2)
+        r.pushes[k] = up(up(s.cuts.errors[r.rates[k]] + most(tube[r.rates[k], 2].magnitude)) * s.path.time[1] / 2)
         for entry in range(r.firsts[k], r.firsts[k + 1]):
             coefficient, i = tube[r.slots[entry], 0], r.states[entry]
             r.coefficients[entry], size = number(coefficient.mid, 0), number(coefficient.magnitude, 0)

@@ -16,20 +16,22 @@ from monitor.flowpipe.filter.stiff.patterns import Blocks, Integers, blocks_for,
 from monitor.flowpipe.filter.workspace import Series, Workspace, build_series
 from monitor.flowpipe.stiffness import DEGREE, MAX_LEVELS, Tolerances, generators_for
 from monitor.problem.layout import Layout
-from monitor.tape.paths import PathTape, in_runs
+from monitor.tape.interpolation import Factor, plan_interpolation
+from monitor.tape.paths import PathTape, in_runs, needed
 from monitor.tape.tape import Instruction, Partial
+
+_OPERANDS_TOLERANCE = 2.0**-40
+"""Below it the cuts come from Taylor terms alone. Those from the operands cannot get below the operands' rounding."""
 
 
 class Program(NamedTuple):
-    """As in `PathTape`."""
-
     field: Sequence[Instruction]
     jacobian: Sequence[Instruction]
     values: Sequence[Instruction]
     whole: Sequence[Instruction]
-    remainders: Sequence[Instruction]
-    breaks: Integers
-    """Where those divide into runs that need only earlier ones."""
+    """These four are as in `PathTape`, but give no series. The last gives the reactions' rates too."""
+    series: Sequence[Instruction]
+    """Of all outputs."""
     partials: Sequence[Partial]
     outputs: Integers
     time: int
@@ -59,6 +61,26 @@ class Path(NamedTuple):
     """By output: how it follows that."""
     matrix: Blocks
     residual: Table
+
+
+class Cuts(NamedTuple):
+    """The first three are as in `Plan`, and the last four are by slot."""
+
+    by_term: Integers
+    by_operands: Sequence[Instruction]
+    factors: Sequence[Factor]
+    expanded: Sequence[Instruction]
+    """What the Taylor terms need."""
+    breaks: Integers
+    """Where those divide into runs that need only earlier ones."""
+    errors: Floats
+    """How far it may lie from its interpolant."""
+    sizes: Table
+    """Of that polynomial's coefficients."""
+    tails: Table
+    """In lane k, the sum of the last k sizes."""
+    norms: Floats
+    """The sum of them all."""
 
 
 class Generator(NamedTuple):
@@ -119,15 +141,13 @@ class Bounds(NamedTuple):
 
 class Reactions(NamedTuple):
     instructions: Sequence[Instruction]
-    remainders: Sequence[Instruction]
-    """Each is to follow the program's."""
+    """To follow the program's series."""
     rates: Integers
     firsts: Integers
     """By reaction: where its entries begin, in the next three."""
     states: Integers
     slots: Integers
     coefficients: Floats
-    cuts: Floats
     pushes: Floats
     """By reaction: how far its rate may be off."""
     slack: Floats
@@ -155,6 +175,7 @@ class Stiff(NamedTuple):
     program: Program
     constants: Constants
     path: Path
+    cuts: Cuts
     generator: Generator
     ladder: Ladder
     bounds: Bounds
@@ -171,10 +192,6 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
     paths, wide = layout.path_tape(DEGREE), len(layout.wide)
     tape, outputs = paths.tape, len(paths.outputs)
     n, columns, groups = tape.states, tape.states + 1 + wide, 2 * -(-generators_for(tape.states) // (2 * LANES))
-    runs = in_runs(remainders_needed := paths.reaching(LANES, DEGREE if wide else 0))
-    lists = (paths.field, paths.jacobian, paths.values, paths.whole, chain.from_iterable(runs))
-    field, jacobian, values, whole, remainders = (records(each, Instruction) for each in lists)
-    partials, slots = records(paths.partials, Partial), np.array(paths.outputs, dtype=np.int64)
     entries = np.ones((n, columns), dtype=bool)
     entries[:, :n] = False
     for partial in paths.partials:
@@ -182,18 +199,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             entries[partial.row, partial.column] = True
     pairs, packs = in_pairs(reached := closure(entries)), -(-n // LANES)
     return Stiff(
-        Program(
-            field,
-            jacobian,
-            values,
-            whole,
-            remainders,
-            np.cumsum([0, *map(len, runs)]),
-            partials,
-            slots,
-            tape.time,
-            tolerances,
-        ),
+        _program(paths, tolerances),
         build_constants(),
         Path(
             centre=Table.zeros(Precise, tape.time),
@@ -205,11 +211,12 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             balls=build_series(Ball, tape, 2),
             over_parts=build_series(Ball, tape, LANES),
             slopes=Table.zeros(Precise, n),
-            moved=Table.zeros(Ball, tape.directions, DEGREE + 1),
-            images=Table.zeros(Ball, outputs, 2),
+            moved=Table.zeros(Ball, tape.directions, 2),
+            images=Table.zeros(Ball, outputs),
             matrix=blocks_for(entries[:, :n]),
             residual=Table.zeros(Lanes, n),
         ),
+        _cuts(paths, wide > 0, tolerances),
         Generator(
             Table.zeros(Lanes, outputs, columns),
             np.zeros((outputs, columns)),
@@ -234,7 +241,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             rounding=(4 * n + 768) * UNIT,
         ),
         _bounds(n, columns, outputs),
-        _reactions(paths, remainders_needed, columns),
+        _reactions(paths, columns),
         Zonotopes(
             generators=Table.zeros(Lanes, LANES, 2, n, groups),
             peaks=np.zeros((LANES, n)),
@@ -245,6 +252,33 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             transition=np.zeros((n, n)),
             gathered=Table.zeros(Lanes, n, 2),
         ),
+    )
+
+
+def _program(paths: PathTape, tolerances: Tolerances) -> Program:
+    n, instructions = paths.tape.states, paths.whole + paths.rate_instructions
+    field, slopes = paths.outputs[:n], [partial.slot for partial in paths.partials]
+    jacobian = field + [partial.slot for partial in paths.partials if partial.row < n]
+    wanted = field, jacobian, paths.outputs, [*paths.outputs, *slopes, *paths.reactions]
+    lists = (records(needed(instructions, slots, values_only=True), Instruction) for slots in wanted)
+    outputs = np.array(paths.outputs, dtype=np.int64)
+    rest = records(paths.values, Instruction), records(paths.partials, Partial), outputs, paths.tape.time, tolerances
+    return Program._make([*lists, *rest])
+
+
+def _cuts(paths: PathTape, has_wide: bool, tolerances: Tolerances) -> Cuts:
+    plan = plan_interpolation(paths, LANES, DEGREE, has_wide, tolerances.end < _OPERANDS_TOLERANCE)
+    runs, slots = in_runs(needed(paths.whole + paths.rate_instructions, plan.by_term)), paths.tape.size
+    return Cuts(
+        np.array(plan.by_term, dtype=np.int64),
+        records(plan.by_operands, Instruction),
+        records(plan.factors, Factor),
+        records(chain.from_iterable(runs), Instruction),
+        np.cumsum([0, *map(len, runs)]),
+        errors=np.zeros(slots),
+        sizes=Table.zeros(Lanes, slots),
+        tails=Table.zeros(Lanes, slots),
+        norms=np.zeros(slots),
     )
 
 
@@ -264,19 +298,17 @@ def _bounds(n: int, columns: int, outputs: int) -> Bounds:
     )
 
 
-def _reactions(paths: PathTape, remainders: list[Instruction], columns: int) -> Reactions:
+def _reactions(paths: PathTape, columns: int) -> Reactions:
     n, count = paths.tape.states, len(paths.reactions)
     entries = np.array([entry for column in paths.reactions.values() for entry in column.items()], dtype=np.int64)
     states, slots = entries.reshape(-1, 2).T
     return Reactions(
         records(paths.tape.margin_instructions, Instruction),
-        records(paths.rates_reaching(LANES, remainders), Instruction),
         np.array(list(paths.reactions), dtype=np.int64),
         np.cumsum([0, *map(len, paths.reactions.values())]),
         np.array(states),
         np.array(slots),
         coefficients=np.zeros(len(slots)),
-        cuts=np.zeros(count),
         pushes=np.zeros(count),
         slack=np.zeros(columns),
         echo=_bounds(n, columns, n),

@@ -1,0 +1,78 @@
+"""Plans how to bound the distance of expressions along a path from their interpolants.
+
+docs/soundness-stiff.md derives the rules.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from monitor.arithmetic.functions import Function
+from monitor.tape.graph import Op
+from monitor.tape.paths import PathTape, needed
+from monitor.tape.tape import UNBOUNDED, Instruction
+
+_SUMS, _PRODUCTS = (Op.ADD, Op.SUBTRACT, Op.SELECT), (Op.MULTIPLY, Op.SQUARE)
+
+
+class Factor(NamedTuple):
+    slot: int
+    degree: int
+
+
+class Plan(NamedTuple):
+    """A slot that is in neither of the first two lists is not wanted, or is its own interpolant."""
+
+    by_term: list[int]
+    """The slots whose Taylor terms give their bounds."""
+    by_operands: list[Instruction]
+    """In order. A reciprocal's `left` and `right` are its argument and itself."""
+    factors: list[Factor]
+    """The slots whose interpolants are needed."""
+
+
+def plan_interpolation(paths: PathTape, nodes: int, degree: int, has_wide: bool, by_terms_alone: bool) -> Plan:
+    """For the outputs, their derivatives and the reactions' rates, along a path of this degree."""
+    instructions = paths.whole + paths.rate_instructions
+    degrees = _degrees(paths, instructions, degree)
+    states = paths.tape.states
+    slopes = [partial.slot for partial in paths.partials]
+    wanted, by_term, by_operands = {*paths.outputs, *slopes, *paths.reactions}, [], []
+    factors = {partial.slot for partial in paths.partials if has_wide and partial.column < states}
+    for instruction in reversed(needed(instructions, wanted, values_only=True)):
+        if instruction.out not in wanted or degrees[instruction.out] < nodes:
+            continue
+        rule = None if by_terms_alone else _rule(instruction, degrees)
+        if rule is None:
+            by_term.append(instruction.out)
+            continue
+        by_operands.append(rule)
+        wanted |= {rule.left, rule.right}
+        if rule.op not in _SUMS and rule.right_degree > 0:
+            factors |= {rule.left, rule.right}
+    return Plan(by_term, by_operands[::-1], [Factor(slot, degrees[slot]) for slot in sorted(factors)])
+
+
+def _rule(instruction: Instruction, degrees: list[int]) -> Instruction | None:
+    op, left, right = instruction.op, instruction.left, instruction.right
+    if op is Op.APPLY and instruction.function is Function.RECIPROCAL:
+        left, right = instruction.argument, instruction.out
+    elif op in _PRODUCTS and degrees[left] < degrees[right]:
+        left, right = right, left
+    elif op not in _SUMS + _PRODUCTS:
+        return None
+    return instruction._replace(left=left, right=right, right_degree=degrees[right])
+
+
+def _degrees(paths: PathTape, instructions: Iterable[Instruction], degree: int) -> list[int]:
+    """By slot. Unlike the tape's own, these count a wide parameter as fixed, which it is on the path."""
+    tape = paths.tape
+    degrees = [degree] * tape.states + [0] * (tape.size - tape.states)
+    degrees[tape.time] = 1
+    for each in instructions:
+        if each.op in _SUMS:
+            degrees[each.out] = max(degrees[each.left], degrees[each.right])
+        elif each.op in _PRODUCTS:
+            degrees[each.out] = min(UNBOUNDED, degrees[each.left] + degrees[each.right])
+        else:
+            degrees[each.out] = UNBOUNDED if degrees[each.argument] else 0
+    return degrees
