@@ -19,6 +19,7 @@ FLINT_JUMPS, FILTER_JUMPS = ("flowpipe/test_jumps.py", "flint"), ("flowpipe/test
 RULES, KNOWLEDGE = ("switching/test_rules.py", "flint"), ("switching/test_knowledge.py", "")
 DEVIATIONS, TRACES = ("switching/test_deviation.py", ""), ("answers/tracing/test_trace.py", "flint")
 WARP, PAPER = ("logic/test_warp.py", ""), ("logic/test_logic.py", "papers_sets")
+GENERATORS = ("flowpipe/test_generator.py", "")
 WINDOWS = ("problem/test_windows.py", "flint")
 OPERATIONS, FUNCTIONS = ("arithmetic/test_operations.py", ""), ("arithmetic/test_functions.py", "")
 
@@ -302,6 +303,16 @@ CUTS = {
 }
 for _name, (_old, _new) in CUTS.items():
     MUTATIONS[f"cuts: {_name}"] = Mutation(FILTER + "stiff/cuts.py", _old, _new, ("flowpipe/test_cuts.py", "filter"))
+ENTRIES = {
+    "a derivative has none": ("generator", "errors[partial.slot] * factor", "0.0"),
+    "a sign is smooth": ("cuts", " + parts.terms[slot, 0].magnitude * 0.0", ""),
+    "two factors' do not multiply": ("cuts", "(cuts.norms[rule.left] + left) *", "cuts.norms[rule.left] *"),
+    "a denominator keeps its sign": ("cuts", "-min(most(-values.low), most(values.high))", "-most(-abs(values.mid))"),
+    "a denominator is its interpolant": ("cuts", " + s.cuts.errors[rule.left])", ")"),
+    "a path's terms reach only 1": ("cuts", "size + 2 * term", "size + term"),
+}
+for _name, (_file, _old, _new) in ENTRIES.items():
+    MUTATIONS[f"cuts, entry: {_name}"] = Mutation(f"{FILTER}stiff/{_file}.py", _old, _new, GENERATORS)
 MUTATIONS["cuts: a selection has the other branch's"] = Mutation(
     FILTER + "stiff/cuts.py", "0].mid) > 0 else", "0].mid) <= 0 else", ("flowpipe/test_coarse.py", "filter")
 )

@@ -26,7 +26,9 @@ def bound_cuts(s: Stiff) -> None:
     for run in range(len(cuts.breaks) - 1):
         expand(parts, cuts.expanded[cuts.breaks[run] : cuts.breaks[run + 1]], cuts.by_term[:0], LANES + 1)
     for slot in cuts.by_term:
-        errors[slot] = s.constants.node_product * most(parts.terms[slot, LANES].magnitude)
+        # A sign's higher terms are 0 even across its jump, which only its value shows.
+        term = parts.terms[slot, LANES].magnitude + parts.terms[slot, 0].magnitude * 0.0
+        errors[slot] = s.constants.node_product * most(term)
     for index in range(len(cuts.factors)):
         slot, degree = cuts.factors[index].slot, cuts.factors[index].degree
         _measure(s.constants, cuts, slot, degree, values[slot, 0].mid, values[slot, 0].rad)
