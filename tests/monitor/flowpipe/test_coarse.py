@@ -90,9 +90,10 @@ def test_beside_a_fast_reaction(name, level):
 
 @pytest.mark.parametrize("tolerances", [COARSE._replace(end=2.0**-36)], ids=["sharp"])
 @pytest.mark.parametrize("name", ["a pulse", "a pulse in a branch", "a steep rate"])
-def test_with_little_error_assumed(name, level):
+@pytest.mark.parametrize("check", [test_beside_a_fast_state, test_beside_a_fast_reaction], ids=["state", "reaction"])
+def test_with_little_error_assumed(check, name, level):
     """A loose target is also assumed of the clock, whose remainder of order 2 then hides the smaller terms."""
-    test_beside_a_fast_state(name, level)
+    check(name, level)
 
 
 def test_a_curved_expression(level):
