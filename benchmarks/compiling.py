@@ -7,9 +7,8 @@ import tempfile
 from contextlib import nullcontext
 from pathlib import Path
 
-from speed import command_seconds, median, one_core
+from speed import command_seconds, one_core
 
-_REPEATS = 3
 _EXPERIMENT = """
 samples = 32
 parameters.k.uniform = [{rate}, {rate}.5]
@@ -37,7 +36,7 @@ def wait(rate, target, is_measured, cores):
 def main():
     print("| model | with a core to spare | on one core | ratio |\n|---|--:|--:|--:|")
     for name, case in CASES.items():
-        shared, alone = median((wait(*case, nullcontext), wait(*case, one_core)) for _ in range(_REPEATS))
+        shared, alone = wait(*case, nullcontext), wait(*case, one_core)
         print(f"| {name} | {shared:.0f} s | {alone:.0f} s | {shared / alone:.2f} |", flush=True)
 
 
