@@ -296,10 +296,10 @@ CUTS = {
     "a product is not aliased": ("total(cuts.sizes[rule.left] * cuts.tails[rule.right]) + ", ""),
     "a first factor has none": (" + left * cuts.norms[rule.right]", ""),
     "a second factor has none": ("(cuts.norms[rule.left] + left) * right", "left * right"),
-    "a reciprocal's is not divided": ("_raised(error) / _least(s, rule)", "error + 0.0 * _least(s, rule)"),
-    "a denominator is least at a node": ("_raised(_SAG * total", "0.0 * (_SAG * total"),
+    "a reciprocal's is not divided": ("raised(error) / _least(s, rule)", "error + 0.0 * _least(s, rule)"),
+    "a denominator is least at a node": ("raised(_SAG * total", "0.0 * (_SAG * total"),
     "a wide input's column has none": ("s.cuts.errors[partial.slot] * size", "0.0"),
-    "a wide input's column is not aliased": ("_raised(aliased + ", "_raised("),
+    "a wide input's column is not aliased": ("raised(aliased + ", "raised("),
 }
 for _name, (_old, _new) in CUTS.items():
     MUTATIONS[f"cuts: {_name}"] = Mutation(FILTER + "stiff/cuts.py", _old, _new, ("flowpipe/test_cuts.py", "filter"))

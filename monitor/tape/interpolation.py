@@ -3,7 +3,6 @@
 docs/soundness-stiff.md derives the rules.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from monitor.arithmetic.functions import Function
@@ -32,13 +31,10 @@ class Plan(NamedTuple):
 
 def plan_interpolation(paths: PathTape, nodes: int, degree: int, has_wide: bool, by_terms_alone: bool) -> Plan:
     """For the outputs, their derivatives and the reactions' rates, along a path of this degree."""
-    instructions = paths.whole + paths.rate_instructions
-    degrees = _degrees(paths, instructions, degree)
-    states = paths.tape.states
-    slopes = [partial.slot for partial in paths.partials]
-    wanted, by_term, by_operands = {*paths.outputs, *slopes, *paths.reactions}, [], []
+    degrees, states = _degrees(paths, degree), paths.tape.states
+    wanted, by_term, by_operands = set(paths.interpolated), [], []
     factors = {partial.slot for partial in paths.partials if has_wide and partial.column < states}
-    for instruction in reversed(needed(instructions, wanted, values_only=True)):
+    for instruction in reversed(needed(paths.with_rates, wanted, values_only=True)):
         if instruction.out not in wanted or degrees[instruction.out] < nodes:
             continue
         rule = None if by_terms_alone else _rule(instruction, degrees)
@@ -63,12 +59,12 @@ def _rule(instruction: Instruction, degrees: list[int]) -> Instruction | None:
     return instruction._replace(left=left, right=right, right_degree=degrees[right])
 
 
-def _degrees(paths: PathTape, instructions: Iterable[Instruction], degree: int) -> list[int]:
+def _degrees(paths: PathTape, degree: int) -> list[int]:
     """By slot. Unlike the tape's own, these count a wide parameter as fixed, which it is on the path."""
     tape = paths.tape
     degrees = [degree] * tape.states + [0] * (tape.size - tape.states)
     degrees[tape.time] = 1
-    for each in instructions:
+    for each in paths.with_rates:
         if each.op in _SUMS:
             degrees[each.out] = max(degrees[each.left], degrees[each.right])
         elif each.op in _PRODUCTS:

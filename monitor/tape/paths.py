@@ -18,14 +18,14 @@ class PathTape(NamedTuple):
     tape: Tape
     outputs: list[int]
     partials: list[Partial]
-    field: list[Instruction]
-    """The velocities alone."""
     jacobian: list[Instruction]
-    """They and their derivatives."""
+    """The velocities and their derivatives."""
     values: list[Instruction]
     """All outputs."""
     whole: list[Instruction]
     """They and their derivatives."""
+    with_rates: list[Instruction]
+    """The whole, and then what the reactions' rates need beyond it."""
     reactions: dict[int, Column]
     """In slots. The tape's margin instructions compute them."""
 
@@ -38,22 +38,23 @@ class PathTape(NamedTuple):
         tape = Tape(graph, variables, directions, velocities, watched, margins, degree)
         dynamics, atoms, slot = tape.dynamics, tape.atoms, dict(zip(margins, tape.slots_of(margins), strict=True))
         values = dynamics.instructions + atoms.instructions
+        whole = list(dict.fromkeys(values + _derivatives(dynamics) + _derivatives(atoms)))
+        known, rates = {each.out for each in whole}, tape.slots_of(columns)
         return PathTape(
             tape,
             dynamics.slots + atoms.slots,
             dynamics.partials + [partial._replace(row=tape.states + partial.row) for partial in atoms.partials],
-            dynamics.instructions,
             dynamics.instructions + _derivatives(dynamics),
             values,
-            list(dict.fromkeys(values + _derivatives(dynamics) + _derivatives(atoms))),
+            whole,
+            whole + [each for each in needed(tape.margin_instructions, rates) if each.out not in known],
             {slot[rate]: {i: slot[node] for i, node in column.items()} for rate, column in columns.items()},
         )
 
     @property
-    def rate_instructions(self) -> list[Instruction]:
-        """What the reactions' rates need beyond the whole."""
-        known = {each.out for each in self.whole}
-        return [each for each in needed(self.tape.margin_instructions, self.reactions) if each.out not in known]
+    def interpolated(self) -> list[int]:
+        """The slots of the outputs, their derivatives and the reactions' rates."""
+        return [*self.outputs, *(partial.slot for partial in self.partials), *self.reactions]
 
     def reaching(self, order: int, factor_degree: int) -> list[Instruction]:
         """What the terms of this order need, of the outputs and of their derivatives times a polynomial."""

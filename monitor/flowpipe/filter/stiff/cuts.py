@@ -2,12 +2,12 @@
 
 import math
 
-from monitor.arithmetic.balls import TINY, UNIT, if_positive
+from monitor.arithmetic.balls import UNIT, if_positive
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import read
 from monitor.flowpipe.filter.stiff.constants import Constants
-from monitor.flowpipe.filter.stiff.vectors import by_pairs, folded, most, spread, total, transformed
+from monitor.flowpipe.filter.stiff.vectors import by_pairs, folded, most, raised, spread, total, transformed
 from monitor.flowpipe.filter.stiff.workspace import Cuts, Stiff
 from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.stiffness import DEGREE
@@ -44,10 +44,10 @@ def bound_cuts(s: Stiff) -> None:
         else:
             error = total(cuts.sizes[rule.left] * cuts.tails[rule.right]) + left * cuts.norms[rule.right]
             if rule.op == Op.APPLY:
-                error = _raised(error) / _least(s, rule)
+                error = raised(error) / _least(s, rule)
             else:
                 error += (cuts.norms[rule.left] + left) * right
-        errors[rule.out] = _raised(error)
+        errors[rule.out] = raised(error)
 
 
 @compiled
@@ -57,14 +57,14 @@ def cut_of_image(s: Stiff, partial: Partial, column: int) -> float:
     for k in range(DEGREE if partial.column < len(s.path.scale) else 0):
         term = abs(s.path.terms[1 + column, partial.column, k])
         size, aliased = size + 2 * term, aliased + term * read(s.cuts.tails, partial.slot, k + 1)
-    return _raised(aliased + s.cuts.errors[partial.slot] * size)
+    return raised(aliased + s.cuts.errors[partial.slot] * size)
 
 
 @compiled
 def _measure(constants: Constants, cuts: Cuts, slot: int, degree: int, middles: Lanes, radii: Lanes) -> None:
     """Bounds the interpolant's coefficients. Each sums the values with weights up to 1/8, in under 20 roundings."""
     cuts.sizes[slot] = folded(middles)
-    noise = _raised(total(radii + abs(middles) * (20 * UNIT)) / 8)
+    noise = raised(total(radii + abs(middles) * (20 * UNIT)) / 8)
     sizes = abs(by_pairs(constants.interpolation, cuts.sizes, slot)) + noise
     cuts.sizes[slot] = sizes = if_positive(constants.numbers[0] - degree, spread(0.0), sizes)
     cuts.tails[slot], cuts.norms[slot] = transformed(constants.aliasing, cuts.sizes, slot), total(sizes)
@@ -75,11 +75,5 @@ def _least(s: Stiff, rule: Instruction) -> float:
     """A lower bound on the size of a reciprocal's argument, or nan if that may be 0."""
     values, numbers = s.path.balls.terms[rule.left, 0], s.constants.numbers[0]
     at_nodes = -min(most(-values.low), most(values.high))
-    between = _raised(_SAG * total(s.cuts.sizes[rule.left] * numbers * numbers) + s.cuts.errors[rule.left])
+    between = raised(_SAG * total(s.cuts.sizes[rule.left] * numbers * numbers) + s.cuts.errors[rule.left])
     return at_nodes - between if at_nodes > between else math.nan
-
-
-@compiled
-def _raised(x: float) -> float:
-    """As `up`, for what is no bound on a state, and so may be huge."""
-    return x * (1 + 2.0**-36) + TINY

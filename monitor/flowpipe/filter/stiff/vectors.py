@@ -67,9 +67,15 @@ def most(x: Lanes) -> float:
 
 
 @compiled
-def up(x: float) -> float:
+def raised(x: float) -> float:
     """An upper bound on a sum of products of nonnegative numbers, with up to 2^16 roundings along any path."""
-    return x * (1 + 2.0**-36) + TINY if x < LARGEST else math.inf
+    return x * (1 + 2.0**-36) + TINY
+
+
+@compiled
+def up(x: float) -> float:
+    """As `raised`, but infinite for nan and from `LARGEST` on."""
+    return raised(x) if x < LARGEST else math.inf
 
 
 @compiled

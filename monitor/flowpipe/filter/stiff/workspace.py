@@ -26,10 +26,11 @@ _OPERANDS_TOLERANCE = 2.0**-40
 
 class Program(NamedTuple):
     field: Sequence[Instruction]
+    """The velocities alone."""
     jacobian: Sequence[Instruction]
     values: Sequence[Instruction]
     whole: Sequence[Instruction]
-    """These four are as in `PathTape`, but give no series. The last gives the reactions' rates too."""
+    """These three are as in `PathTape`, and the last has the reactions' rates too. None of the four gives series."""
     series: Sequence[Instruction]
     """Of all outputs."""
     partials: Sequence[Partial]
@@ -256,19 +257,27 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
 
 
 def _program(paths: PathTape, tolerances: Tolerances) -> Program:
-    n, instructions = paths.tape.states, paths.whole + paths.rate_instructions
-    field, slopes = paths.outputs[:n], [partial.slot for partial in paths.partials]
-    jacobian = field + [partial.slot for partial in paths.partials if partial.row < n]
-    wanted = field, jacobian, paths.outputs, [*paths.outputs, *slopes, *paths.reactions]
-    lists = (records(needed(instructions, slots, values_only=True), Instruction) for slots in wanted)
-    outputs = np.array(paths.outputs, dtype=np.int64)
-    rest = records(paths.values, Instruction), records(paths.partials, Partial), outputs, paths.tape.time, tolerances
-    return Program._make([*lists, *rest])
+    def values_of(slots: list[int]) -> Sequence[Instruction]:
+        return records(needed(paths.with_rates, slots, values_only=True), Instruction)
+
+    n = paths.tape.states
+    velocities = paths.outputs[:n]
+    return Program(
+        field=values_of(velocities),
+        jacobian=values_of(velocities + [partial.slot for partial in paths.partials if partial.row < n]),
+        values=values_of(paths.outputs),
+        whole=values_of(paths.interpolated),
+        series=records(paths.values, Instruction),
+        partials=records(paths.partials, Partial),
+        outputs=np.array(paths.outputs, dtype=np.int64),
+        time=paths.tape.time,
+        tolerances=tolerances,
+    )
 
 
 def _cuts(paths: PathTape, has_wide: bool, tolerances: Tolerances) -> Cuts:
     plan = plan_interpolation(paths, LANES, DEGREE, has_wide, tolerances.end < _OPERANDS_TOLERANCE)
-    runs, slots = in_runs(needed(paths.whole + paths.rate_instructions, plan.by_term)), paths.tape.size
+    runs, slots = in_runs(needed(paths.with_rates, plan.by_term)), paths.tape.size
     return Cuts(
         np.array(plan.by_term, dtype=np.int64),
         records(plan.by_operands, Instruction),
