@@ -1,6 +1,5 @@
 """Decides whether the filter may be used here, and loads its kernel."""
 
-import hashlib
 import importlib
 import sys
 import threading
@@ -8,24 +7,18 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from monitor.flowpipe.attempt import QUICK, Reader, Schedule, Work
+from monitor.flowpipe.filter.fingerprint import fingerprint, read_sources
 from monitor.flowpipe.filter.helper import Loader, sharing_out
 from monitor.language.model import Model
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
 
-
-def _fingerprint() -> str:
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:24]
-
-
-_IMPORTED_SOURCES = _fingerprint()
+_IMPORTED_SOURCES = read_sources()
 LOADING = threading.RLock()
 """Held while any part is loaded. A kernel's first run loads a step."""
 _loaded: set[bool] = set()
@@ -76,7 +69,13 @@ def filter_is_ready(problem: Problem | None = None) -> bool:
 def keep_on_disk(dispatcher: Any) -> None:
     from monitor.arithmetic.simd.cache import cache_on_disk
 
-    cache_on_disk(dispatcher, _IMPORTED_SOURCES, lambda: _fingerprint() == _IMPORTED_SOURCES)
+    imported = _imported_fingerprint()
+    cache_on_disk(dispatcher, imported, lambda: fingerprint(read_sources()) == imported)
+
+
+@cache
+def _imported_fingerprint() -> str:
+    return fingerprint(_IMPORTED_SOURCES)
 
 
 def when_compiled(dispatcher: Any, on_compile: Callable[[], None]) -> AbstractContextManager[object]:

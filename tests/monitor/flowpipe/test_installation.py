@@ -65,9 +65,14 @@ def test_a_read_only_installation_compiles_once_for_all_models(read_only_install
     assert read_only_installation("sin(x)", home=tmp_path) == ["True", "Unsat", "float64"]
     assert "Compiling the step for stiff models" in " ".join(read_only_installation("-1e9*(x - cos(t))", home=tmp_path))
     assert read_only_installation("-1e8*(x - cos(t))", home=tmp_path) == ["True", "Valid", "float64"]
-    with (tmp_path / "site/monitor/arithmetic/balls.py").open("a") as source:
-        source.write("# A change to any source must not be served by the old kernel.\n")
-    assert read_only_installation(home=tmp_path) == ["False"]
+    for module, line, is_ready in [
+        ("arithmetic/balls.py", "# A comment.", "True"),
+        ("language/parser.py", "UNUSED = 1", "True"),
+        ("arithmetic/balls.py", "UNIT = 0.0", "False"),
+    ]:
+        with (tmp_path / "site/monitor" / module).open("a") as source:
+            print(line, file=source)
+        assert read_only_installation(home=tmp_path) == [is_ready]
 
 
 def test_two_processes_share_the_parts_of_a_switched_model_with_measures(read_only_installation, tmp_path):
