@@ -33,8 +33,9 @@ def flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
         steering.stop = Ending.STALLED
         return PENDING
     if steering.doubt == NO_GUARD:
-        if not sheet.order.rough and steering.retries == 0:
-            steering.cruise = progress.length
+        if steering.retries == 0:
+            # Rough steps may be very short, which says nothing of the steps to come.
+            steering.cruise = max(steering.cruise, progress.length) if sheet.order.rough else progress.length
         from_instant = progress.now == progress.since
         guard, share = guards.first_doubt(step, sheet.duties, from_instant, NO_GUARD, brief.schedule.epsilon)
         if share == guards.CONTRADICTED:
@@ -56,6 +57,8 @@ def flow(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> int:
     if progress.now > steering.doubted_until:
         steering.retries = 0
     answer = guards.unsure_finding(step, sheet.duties)
+    if not sheet.order.rough or answer % FINDINGS in (Finding.LIES_ABOVE, Finding.LIES_BELOW):
+        steering.lasting_roughness = 0.0
     if answer != PENDING:
         return answer
     return guards.base_finding(step, sheet.duties, control.step_past_zero(brief.schedule) / length)
@@ -157,7 +160,12 @@ def _is_accurate(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief)
         accurate = excess <= control.MAX_EXCESS
     floor = control.least_step(brief.schedule, False)
     if accurate and sheet.order.rough and sheet.order.task == Task.FLOW:
-        excess = min(step.roughness(), control.MAX_EXCESS * guards.unsure_movement(step, sheet.duties))
+        # While a box lies across one kink, that error must not keep the steps from passing another that is touched.
+        roughness, movement = step.roughness(), guards.unsure_movement(step, sheet.duties)
+        allowance = max(1.0, 2 * voyage.steering.lasting_roughness / control.MAX_EXCESS)
+        excess = min(roughness / allowance, control.MAX_EXCESS * movement)
+        if movement <= 1:
+            voyage.steering.lasting_roughness = roughness
         movement = guards.base_movement(step, sheet.duties)
         if movement >= 0:
             excess, floor = max(excess, control.MAX_EXCESS * movement), control.step_past_zero(brief.schedule)

@@ -91,6 +91,9 @@ class Attempt(NamedTuple):
     warp: Sequence[Passage] = ()
     firings: Sequence[Firing] = ()
     """These two come as the tracks do."""
+    forks_met: int = 0
+    forks_replayed: int = 0
+    """These two are as in `Progress`."""
     branches: tuple["Attempt", ...] = ()
     """If it sums up several cases: their own attempts."""
 

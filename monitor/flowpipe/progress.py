@@ -51,6 +51,10 @@ class Progress:
     crossings: int = 0
     events: int = 0
     cases: int = 0
+    forks_met: int = 0
+    """A checksum of where and when the flowpipe came to each fork."""
+    forks_replayed: int = 0
+    """The same, up to the last fork at which it was told which case to follow."""
     windows_matter: bool = False
     spared: float = 0.0
     noise: float = 0.0

@@ -26,6 +26,8 @@ class Steering:
     """No step goes past it."""
     cruise: float = 0.0
     """A length to go back to, after the short steps near a guard."""
+    lasting_roughness: float = 0.0
+    """That of the last step on which no unsure guard moved far. Shorter steps would not have lessened it."""
     doubt: int = NO_GUARD
     brink: float = 0.0
     """Up to here all guards are proved to keep their signs; `doubt` is the one that stops that."""

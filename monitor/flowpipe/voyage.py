@@ -29,6 +29,7 @@ from monitor.switching.orders import (
 )
 
 _SPARE_PLANS, _SIGNS_OF_ZENO = 8, 3
+_CHECKSUM_FACTOR, _CHECKSUM_PRIME = 1_000_003, 2**41 - 21
 
 
 class Book(Protocol):
@@ -108,10 +109,13 @@ def _take_up(voyage: Voyage, sheet: Sheet, step: SwitchedStep, brief: Brief) -> 
             )
             voyage.firings.append(Firing(steering.box, order.subject, earliest, latest))
         return 0
-    if task == Task.CHOOSE and steering.choices > 1:
-        steering.choices, choice = divmod(steering.choices, MAX_CASES)
-        return choice
     if task == Task.CHOOSE:
+        for part in (order.node, progress.steps, int(progress.now / schedule.horizon * 2.0**52)):
+            progress.forks_met = (progress.forks_met * _CHECKSUM_FACTOR + part) % _CHECKSUM_PRIME
+        if steering.choices > 1:
+            steering.choices, choice = divmod(steering.choices, MAX_CASES)
+            progress.forks_replayed = progress.forks_met
+            return choice
         steering.stop, progress.cases = Ending.FORKED, order.subject
     elif task == Task.STOP:
         steering.stop = order.subject  # type: ignore[assignment]

@@ -57,15 +57,21 @@ class Scope:
         self.keys: dict[str, str] = {}
         """Where each name is on the agenda. A function is listed with its parenthesis."""
         self.rate_keys: dict[int, str] = {}
-        self.rates = {graph.time: graph.one}
+        self.velocities: dict[int, int] = {}
+        """By state: its right-hand side, once that has been read."""
+        self._rates = {graph.time: graph.one}
         """The derivatives in time that are known so far."""
         self.balls: dict[int, arb] = {}
         self.expansions = 0
 
     def rate_of(self, node: int) -> int:
-        for index in self.graph.needed_by([node]):
-            self.agenda.require(self.rate_keys.get(index, ""))
-        return time_derivative(self.graph, with_limits(self.graph, [node])[0], self.rates)
+        graph = self.graph
+        for state in graph.needed_by([node]):
+            if state in self.rate_keys and state not in self._rates:
+                self.agenda.require(self.rate_keys[state])
+                (self._rates[state],) = with_limits(graph, [self.velocities[state]])
+        change = time_derivative(graph, with_limits(graph, [node])[0], self._rates)
+        return with_limits(graph, [change], are_rates=True)[0]
 
 
 class Reader:

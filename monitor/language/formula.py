@@ -12,6 +12,7 @@ from monitor.language.meaning import abridge, describe
 from monitor.language.parser import PAST_WORDS, TEMPORAL_WORDS, Syntax, missing_window
 from monitor.logic.clauses import Clause, Connective
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, Label
+from monitor.rules import Rule, applied
 from monitor.tape.graph import Graph, Op
 
 MAX_CLAUSES = 5000
@@ -97,6 +98,7 @@ class Formula:
         """Comparisons on one atom merge, so that x < 1 or x >= 1 holds across the crossing too."""
         p, q = self.clauses[a], self.clauses[b]
         if p.connective is q.connective is Connective.ATOM and p.atom == q.atom:
+            applied(Rule.MERGED_COMPARISONS)
             return self._add(p._replace(signs=p.signs | q.signs if connective is Connective.OR else p.signs & q.signs))
         return self._add(Clause(connective, (a, b)))
 
@@ -179,6 +181,7 @@ class Formula:
             # Smooth atoms are decided sooner and more sharply: max(p, q) < b is p < b and q < b.
             for side, other, upper in ((a, b, POSITIVE), (b, a, NEGATIVE)):
                 if branches := _branches(graph, side, other):
+                    applied(Rule.COMPARED_EXTREMUM)
                     self._branches_left -= 1
                     is_maximum, *operands = branches
                     pairs = [(operand, b) if upper == POSITIVE else (a, operand) for operand in operands]

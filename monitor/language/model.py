@@ -94,7 +94,7 @@ class System:
         for table in ("constants", "definitions"):
             names = (name for name in getattr(model, table) if name in scope.names)
             self._nodes |= {f"{table}.{name}": (scope.names[name],) for name in names}
-        self.dynamics = [scope.rates[graph.variable(name)] for name in self.states]
+        self.dynamics = [scope.velocities[graph.variable(name)] for name in self.states]
         self.events = [read_event(scope, name, event, self.parameters) for name, event in model.events.items()]
 
     def meaning(self) -> dict[str, str]:
@@ -155,7 +155,7 @@ class System:
             own = reader.expression(reader.tree)
             self._nodes[reader.key] = (own,)
             velocity = graph.select(self.scope.modes[mode], own, velocity) if mode else own
-        self.scope.rates[graph.variable(name)] = velocity
+        self.scope.velocities[graph.variable(name)] = velocity
 
     def _read_value(self, key: str, name: str, readers: list[Reader]) -> None:
         graph = self.graph

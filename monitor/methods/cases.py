@@ -21,6 +21,8 @@ class Cases:
         self._left = _MAX_ON_FLINT if level.on_flint else _MAX_IN_FILTER
         self._forks: list[tuple[Choices, Attempt]] = [((), first)]
         self._leaves: list[Attempt] = []
+        self._checksums: dict[Choices, int] = {(): first.forks_met}
+        """By the choices that led to a fork: the checksum of the forks up to it."""
 
     def take_pending(self) -> list[Choices]:
         """The cases to follow next. There are none once the verdict is bound to stay open."""
@@ -39,8 +41,14 @@ class Cases:
         return pending
 
     def add(self, choices: Choices, attempt: Attempt) -> None:
+        # A case is known by its numbers alone, so its flowpipe must have met the very forks that gave them out. One
+        # that ran out of budget before the last of them holds more solutions than its own, which is sound.
+        on_the_way = [0, *(self._checksums[choices[:count]] for count in range(len(choices)))]
+        allowed = on_the_way[-1:] if attempt.ending == Ending.FORKED else on_the_way
+        assert attempt.forks_replayed in allowed, "a case met another fork than the one that it stems from"
         if attempt.ending == Ending.FORKED:
             self._forks.append((choices, attempt))
+            self._checksums[choices] = attempt.forks_met
         elif attempt.ending != Ending.VOID:
             self._leaves.append(attempt)
 

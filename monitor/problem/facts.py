@@ -11,6 +11,7 @@ from monitor.logic.clauses import Connective
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, leading_without, signs_of
 from monitor.problem.conserved import Identity
 from monitor.problem.region import threshold
+from monitor.rules import Rule, applied
 from monitor.signs.recording import AtomFacts
 from monitor.tape.ranges import enclose_spans
 from monitor.tape.series import Series
@@ -32,6 +33,7 @@ def atom_facts(
     on_boundary = [i for i, signs in enumerate(at_start) if signs in _TOUCHING and not identities[i].is_constant]
     for count in _START_TERMS:
         if on_boundary:
+            applied(Rule.START_ON_A_BOUNDARY)
             starts = _start_series(tape, list(start.values()), count)
             on_boundary = [i for i in on_boundary if all(signs_of(term) in _TOUCHING for term in starts[i][1:])]
     facts = []
@@ -41,7 +43,9 @@ def atom_facts(
         if ever != ANY_SIGN and not signs[0] & ZERO and threshold(graph, atom):
             # The threshold is a face of the region. Where the field is Lipschitz, no solution reaches one.
             ever &= ~ZERO
+        applied(Rule.INVARIANT_REGION, ever != ANY_SIGN)
         if identities[index].is_constant:
+            applied(Rule.CONSERVED_SUM, not graph.is_constant(atom))
             ever &= signs[0]
         asked = [c.signs for c in formula.clauses if c.connective is Connective.ATOM and c.atom == index]
         conclusive = all(ever & accepted in (0, ever) for accepted in asked)

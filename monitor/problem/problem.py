@@ -24,6 +24,7 @@ from monitor.problem.layout import Layout
 from monitor.problem.region import invariant_region, with_safe_roots
 from monitor.problem.starts import start_span
 from monitor.problem.windows import Timing, Windows, inner_point
+from monitor.rules import Rule, applied
 from monitor.signs.recording import AtomFacts
 from monitor.switching.automaton import Automaton
 from monitor.switching.flagged import Flagged, is_switched, ticks_per_unit
@@ -111,6 +112,7 @@ class Problem:
         self._written_atoms, formula.atoms = (
             [with_safe_roots(graph, atom, region) for atom in atoms] for atoms in (self._written_atoms, formula.atoms)
         )
+        applied(Rule.EQUILIBRIUM, any(region[state].low == region[state].high for state in self._velocities))
         # Rounding would push a resting state off an unstable equilibrium. The factor keeps any singularity.
         system.dynamics = [
             graph.multiply(graph.zero, velocity) if region[state].low == region[state].high else velocity

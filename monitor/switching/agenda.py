@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from monitor.endings import Ending
 from monitor.language.events import Event
+from monitor.rules import Rule, applied
 from monitor.switching.orders import Stop
 from monitor.tape.graph import Graph, Op
 
@@ -102,5 +103,6 @@ class Agenda:
         if keeping.copied & in_use & self._overwritten:
             raise Stop(Ending.GRAZING)
         self._overwritten -= keeping.copied
+        applied(Rule.VALUES_KEPT_FOR_AN_EVENT)
         firing.is_late = True
         return keeping.copying

@@ -27,7 +27,6 @@ class Deviations:
     ) -> None:
         """`errors` has a variable for each state. The variable `unit` stands for all of [-1, 1]."""
         self._graph, self._flags, self._shapes, self._unit = graph, flags, shapes, unit
-        self._share = graph.divide(graph.add(unit, graph.one), graph.number(2))
         self._known = dict(errors)
 
     def of(self, root: int) -> int:
@@ -38,6 +37,15 @@ class Deviations:
 
     def true_value(self, root: int) -> int:
         return self._graph.add(root, self.of(root))
+
+    def _unknown_factor(self, index: int) -> int:
+        """Some number in [-1, 1]. Each node has its own, or the graph would cancel or square two that differ."""
+        return self._graph.namesake(self._unit, f"unknown {index}")
+
+    def _unknown_share(self, index: int) -> int:
+        """Some number in [0, 1]."""
+        graph = self._graph
+        return graph.divide(graph.add(self._unknown_factor(index), graph.one), graph.number(2))
 
     def _find(self, index: int) -> int:
         graph, node = self._graph, self._graph.nodes[index]
@@ -52,21 +60,21 @@ class Deviations:
             moved = graph.add(operands[-1], changes[-1])
             return graph.add(self._times(changes[0], moved), self._times(changes[-1], operands[0]))
         if node.is_kink or node.function is Function.NORM:
-            return self._of_bend(node.function, operands[0], changes[0])
+            return self._of_bend(index, operands[0], changes[0])
         if node.function is Function.RECIPROCAL:
             # The ball of all that lies between could reach a pole that neither end is near.
             moved = graph.rebuild(index, [graph.add(operands[0], changes[0])])
             return graph.negate(graph.multiply(changes[0], graph.multiply(index, moved)))
-        between = graph.add(operands[0], graph.multiply(self._share, changes[0]))
+        between = graph.add(operands[0], graph.multiply(self._unknown_share(index), changes[0]))
         return graph.multiply(changes[0], outer_derivative(graph, graph.rebuild(index, [between])))
 
-    def _of_bend(self, function: Function, u: int, change: int) -> int:
-        graph = self._graph
+    def _of_bend(self, index: int, u: int, change: int) -> int:
+        graph, function = self._graph, self._graph.nodes[index].function
         if function is not Function.NORM:
-            return graph.multiply(self._unit, change)
+            return graph.multiply(self._unknown_factor(index), change)
         # The expanded argument may be negative, and then only a share of the change counts.
         return graph.divide(
-            graph.multiply(self._share, change),
+            graph.multiply(self._unknown_share(index), change),
             graph.add(graph.apply(function, u), graph.apply(function, graph.add(u, change))),
         )
 
@@ -81,15 +89,17 @@ class Deviations:
             # What is expanded is 0, and the power of a base that is not negative rises with it.
             base, exponent = map(self.true_value, shape)
             most = graph.power(graph.apply(Function.CAP, base), exponent)
-            either = graph.add(graph.multiply(self._share, most), graph.add(no, known[no]))
+            either = graph.add(graph.multiply(self._unknown_share(index), most), graph.add(no, known[no]))
         elif shape:
             # Its slope is at most 1, and it differs from the branch only where the guard is on the wrong side.
             u, gain = shape
             wrong_side = graph.apply(Function.RAMP, graph.select(flag, graph.negate(u), u))
-            either = graph.add(self._times(known[u], self._unit), graph.multiply(graph.number(gain), wrong_side))
+            moved = self._times(known[u], self._unknown_factor(index))
+            either = graph.add(moved, graph.multiply(graph.number(gain), wrong_side))
         else:
             gap = graph.subtract(graph.add(no, known[no]), graph.add(yes, known[yes]))
-            either = graph.add(own, graph.multiply(self._share, graph.select(flag, gap, graph.negate(gap))))
+            gap = graph.select(flag, gap, graph.negate(gap))
+            either = graph.add(own, graph.multiply(self._unknown_share(index), gap))
         return graph.select(self._flags[flag].unsure, either, own)
 
     def _times(self, change: int, factor: int) -> int:

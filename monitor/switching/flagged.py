@@ -5,7 +5,8 @@ Flags, counters and the rows of tables are *settings*: variables that stay fixed
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,11 +16,15 @@ from monitor.language.events import Event
 from monitor.language.model import System
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
 from monitor.switching.agenda import Jumps
+from monitor.switching.pushes import Feedback, find_feedbacks
 from monitor.switching.roots import Root, find_roots, powers_in, starts_at_zero
+from monitor.tape.derivatives import rate
 from monitor.tape.graph import Graph, Op
-from monitor.tape.knots import Knots
+from monitor.tape.knots import Knots, WholeNumbers
 
 CLOCK = "#clock"
+ON_SWITCH = "on the switch"
+"""Tags a comparison in a push. It sees a guard at rest as zero, where the flow takes the branch of one side."""
 MAX_GUARDS = 5000
 MAX_NESTING = 100
 _DECIMALS = 12
@@ -53,6 +58,17 @@ class Lookup(NamedTuple):
     settings: tuple[int, ...]
     """As in `lookup_values`."""
     fences: tuple[int, int]
+    guard: int
+    """The argument less the pivot."""
+
+
+class Push(NamedTuple):
+    """The first derivative of a guard that its own switch changes, under the dynamics that hold on the switch."""
+
+    guard: int
+    """The derivative, which is a guard too. A rest on the switch lasts while it keeps its sign."""
+    compared: frozenset[int]
+    """The states that the switch compares. All switches on just these states are read as on the switch."""
 
 
 class Timer(NamedTuple):
@@ -89,8 +105,12 @@ def ticks_per_unit(horizon: float) -> Fraction:
 
 def lookup_values(knots: Knots, pivot: int) -> tuple[Fraction, ...]:
     """The three knots; the values on the pivot's left and right; and the slopes there."""
-    left, right, beyond = (knots.piece(min(row, knots.rows[-1])) for row in (pivot - 1, pivot, pivot + 1))
+    left, right, beyond = (knots.piece(int(min(row, knots.ends[1]))) for row in (pivot - 1, pivot, pivot + 1))
     return left.knot, right.knot, beyond.knot, left.value, right.value, left.slope, right.slope
+
+
+COARSE_FLOOR = tuple(map(Fraction, (0, 0, 0, -1, 0, 1, 1)))
+"""In place of `lookup_values`, with the flag unsure: floor(u) lies between u - 1 and u."""
 
 
 class Flagged:
@@ -110,7 +130,11 @@ class Flagged:
         self.lookups: list[Lookup] = []
         self.guards: dict[int, int] = {}
         """The number of each guard's function."""
+        self.pushes: dict[int, Push] = {}
+        """By guard, for the jumps in the dynamics that act on their own guards."""
+        self._max_guards: float = MAX_GUARDS
         self._flag_for: dict[int, int] = {}
+        self._lookup_for: dict[tuple[Knots, int], Lookup] = {}
         tick = graph.number(1 / ticks)
         self._new = {graph.time: graph.multiply(self.clock, tick)}
         self._lower(watched, jumps)
@@ -120,6 +144,10 @@ class Flagged:
         self.watched = [self._new[root] for root in watched]
         self.events = [self._event(event) for event in system.events]
         self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
+        # The limit is on what the user wrote.
+        self._max_guards = math.inf
+        for feedback in find_feedbacks(graph, dict(zip(self.states, system.dynamics, strict=False))):
+            self._add_pushes(feedback)
         self.switches_in = self._find_switches()
         """For each expression, the selects and the settings in it that lie under no other select."""
 
@@ -133,7 +161,7 @@ class Flagged:
             roots += [root for root in (*event.times, event.condition, event.period) if root is not None]
         # A kink that is only looked at needs no flag, unless it is in a guard: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
-        bending = set(
+        self._bending = bending = set(
             graph.needed_by(roots + [node.operands[0] for node in nodes if node.op in (Op.HOLDS, Op.LOOK_UP)])
         )
         powers = powers_in(self.system, [*roots, *watched])
@@ -141,40 +169,63 @@ class Flagged:
             i: power for i, power in powers.items() if i in bending or graph.nodes[i].function is not Function.NORM
         }
         bending.update(graph.needed_by(base for base, _ in powers.values()))
-        steep = find_roots(self.system, powers)
+        self._steep = find_roots(self.system, powers)
         for index in graph.needed_by([*roots, *watched]):
-            node = graph.nodes[index]
-            operands = [self._new[operand] for operand in node.operands]
-            if index in self._new or graph.is_constant(index):
-                self._new.setdefault(index, index)
-            elif node.op is Op.SELECT:
-                self._new[index] = self._select(*operands)
-            elif node.op is Op.LOOK_UP:
-                self._new[index] = self._look_up(graph.tables[node.name], operands[0])
-            elif index in steep:
-                self._new[index] = self._power(graph.rebuild(index, operands), steep[index])
-            elif node.is_kink and index in bending:
-                self._new[index] = self._kink(operands[0], node.function)
-            else:
-                self._new[index] = graph.rebuild(index, operands)
-                if node.op is Op.HOLDS:
-                    self._guard(operands[0])
+            if index not in self._new:
+                self._new[index] = index if graph.is_constant(index) else self._lower_node(index, self._new)
+
+    def _lower_node(self, index: int, new: Mapping[int, int], tag: str = "") -> int:
+        """The node with flags for its switches, given its operands in `new`. Its own comparison gets the `tag`."""
+        graph, node = self.graph, self.graph.nodes[index]
+        operands = [new[operand] for operand in node.operands]
+        if node.op is Op.SELECT:
+            return self._select(*operands)
+        if node.op is Op.LOOK_UP:
+            return self._look_up(graph.tables[node.name], operands[0], tag)
+        if node.op is Op.HOLDS:
+            return graph.holds(self._guard(operands[0]), int(node.number), tag)
+        if index in self._steep:
+            return self._power(graph.rebuild(index, operands), self._steep[index], new)
+        if node.is_kink and index in self._bending:
+            return self._kink(operands[0], node.function)
+        return graph.rebuild(index, operands)
+
+    def _add_pushes(self, feedback: Feedback) -> None:
+        """Lowers the velocities once more, with these switches read as on the switch."""
+        graph, own = self.graph, dict[int, int]()
+        new, switches = ChainMap(own, self._new), set(feedback.switches)
+        velocities = {s: v for s, v in zip(self.states, self.system.dynamics, strict=False) if s in feedback.states}
+        for index in graph.needed_by(velocities.values()):
+            if index in switches or not own.keys().isdisjoint(graph.nodes[index].operands):
+                own[index] = self._lower_node(index, new, ON_SWITCH if index in switches else "")
+        tick = graph.number(1 / self.ticks)
+        rates = {state: graph.multiply(new[velocity], tick) for state, velocity in velocities.items()}
+        rates[self.clock] = graph.one
+        for switch in feedback.switches:
+            node, u = graph.nodes[switch], self._new[graph.nodes[switch].operands[0]]
+            push = guard = u if node.op is Op.HOLDS else self._lookup_for[graph.tables[node.name], u].guard
+            for _ in range(feedback.order):
+                push = rate(graph, push, rates)
+            self.pushes[guard] = Push(self._guard(push), feedback.compared)
 
     def _guard(self, function: int) -> int:
-        if self.guards.setdefault(function, len(self.guards)) == MAX_GUARDS:
+        if self.guards.setdefault(function, len(self.guards)) == self._max_guards:
             raise InputError("model", f"has too many comparisons and kinks: the limit is {MAX_GUARDS:,}")
         return function
 
     def _select(self, condition: int, yes: int, no: int) -> int:
-        if self.graph.is_constant(condition):
-            return self.graph.select(condition, yes, no)
+        graph = self.graph
+        if graph.is_constant(condition):
+            return graph.select(condition, yes, no)
         if condition not in self._flag_for:
             self._flag_for[condition] = self.setting()
             self.flags[self._flag_for[condition]] = Flag(condition, self.setting())
-        return self.graph.select(self._flag_for[condition], yes, no)
+        # Equal branches keep their flag if its condition may be undefined, so that a flow has to read it.
+        is_needed = yes == no and graph.is_partial(condition)
+        return graph.select(self._flag_for[condition], yes, graph.namesake(no, "equal branch") if is_needed else no)
 
-    def _above(self, guard: int, yes: int, no: int) -> int:
-        return self._select(self.graph.holds(self._guard(guard), ZERO | POSITIVE), yes, no)
+    def _above(self, guard: int, yes: int, no: int, tag: str = "") -> int:
+        return self._select(self.graph.holds(self._guard(guard), ZERO | POSITIVE, tag), yes, no)
 
     def _kink(self, u: int, function: Function) -> int:
         is_ramp = function is Function.RAMP
@@ -182,28 +233,32 @@ class Flagged:
         self.kinks[select] = Kink(u, 1 if is_ramp else 2)
         return select
 
-    def _power(self, power: int, root: Root) -> int:
+    def _power(self, power: int, root: Root, new: Mapping[int, int]) -> int:
         """Its guard is a node of its own, so that it can be unsure while a comparison of the same base is not."""
         graph = self.graph
-        exponent = self._new.get(root.exponent, root.exponent)
+        exponent = new.get(root.exponent, root.exponent)
         proviso = graph.substitute(root.proviso, {root.exponent: exponent})
         if root.base == graph.zero:
             return proviso
-        guard = self._guard(graph.namesake(self._new[root.base]))
+        guard = self._guard(graph.namesake(new[root.base]))
         known = self.bases.get(guard, root)
-        self.bases[guard] = root._replace(may_rest=root.may_rest and known.may_rest)
+        self.bases[guard] = root._replace(may_rest=root.may_rest and known.may_rest, driven=root.driven | known.driven)
         select = self._select(graph.holds(guard, NEGATIVE | POSITIVE), power, proviso)
         self.powers[select] = Power(guard, exponent)
         return select
 
-    def _look_up(self, knots: Knots, u: int) -> int:
+    def _look_up(self, knots: Knots, u: int, tag: str) -> int:
         graph = self.graph
-        settings = below, pivot, above, left, right, left_slope, right_slope = tuple(self.setting() for _ in range(7))
-        fences = self._guard(graph.subtract(u, below)), self._guard(graph.subtract(u, above))
-        self.lookups.append(Lookup(knots, u, settings, fences))
-        beyond = graph.subtract(u, pivot)
+        if (knots, u) not in self._lookup_for:
+            settings = below, pivot, above, *_ = tuple(self.setting() for _ in range(7))
+            fences = self._guard(graph.subtract(u, below)), self._guard(graph.subtract(u, above))
+            self._lookup_for[knots, u] = Lookup(knots, u, settings, fences, graph.subtract(u, pivot))
+            self.lookups.append(self._lookup_for[knots, u])
+        *_, left, right, left_slope, right_slope = self._lookup_for[knots, u].settings
+        beyond = self._lookup_for[knots, u].guard
         if not knots.continuous:
-            return self._above(beyond, right, left)
+            value = self._above(beyond, right, left, tag)
+            return graph.add(value, graph.multiply(left_slope, u)) if isinstance(knots, WholeNumbers) else value
         bend = graph.multiply(graph.subtract(right_slope, left_slope), self._kink(beyond, Function.RAMP))
         return graph.add(graph.add(right, graph.multiply(left_slope, beyond)), bend)
 

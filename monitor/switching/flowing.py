@@ -7,6 +7,7 @@ from flint import fmpq
 
 from monitor.endings import Ending
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO, Label, mirrored
+from monitor.rules import Rule, applied
 from monitor.switching.instant import Instant
 from monitor.switching.knowledge import Fact, Knowledge
 from monitor.switching.orders import FINDINGS, Duty, Finding, Order, Role, Script, Sheet, Stop, Task
@@ -38,6 +39,7 @@ class Flow:
             if not stretch.knowledge.equalities.reduced(single(symbolic.algebra.variables[state]))
         }
         """These settings hold for this flow alone, so no probe may inherit them."""
+        applied(Rule.STATE_HELD_AT_ZERO, self._resting)
         self._guards = {symbolic.model.guards[guard.node]: guard for guard in stretch.guards}
         self._watched = [guard for guard in stretch.guards if guard.duty.role == Role.WATCHED]
         self._unsure = {g.node: g.duty.sign for g in stretch.guards if g.duty.role in (Role.UNSURE, Role.LOW_BASE)}
@@ -100,6 +102,7 @@ class Flow:
             elif following := (yield from self._pass_roughly(other)) or (yield from self._pass_roughly(leader)):
                 return following
             elif (yield Sheet(Order(Task.CHOOSE, 2))) == 0:
+                applied(Rule.FORK)
                 later.add(other)
             else:
                 later.add(leader)
@@ -123,10 +126,12 @@ class Flow:
             lead = max(speed.terms)
             ratio = velocity.terms.get(lead, fmpq(0)) / speed.terms[lead]
             if velocity == speed.scaled(ratio):
+                applied(Rule.EXACT_PACE, ratio)
                 pins |= {pinned: fmpq(1), pace: ratio}
         return pins
 
     def _on_guard(self, reached: Guard, may_be_zero: set[Guard]) -> Knowledge:
+        applied(Rule.END_OF_A_REST, any(push.guard == reached.node for push in self._model.pushes.values()))
         known = self._stretch.knowledge
         equalities, weak = known.equalities.along_with(reached.polynomial), {guard.polynomial for guard in may_be_zero}
         facts = ((p, signs | ZERO if p in weak else signs) for p, signs in known.facts)
@@ -161,11 +166,14 @@ class Flow:
         pivots = list(standing.pivots)
         pivots[index] += 1 if guard.duty.sign == NEGATIVE else -1
         following = yield from self._resume(standing._replace(pivots=tuple(pivots)), self._unsure)
-        return following if following and following.standing.pivots[index] == pivots[index] else None
+        if following is None or following.standing.pivots[index] != pivots[index]:
+            return None
+        # A floor that lost its fences is coarse. To cross the fence is more accurate.
+        return following if any(self._lookup_fenced_by(each) == index for each in following.guards) else None
 
     def _resume(self, standing: Standing, doubted: Mapping[int, Label], *facts: Fact) -> Script[Stretch | None]:
         """A new plan for the flow that is under way, unless it could miss an event."""
-        probe = Probe(self._symbolic, self._stretch.knowledge.along_with(facts), self._settings)
+        probe = Probe(self._symbolic, self._stretch.knowledge.along_with(facts), self._settings, in_flow=True)
         try:
             outlook = yield from find_outlook(probe, standing, doubted)
         except Stop as stop:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from monitor.endings import Ending
 from monitor.language.events import MAX_TIMES
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
+from monitor.rules import Rule, applied
 from monitor.signs.recording import AtomFacts
 from monitor.switching.agenda import Agenda
 from monitor.switching.flagged import Timer
@@ -39,6 +40,8 @@ class Instant:
         """Events whose conditions could not be told as their turn came."""
         self._sides: dict[Polynomial, Label] = {}
         """To which the guards that are zero have left, if an `at_instant` event has fired on that account."""
+        self._lasting = probe.knowledge.equalities
+        """While there are such sides: the equations that still hold just past the thresholds."""
         self.firings = 0
         self._look_anew(probe, standing)
 
@@ -96,6 +99,7 @@ class Instant:
                         raise Stop(Ending.STALLED)
                     if (yield from self._sign(timer.guard)) != wanted:
                         break
+                    applied(Rule.TIMES_BEFORE_THE_START, wanted == POSITIVE)
                     firings = list(self._standing.firings)
                     firings[index] += 1 if wanted == ZERO else (yield from self._times_past(timer))
                     if wanted == ZERO:
@@ -161,6 +165,7 @@ class Instant:
             return False
         outlook = yield from self._after()
         view, supports = outlook.view, (outlook.events[i].support for i in self._at_instant if i in outlook.events)
+        self._lasting = outlook.invariants
         self._sides = {
             view.branches[guard].polynomial: view.signs[guard]
             for guard in frozenset[int]().union(*supports)
@@ -240,15 +245,22 @@ class Instant:
         resets: dict[int, Polynomial] = {}
         settings, rough = symbolic.motion.for_jump(jump), False
         for value in values.values():
-            while (branch := (yield from self._view_of(event).branch(value))).open_jumps:
-                yield from self._fork(self._view_of(event), branch.open_jumps)
+            while (
+                open_jumps := (yield from self._view_of(event).branch(value)).open_jumps - self._view_of(event).coarse
+            ):
+                yield from self._fork(self._view_of(event), open_jumps)
         for name, value in values.items():
             branch = yield from self._view_of(event).branch(value)
             resets[symbolic.algebra.variables[symbolic.graph.variable(name)]] = branch.polynomial
             settings, rough = settings | branch.settings, rough or branch.rough
         if resets:
             yield Sheet(Order(Task.JUMP, rough=rough), settings=settings)
-            self._sides = {p: side for p, side in self._sides.items() if symbolic.algebra.substitute(p, resets) == p}
+            if self._sides:
+                moves = {p: symbolic.algebra.substitute(p, resets) - p for p in self._sides}
+                self._sides = {p: side for p, side in self._sides.items() if not self._lasting.reduced(moves[p])}
+                for p in self._sides:
+                    applied(Rule.THRESHOLD_SET_TO_ITSELF if moves[p] else Rule.THRESHOLD_STAYS_PASSED)
+                self._lasting = self._lasting.after_jump(resets)
             probe = Probe(symbolic, self._probe.knowledge.after_jump(resets), self._probe.settings)
             self._look_anew(probe, self._moved_on())
 
@@ -284,12 +296,14 @@ class Instant:
             and not view.branches[guard].rough
             and guard not in self._probe.undefined
             and guard not in self._model.bases
+            and guard not in view.coarse
         ]
 
     def _fork(self, view: View, guards: Iterable[int]) -> Script[None]:
         for guard in self._forkable(view, guards)[:1]:
             cases = [sign for sign in (NEGATIVE, ZERO, POSITIVE) if sign & view.values[guard]]
             choice = yield Sheet(Order(Task.CHOOSE, len(cases)))
+            applied(Rule.FORK)
             self._probe.learn((view.branches[guard].polynomial, cases[choice]))
             return self._look_anew(self._probe, self._moved_on())
         raise Stop(Ending.GRAZING if self._probe.undefined.isdisjoint(guards) else Ending.STALLED)

@@ -8,11 +8,14 @@ from functools import cached_property
 from flint import fmpq
 
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, mirrored
+from monitor.rules import Rule, applied
 from monitor.switching.equalities import Equalities
 from monitor.switching.polynomials import Polynomial, Sort, number
 
 Fact = tuple[Polynomial, Label]
 """An expression, and the signs that it may have."""
+Surface = tuple[Polynomial, fmpq]
+"""Where an expression is zero, as the direction and the offset of its normal form. Its multiples have the same."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Knowledge:
         inside = self.equalities.algebra.inside
         unchanged = frozenset(fact for fact in self.facts if inside(fact[0]).isdisjoint(resets))
         return Knowledge(self.equalities.after_jump(resets), unchanged)
+
+    @property
+    def closure(self) -> "Knowledge":
+        """What this implies at the ends of an open stretch of time on which it holds."""
+        return Knowledge(self.equalities, frozenset((p, signs | ZERO) for p, signs in self.facts))
 
     @property
     def is_contradictory(self) -> bool:
@@ -71,8 +79,15 @@ class Knowledge:
             if offset == other:
                 signs &= known
             elif not known & (NEGATIVE if offset > other else POSITIVE):
+                applied(Rule.PARALLEL_THRESHOLD)
                 signs &= POSITIVE if offset > other else NEGATIVE
         return signs if scale > 0 else mirrored(signs)
+
+
+def surface_of(p: Polynomial) -> tuple[Surface, bool]:
+    """The surface on which p is zero, and whether p has the opposite sign of its normal form."""
+    direction, offset, scale = normal_form(p)
+    return (direction, offset), scale < 0
 
 
 def normal_form(p: Polynomial) -> tuple[Polynomial, fmpq, fmpq]:

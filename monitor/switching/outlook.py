@@ -8,11 +8,14 @@ from flint import fmpq
 from monitor.endings import Ending
 from monitor.language.events import Event
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label
+from monitor.rules import Rule, applied
 from monitor.switching.equalities import Equalities
-from monitor.switching.knowledge import normal_form
+from monitor.switching.flagged import Push
+from monitor.switching.knowledge import Surface, surface_of
 from monitor.switching.orders import Script, Stop
 from monitor.switching.polynomials import Polynomial
 from monitor.switching.probe import Probe
+from monitor.switching.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.symbolic import Field, Symbolic
 from monitor.switching.view import LEANS, Branch, Decision, Sides, Standing, View
 
@@ -30,8 +33,18 @@ class Departure(NamedTuple):
 class Outlook:
     """All that a flow needs, in one view."""
 
-    def __init__(self, view: View, motion: list[Branch], watched: list[Branch], events: dict[int, Decision]) -> None:
-        self.view, self.motion, self.watched, self.events = view, motion, watched, events
+    def __init__(
+        self,
+        view: View,
+        motion: list[Branch],
+        watched: list[Branch],
+        events: dict[int, Decision],
+        pushes: dict[int, Push],
+    ) -> None:
+        """`pushes` has that of each guard on which the state rests."""
+        assert view.sides is not None
+        self.view, self.sides = view, view.sides
+        self.motion, self.watched, self.events, self.pushes = motion, watched, events, pushes
         self.field: Field = view.probe.symbolic.field([branch.polynomial for branch in motion])
         self._invariants: tuple[Equalities, Equalities] | None = None
         """After the equalities that they come from, which a reading can add to."""
@@ -83,29 +96,56 @@ def pending_timers(symbolic: Symbolic, firings: Sequence[int]) -> list[int]:
 
 
 def find_outlook(probe: Probe, standing: Standing, doubted: Mapping[int, Label]) -> Script[Outlook]:
-    """Starts with every such guard at rest, and goes on until the sides agree with the flow that they give.
+    """Finds sides that agree with the flow that they give. Stops with CHATTERING if there are none.
+
+    For x' = -step(x) at 0 the search goes round in a circle: the switch itself pushes to a side on which there is no
+    speed. The state then rests on the switch, with the branch of that side, and the search starts again.
+    """
+    rests: dict[Surface, Label] = {}
+    while True:
+        outlook, cycle = yield from _search(probe, standing, doubted, rests)
+        if not cycle:
+            break
+        if not (found := rests_in(cycle)).keys() - rests.keys():
+            raise Stop(Ending.CHATTERING)
+        rests = found | rests
+    if rests:
+        staying = {p for p, (side, _) in (yield from _departures(outlook)).items() if side == ZERO}
+        # A formula or an event must see the switch as zero, but it shares its flag with the flow.
+        if LEANS in outlook.watched_support or not rests_hold(outlook.view, outlook.pushes, staying):
+            raise Stop(Ending.CHATTERING)
+        applied(Rule.REST)
+    return outlook
+
+
+def _search(
+    probe: Probe, standing: Standing, doubted: Mapping[int, Label], rests: Mapping[Surface, Label]
+) -> Script[tuple[Outlook, list[View]]]:
+    """Starts with every guard that is zero staying so. Returns the last outlook, and the cycle if it ran into one.
 
     A flow that holds only at the instant itself must not move a state that could stay. So a guard waits for those
     that it depends on, and one that keeps itself moving is put back at rest, to see whether it stays.
     """
     tried: list[dict[Polynomial, Label]] = []
+    views: list[View] = []
     sides: dict[Polynomial, Label] = {}
-    while sides not in tried and len(tried) < _MAX_ROUNDS:
+    while sides not in tried:
+        if len(tried) == _MAX_ROUNDS:
+            raise Stop(Ending.CHATTERING)
         tried.append(sides)
-        outlook = yield from _survey(View(probe, standing, Sides(sides), doubted))
+        views.append(View(probe, standing, Sides(sides, rests), doubted))
+        outlook = yield from _survey(views[-1])
         found = yield from _departures(outlook)
-        changes = _changes(sides, found)
+        changes = {p: side for p, side in _changes(sides, found).items() if surface_of(p)[0] not in rests}
         if not changes and not (changes := (yield from _could_stay(outlook, found, tried, doubted))):
-            return outlook
+            return outlook, []
         first = {
             p: side
             for p, side in changes.items()
             if not any(p not in found[other].causes for other in found[p].causes & changes.keys())
         }
         sides = {p: side for p, side in (sides | (first or changes)).items() if side != ZERO}
-    if sides not in tried:
-        raise Stop(Ending.CHATTERING)
-    return (yield from _lean(probe, standing, doubted, tried[tried.index(sides) :]))
+    return outlook, views[tried.index(sides) :]
 
 
 def _could_stay(
@@ -117,32 +157,18 @@ def _could_stay(
     """A guard that has left, with its multiples, if it stays when they alone are put back at rest."""
     view, sides = outlook.view, tried[-1]
     for p, (side, causes) in found.items():
-        alike = {other for other in causes if other and normal_form(other)[:2] == normal_form(p)[:2]} if p else set()
+        alike = {other for other in causes if other and surface_of(other)[0] == surface_of(p)[0]} if p else set()
         at_rest = {other: sign for other, sign in sides.items() if other not in alike}
         if side in (POSITIVE, NEGATIVE) and p in alike and at_rest not in tried:
-            trial = yield from _survey(View(view.probe, view.standing, Sides(at_rest), doubted))
+            trial = yield from _survey(View(view.probe, view.standing, outlook.sides._replace(signs=at_rest), doubted))
             if (yield from _departures(trial)).get(p, (ANY_SIGN,))[0] == ZERO:
+                applied(Rule.PUT_BACK_ON_A_SWITCH)
                 return dict.fromkeys(alike, ZERO)
     return {}
 
 
 def _changes(sides: Mapping[Polynomial, Label], found: Mapping[Polynomial, Departure]) -> dict[Polynomial, Label]:
     return {p: side for p, (side, _) in found.items() if sides.get(p, ZERO) not in (side, ANY_SIGN)}
-
-
-def _lean(
-    probe: Probe, standing: Standing, doubted: Mapping[int, Label], cycle: list[dict[Polynomial, Label]]
-) -> Script[Outlook]:
-    """For x' = -step(x) at 0: the switch itself pushes to a side on which there is no speed, so the state stays."""
-    taken = {p: {sides.get(p, ZERO) for sides in cycle} for sides in cycle for p in sides}
-    leaning = frozenset(p for p, signs in taken.items() if len(signs) > 1)
-    if all(taken[p] in ({ZERO, POSITIVE}, {ZERO, NEGATIVE}) for p in leaning):
-        sides = {p: (signs - {ZERO}).pop() for p, signs in taken.items()}
-        outlook = yield from _survey(View(probe, standing, Sides(sides, leaning), doubted))
-        rests = _changes(sides, (yield from _departures(outlook))) == dict.fromkeys(leaning, ZERO)
-        if rests and LEANS not in outlook.watched_support:
-            return outlook
-    raise Stop(Ending.CHATTERING)
 
 
 def _survey(view: View) -> Script[Outlook]:
@@ -157,7 +183,7 @@ def _survey(view: View) -> Script[Outlook]:
             events[index] = yield from view.decide(event.condition)
     for index in pending_timers(symbolic, view.standing.firings):
         yield from view.signs_of(model.timers[index].guard)
-    return Outlook(view, motion, watched, events)
+    return Outlook(view, motion, watched, events, (yield from read_pushes(view)))
 
 
 def _departures(outlook: Outlook) -> Script[dict[Polynomial, Departure]]:
@@ -184,6 +210,7 @@ def _departure(outlook: Outlook, guard: int) -> Script[tuple[Label, int]]:
     if rough:
         return ANY_SIGN, 0
     if not probe.symbolic.states_in(p) or (is_zero and not outlook.invariants.reduced(p)):
+        applied(Rule.STAYS_ON_A_SWITCH, probe.symbolic.states_in(p))
         return ZERO, 1
     for term in range(1, MAX_TERM + 1):
         p = outlook.field.rate(p)
@@ -192,6 +219,7 @@ def _departure(outlook: Outlook, guard: int) -> Script[tuple[Label, int]]:
             break
         signs = yield from probe.signs(guard, term, p, outlook.settings)
         if signs in (POSITIVE, NEGATIVE):
+            applied(Rule.LEAVES_A_SWITCH if term == 1 else Rule.LEAVES_A_SWITCH_SLOWLY)
             return signs, term
         if signs != ZERO or probe.symbolic.is_rough(p):
             break

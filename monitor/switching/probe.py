@@ -6,6 +6,7 @@ from flint import fmpq
 
 from monitor.endings import Ending
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, is_one_sign
+from monitor.rules import Rule, applied
 from monitor.switching.knowledge import Fact, Knowledge
 from monitor.switching.orders import MOSTLY_NEGATIVE, NOT_FINITE, Order, Script, Sheet, Stop, Task
 from monitor.switching.polynomials import Polynomial
@@ -15,9 +16,13 @@ Settings = Mapping[int, fmpq]
 
 
 class Probe:
-    def __init__(self, symbolic: Symbolic, knowledge: Knowledge, settings: Settings) -> None:
-        """`settings` is a guess at those that will be needed, which saves looks."""
-        self.symbolic, self.knowledge, self.settings = symbolic, knowledge, settings
+    def __init__(self, symbolic: Symbolic, knowledge: Knowledge, settings: Settings, in_flow: bool = False) -> None:
+        """`settings` is a guess at those that will be needed, which saves looks.
+
+        The knowledge of a probe `in_flow` holds just after now. If the flow has not moved yet, an expression with a
+        strict sign may still be zero, so a zero contradicts nothing.
+        """
+        self.symbolic, self.knowledge, self.settings, self._in_flow = symbolic, knowledge, settings, in_flow
         self.leanings: dict[int, Label] = {}
         """By guard: the side on which most of its range lies."""
         self.undefined: set[int] = set()
@@ -36,6 +41,7 @@ class Probe:
         """Of p, which is derivative number `term` of the watched expression `root`."""
         # A polynomial does not show where its expression is undefined: in it, x/(x + y) is 0 wherever x is.
         signs, is_partial = self.knowledge.signs(p), term == 0 and root in self.symbolic.partial
+        applied(Rule.KNOWN_ZERO, signs == ZERO and p)
         if is_partial or not is_one_sign(signs):
             answer = self._read.get(p, NOT_FINITE)
             if answer == NOT_FINITE or is_partial:
@@ -44,7 +50,8 @@ class Probe:
             if term == 0:
                 self.leanings[root] = NEGATIVE if answer & MOSTLY_NEGATIVE else POSITIVE
                 self.undefined.update([root] if answer == NOT_FINITE else [])
-            signs = ANY_SIGN if answer == NOT_FINITE else signs & answer
+            has_yet_to_leave = self._in_flow and is_one_sign(signs) and answer & ZERO
+            signs = ANY_SIGN if answer == NOT_FINITE else signs if has_yet_to_leave else signs & answer
         if signs == NO_SIGN:
             raise Stop(Ending.VOID)
         if signs == ZERO and self.knowledge.equalities.reduced(p) and not self.symbolic.is_rough(p):
@@ -53,7 +60,7 @@ class Probe:
 
     def learn(self, *facts: Fact) -> None:
         self.knowledge = self.knowledge.along_with(facts)
-        if self.knowledge.is_contradictory:
+        if (self.knowledge.closure if self._in_flow else self.knowledge).is_contradictory:
             raise Stop(Ending.VOID)
 
 

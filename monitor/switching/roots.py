@@ -30,6 +30,8 @@ class Root(NamedTuple):
     """Whether a solution that can stay where the base is 0 is the only one."""
     proviso: int
     """0 where the assumptions hold and the exponent is positive. Elsewhere it is undefined."""
+    driven: frozenset[int]
+    """The states that the power can move, directly or through others."""
 
 
 def powers_in(system: System, roots: Iterable[int]) -> dict[int, tuple[int, int]]:
@@ -67,11 +69,12 @@ def find_roots(system: System, powers: Mapping[int, tuple[int, int]]) -> dict[in
     for index, (base, exponent) in powers.items():
         needed = [each for each in assumed if each in proofs.cones[base] and any(found[index])]
         tests = [graph.apply(Function.SQRT, system.kept_start(each)) for each in needed]
-        tests += [] if _span(system, exponent, {}).low > 0 else [graph.apply(Function.LOG, exponent)]
+        if not (span := _span(system, exponent, {})).low > 0 or not span.defined:
+            tests.append(graph.apply(Function.LOG, exponent))
         proviso = graph.zero
         for test in tests:
             proviso = graph.add(proviso, graph.multiply(graph.zero, test))
-        roots[index] = Root(base, exponent, *found[index], proviso)
+        roots[index] = Root(base, exponent, *found[index], proviso, proofs.driven_by(index))
     return roots
 
 
@@ -105,6 +108,13 @@ class _Proofs:
             index: (_span(self._system, base, region).low >= 0, self._is_tame(index, anywhere))
             for index, (base, _) in self._powers.items()
         }
+
+    def driven_by(self, power: int) -> frozenset[int]:
+        driven: set[int] = set()
+        fresh = {power}
+        while fresh := {state for state, parts in self._parts.items() if not fresh.isdisjoint(parts)} - driven:
+            driven |= fresh
+        return frozenset(driven)
 
     def _holds_at_zero(self, state: int, region: Mapping[int, Span], anywhere: Mapping[int, Span]) -> bool:
         """Nagumo's condition needs a Lipschitz field. So a power counts as any input, unless it is 0 past the face."""

@@ -7,6 +7,7 @@ from flint import fmpq
 
 from monitor.arithmetic.exact import rational
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign, leading_without
+from monitor.rules import Rule, applied
 from monitor.signs.recording import AtomFacts
 from monitor.switching.knowledge import Knowledge
 from monitor.switching.orders import Duty, Role
@@ -45,8 +46,9 @@ def plan_stretch(outlook: Outlook, synced: bool, from_instant: bool) -> Stretch:
     view, field, invariants = outlook.view, outlook.field, outlook.invariants
     symbolic = view.probe.symbolic
     timers = [symbolic.model.timers[i].guard for i in pending_timers(symbolic, view.standing.firings)]
-    branches = [*outlook.motion, *(view.branches[timer] for timer in timers)]
-    live = outlook.watched_support.union(timers, *(branch.support for branch in branches)) - {LEANS}
+    limits = [*timers, *(push.guard for push in outlook.pushes.values())]
+    branches = [*outlook.motion, *(view.branches[guard] for guard in limits)]
+    live = outlook.watched_support.union(limits, *(branch.support for branch in branches)) - {LEANS}
     guards = tuple(_guard(outlook, node, from_instant) for node in sorted(live))
     facts = {(p, signs) for p, signs in view.probe.knowledge.facts if field.is_steady(p, invariants)}
     facts |= {(g.polynomial, g.duty.sign) for g in guards if g.duty.sign and g.duty.role != Role.UNSURE and not g.rough}
@@ -82,11 +84,14 @@ def _guard(outlook: Outlook, node: int, from_instant: bool) -> Guard:
     if (root := view.probe.symbolic.model.bases.get(node)) and signs != ZERO:
         clear = Role.CLEAR_BASE if root.stays_defined else Role.QUIET
         duty, due = Duty(Role.LOW_BASE if signs == ANY_SIGN else clear), None
+    elif node in view.coarse:
+        duty = Duty(Role.QUIET)
     elif signs == ANY_SIGN:
         duty = Duty(Role.UNSURE, view.leaning(node))
     elif signs not in (POSITIVE, NEGATIVE) or not reduced:
         duty = Duty(Role.QUIET)
     elif outlook.field.is_steady(p, invariants) or (is_timed and (reduced.terms[clock,] > 0) == (signs == POSITIVE)):
+        applied(Rule.STEADY_GUARD)
         duty, due = Duty(Role.QUIET, signs), None
     else:
         leading = _leading_signs(outlook, branch) if from_instant else []

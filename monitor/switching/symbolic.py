@@ -63,6 +63,7 @@ class Symbolic:
         self.algebra = Algebra([*parameters, model.clock, *model.states[:-1]])
         self.states = [self.algebra.variables[state] for state in model.states]
         self.clock = self.states[-1]
+        self._held = {s for s, velocity in zip(self.states, model.velocities, strict=True) if velocity == graph.zero}
         self.positions = {root: position for position, root in enumerate(motion.watched)}
         """A place of each watched expression on the tape."""
         self.partial: set[int] = set()
@@ -73,7 +74,8 @@ class Symbolic:
                 self.partial.add(index)
         self.lookup_of = {setting: i for i, lookup in enumerate(model.lookups) for setting in lookup.settings}
         self.timer_of = {timer.setting: i for i, timer in reversed(list(enumerate(model.timers)))}
-        numbers = (graph.nodes[index] for index in graph.needed_by(motion.watched))
+        assigned = (value for jump in model.jumps for value in jump.values() if graph.is_constant(value))
+        numbers = (graph.nodes[index] for index in graph.needed_by([*motion.watched, *assigned]))
         self._largest = rational(16 + 2 * max((abs(n.number) for n in numbers if n.op is Op.NUMBER), default=0))
         continuous = {*model.kinks, *model.powers}
         selects = (index for index in graph.needed_by(model.velocities) if graph.nodes[index].op is Op.SELECT)
@@ -100,6 +102,10 @@ class Symbolic:
 
     def states_in(self, p: Polynomial) -> frozenset[int]:
         return self.algebra.inside(p).intersection(self.states)
+
+    def is_held(self, p: Polynomial) -> bool:
+        """Whether only an event can change it."""
+        return self.states_in(p) <= self._held
 
     def field(self, velocities: Sequence[Polynomial]) -> Field:
         if (key := tuple(velocities)) not in self._fields:

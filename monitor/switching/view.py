@@ -8,15 +8,20 @@ from flint import fmpq
 
 from monitor.arithmetic.exact import rational
 from monitor.endings import Ending
-from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign
-from monitor.switching.flagged import lookup_values
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, is_one_sign, mirrored
+from monitor.rules import Rule, applied
+from monitor.switching.flagged import COARSE_FLOOR, ON_SWITCH, lookup_values
+from monitor.switching.knowledge import Surface, surface_of
 from monitor.switching.orders import Script, Stop
 from monitor.switching.polynomials import NOTHING, ONE, Polynomial, number
 from monitor.switching.probe import Probe
 from monitor.tape.graph import Op
+from monitor.tape.knots import Table
 
 LEANS = -1
 """In a support: a guard that rests on zero was taken to have a sign."""
+_LARGEST_FLOOR = 2**53
+"""Beyond it doubles cannot tell whole numbers apart, so no flow could follow the steps of a floor."""
 
 
 class Standing(NamedTuple):
@@ -35,7 +40,8 @@ class Sides(NamedTuple):
     """For guards that may be zero at an instant: their signs just after. The default is to stay zero."""
 
     signs: Mapping[Polynomial, Label]
-    leaning: frozenset[Polynomial] = frozenset()
+    rests: Mapping[Surface, Label] = {}
+    """The switches on which the state rests, each with the side whose branch the flow takes."""
 
 
 class Decision(NamedTuple):
@@ -66,6 +72,8 @@ class View:
         self.values: dict[int, Label] = {}
         """By guard: the signs of its branch at the instant."""
         self.signs: dict[int, Label] = {}
+        self.coarse: set[int] = set()
+        """The guards of the floors that are only enclosed. Their signs are of no use."""
         self._decisions: dict[int, Decision] = {}
         self._fenced: dict[int, frozenset[int]] = {}
 
@@ -73,6 +81,15 @@ class View:
         if guard in self._model.bases:
             return ZERO
         return self._doubted.get(guard) or self.probe.leanings.get(guard, POSITIVE)
+
+    def resting_side(self, guard: int) -> Label:
+        """The sign that a guard is taken to have while it rests on zero; NO_SIGN for any other."""
+        p = self.branches[guard].polynomial
+        if not (self.sides and self.sides.rests) or self.values[guard] != ZERO or p.is_number:
+            return NO_SIGN
+        surface, is_mirrored = surface_of(p)
+        side = NO_SIGN if guard in self._model.bases else self.sides.rests.get(surface, NO_SIGN)
+        return mirrored(side) if is_mirrored else side
 
     def branch(self, root: int) -> Script[Branch]:
         if root not in self.branches:
@@ -88,7 +105,8 @@ class View:
         if guard not in self.signs:
             signs, p = (yield from self._value_of(guard)), self.branches[guard].polynomial
             if self.sides is not None and (self._symbolic.states_in(p) or self._symbolic.is_rough(p)):
-                signs = signs & ~ZERO | self.sides.signs.get(p, ZERO) if signs & ZERO else signs
+                side = self.resting_side(guard) or self.sides.signs.get(p, ZERO)
+                signs = signs & ~ZERO | side if signs & ZERO else signs
                 # A flow can watch that a guard keeps one sign, and no more.
                 signs = signs if is_one_sign(signs) else ANY_SIGN
             self.signs[guard] = self._of_base(guard, signs) if guard in self._model.bases else signs
@@ -96,21 +114,34 @@ class View:
 
     def _of_base(self, guard: int, signs: Label) -> Label:
         """A power has a series only clear of 0. Near 0 it is unsure, if its base is known not to be negative."""
-        root, value, p = self._model.bases[guard], self.values[guard], self.branches[guard].polynomial
-        if value == signs == ZERO and (self.sides is None or root.may_rest or p.is_number):
+        root, value = self._model.bases[guard], self.values[guard]
+        if value == signs == ZERO and (self.sides is None or root.may_rest or self._is_zero_on_all_solutions(guard)):
+            applied(Rule.ROOT_STAYS_ZERO, self.sides)
             return ZERO
         # A base that has been seen to rise from 0 may still jump below it.
         has_risen = guard in self._doubted and not self.branches[guard].open_jumps
         may_be_negative = (value & NEGATIVE or self.branches[guard].open_jumps) and not (
             root.stays_defined or has_risen
         )
-        return NEGATIVE | POSITIVE if may_be_negative or not value & ZERO else ANY_SIGN
+        if may_be_negative or not value & ZERO:
+            return NEGATIVE | POSITIVE
+        applied(Rule.BASE_NOT_NEGATIVE)
+        return ANY_SIGN
+
+    def _is_zero_on_all_solutions(self, base: int) -> bool:
+        """Whether a base is 0 on its branch, and its own power could not move the state off that branch.
+
+        In sqrt(x^1.2) at x = 0, the base is 0 only on the solution that stays. The root allows others.
+        """
+        p, _, support, *_ = self.branches[base]
+        driven = {self._symbolic.algebra.variables[state] for state in self._model.bases[base].driven}
+        on_zero = (self.branches[guard].polynomial for guard in support - {LEANS} if self.values[guard] & ZERO)
+        return p.is_number and all(driven.isdisjoint(self._symbolic.states_in(each)) for each in on_zero)
 
     def _value_of(self, guard: int) -> Script[Label]:
         p, settings, *_ = yield from self.branch(guard)
-        self.values[guard] = (
-            ANY_SIGN if guard in self._doubted else (yield from self.probe.signs(guard, 0, p, settings))
-        )
+        is_unread = guard in self._doubted or guard in self.coarse
+        self.values[guard] = ANY_SIGN if is_unread else (yield from self.probe.signs(guard, 0, p, settings))
         return self.values[guard]
 
     def _find_branch(self, root: int) -> Script[Branch]:
@@ -132,7 +163,9 @@ class View:
             values[flag] = symbolic.unsure(flag) if truth is None else ONE if truth else NOTHING
             if truth is None:
                 is_continuous = index in model.kinks or index in model.powers
-                rough, open_jumps = True, open_jumps if is_continuous else open_jumps | needs
+                is_coarse = self._graph.nodes[condition].operands[0] in self.coarse
+                rough = True
+                open_jumps |= frozenset() if is_continuous else needs & self.coarse if is_coarse else needs
             if truth is None and index in model.powers:
                 # As a polynomial it would vanish with its base, and seem to keep a solution at 0 that may leave.
                 values[index] = symbolic.unsure(index)
@@ -156,7 +189,7 @@ class View:
             truth, support = yield from self.decide(node.operands[0])
             return Decision(None if truth is None else not truth, support)
         if node.op is Op.HOLDS:
-            return (yield from self._compare(node.operands[0], Label(int(node.number))))
+            return (yield from self._compare(node.operands[0], Label(int(node.number)), node.name == ON_SWITCH))
         decisive, undecided, support = node.op is Op.EITHER, False, frozenset[int]()
         for part in self._joined(condition):
             decision = yield from self.decide(part)
@@ -175,10 +208,12 @@ class View:
             else:
                 yield index
 
-    def _compare(self, guard: int, accepted: Label) -> Script[Decision]:
+    def _compare(self, guard: int, accepted: Label, on_switch: bool) -> Script[Decision]:
         signs = yield from self.signs_of(guard)
-        p, _, support, *_ = self.branches[guard]
-        if self.sides and p in self.sides.leaning and bool(signs & accepted) != bool(ZERO & accepted):
+        support, rests = self.branches[guard].support, self.resting_side(guard)
+        if rests and on_switch:
+            signs = ZERO
+        elif rests and bool(signs & accepted) != bool(ZERO & accepted):
             support |= {LEANS}
         return Decision(True if signs in accepted else None if signs & accepted else False, support | {guard})
 
@@ -191,22 +226,28 @@ class View:
         lookup = self._model.lookups[index]
         if index not in self._fenced:
             yield from self._locate(index)
-        values = lookup_values(lookup.knots, self.pivots[index])
+        values = COARSE_FLOOR if lookup.guard in self.coarse else lookup_values(lookup.knots, self.pivots[index])
         return rational(values[lookup.settings.index(setting)]), self._fenced[index]
 
     def _locate(self, index: int) -> Script[None]:
-        """Finds a pivot between whose neighbours the whole set lies, by strides that double and then by bisection."""
-        knots, argument, _, fences = self._model.lookups[index]
+        """Finds a pivot between whose neighbours the whole set lies, by strides that double and then by bisection.
+
+        A floor that has none is coarse: it is only enclosed.
+        """
+        knots, argument, _, fences, guard = self._model.lookups[index]
         p, _, support, *_ = yield from self.branch(argument)
-        first, last, pivot, stride = knots.rows[0], knots.rows[-1], self.pivots[index], 1
+        low, high = knots.ends if isinstance(knots, Table) else (-_LARGEST_FLOOR, _LARGEST_FLOOR)
+        pivot, stride = self.pivots[index], 1
         if (exact := self.probe.knowledge.equalities.reduced(p)).is_number:
-            pivot = min(max(knots.row_of(Fraction(int(exact.offset.p), int(exact.offset.q))), first), last)
-        low, high = first, last
+            pivot = knots.row_of(Fraction(int(exact.offset.p), int(exact.offset.q)))
+            if not isinstance(knots, Table) and self._symbolic.is_held(p):
+                low = high = pivot
+        pivot = min(max(pivot, low), high)
         while True:
             self.pivots[index], self._fenced[index] = pivot, support
             live = {
                 fence: sign
-                for fence, sign, end in zip(fences, (POSITIVE, NEGATIVE), (first, last), strict=True)
+                for fence, sign, end in zip(fences, (POSITIVE, NEGATIVE), knots.ends, strict=True)
                 if pivot != end
             }
             crossed = []
@@ -221,7 +262,15 @@ class View:
                 return
             low, high = (low, pivot - 1) if crossed[0] == POSITIVE else (pivot + 1, high)
             if len(crossed) == 2 or low > high:
-                raise Stop(Ending.TOO_WIDE if self.probe.undefined.isdisjoint(fences) else Ending.STALLED)
+                if not self.probe.undefined.isdisjoint(fences):
+                    raise Stop(Ending.STALLED)
+                if isinstance(knots, Table):
+                    raise Stop(Ending.TOO_WIDE)
+                applied(Rule.COARSE_FLOOR)
+                self.coarse.add(guard)
+                for fence in fences:
+                    del self.branches[fence], self.values[fence]
+                return
             middle = (low + high) // 2
             pivot = max(pivot - stride, middle) if crossed[0] == POSITIVE else min(pivot + stride, middle)
             stride *= 2

@@ -1,16 +1,19 @@
 """Derivatives of a graph's expressions, as further expressions: by each variable, and along a flow."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from heapq import heappop, heappush
 
 from monitor.arithmetic.functions import Function
+from monitor.rules import Rule, applied
 from monitor.tape.graph import ABOVE, BELOW, ON, Graph, Op
 from monitor.tape.knots import Table
 
 _ROOTS = (Function.SQRT, Function.NORM, Function.CBRT)
 _STEEP = (*_ROOTS, Function.ASIN, Function.ACOS)
 """Defined at a point where their derivatives have a root's pole."""
+_LAST_LOOK_AHEAD = "last look-ahead"
+"""Tags the comparison of the highest derivative that tells to which side a kink's argument moves."""
 
 
 def outer_derivative(graph: Graph, y: int) -> int:
@@ -133,12 +136,13 @@ def rate(graph: Graph, root: int, known: dict[int, int]) -> int:
         elif op in (Op.MULTIPLY, Op.SQUARE):
             known[index] = graph.add(times(rates[0], operands[-1]), times(rates[-1], operands[0]))
         elif op is Op.LOOK_UP or graph.nodes[index].is_kink:
-            slope = _slope_ahead(graph, index, rates[0])
-            known[index] = graph.zero if slope == graph.zero else graph.multiply(rates[0], slope)
+            known[index] = _rate_ahead(graph, index, rates[0])
         elif op is Op.APPLY:
             known[index] = _chain_rule(graph, index, rates[0])
+        elif op is Op.SELECT:
+            known[index] = graph.select(_looking_further(graph, operands[0], known), *rates[1:])
         else:
-            known[index] = graph.select(operands[0], *rates[1:]) if op is Op.SELECT else graph.zero
+            known[index] = graph.zero
     return known[root]
 
 
@@ -156,17 +160,37 @@ def _chain_rule(graph: Graph, index: int, change: int) -> int:
     return graph.add(graph.multiply(change, slope), graph.multiply(graph.zero, slope) if may_cancel else graph.zero)
 
 
-def _slope_ahead(graph: Graph, index: int, change: int) -> int:
-    """On a kink or a knot itself, the slope on the side to which its argument moves."""
+def _rate_ahead(graph: Graph, index: int, change: int) -> int:
+    """The rate of a kink or a look-up. On the kink or a knot itself, it is that of the side ahead."""
     node = graph.nodes[index]
-    u, falls = node.operands[0], graph.holds(change, BELOW)
+    u, falls = node.operands[0], graph.holds(change, BELOW, _LAST_LOOK_AHEAD)
+    applied(Rule.RATE_OF_A_KINK)
     if node.op is Op.APPLY:
         is_left = graph.either(graph.holds(u, BELOW), graph.both(graph.holds(u, ON), falls))
-        return graph.select(is_left, graph.number(-1 if node.function is Function.ABS else 0), graph.one)
+        return graph.select(is_left, graph.negate(change) if node.function is Function.ABS else graph.zero, change)
     table = graph.tables[node.name]
     if not isinstance(table, Table) or not table.continuous:
         return graph.zero
     if f"{node.name}'" not in graph.tables:
         graph.tables |= {f"{node.name}'": table.slopes, f"'{node.name}": table.mirrored.slopes}
     right, left = graph.look_up(f"{node.name}'", u), graph.negate(graph.look_up(f"'{node.name}", graph.negate(u)))
-    return graph.select(graph.both(graph.holds(graph.subtract(right, left), BELOW | ABOVE), falls), left, right)
+    is_left = graph.both(graph.holds(graph.subtract(right, left), BELOW | ABOVE), falls)
+    return graph.select(is_left, graph.multiply(change, left), graph.multiply(change, right))
+
+
+def _looking_further(graph: Graph, condition: int, rates: Mapping[int, int]) -> int:
+    """The condition that picks the branch of the next derivative, which must look ahead by one derivative more.
+
+    For x = -t², the rate of abs(x) is 0 on both sides at t = 0. Only x'' tells which second derivative is meant.
+    """
+    new: dict[int, int] = {}
+    for index in graph.needed_by([condition]):
+        node = graph.nodes[index]
+        if node.op is Op.HOLDS and node.name == _LAST_LOOK_AHEAD:
+            applied(Rule.HIGHER_RATE_OF_A_KINK)
+            (last,) = node.operands
+            falls = graph.both(graph.holds(last, ON), graph.holds(rates[last], BELOW, _LAST_LOOK_AHEAD))
+            new[index] = graph.either(graph.holds(last, BELOW), falls)
+        elif node.op in (Op.BOTH, Op.EITHER):
+            new[index] = graph.rebuild(index, [new.get(operand, operand) for operand in node.operands])
+    return new.get(condition, condition)

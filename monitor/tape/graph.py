@@ -13,6 +13,7 @@ from flint import arb
 
 from monitor.arithmetic.exact import fraction_bounds, precision, rational
 from monitor.arithmetic.functions import FACTS, NAN, QUOTIENTS, Function, apply, is_total, square
+from monitor.rules import Rule, applied
 from monitor.tape.knots import FLOOR, Knots, WholeNumbers
 
 MAX_NODES = 200_000
@@ -203,8 +204,11 @@ class Graph:
         operands = (a,) if self.is_constant(a) else (a, self._intern(Node(Op.RATE, (a,))))
         return self._intern(Node(Op.APPLY, operands, function=function, order=order), FACTS[function].image[0] >= 0)
 
-    def holds(self, a: int, signs: int) -> int:
-        """The condition that `a` has one of these signs, whose bits stand for -, 0 and +. True is `one`."""
+    def holds(self, a: int, signs: int, tag: str = "") -> int:
+        """The condition that `a` has one of these signs, whose bits stand for -, 0 and +. True is `one`.
+
+        A `tag` keeps the node apart from the plain comparison, for the code that gives the tag a meaning.
+        """
         if self.is_constant(a):
             with precision(_BOUND_BITS):
                 ball = self.enclose([a], {})[a]
@@ -212,7 +216,7 @@ class Graph:
             for bit, found in enumerate((value < 0, value == 0, value > 0)):
                 if found:
                     return self.number(signs >> bit & 1)
-        return self._intern(Node(Op.HOLDS, (a,), number=Fraction(signs)))
+        return self._intern(Node(Op.HOLDS, (a,), number=Fraction(signs), name=tag))
 
     def in_mode(self, name: str) -> int:
         return self._intern(Node(Op.MODE, name=name))
@@ -232,7 +236,8 @@ class Graph:
         return self.number(p == self.zero) if self.is_constant(p) else self._intern(Node(Op.NOT, (p,)))
 
     def select(self, condition: int, yes: int, no: int) -> int:
-        if self.is_constant(condition) or yes == no:
+        if self.is_constant(condition) or (yes == no and not self.is_partial(condition)):
+            applied(Rule.EQUAL_BRANCHES, not self.is_constant(condition))
             return no if condition == self.zero else yes
         return self._intern(Node(Op.SELECT, (condition, yes, no)), self.nonnegative.issuperset((yes, no)))
 
@@ -248,9 +253,9 @@ class Graph:
     def _scaled(self, factor: Fraction, a: int) -> int:
         return self.multiply(self.number(factor), a) if factor else self.zero
 
-    def namesake(self, a: int) -> int:
-        """A node of its own with the same value, which no text can spell."""
-        return self._intern(Node(Op.ADD, (self.zero, a)))
+    def namesake(self, a: int, tag: str = "") -> int:
+        """A node of its own with the same value, which no text can spell. Each tag gives another one."""
+        return self._intern(Node(Op.ADD, (self.zero, a), name=tag))
 
     def mean(self, a: int) -> int:
         return a if self.is_constant(a) else self._intern(Node(Op.MEAN, (a,)))
@@ -280,6 +285,8 @@ class Graph:
         """The same operation on other operands."""
         node = self.nodes[index]
         match node.op:
+            case Op.ADD if node.name:
+                return self.namesake(operands[1], node.name)
             case Op.ADD:
                 return self.add(*operands)
             case Op.SUBTRACT:
@@ -293,7 +300,7 @@ class Graph:
             case Op.SELECT:
                 return self.select(*operands)
             case Op.HOLDS:
-                return self.holds(operands[0], int(node.number))
+                return self.holds(operands[0], int(node.number), node.name)
             case Op.BOTH:
                 return self.both(*operands)
             case Op.EITHER:

@@ -32,6 +32,11 @@ class Table:
     def rows(self) -> range:
         return range(len(self.x))
 
+    @property
+    def ends(self) -> tuple[int, int]:
+        """The rows of its first and its last knot."""
+        return 0, len(self.x) - 1
+
     def row_of(self, x: Fraction) -> int:
         return bisect_right(self.x, x) - 1
 
@@ -54,7 +59,7 @@ class Table:
 
 class WholeNumbers:
     continuous = False
-    rows = range(-(2**62), 2**62)
+    ends = -math.inf, math.inf
 
     def row_of(self, x: Fraction) -> int:
         return math.floor(x)

@@ -1,7 +1,8 @@
 """Quotients whose two parts vanish together, rewritten so that they take their limits.
 
 Both parts are split into irreducible polynomials in whatever is no sum or product. A factor such as exp(u) - 1 is
-u times a function that does not vanish with u. Factors cancel only if they are exactly the same.
+u times a function that does not vanish with u. Factors cancel only if they are exactly the same. Where one is zero
+on a whole region, as step(x) is for x < 0, there is no limit to take, and the quotient stays undefined.
 """
 
 from collections import Counter
@@ -14,16 +15,25 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from monitor.arithmetic.exact import rational
 from monitor.arithmetic.functions import Function
-from monitor.tape.graph import Graph, Op
+from monitor.rules import Rule, applied
+from monitor.tape.derivatives import rate
+from monitor.tape.graph import ABOVE, BELOW, Graph, Op
+from monitor.tape.powers import as_power
 
 _MAX_TERMS, _MAX_DEGREE, _MAX_LEAVES, _MAX_FACTORS = 100, 12, 60, 200
 _TIMES = (Op.MULTIPLY, Op.SQUARE)
 _RING = (Op.ADD, Op.SUBTRACT, *_TIMES)
 _ODD = (Function.SIN, Function.TAN, Function.SINH, Function.TANH, Function.ASIN, Function.ATAN, Function.ASINH)
+_NEVER_ZERO = (Function.EXP, Function.EXPREL, Function.COSH, Function.RECIPROCAL)
+_ZERO_ONLY_AT_ZERO = (Function.ABS, Function.SQRT, Function.NORM, Function.CBRT)
 
 
-def with_limits(graph: Graph, roots: Iterable[int]) -> list[int]:
-    """An expression with nothing to cancel stays as it is."""
+def with_limits(graph: Graph, roots: Iterable[int], are_rates: bool = False) -> list[int]:
+    """An expression with nothing to cancel stays as it is.
+
+    With `are_rates`, the quotients come from the chain rule. Where a root is zero on a whole region its rate is zero
+    too, so it cancels there as well.
+    """
     roots = list(roots)
     order = graph.needed_by(roots)
     outermost = set(roots).union(
@@ -36,7 +46,7 @@ def with_limits(graph: Graph, roots: Iterable[int]) -> list[int]:
         if index in outermost and _is_product(graph, new[index]) and not graph.is_constant(new[index]):
             powers = _powers_in(graph, new[index])
             if len({power > 0 for _, power in powers}) == 2:
-                cancelled = _Quotient(graph, powers).cancelled()
+                cancelled = _Quotient(graph, powers).cancelled(are_rates)
                 new[index] = new[index] if cancelled is None else cancelled
     return [new[root] for root in roots]
 
@@ -92,7 +102,7 @@ class _Quotient:
         self._leaves: list[int] = []
         self._primes: dict[str, fmpq_mpoly] = {}
 
-    def cancelled(self) -> int | None:
+    def cancelled(self, is_rate: bool) -> int | None:
         graph, powers = self._graph, self._powers
         factors = dict.fromkeys(factor for factor, _ in powers)
         splits = {factor: self._split(factor, graph.one) for factor in factors if graph.exact(factor) is None}
@@ -109,6 +119,7 @@ class _Quotient:
         touched = {factor for factor, split in splits.items() if not (shared | opened.keys()).isdisjoint(split.primes)}
         if not touched:
             return None
+        applied(Rule.LIMIT_OF_A_QUOTIENT)
         parts: list[tuple[int, int]] = []
         left: Counter[str] = Counter()
         for factor, power in powers:
@@ -122,7 +133,26 @@ class _Quotient:
         lost = (
             f for f in factors if any(graph.nodes[part].is_partial for part in _parts(graph, f, kept, branches=True))
         )
-        return reduce(graph.add, (graph.multiply(graph.zero, factor) for factor in lost), result)
+        checks = [*lost, *([] if is_rate else self._checks_of_zeros(shared))]
+        return reduce(graph.add, (graph.multiply(graph.zero, check) for check in checks), result)
+
+    def _checks_of_zeros(self, primes: Iterable[str]) -> list[int]:
+        """Expressions of which one is undefined wherever one of these primes may be zero on a whole region."""
+        graph, checks, pending = self._graph, [], sorted(primes)
+        while pending:
+            prime = self._primes[pending.pop()]
+            if all(graph.nodes[leaf].op is Op.VARIABLE for _, leaves in self._terms(prime) for leaf in leaves):
+                continue
+            expression = self._expression(prime)
+            node, power = graph.nodes[expression], as_power(graph, expression)
+            function = node.function if node.op is Op.APPLY else None
+            if power or function in _ZERO_ONLY_AT_ZERO:
+                split = self._split(power[0] if power else node.operands[0], graph.one)
+                pending += split.primes
+                checks += _check_of_zeros(graph, split.rest if split.scale else graph.zero)
+            elif function not in _NEVER_ZERO:
+                checks += _check_of_zeros(graph, expression)
+        return checks
 
     def _gather(self, split: _Split, power: int, primes: Counter[str]) -> list[tuple[int, int]]:
         primes.update({prime: own * power for prime, own in split.primes.items()})
@@ -188,6 +218,19 @@ class _Quotient:
 
 class _TooLarge(Exception):
     pass
+
+
+def _check_of_zeros(graph: Graph, u: int) -> list[int]:
+    """An expression that is defined only where u or one of its slopes is not zero, unless that is always so.
+
+    Near such a point, u is not zero on any whole region.
+    """
+    variables = [index for index in graph.needed_by([u]) if graph.nodes[index].op is Op.VARIABLE]
+    slopes = (rate(graph, u, {variable: graph.one}) for variable in variables)
+    parts = [u, *(slope for slope in slopes if not graph.is_partial(slope))]
+    if any(graph.is_constant(part) and graph.holds(part, BELOW | ABOVE) == graph.one for part in parts):
+        return []
+    return [graph.divide(graph.one, reduce(graph.add, (graph.multiply(part, part) for part in parts)))]
 
 
 def _vanishing(graph: Graph, terms: list[tuple[Fraction, list[int]]]) -> tuple[int, int] | None:

@@ -84,6 +84,8 @@ def run_on_flint(
         ranges,
         course.warp,
         voyage.firings,
+        forks_met=p.forks_met,
+        forks_replayed=p.forks_replayed,
     )
 
 

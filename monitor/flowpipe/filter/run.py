@@ -226,7 +226,8 @@ def _run(layout: Layout, memory: Memory, brief: Brief, timings: Timings, work: W
     tracks, warps, firings = (
         [repeat(())] * 3 if brief.schedule.stops_early or survey.reader else _by_box(saved, count, len(brief.facts))
     )
-    return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges, warps, firings))
+    forks = progress["forks_met"].tolist(), progress["forks_replayed"].tolist()
+    return list(map(Attempt, *codes, *(column.tolist() for column in numbers), tracks, ranges, warps, firings, *forks))
 
 
 def _by_box(saved: Saved, count: int, atoms: int) -> tuple[list[list[Track]], list[list[Passage]], list[list[Firing]]]:

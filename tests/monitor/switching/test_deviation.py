@@ -20,16 +20,23 @@ CASES = {
     "sin(y*if(x > 0, y, 2 - x))": lambda x, y: mpmath.sin(y * (y if x > 0 else 2 - x)),
     "sqrt(abs(x))": lambda x, y: mpmath.sqrt(abs(x)),
     "abs(abs(x) - y)": lambda x, y: abs(abs(x) - y),
+    "abs(x + 1) - abs(x - 1)": lambda x, y: abs(x + 1) - abs(x - 1),
+    "max(x + 1, 0) - max(x - 1, 0)": lambda x, y: max(x + 1, 0) - max(x - 1, 0),
 }
 
 
 @pytest.mark.parametrize("text", CASES)
-def test_at_random_points(text):
-    rng, model = random.Random(text), Flagged(System(Model({"x": text, "y": "0"}, {"x": 0, "y": 0})), [], Fraction(1))
+@pytest.mark.parametrize("is_watched", [False, True])
+def test_at_random_points(text, is_watched):
+    """A kink that is only watched has no flag."""
+    rng, system = random.Random(text), System(Model({"x": text, "y": "0"}, {"x": 0, "y": 0}))
+    expression = system.dynamics[0]
+    system.dynamics[0] = system.graph.zero if is_watched else expression
+    model = Flagged(system, [expression], Fraction(1))
     graph, states = model.graph, model.states[:2]
     errors, unit = [graph.variable(name) for name in ("dx", "dy")], graph.variable("unit")
     deviations = Deviations(graph, dict(zip(states, errors, strict=True)), model.flags, model.kinks, unit)
-    enclosure, bounded = deviations.true_value(model.velocities[0]), 0
+    enclosure, bounded = deviations.true_value(model.watched[0]), 0
     for _ in range(60):
         point, error = ([Fraction(rng.randint(-99, 99), scale) for _ in "xy"] for scale in (50, 900))
         flags = {flag: rng.choice([graph.zero, graph.one]) for flag in model.flags}

@@ -161,3 +161,25 @@ def test_a_waiting_event_takes_powers_of_the_values_that_it_kept():
     late = {"when": "t >= 1", "values_when_due": True, "set": {"z": "sqrt(x + 3*t) + (2*t)^x + y^1.3"}}
     events = {"first": {"when": "t >= 1", "set": {"x": 0, "y": 1}}, "late": late}
     assert_pinned(Model({"x": 1}, dict.fromkeys("xyz", 0), events=events), "z", 2, 4)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "sqrt((x - c)^1.2)",
+        "((x - c)^2.5)^0.2",
+        "sqrt(max(c, x) - c)",
+        "sqrt(max(x, c) - c)",
+        "sqrt(-min(c - x, 0))",
+        "sqrt(abs(c - x) + x - c)",
+        "sqrt(if(x > c, x - c, 0))",
+    ],
+)
+def test_no_spelling_of_a_base_hides_the_solutions_that_leave(rate):
+    model = only(rate, "c", parameters={"c": (1, 1)})
+    assert verdict(model, "G[0,1] x < c + 0.001", **SHORT) is UNKNOWN
+
+
+@pytest.mark.parametrize("rate", ["if(x > 0, sqrt(x), 0)", "sqrt(if(n > 0, x, 0))", "sqrt(max(t - 2, 0)*x)"])
+def test_a_root_that_is_switched_off_moves_nothing(rate, arithmetic):
+    assert verdict(Model({"x": rate, "n": 0}, {"x": 0, "n": 0}), "G[0,1] x <= 0", arithmetic) is VALID

@@ -175,6 +175,14 @@ HOLDING = {
         ),
         "G[0,1] a and G[1.1,2] (b and n <= 0)",
     ),
+    "a box across one kink, while another is touched": (
+        Model({"x": "-max(x - 1, 0)", "y": "abs((t - 1)^2)"}, {"x": ("0.9", "1.1"), "y": 0}),
+        "G[0,2] x > 0.8 and F[2,2] abs(y - 2/3) < 1e-3",
+    ),
+    "a guard that is still zero when another is in doubt": (
+        Model({"x": "1", "y": "step(x/(1 + z^2)) + abs(z)", "z": "-t"}, {"x": 0, "y": 0, "z": ("1e-30", "1")}),
+        "F[1,1] y > 1",
+    ),
     "rest on a switch": (Model({"x": "sign(x)"}, {"x": 0}), "G[0,5] abs(x) <= 0"),
     "a branch that is not taken": (
         Model({"x": "-x", "y": "if(x < 0, log(-x), 1)"}, {"x": 1, "y": 0}),
@@ -245,6 +253,27 @@ def test_what_cannot_be_followed_ends_soon_with_its_reason(model, formula, reaso
     result = verify(model, formula, Settings(arithmetic=arithmetic))
     assert (result.verdict, result.reason) == (Verdict.UNKNOWN, reason)
     assert result.steps < 20_000
+
+
+def test_the_errors_of_two_kinks_do_not_cancel(arithmetic):
+    """The left side is 2x, and x(1) is anywhere from 0 to 0.5."""
+    model = Model({"x": "max(k, 0)"}, {"x": 0}, {"k": ("-1", "0.5")})
+    settings = Settings(arithmetic=arithmetic)
+    assert verify(model, "G[0,1] abs(x + 5) - abs(x - 5) < 0.7", settings).reason is Reason.MIXED
+    assert verify(model, "G[0,1] abs(x + 5) - abs(x - 5) < 1.1", settings).verdict is Verdict.VALID
+
+
+@pytest.mark.parametrize("threshold", ["3", "100", "2*k"])
+def test_an_event_may_set_its_own_threshold_to_the_value_that_it_has(threshold, arithmetic):
+    event = {"when": "t > next", "at_instant": True, "set": {"next": threshold, **COUNT}}
+    model = Model({"x": "1"}, {"x": 0, "next": 1, "n": 0}, {"k": (2, 2)}, events={"e": event})
+    assert verify(model, "F[101,101] (n >= 2 and n <= 2)", Settings(arithmetic=arithmetic)).verdict is Verdict.VALID
+
+
+@pytest.mark.parametrize(("condition", "reset"), [("x > 1", {"x": 1}), ("t > n", {"n": "t"})])
+def test_one_that_goes_back_to_its_threshold_fires_for_ever(condition, reset):
+    model = clock({"when": condition, "at_instant": True, "set": reset})
+    assert verify(model, "G[0,2] x < 9", Settings(arithmetic="flint")).reason is Reason.ZENO
 
 
 def test_events_that_pile_up_slowly_are_zeno_too():

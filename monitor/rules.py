@@ -1,0 +1,66 @@
+"""The rules that conclude something without an enclosure. Both arithmetics share them, so an audit cannot check them.
+
+Each place that applies one says so with `applied`. The generated tests must apply every rule in a case that their
+reference judges. A new rewrite or special case belongs in this list.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Enum
+
+
+class Rule(Enum):
+    """Each value says what the rule concludes."""
+
+    EQUAL_BRANCHES = "A switch between equal branches is that branch, if its condition is always defined."
+    LIMIT_OF_A_QUOTIENT = "A factor that both parts of a quotient share cancels."
+    RATE_OF_A_KINK = "On a kink or a knot, the rate is that of the side ahead."
+    HIGHER_RATE_OF_A_KINK = "Each further derivative looks ahead by one derivative more."
+    COMPARED_EXTREMUM = "A comparison of a maximum or a minimum is one of each operand."
+    MERGED_COMPARISONS = "Comparisons of the same two sides are joined into one."
+
+    START_ON_A_BOUNDARY = "The exact Taylor coefficients at time 0 tell to which side an atom leaves zero."
+    INVARIANT_REGION = "An atom has its signs on a box that no solution leaves."
+    EQUILIBRIUM = "A state whose invariant range is one point does not move."
+    CONSERVED_SUM = "An atom whose rate is the zero polynomial keeps its first sign."
+
+    KNOWN_ZERO = "Exact equations show that a guard is zero."
+    PARALLEL_THRESHOLD = "The sign at one threshold gives the sign at another that lies further off."
+    STAYS_ON_A_SWITCH = "A guard that is zero stays so, by Gronwall's lemma."
+    LEAVES_A_SWITCH = "A guard that is zero leaves to the side of its rate."
+    LEAVES_A_SWITCH_SLOWLY = "A guard that is zero, and whose rate is too, leaves to the side of a higher derivative."
+    PUT_BACK_ON_A_SWITCH = "A guard that only keeps itself moving stays zero."
+    REST = "A state rests on a switch that pushes it to a side with no speed."
+    END_OF_A_REST = "A rest ends where its push does."
+    STEADY_GUARD = "A guard that does not change, or a time that is past, keeps its sign."
+    STATE_HELD_AT_ZERO = "A state that is known to stay 0 has no velocity."
+    EXACT_PACE = "A state whose speed is a multiple of a guard's arrives at an exact value."
+
+    FORK = "The solutions fall into cases by a sign, or by which of two guards comes first."
+    TIMES_BEFORE_THE_START = "Scheduled times before 0 are counted and skipped."
+    VALUES_KEPT_FOR_AN_EVENT = "An event that waits its turn reads copies of the states."
+    THRESHOLD_STAYS_PASSED = "A threshold that was passed at an instant stays so after a jump that leaves it alone."
+    THRESHOLD_SET_TO_ITSELF = "It also does after a jump that gives it the value which it has."
+
+    ROOT_STAYS_ZERO = "A power whose base stays 0 is 0, if that solution is the only one."
+    BASE_NOT_NEGATIVE = "The base of a power near 0 is not negative, by exact signs or since it was seen to rise."
+    COARSE_FLOOR = "A floor whose steps cannot be followed lies within 1 below its argument."
+
+
+_recordings: list[set[Rule]] = []
+
+
+def applied(rule: Rule, really: object = True) -> None:
+    """Notes that the rule was applied, unless `really` is false."""
+    for rules in _recordings if really else ():
+        rules.add(rule)
+
+
+@contextmanager
+def recording() -> Iterator[set[Rule]]:
+    """Gathers the rules that are applied meanwhile, in any thread."""
+    _recordings.append(rules := set())
+    try:
+        yield rules
+    finally:
+        _recordings.pop()

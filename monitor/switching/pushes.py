@@ -1,0 +1,48 @@
+"""Finds the jumps in the dynamics that act on their own guards. A state can come to rest on such a switch."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from monitor.tape.graph import Graph, Op
+
+_MAX_ORDER = 2
+"""A switch on a position may act on the speed or on the acceleration."""
+
+
+class Feedback(NamedTuple):
+    """The switches that compare the same states, if those states' motion depends on one of them."""
+
+    compared: frozenset[int]
+    switches: list[int]
+    """Each is a comparison, or a look-up with steps."""
+    order: int
+    """The first derivative of their guards that the switches change."""
+    states: frozenset[int]
+    """Those whose velocities enter that derivative."""
+
+
+def switches_by_states(graph: Graph, velocities: Mapping[int, int]) -> dict[frozenset[int], list[int]]:
+    """The nodes at which the velocities can jump, by the states that they compare."""
+    states: dict[int, frozenset[int]] = {}
+    found = defaultdict(list)
+    for index in graph.needed_by(velocities.values()):
+        node = graph.nodes[index]
+        own = frozenset([index] if index in velocities else [])
+        states[index] = own.union(*(states[operand] for operand in node.operands))
+        if states[index] and (
+            node.op is Op.HOLDS or (node.op is Op.LOOK_UP and not graph.tables[node.name].continuous)
+        ):
+            found[states[index]].append(index)
+    return found
+
+
+def find_feedbacks(graph: Graph, velocities: Mapping[int, int]) -> Iterator[Feedback]:
+    for compared, switches in switches_by_states(graph, velocities).items():
+        states = compared
+        for order in range(1, _MAX_ORDER + 1):
+            parts = set(graph.needed_by(velocities[state] for state in states))
+            if not parts.isdisjoint(switches):
+                yield Feedback(compared, switches, order, states)
+                break
+            states |= parts & velocities.keys()

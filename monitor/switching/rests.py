@@ -1,0 +1,77 @@
+"""A rest on a switch: the switch pushes the state to a side on which it has no speed, as in x' = -step(x).
+
+The flow then takes that side's branch. It must end when the push does, so the push becomes one of its guards.
+"""
+
+from collections.abc import Collection, Sequence
+from graphlib import CycleError, TopologicalSorter
+
+from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO, Label, mirrored
+from monitor.switching.flagged import Push
+from monitor.switching.knowledge import Surface, surface_of
+from monitor.switching.orders import Script
+from monitor.switching.polynomials import Polynomial
+from monitor.switching.view import View
+
+
+def rests_in(cycle: Sequence[View]) -> dict[Surface, Label]:
+    """The switches that go back and forth between zero and one side in these views, each with that side."""
+    rests, pushes = {}, cycle[0].probe.symbolic.model.pushes
+    for p in dict.fromkeys(
+        view.branches[guard].polynomial for view in cycle for guard in view.signs if guard in pushes
+    ):
+        taken = {view.sides.signs.get(p, ZERO) for view in cycle if view.sides}
+        if taken in ({ZERO, POSITIVE}, {ZERO, NEGATIVE}):
+            (surface, is_mirrored), (side,) = surface_of(p), taken - {ZERO}
+            rests[surface] = mirrored(side) if is_mirrored else side
+    return rests
+
+
+def read_pushes(view: View) -> Script[dict[int, Push]]:
+    """Reads the sign of the push on each guard that rests, and returns those pushes by guard."""
+    known, pushes = view.probe.symbolic.model.pushes, dict[int, Push]()
+    while fresh := [g for g in view.signs if g in known and g not in pushes and view.resting_side(g)]:
+        for guard in fresh:
+            pushes[guard] = known[guard]
+            yield from view.signs_of(known[guard].guard)
+    return pushes
+
+
+def rests_hold(view: View, pushes: dict[int, Push], staying: Collection[Polynomial]) -> bool:
+    """Whether each switch at rest is among those `staying` at zero, and has a push to its side that can be watched."""
+    resting = {guard: view.branches[guard].polynomial for guard in view.signs if view.resting_side(guard)}
+    surfaces = {guard: surface_of(p)[0] for guard, p in resting.items()}
+    return (
+        all(p in staying for p in resting.values())
+        and {surfaces[guard] for guard in pushes} == set(surfaces.values())
+        and all(view.signs[push.guard] == view.resting_side(guard) for guard, push in pushes.items())
+        and not _has_other_switch_on_zero(view, resting.values())
+        and _are_pushed_one_by_one(view, pushes, surfaces)
+    )
+
+
+def _has_other_switch_on_zero(view: View, resting: Collection[Polynomial]) -> bool:
+    """A jump on x^3 belongs to the same switch as one on x, but it would not follow that to the side."""
+    symbolic = view.probe.symbolic
+    states = frozenset[int]().union(*map(symbolic.states_in, resting))
+    on_zero = (guard for guard in view.signs if guard in symbolic.model.pushes and view.signs[guard] == ZERO)
+    return any(not states.isdisjoint(symbolic.states_in(view.branches[guard].polynomial)) for guard in on_zero)
+
+
+def _are_pushed_one_by_one(view: View, pushes: dict[int, Push], surfaces: dict[int, Surface]) -> bool:
+    """Whether each push sees its own switch as zero and all others as they rest, and no rests hold each other.
+
+    Those that do might all end together, while each push by itself keeps its sign.
+    """
+    order: TopologicalSorter[Surface] = TopologicalSorter()
+    for guard, push in pushes.items():
+        for other in view.branches[push.guard].support & pushes.keys():
+            is_own = surfaces[other] == surfaces[guard]
+            if is_own != (pushes[other].compared == push.compared):
+                return False
+            order.add(surfaces[guard], *([] if is_own else [surfaces[other]]))
+    try:
+        order.prepare()
+    except CycleError:
+        return False
+    return True
