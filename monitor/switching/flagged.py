@@ -16,7 +16,7 @@ from monitor.language.events import Event
 from monitor.language.model import System
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
 from monitor.switching.agenda import Jumps
-from monitor.switching.pushes import Feedback, find_feedbacks
+from monitor.switching.pushes import Feedback, find_feedback, switches_by_states
 from monitor.switching.roots import Root, find_roots, powers_in, starts_at_zero
 from monitor.tape.derivatives import rate
 from monitor.tape.graph import Graph, Op
@@ -130,8 +130,10 @@ class Flagged:
         self.lookups: list[Lookup] = []
         self.guards: dict[int, int] = {}
         """The number of each guard's function."""
+        self.jump_guards: set[int] = set()
+        """The guards on the states at which the dynamics can jump."""
         self.pushes: dict[int, Push] = {}
-        """By guard, for the jumps in the dynamics that act on their own guards."""
+        """By guard, for those of them that act on themselves."""
         self._max_guards: float = MAX_GUARDS
         self._flag_for: dict[int, int] = {}
         self._lookup_for: dict[tuple[Knots, int], Lookup] = {}
@@ -146,8 +148,11 @@ class Flagged:
         self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
         # The limit is on what the user wrote.
         self._max_guards = math.inf
-        for feedback in find_feedbacks(graph, dict(zip(self.states, system.dynamics, strict=False))):
-            self._add_pushes(feedback)
+        dynamics = dict(zip(self.states, system.dynamics, strict=False))
+        for compared, switches in switches_by_states(graph, dynamics).items():
+            self.jump_guards.update(map(self._guard_of, switches))
+            if feedback := find_feedback(graph, dynamics, compared, switches):
+                self._add_pushes(feedback, {state: dynamics[state] for state in feedback.states})
         self.switches_in = self._find_switches()
         """For each expression, the selects and the settings in it that lie under no other select."""
 
@@ -190,20 +195,24 @@ class Flagged:
             return self._kink(operands[0], node.function)
         return graph.rebuild(index, operands)
 
-    def _add_pushes(self, feedback: Feedback) -> None:
+    def _guard_of(self, switch: int) -> int:
+        """The guard of a comparison or a look-up that has been lowered."""
+        node = self.graph.nodes[switch]
+        u = self._new[node.operands[0]]
+        return u if node.op is Op.HOLDS else self._lookup_for[self.graph.tables[node.name], u].guard
+
+    def _add_pushes(self, feedback: Feedback, velocities: Mapping[int, int]) -> None:
         """Lowers the velocities once more, with these switches read as on the switch."""
         graph, own = self.graph, dict[int, int]()
         new, switches = ChainMap(own, self._new), set(feedback.switches)
-        velocities = {s: v for s, v in zip(self.states, self.system.dynamics, strict=False) if s in feedback.states}
         for index in graph.needed_by(velocities.values()):
             if index in switches or not own.keys().isdisjoint(graph.nodes[index].operands):
                 own[index] = self._lower_node(index, new, ON_SWITCH if index in switches else "")
         tick = graph.number(1 / self.ticks)
         rates = {state: graph.multiply(new[velocity], tick) for state, velocity in velocities.items()}
         rates[self.clock] = graph.one
-        for switch in feedback.switches:
-            node, u = graph.nodes[switch], self._new[graph.nodes[switch].operands[0]]
-            push = guard = u if node.op is Op.HOLDS else self._lookup_for[graph.tables[node.name], u].guard
+        for guard in map(self._guard_of, feedback.switches):
+            push = guard
             for _ in range(feedback.order):
                 push = rate(graph, push, rates)
             self.pushes[guard] = Push(self._guard(push), feedback.compared)

@@ -1,7 +1,7 @@
 """Finds the jumps in the dynamics that act on their own guards. A state can come to rest on such a switch."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from monitor.tape.graph import Graph, Op
@@ -37,12 +37,14 @@ def switches_by_states(graph: Graph, velocities: Mapping[int, int]) -> dict[froz
     return found
 
 
-def find_feedbacks(graph: Graph, velocities: Mapping[int, int]) -> Iterator[Feedback]:
-    for compared, switches in switches_by_states(graph, velocities).items():
-        states = compared
-        for order in range(1, _MAX_ORDER + 1):
-            parts = set(graph.needed_by(velocities[state] for state in states))
-            if not parts.isdisjoint(switches):
-                yield Feedback(compared, switches, order, states)
-                break
-            states |= parts & velocities.keys()
+def find_feedback(
+    graph: Graph, velocities: Mapping[int, int], compared: frozenset[int], switches: list[int]
+) -> Feedback | None:
+    """How the switches on these states act on them, or None if they do not within two derivatives."""
+    states = compared
+    for order in range(1, _MAX_ORDER + 1):
+        parts = set(graph.needed_by(velocities[state] for state in states))
+        if not parts.isdisjoint(switches):
+            return Feedback(compared, switches, order, states)
+        states |= parts & velocities.keys()
+    return None

@@ -51,10 +51,10 @@ def rests_hold(view: View, pushes: dict[int, Push], staying: Collection[Polynomi
 
 
 def _has_other_switch_on_zero(view: View, resting: Collection[Polynomial]) -> bool:
-    """A jump on x^3 belongs to the same switch as one on x, but it would not follow that to the side."""
+    """A jump on x*y belongs to the same switch as one on x, but it would not follow that to the side."""
     symbolic = view.probe.symbolic
     states = frozenset[int]().union(*map(symbolic.states_in, resting))
-    on_zero = (guard for guard in view.signs if guard in symbolic.model.pushes and view.signs[guard] == ZERO)
+    on_zero = (guard for guard in view.signs if guard in symbolic.model.jump_guards and view.signs[guard] == ZERO)
     return any(not states.isdisjoint(symbolic.states_in(view.branches[guard].polynomial)) for guard in on_zero)
 
 
@@ -66,8 +66,10 @@ def _are_pushed_one_by_one(view: View, pushes: dict[int, Push], surfaces: dict[i
     order: TopologicalSorter[Surface] = TopologicalSorter()
     for guard, push in pushes.items():
         for other in view.branches[push.guard].support & pushes.keys():
-            is_own = surfaces[other] == surfaces[guard]
-            if is_own != (pushes[other].compared == push.compared):
+            is_seen_as_zero = pushes[other].compared == push.compared
+            # Guards on one state alone, such as x and k*x, are one switch where both stay zero.
+            is_own = surfaces[other] == surfaces[guard] or (is_seen_as_zero and len(push.compared) == 1)
+            if is_own != is_seen_as_zero:
                 return False
             order.add(surfaces[guard], *([] if is_own else [surfaces[other]]))
     try:

@@ -237,7 +237,7 @@ class Graph:
 
     def select(self, condition: int, yes: int, no: int) -> int:
         if self.is_constant(condition) or (yes == no and not self.is_partial(condition)):
-            applied(Rule.EQUAL_BRANCHES, not self.is_constant(condition))
+            applied(Rule.EQUAL_BRANCHES, self.nodes[condition].op is Op.HOLDS)
             return no if condition == self.zero else yes
         return self._intern(Node(Op.SELECT, (condition, yes, no)), self.nonnegative.issuperset((yes, no)))
 

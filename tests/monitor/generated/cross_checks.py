@@ -8,14 +8,17 @@ import random
 import traceback
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import product
 from textwrap import indent
 
 import numpy as np
 
-from monitor import Model, Problem, Reason, Settings, Verdict, verify_boxes
+from monitor import Model, Problem, Reason, Settings, Verdict, trace, verify_boxes
+from monitor.rules import recording
 from tests.monitor.generated.glossary import Glossary
+from tests.monitor.generated.variants import CHANGES, Question
 
 FORMULAS_PER_MODEL = 20
 ENOUGH_FOR_SHARES = 200
@@ -24,6 +27,8 @@ _MOST_FAILURES = 20
 # Small budgets, since many cases are hopeless by design.
 _BASE = Settings(max_pieces=16, max_steps=20_000, max_flint_steps=200, max_bits=128)
 _FILTER_ONLY = replace(_BASE, max_flint_steps=1)
+_TRACING = Settings(max_pieces=2, max_steps=3000, max_flint_steps=1, max_bits=64)
+_TRACED_TIMES = [Fraction(n, 7) for n in range(17)]
 _DEFAULTS = vars(Settings())
 _TRUTH = {Verdict.VALID: True, Verdict.UNSAT: False, Verdict.UNKNOWN: None}
 
@@ -55,18 +60,46 @@ class Case:
         text, low, high = f"not ({self.text})" if negated else self.text, [self.scenario.low], [self.scenario.high]
         self._note(name, text, low, high, settings)
         (result,) = verify_boxes(Problem(self.model, text) if negated else self.problem, low, high, settings)
+        return self._claim(name, result, negated)
+
+    def prove_variant(self):
+        """Asks the same question, after a change that must not matter. Returns both forms of it."""
+        rng = random.Random(f"variant {self.number}")
+        plain, name = Question.of(self.scenario, self.formula), rng.choice(list(CHANGES))
+        changed = CHANGES[name](plain, rng)
+        arguments, text, box = changed.arguments(), changed.text(), ([changed.low], [changed.high])
+        self._note(name, text, *box, _FILTER_ONLY, f"Problem(Model(**{arguments!r}), {text!r})")
+        self._claim(name, *verify_boxes(Problem(Model(**arguments), text), *box, _FILTER_ONLY))
+        return plain, changed
+
+    def compare_traces(self, *questions):
+        """Two enclosures of one value must overlap. Returns how many pairs there were."""
+        first, second = (
+            trace(
+                Model(**question.arguments()),
+                [time * Fraction(question.time_scale) for time in _TRACED_TIMES],
+                question.shown_texts(),
+                (question.low, question.high),
+                _TRACING,
+            )
+            for question in questions
+        )
+        apart = (first.low > second.high) | (second.low > first.high)
+        assert not apart.any(), f"the traces are apart in the rows and columns {np.argwhere(apart).tolist()}"
+        return int(np.isfinite(first.low + second.low).sum())
+
+    def _claim(self, name, result, negated=False):
         if result.verdict is not Verdict.UNKNOWN:
             self.everywhere[name] = _TRUTH[result.verdict] != negated
         if result.reason is Reason.MIXED:
             self.somewhere |= {f"{name}: mixed, true": True, f"{name}: mixed, false": False}
         return result
 
-    def _note(self, name, text, low, high, settings):
+    def _note(self, name, text, low, high, settings, problem=None):
         changes = ", ".join(f"{key}={value!r}" for key, value in vars(settings).items() if value != _DEFAULTS[key])
         formula = "formula" if text == self.text else 'f"not ({formula})"'
-        self._calls.append(
-            f"print({name!r}, verify_boxes(Problem(model, {formula}), {low}, {high}, Settings({changes})))"
-        )
+        problem = problem or f"Problem(model, {formula})"
+        self._calls.append(f"print({name!r}, verify_boxes({problem}, {low}, {high}, Settings({changes})))")
 
     def prove_sub_boxes(self):
         rng, ranges = random.Random(self.number), list(zip(self.scenario.low, self.scenario.high, strict=True))
@@ -79,9 +112,9 @@ class Case:
     def ask_oracle(self, points):
         answers = []
         for point in points:
-            if self.scenario.lacks_a_window(self.formula, point):
+            if self.scenario.allows_no_verdict(self.formula, point):
                 # Either verdict would be wrong.
-                self.somewhere |= {f"no window at {point}, {truth}": truth for truth in (True, False)}
+                self.somewhere |= {f"no verdict at {point}, {truth}": truth for truth in (True, False)}
                 answers.append(None)
             else:
                 answers.append(self.scenario.truth(self.formula, point))
@@ -150,9 +183,15 @@ def cross_check(draw_scenario, default_count):
     return tally, failures
 
 
+def unjudged(rules, tally):
+    """Those of the rules on which no verdict rested that the reference judged."""
+    return {rule for rule in rules if not tally[f"judged: {rule.name}"]}
+
+
 def _examine(case):
     """Returns what to count. The costly second opinions take turns."""
-    result = case.prove("default", _BASE)
+    with recording() as rules:
+        result = case.prove("default", _BASE)
     case.prove("paper", replace(_BASE, method="paper"))
     if case.number % 3 == 0:
         case.prove("negation", _FILTER_ONLY, negated=True)
@@ -162,8 +201,14 @@ def _examine(case):
         case.prove("paper on flint", replace(_BASE, arithmetic="flint", method="paper"))
     if case.scenario.low != case.scenario.high:
         case.prove_sub_boxes()
+    plain, changed = case.prove_variant()
+    traces_overlap = case.number % 10 == 2 and case.compare_traces(plain, changed)
     answers = case.ask_oracle(case.scenario.points)
     counted = [str(result.verdict), *(f"decided by {name}" for name in case.everywhere)]
+    counted += ["traces overlap"] * bool(traces_overlap)
+    judges = (point for point, answer in zip(case.scenario.points, answers, strict=True) if answer is not None)
+    is_judged = result.verdict is not Verdict.UNKNOWN and any(map(case.scenario.is_followed, judges))
+    counted += [f"{'judged' if is_judged else 'applied, not judged'}: {rule.name}" for rule in rules]
     counted += ["oracle abstained" if answer is None else "oracle answered" for answer in answers]
     counted += case.scenario.remarks(result)
     counted += [f"windows use parameters: {result.verdict}"] * bool(case.problem.windows.inputs)

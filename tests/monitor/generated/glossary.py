@@ -2,7 +2,7 @@
 
 import re
 
-from tests.monitor.generated.syntax import PAST, RELATIONS, spell
+from tests.monitor.generated.syntax import PAST, RELATIONS, map_parts, spell
 
 _FORMULAS = {*RELATIONS, *PAST, *PAST.values(), "chain", "not", "and", "or", "->", "<->"}
 _OPAQUE = ("named", "mode", "word", "true", "false")
@@ -23,7 +23,7 @@ class Glossary:
     def _abridged(self, tree):
         if not _has_parts(tree):
             return tree
-        return self._name(tree) if self._rng.random() < self._share else _map(self._abridged, tree)
+        return self._name(tree) if self._rng.random() < self._share else map_parts(self._abridged, tree)
 
     def _name(self, tree):
         rng, name, holes = self._rng, f"{self._prefix}_{self._count}", []
@@ -36,9 +36,9 @@ class Glossary:
             if is_argument or (len(holes) < _MOST_NEW_ARGUMENTS and rng.random() < share):
                 holes.append(part)
                 return "hole", len(holes) - 1
-            return _map(hollowed, part) if _has_parts(part) else part
+            return map_parts(hollowed, part) if _has_parts(part) else part
 
-        body = _map(hollowed, tree)
+        body = map_parts(hollowed, tree)
         taken = set(re.findall(r"\w+", spell(body)))
         free = [each for each in _ARGUMENTS if each not in taken]
         arguments = (rng.sample(free, len(free)) + [f"a{i}" for i in range(len(holes))])[: len(holes)]
@@ -46,9 +46,9 @@ class Glossary:
         def filled(part):
             if not _has_parts(part):
                 return part
-            return ("word", arguments[part[1]]) if part[0] == "hole" else _map(filled, part)
+            return ("word", arguments[part[1]]) if part[0] == "hole" else map_parts(filled, part)
 
-        text = spell(_map(self._abridged, filled(body)), rng)
+        text = spell(map_parts(self._abridged, filled(body)), rng)
         if holes:
             self.definitions[f"{name}({', '.join(arguments)})"] = text
             return name, *map(self._abridged, holes)
@@ -59,7 +59,3 @@ class Glossary:
 
 def _has_parts(tree):
     return isinstance(tree, tuple) and tree[0] not in _OPAQUE
-
-
-def _map(change, tree):
-    return tree[0], *(part if part in RELATIONS else change(part) for part in tree[1:])

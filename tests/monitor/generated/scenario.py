@@ -32,6 +32,12 @@ class Scenario:
         # Exact arithmetic knows more about an input with a range than about a free one.
         ranges = [(Fraction(a), Fraction(b)) for a, b in zip(self.low, self.high, strict=True)]
         values = self._start | dict(zip(self.inputs, ranges if rng.random() < 0.5 else [None] * 2, strict=False))
+        trees = self._start | dict.fromkeys(self.inputs) | self._dependents
+        self.trees = {
+            "dynamics": self._dynamics,
+            "initial": {state: trees[state] for state in self._dynamics},
+            "parameters": {name: tree for name, tree in trees.items() if name not in self._dynamics},
+        }
         values |= {name: spell(value, rng) for name, value in self._dependents.items()}
         glossary = Glossary(rng, "part", rng.choice([0, 0, 0.15]))
         self.arguments = {
@@ -99,7 +105,11 @@ class Scenario:
     def truth(self, formula, point):
         return truth(formula, self.trajectory(point))
 
-    def lacks_a_window(self, formula, point):
+    def is_followed(self, point):
+        """Whether the reference got to the horizon, and so saw all that the monitor can have seen."""
+        return self.trajectory(point).reached >= self.horizon
+
+    def allows_no_verdict(self, formula, point):
         return lacks_a_window(formula, lambda end: constant(end, self.trajectory(point).start))
 
     def remarks(self, result):

@@ -123,10 +123,24 @@ class SingularScenario(Scenario):
     def _spring_up(self):
         """x may stay at 0 for any time. A verdict must hold if it leaves at once, and if it never does."""
         growth, self._may_rest = self._power("x", below=self._degree), True
-        self._dynamics["x"], self._speed = ("*", "k", growth), "k"
+        self._dynamics["x"], self._speed = ("*", "k", ("named", self._respelt(growth), growth)), "k"
         self._pace = ("*", Decimal(self._degree), _power("root", self._degree - 1 - self._numerator))
         self._meanings["x"] = _power("root", self._degree)
         return [growth]
+
+    def _respelt(self, power):
+        """The same power of an x that is not negative, with another power or a switch in its base."""
+        rng, exponent = self._rng, ("/", Decimal(self._numerator), Decimal(self._degree))
+        base = rng.choice(
+            [
+                "x",
+                ("-", ("max", *rng.sample([("+", "x", "k"), "k"], 2)), "k"),
+                ("/", ("+", ("abs", rng.choice(["x", ("-", "x")])), "x"), TWO),
+                ("if", (rng.choice([">", ">="]), "x", ZERO), "x", ZERO),
+            ]
+        )
+        inner = Decimal(rng.choice(["0.8", "1.25", "2.5"]))
+        return rng.choice([power, ("^", base, exponent), ("^", ("^", base, inner), ("/", exponent, inner))])
 
     def _solve(self, point):
         start, clock = self._start_at(point[: len(self.inputs)]), (self._speed, self._pace)

@@ -70,6 +70,16 @@ def spell(tree, rng=None):
     return _Speller(rng).text(tree)
 
 
+def names_in(tree):
+    """Every word and number in it, the operators too."""
+    return set().union(*map(names_in, tree)) if isinstance(tree, tuple) else {tree}
+
+
+def map_parts(change, tree):
+    """The same operation on changed operands."""
+    return tree[0], *(part if part in RELATIONS else change(part) for part in tree[1:])
+
+
 def spell_rates(dynamics, rng):
     """With the keys written in each way that a derivative may be."""
     return {rng.choice(_RATE_KEYS).format(state): text for state, text in dynamics.items()}

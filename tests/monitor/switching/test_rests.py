@@ -21,6 +21,7 @@ ENDING = {
     "a ceiling": (only("(x <= 1)*cos(t)", "0.5"), 4, sin(4)),
     "both, again and again": (only("(0 <= x <= 1)*cos(t)", "0.5"), 15, 1 + sin(15) - sin(4.5 * pi)),
     "two spellings of one switch": (only("step(x)*(-2*x <= 0)*(t - 1)"), 3, 2),
+    "one of them with a parameter": (only("step(x)*step(x/v)*(t - 1)", parameters={"v": (2, 2)}), 3, 2),
     "three branches": (only("(sign(x) + 1)*(t - 1)", 0), 3, 4),
     "a step of a floor": (only("(floor(x/10) + 1)*(t - 1)"), 3, 2),
     "the push jumps": (only("step(x)*(2*step(t - 2) - 1)"), 3, 1),
@@ -76,6 +77,7 @@ def test_a_state_with_no_speed_on_the_switch_itself_stays_for_ever(arithmetic):
     [
         (only("step(x)*(log(2 - t) - 1)"), Reason.UNDEFINED),
         (only("step(x)*step(x^3)*(t - 1)", 0), Reason.CHATTERING),
+        (Model({"a": "-step(a)", "y": "-y", "x": "step(a*y)"}, {"a": 0, "y": 1, "x": 0}), Reason.CHATTERING),
         (only("step(x)*(floor(x/9) + 1)*(t - 1)", 0), None),
         (Model({"x": "step(x)*(t*step(y) - 1)", "y": "step(y)*(t*step(x) - 1)"}, {"x": 0, "y": 0}), Reason.CHATTERING),
     ],

@@ -27,23 +27,30 @@ def scaled(rng, relation, u, v):
 class Design:
     """x and y move, z adds up a switch, and n and u are held. k is a rate and p a time."""
 
+    numbers_of_modes = (0, 0, 0, 2, 2, 3)
+
     def __init__(self, rng, horizon):
         self._rng, self._horizon = rng, horizon
         self.round_numbers = rng.random() < 0.6
-        self.modes = ["on", "off", "idle"][: rng.choice([0, 0, 0, 2, 2, 3])]
+        self.modes = ["on", "off", "idle"][: rng.choice(self.numbers_of_modes)]
         self.terms = terms = SwitchedTerms(rng, ["x", "x", "y", "y"], self.round_numbers, self.modes)
         self.start = {"k": self._one_of("1 2 2 3"), "p": self._one_of("0.25 0.5 0.5 1 0.3 0.7")}
         self.start |= {"x": terms.number(), "y": terms.number(), "n": ZERO, "u": ONE}
         self.model = {"dynamics": {}, "modes": {}, "events": {}, "tables": terms.tables}
         self.guards = []
         """The two sides of each `when`."""
+        self._grow()
+        changed = {name for event in self.model["events"].values() for name in event.get("set", {})}
+        self.model["dynamics"] |= {name: ZERO for name in "nu" if name not in changed}
+
+    def _grow(self):
+        rng = self._rng
         rng.choice([self._ball, self._ramp, self._ramp, self._circle, self._decay, self._dormant, self._arbitrary])()
         self._add_switches()
         self._add_modes()
-        for _ in range(rng.choice([0, 1, 1, 2, 3] if self.model["events"] or terms.comparisons else [1, 2, 2, 3, 4])):
+        is_eventful = self.model["events"] or self.terms.comparisons
+        for _ in range(rng.choice([0, 1, 1, 2, 3] if is_eventful else [1, 2, 2, 3, 4])):
             self._add_event(self._mode_keys())
-        changed = {name for event in self.model["events"].values() for name in event.get("set", {})}
-        self.model["dynamics"] |= {name: ZERO for name in "nu" if name not in changed}
 
     def _one_of(self, text):
         return self._rng.choice(decimals(text))

@@ -1,6 +1,7 @@
 """Which events fire at an instant, in which order, and the state that they leave."""
 
 from collections import Counter
+from decimal import Decimal
 from functools import partial
 from itertools import count, islice, takewhile
 
@@ -8,6 +9,7 @@ from tests.monitor.generated.series import ZERO
 from tests.monitor.generated.switched.branches import Branches
 from tests.monitor.generated.switched.flow import Flow
 from tests.monitor.generated.switched.signs import Unsure, sign_of
+from tests.monitor.generated.syntax import names_in
 
 _LONGEST_CASCADE = 30
 
@@ -20,10 +22,6 @@ def _changes(event, branches):
     return {name: branches.smooth(value) for name, value in event.get("set", {}).items()}
 
 
-def _names_in(tree):
-    return set().union(*map(_names_in, tree)) if isinstance(tree, tuple) else {tree}
-
-
 class State:
     """`model` has the tables of an experiment file, with trees for texts. `values` has the time and parameters too."""
 
@@ -34,6 +32,12 @@ class State:
     def flow(self):
         of_mode = self.model["modes"].get(self.mode, {}).get("dynamics", {})
         return Flow(self.model["dynamics"] | of_mode, self.model["tables"], self.mode, self.values)
+
+    def keeps(self, name, value):
+        """Whether setting the name changes nothing, also a moment later: it is held, and has this number already."""
+        tables = [self.model, *self.model["modes"].values()]
+        is_held = all(name not in table.get("dynamics", {}) for table in tables)
+        return is_held and isinstance(value, Decimal) and self.values[name] == value
 
     def allows(self, event):
         return self.mode in as_list(event.get("from", self.mode))
@@ -148,7 +152,8 @@ class Instant:
     def _past_thresholds(self, name, fired, left):
         """The truth of an `at_instant` condition after a jump, once the truth just after the instant has counted."""
         event, state = self._events[name], self.state
-        if state.mode == left.mode and _names_in(event["when"]).isdisjoint(fired.get("set", ())):
+        compared = {name: value for name, value in fired.get("set", {}).items() if name in names_in(event["when"])}
+        if state.mode == left.mode and all(left.keeps(name, value) for name, value in compared.items()):
             return self._held[name]
         return state.allows(event) and state.beside_ties(lambda branches: branches.holds(event["when"]))
 

@@ -11,6 +11,7 @@ from decimal import Decimal
 from tests.monitor.generated.series import ONE, ZERO, constant
 from tests.monitor.generated.switched.branches import Branches
 from tests.monitor.generated.switched.signs import DIGITS, SIGNS, Unsure, sign_of, sign_runs
+from tests.monitor.generated.switched.simulation import Simulation
 
 _WINDOW_DIGITS = 20
 _GRID = 2**60 * 10**26
@@ -87,6 +88,9 @@ def _modes(run):
 
 def _signs(expression, run):
     """(first tick, last tick, sign), leaving out near-ties."""
+    if isinstance(run, Simulation):
+        yield from ((_tick(first), _tick(last), sign) for first, last, sign in run.signs(expression))
+        return
     weights = {}
     level = -_collect(expression, ONE, weights, run.observables)
     for moment in run.moments:

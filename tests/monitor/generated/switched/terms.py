@@ -49,7 +49,7 @@ class SwitchedTerms(Terms):
             case "atan2":
                 return rng.choice(["atan2", "arctan2"]), ("-", u, level), rng.choice([-ONE, self._operand(1)])
             case "table":
-                return self._table(level if isinstance(level, Decimal) else ONE), u
+                return self.table(level if isinstance(level, Decimal) else ONE), u
             case "partial":
                 return self._partial(u, level, self._operand(depth))
         condition = self.compound((rng.choice(RELATIONS), u, level), depth)
@@ -107,7 +107,7 @@ class SwitchedTerms(Terms):
             [("if", (">", u, level), branch, otherwise), ("piecewise", otherwise, ("<", u, level), branch)]
         )
 
-    def _table(self, knot):
+    def table(self, knot):
         rng, name = self._rng, f"table_{len(self.tables)}"
         offsets = {0, *rng.sample(decimals("-1 -0.5 -0.2 0.1 0.25 0.5 1"), rng.randint(1, 4))}
         between = rng.choice([{}, {"between": "linear"}, {"between": "previous"}, {"between": "previous"}])
