@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,29 @@ from runner.experiment.encodings import as_on_disk
 from runner.experiment.spelling import unknown_name
 from runner.paths import local_path
 from runner.sbml.equations import Equations, reached, uses_of
+from runner.sbml.hiding import Hidden
 from runner.sbml.network import Network, names_in
 
 _VALUES = ("parameters", "initial")
 _JOINED = (*_VALUES, "constants", "definitions", "dynamics", "modes", "events", "tables", "labels")
 
 
+@dataclass(frozen=True)
+class ModelFile:
+    """What stands under the key `model` once the file has been read. Results do not keep it."""
+
+    keys: frozenset[str]
+    """Those that the file gives, such as `dynamics.S` and `events.dose`."""
+    once_misread: tuple[str, ...]
+    """The things in the file that release 0.1.0 could misread."""
+
+    def gives(self, key: str) -> bool:
+        return ".".join(key.split(".")[:2]) in self.keys
+
+
 def with_model_read(document: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
     """Puts the model in the place of its path, so that nothing later needs the file. The path starts at `folder`."""
-    if "model" not in document:
+    if isinstance(document.get("model"), ModelFile | None):
         return document
     if not isinstance(document["model"], str | os.PathLike) or not str(document["model"]).isprintable():
         raise InputError("model", 'expected the path of an SBML file, as in model = "glycolysis.xml"')
@@ -44,14 +59,13 @@ def _joined(network: Network, own: dict[str, dict[str, Any]], document: Mapping[
     model = Equations(network, {*own["dynamics"], *in_modes}, {name for names in resets.values() for name in names})
     _check_names(network, model, own)
     used = {name for text in _texts(_with_expressions(own, document)) for name in names_in(text)}
-    values, definitions = _values(model, own, used), model.definitions | own["definitions"]
-    events = {
-        name: {**event, "set": model.resets(resets[name])} if name in resets else event
-        for name, event in own["events"].items()
-    }
+    hidden = Hidden(own["definitions"], own["tables"])
+    events = _events(model, hidden.avoided(network.events) | own["events"])
+    model.values = hidden.avoided(model.values)
+    values, definitions = _values(model, own, used), hidden.avoided(model.definitions) | own["definitions"]
     tables: dict[str, Any] = {
-        "dynamics": model.dynamics | own["dynamics"],
-        "events": model.events | events,
+        "dynamics": hidden.avoided(model.dynamics) | own["dynamics"],
+        "events": events,
         "tables": network.tables | own["tables"],
     }
     needed = {*model.states, *used, *(name for text in _texts(tables) for name in names_in(text))}
@@ -62,7 +76,24 @@ def _joined(network: Network, own: dict[str, dict[str, Any]], document: Mapping[
     tables["initial"] = {name: values[name] for name in values if is_state[name]}
     tables["definitions"] = {name: text for name, text in definitions.items() if name not in lacking}
     tables["labels"] = {name: label for name, label in model.labels.items() if name not in lacking} | own["labels"]
-    return tables
+    if hidden.is_called:
+        network.once_misread.add("calls of functions that the experiment defines too")
+    return tables | {"model": ModelFile(_keys_from_file(tables, own), tuple(sorted(network.once_misread)))}
+
+
+def _keys_from_file(tables: Mapping[str, Mapping[str, Any]], own: Mapping[str, Mapping[str, Any]]) -> frozenset[str]:
+    given = {**own, **{section: {**own["parameters"], **own["initial"]} for section in _VALUES}}
+    return frozenset(f"{key}.{name}" for key, table in tables.items() for name in table if name not in given[key])
+
+
+def _events(model: Equations, events: Mapping[str, Any]) -> dict[str, Any]:
+    """With their `set` on the states. Any that have the wrong shape are reported later."""
+    if not all(isinstance(event, Mapping) and isinstance(event.get("set", {}), Mapping) for event in events.values()):
+        return dict(events)
+    return {
+        name: {**event, "set": model.resets(event["set"])} if "set" in event else event
+        for name, event in model.ordered(events).items()
+    }
 
 
 def _parts(sections: Mapping[str, Any], key: str) -> dict[str, Mapping[str, Any]]:
@@ -96,7 +127,7 @@ def _check_names(network: Network, model: Equations, own: Mapping[str, Mapping[s
             if name in model.values or name in model.definitions:
                 advice = ", or give its value under [parameters]" * (name in model.values and section == "constants")
                 raise InputError(f"{section}.{name}", f"the model has this name already: choose another{advice}")
-    for section, taken in (("events", model.events), ("tables", network.tables)):
+    for section, taken in (("events", network.events), ("tables", network.tables)):
         for name in own[section].keys() & taken:
             raise InputError(f"{section}.{name}", "the model has this name already: choose another")
     for name in own["dynamics"]:

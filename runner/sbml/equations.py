@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from runner.sbml.network import Network, names_in
+from runner.sbml.resizing import Event, in_two_steps, may_coincide
 
 
 class Equations:
@@ -30,8 +31,36 @@ class Equations:
             self._add_motion(name)
         for name in network.species:
             self._add_quantities(name)
-        self.events = {name: event | {"set": self.resets(event["set"])} for name, event in network.events.items()}
         self.states = {*self.dynamics, *driven, *(self._amounts.get(name, name) for name in self._reset)}
+
+    def ordered(self, events: Mapping[str, Event]) -> dict[str, Event]:
+        """The events in their turn, such that each gives a concentration for the size that it finds as it fires."""
+        result: dict[str, Event] = {}
+        uses = uses_of(self.definitions)
+        for name, event in events.items():
+            if event.get("values_when_due") is True and self._may_find_resized(event, result.values(), uses):
+                self._network.once_misread.add("events that set a concentration as another resizes its compartment")
+                result |= in_two_steps(name, event, {*events, *result}, self._add_kept_value)
+            else:
+                result[name] = event
+        return result
+
+    def _may_find_resized(self, event: Event, earlier: Iterable[Event], uses: Mapping[str, set[str]]) -> bool:
+        sizes = [str(self._size(name)) for name in event.get("set", ()) if name in self._amounts]
+        if not (causes := reached(sizes, uses)):
+            return False
+        # A size that follows a rate may depend on anything.
+        follows_rate = any("der(" in str(self.definitions.get(name)) for name in causes)
+        return any(
+            may_coincide(other, event) and (follows_rate or not causes.isdisjoint(other.get("set", ())))
+            for other in earlier
+        )
+
+    def _add_kept_value(self, target: str) -> str:
+        state = self._network.names.fresh(f"_next_{target}")
+        self.values[state] = "0"
+        self.states.add(state)
+        return state
 
     def resets(self, assignments: Mapping[str, Any]) -> dict[str, Any]:
         """An event's `set`, on the states. A new concentration holds for the size before the event."""
@@ -74,11 +103,11 @@ class Equations:
         return amount
 
     def _add_quantities(self, species: str) -> None:
-        size, is_amount = self._network.species[species]
+        size, is_amount, has_concentration = self._network.species[species]
         self.definitions[f"amount of {species}"] = (
             species if is_amount else self._amounts.get(species, f"{species}*{size}")
         )
-        if size:
+        if has_concentration:
             self.definitions[f"concentration of {species}"] = f"{species}/{size}" if is_amount else species
 
 

@@ -1,15 +1,18 @@
 """libsbml's trees to terms. Functions are written out, and a piece that is long or deep becomes a definition."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from math import isfinite
+from typing import NamedTuple
 
 import libsbml
 
 from runner.sbml import terms
 from runner.sbml.network import Network, names_in, printable
 from runner.sbml.operators import FACTORIALS, OPERATORS, factorial_table
+from runner.sbml.refusal import ONCE_MISREAD, Refusal
 from runner.sbml.terms import Binding, Term
 
 MAX_NODES = 500_000
@@ -18,37 +21,50 @@ _DEEPEST = 20
 _LONGEST = 5000
 _LONGEST_REPEATED = 200
 
-Scope = Mapping[str, Term]
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """What the ids and the time mean in one model."""
+
+    ids: MutableMapping[str, Term]
+    functions: dict[str, "Function"]
+    time_factor: Term
+    """One unit of this model's time, in that of the main model."""
+
+    def with_ids(self, local: Mapping[str, Term]) -> "Scope":
+        """The `local` ids hide the model's."""
+        return replace(self, ids=ChainMap(dict(local), self.ids))
 
 
-class Refusal(Exception):
-    """The model is wrong, or has something that is not supported. The caller knows the file."""
+class Function(NamedTuple):
+    definition: libsbml.FunctionDefinition
+    scope: Scope
+    """That of the model which defines it."""
+
+
+_Key = tuple[Scope, str]
 
 
 class Writer:
-    def __init__(self, network: Network, scope: Scope, functions: Mapping[str, libsbml.FunctionDefinition]) -> None:
-        self._network, self._scope, self._functions = network, scope, functions
+    def __init__(self, network: Network) -> None:
+        self._network = network
         self._parts: dict[str, str] = {}
-        self._results: dict[tuple[str, tuple[Term, ...]], Term] = {}
-        self._calling: list[str] = []
+        self._results: dict[tuple[_Key, tuple[Term, ...]], Term] = {}
+        self._calling: list[_Key] = []
         self._nodes = 0
 
-    def term(self, math: libsbml.ASTNode, place: str, local: Scope | None = None) -> Term:
-        """`place` says in an error where the mathematics stands. The `local` ids hide the model's."""
+    def term(self, math: libsbml.ASTNode, place: str, scope: Scope) -> Term:
+        """`place` says in an error where the mathematics stands."""
         try:
-            term = self._write(math, ChainMap(dict(local or {}), self._scope))  # type: ignore[arg-type]
+            term = self._write(math, scope)
         except Refusal as refusal:
             raise Refusal(f"{place} {refusal}") from None
         if not term.is_finite:
             raise Refusal(f"{place} uses INF or NaN, which is not supported")
         return term
 
-    def number(self, math: libsbml.ASTNode, place: str, local: Scope | None = None) -> Term:
-        return terms.as_number(self.term(math, place, local))
-
-    def at_start(self, math: libsbml.ASTNode, place: str) -> Term:
+    def at_start(self, term: Term) -> Term:
         """A value may not name the time, but it reads a definition at time 0."""
-        term = self.number(math, place)
         return self._shortened(term, 0) if "t" in names_in(term.text) else term
 
     def _write(self, root: libsbml.ASTNode, scope: Scope) -> Term:
@@ -72,11 +88,12 @@ class Writer:
         if node.isNumber():
             return _number(node)
         if kind == libsbml.AST_NAME:
-            if node.getName() not in scope:
+            if node.getName() not in scope.ids:
                 raise Refusal(f"uses the id '{printable(node.getName())}', which the model never defines")
-            return scope[node.getName()]
+            return scope.ids[node.getName()]
         if kind == libsbml.AST_FUNCTION:
-            return self._call(node.getName(), tuple(self._shortened(each, _LONGEST_REPEATED) for each in operands))
+            arguments = tuple(self._shortened(each, _LONGEST_REPEATED) for each in operands)
+            return self._call(node.getName(), arguments, scope)
         if kind == libsbml.AST_FUNCTION_DELAY:
             raise Refusal("uses the delay symbol, and delays are not supported")
         name = printable(node.getName() or node.getOperatorName() or "")
@@ -86,24 +103,36 @@ class Writer:
             raise Refusal(f"gives '{name}' the wrong number of arguments, {len(operands)}")
         if kind == libsbml.AST_FUNCTION_FACTORIAL and not self._network.tables:
             self._network.tables[FACTORIALS] = factorial_table()
-        return operator.build(*(self._shortened(x, _LONGEST_REPEATED) if operator.repeats else x for x in operands))
+        term = operator.build(*(self._shortened(x, _LONGEST_REPEATED) if operator.repeats else x for x in operands))
+        if kind == libsbml.AST_NAME_TIME:
+            return terms.quotient(term, scope.time_factor)
+        return terms.product(term, scope.time_factor) if kind == libsbml.AST_FUNCTION_RATE_OF else term
 
-    def _call(self, name: str, arguments: tuple[Term, ...]) -> Term:
-        function = self._functions.get(name)
-        if function is None or function.getBody() is None:
+    def _call(self, name: str, arguments: tuple[Term, ...], caller: Scope) -> Term:
+        if name not in caller.functions or caller.functions[name].definition.getBody() is None:
             raise Refusal(f"uses the function '{printable(name)}', which the model never defines")
+        function, scope = caller.functions[name]
+        key = scope, function.getId()
         if len(arguments) != (count := function.getNumArguments()):
             raise Refusal(f"gives the function '{name}' {len(arguments)} arguments, but it takes {count}")
-        if name in self._calling:
+        if key in self._calling:
             raise Refusal(f"uses the function '{name}', which calls itself")
         if len(self._calling) == MAX_CALL_DEPTH:
             raise Refusal(f"has functions within functions too deep: the limit is {MAX_CALL_DEPTH} levels")
-        if (name, arguments) not in self._results:
-            bound = {function.getArgument(index).getName(): value for index, value in enumerate(arguments)}
-            self._calling.append(name)
-            self._results[name, arguments] = self._write(function.getBody(), ChainMap(bound, self._scope))  # type: ignore[arg-type]
+        if (key, arguments) not in self._results:
+            parameters = list(map(function.getArgument, range(count)))
+            bound = {each.getName(): value for each, value in zip(parameters, arguments, strict=True)}
+            if len(bound) < count:
+                raise Refusal(f"uses the function '{name}', of which two arguments have one name\n{ONCE_MISREAD}")
+            if constants := [each.getName() for each in parameters if each.getType() != libsbml.AST_NAME]:
+                self._network.warnings.add(
+                    f"an argument of the function '{name}' is written as MathML's own {printable(constants[0])}, "
+                    "which keeps its usual meaning: if the argument is meant, write a <ci>"
+                )
+            self._calling.append(key)
+            self._results[key, arguments] = self._write(function.getBody(), scope.with_ids(bound))
             self._calling.pop()
-        return self._results[name, arguments]
+        return self._results[key, arguments]
 
     def _shortened(self, term: Term, longest: int) -> Term:
         if term.depth <= _DEEPEST and len(term.text) <= longest:

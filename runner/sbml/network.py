@@ -9,9 +9,11 @@ from monitor import RESERVED_NAMES
 
 class Species(NamedTuple):
     compartment: str | None
-    """None if that has no dimensions, and so no size."""
+    """None if that has neither dimensions nor a size."""
     is_amount: bool
     """Whether its id means its amount, and not its concentration."""
+    has_concentration: bool
+    """Whether concentration(S) is defined. With no dimensions, it is only where S differs from the amount."""
 
 
 class Names:
@@ -46,6 +48,10 @@ class Network:
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     """The model's own names, where they say more than the ids."""
+    warnings: set[str] = field(default_factory=set)
+    """What is read as SBML says, but may not be what the author meant."""
+    once_misread: set[str] = field(default_factory=set)
+    """The things in the file that release 0.1.0 could misread."""
 
 
 def names_in(text: object) -> set[str]:

@@ -1,95 +1,122 @@
-"""From libsbml's model to a network. Whatever bears on the solution is either read or refused."""
+"""From libsbml's models to one network. Whatever bears on the solution is either read or refused."""
 
-import re
+import logging
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import libsbml
 
 from monitor import InputError
 from runner.sbml import terms
-from runner.sbml.document import read_document
-from runner.sbml.mathml import Refusal, Writer
+from runner.sbml.composition import Composition, Element
+from runner.sbml.level_1 import parse_formula
+from runner.sbml.mathml import Writer
 from runner.sbml.network import Names, Network, Species, printable
+from runner.sbml.refusal import ONCE_MISREAD, Refusal
+from runner.sbml.submodels import Instance, read_instances
+from runner.sbml.symbols import Symbols, checked_id
 from runner.sbml.terms import Term
+
+log = logging.getLogger(__name__)
 
 
 def read_network(path: Path) -> Network:
-    document = read_document(path)  # It owns all of libsbml's objects, so it must outlive them.
     try:
-        return _Reader(document.getModel()).read()
+        network = _Reader(read_instances(path)).read()
     except Refusal as refusal:
         raise InputError(str(path), str(refusal)) from None
+    for warning in sorted(network.warnings):
+        log.warning("%s: %s.", path, warning)
+    return network
 
 
 class _Reader:
-    def __init__(self, model: libsbml.Model) -> None:
-        self._model = model
-        self._network = Network(printable(model.getName() or model.getId()))
-        self._rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
-        self._elements = _by_id(model)
-        self._names = _our_names(list(self._elements), self._network.names)
-        varying = {rule.getVariable() for rule in self._rules}
-        varying |= {each.getVariable() for event in model.getListOfEvents() for each in _assignments(event)}
-        varying |= {each.getId() for each in (*model.getListOfSpecies(), *model.getListOfReactions())}
-        self._scope = {id_: Term(name, may_vary=id_ in varying) for id_, name in self._names.items()}
-        functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
-        self._writer = Writer(self._network, self._scope, functions)
+    def __init__(self, main: Instance) -> None:
+        self._network = Network(printable(main.model.getName() or main.model.getId()))
+        self._composition = Composition(main)
+        self._symbols = Symbols(self._composition, self._network)
+        self._writer = Writer(self._network)
+        if main.children:
+            self._network.once_misread.add("submodels")
 
     def read(self) -> Network:
-        for id_, element in self._elements.items():
-            self._label(self._names[id_], element)
-            if not isinstance(element, libsbml.Reaction):
-                self._network.values[self._names[id_]] = self._value(element)
+        if not self._symbols.names:
+            raise Refusal("the model is empty: it has no species, parameter or compartment")
+        assigned = self._assigned()
+        for element, name in self._symbols.names.items():
+            self._label(name, element.sbml, self._composition.id_of(element))
+            if isinstance(element.sbml, libsbml.Species):
+                self._network.values[name] = _text(self._read_species(element, assigned))
+            elif not isinstance(element.sbml, libsbml.Reaction):
+                self._network.values[name] = _text(_value(element.sbml))
         self._read_initial_assignments()
         self._read_rules()
         self._read_reactions()
         event_names = Names()
-        for number, event in enumerate(self._model.getListOfEvents(), 1):
-            self._read_event(event_names.fresh(event.getId() or f"event{number}"), event)
-        if not self._elements:
-            raise Refusal("the model is empty: it has no species, parameter or compartment")
+        for number, event in enumerate(self._each(libsbml.Model.getListOfEvents), 1):
+            self._read_event(event_names.fresh(self._composition.id_of(event) or f"event{number}"), event)
         return self._network
 
-    def _label(self, name: str, element: libsbml.SBase) -> None:
-        if (label := printable(element.getName())) not in ("", name, element.getId()):
+    def _each(self, listed: Callable[[libsbml.Model], Iterable[libsbml.SBase]]) -> Iterator[Element]:
+        """The elements of one list in all instances, but for those that are deleted or replaced."""
+        for instance in self._composition.instances:
+            yield from (Element(instance, each) for each in self._composition.kept(instance, listed(instance.model)))
+
+    def _with_math(self, instance: Instance, *elements: libsbml.SBase | None) -> list[libsbml.SBase]:
+        return list(filter(_has_math, self._composition.kept(instance, elements)))
+
+    def _number(
+        self, instance: Instance, holder: libsbml.SBase, place: str, local: Mapping[str, Term] | None = None
+    ) -> Term:
+        """The value of an element's mathematics. The `local` ids hide the model's."""
+        scope = self._symbols.scopes[instance].with_ids(local or {})
+        if holder.getLevel() > 1:
+            return terms.as_number(self._writer.term(holder.getMath(), place, scope))
+        formula = parse_formula(holder.getFormula(), scope.ids, place)
+        if formula.stand_ins:
+            self._network.once_misread.add("some names and long numbers in the formulas of Level 1")
+        return terms.as_number(self._writer.term(formula.math, place, scope.with_ids(formula.stand_ins)))
+
+    def _label(self, name: str, element: libsbml.SBase, id_: str) -> None:
+        if (label := printable(element.getName())) not in ("", name, id_):
             self._network.labels[name] = label
 
-    def _term(self, id_: str, place: str) -> Term:
-        if id_ not in self._scope:
-            raise Refusal(f"{place} uses the id '{printable(id_)}', which the model never defines")
-        return self._scope[id_]
+    def _assigned(self) -> set[Element | None]:
+        """The elements that an initial assignment or an assignment rule gives a value."""
+        assignments = (
+            *self._each(libsbml.Model.getListOfInitialAssignments),
+            *self._each(libsbml.Model.getListOfRules),
+        )
+        return {
+            self._symbols.find(each.instance, each.sbml.getVariable() if is_rule else each.sbml.getSymbol())
+            for each in assignments
+            for is_rule in [isinstance(each.sbml, libsbml.Rule)]
+            if _has_math(each.sbml)
+        }
 
-    def _target(self, id_: str, place: str) -> str:
-        """The name of something that is given a value."""
-        name = self._term(id_, place).text
-        if isinstance(self._elements[id_], libsbml.Reaction):
-            raise Refusal(f"{place} sets the reaction '{id_}', whose rate only its kinetic law can give")
-        return name
-
-    def _value(self, element: libsbml.SBase) -> str | None:
-        if isinstance(element, libsbml.Species):
-            term = self._read_species(element)
-        elif isinstance(element, libsbml.Compartment):
-            is_set = element.isSetSize() or element.getLevel() == 1
-            term = terms.number(element.getSize()) if is_set else terms.UNDEFINED
-        elif isinstance(element, libsbml.SpeciesReference):
-            term = terms.number(element.getStoichiometry())
-        else:
-            term = terms.number(element.getValue()) if element.isSetValue() else terms.UNDEFINED
-        return term.text if term.is_finite else None
-
-    def _read_species(self, species: libsbml.Species) -> Term:
+    def _read_species(self, element: Element, assigned: set[Element | None]) -> Term:
         """Returns the initial value of what its id means."""
-        compartment = self._elements.get(species.getCompartment())
-        if not isinstance(compartment, libsbml.Compartment):
-            home = printable(species.getCompartment())
-            raise Refusal(f"the species '{species.getId()}' lies in '{home}', which the model never defines")
-        has_size = compartment.getSpatialDimensionsAsDouble() != 0
-        size = self._scope[compartment.getId()] if has_size else terms.ONE
+        species, name, network = element.sbml, self._symbols.names[element], self._network
+        home = self._symbols.find(element.instance, species.getCompartment())
+        if home is None or not isinstance(home.sbml, libsbml.Compartment):
+            id_ = printable(species.getCompartment())
+            raise Refusal(f"the species '{name}' lies in '{id_}', which the model never defines")
+        is_point = home.sbml.getSpatialDimensionsAsDouble() == 0
+        # In Level 3 the dimensions have no bearing on a size that is given.
+        has_size = not is_point or (home.sbml.getLevel() == 3 and (home.sbml.isSetSize() or home in assigned))
+        size = self._symbols.term_of(home) if has_size else terms.ONE
         is_amount = species.getHasOnlySubstanceUnits() or not has_size
-        self._network.species[self._names[species.getId()]] = Species(size.text if has_size else None, is_amount)
+        if is_point and has_size:
+            network.once_misread.add("a compartment that has a size and no dimensions")
+        has_concentration = not is_point or not (is_amount or (home.sbml.getSize() == 1 and home not in assigned))
+        network.species[name] = Species(size.text if has_size else None, is_amount, has_concentration)
+        if species.isSetInitialAmount() and species.isSetInitialConcentration() and element not in assigned:
+            implied = species.getInitialConcentration() * home.sbml.getSize()
+            if not math.isclose(implied, species.getInitialAmount()):
+                cause = f"the species '{name}' has an initial amount and an initial concentration, which disagree"
+                raise Refusal(f"{cause}\n{ONCE_MISREAD}")
         if species.isSetInitialAmount():
             amount = terms.number(species.getInitialAmount())
             return amount if is_amount or amount == terms.ZERO else terms.quotient(amount, size)
@@ -100,99 +127,128 @@ class _Reader:
 
     def _read_initial_assignments(self) -> None:
         assigned = set()
-        for assignment in self._model.getListOfInitialAssignments():
-            if assignment.isSetMath():
-                name = self._target(assignment.getSymbol(), "an initial assignment")
+        for each in self._each(libsbml.Model.getListOfInitialAssignments):
+            if _has_math(each.sbml):
+                _, name, factor = self._symbols.target(each.instance, each.sbml.getSymbol(), "an initial assignment")
                 if name in assigned:
                     raise Refusal(f"'{name}' has two initial assignments")
                 assigned.add(name)
-                place = f"the initial assignment to '{name}'"
-                self._network.values[name] = self._writer.at_start(assignment.getMath(), place).text
+                value = self._number(each.instance, each.sbml, f"the initial assignment to '{name}'")
+                self._network.values[name] = self._writer.at_start(terms.product(value, factor)).text
 
     def _read_rules(self) -> None:
         network = self._network
-        for rule in self._rules:
+        for each in self._each(libsbml.Model.getListOfRules):
+            instance, rule = each.instance, each.sbml
+            if not _has_math(rule):
+                continue
             if rule.isAlgebraic():
-                formula = printable(libsbml.formulaToL3String(rule.getMath()))
-                raise Refusal(f"it has an algebraic rule, 0 = {formula}, and algebraic rules are not supported")
-            name = self._target(rule.getVariable(), "a rule")
+                formula = rule.getFormula() if rule.getLevel() == 1 else libsbml.formulaToL3String(rule.getMath())
+                cause = f"it has an algebraic rule, 0 = {printable(formula)}"
+                raise Refusal(f"{cause}, and algebraic rules are not supported")
+            _, name, factor = self._symbols.target(instance, rule.getVariable(), "a rule")
             if name in network.rules or name in network.rates:
                 raise Refusal(f"'{name}' has two rules")
-            text = self._writer.number(rule.getMath(), f"the rule for '{name}'").text
+            value = terms.product(self._number(instance, rule, f"the rule for '{name}'"), factor)
             if rule.isRate():
-                network.rates[name] = text
+                network.rates[name] = terms.quotient(value, self._symbols.scopes[instance].time_factor).text
             else:
-                network.rules[name] = text
+                network.rules[name] = value.text
                 del network.values[name]
 
     def _read_reactions(self) -> None:
-        network = self._network
-        changes: dict[str, tuple[list[Term], list[Term]]] = defaultdict(lambda: ([], []))
-        for reaction in self._model.getListOfReactions():
-            rate, place = self._scope[reaction.getId()], f"the reaction '{reaction.getId()}'"
-            network.rules[rate.text] = law = self._read_law(reaction, place)
+        network, symbols = self._network, self._symbols
+        changes: dict[Element, tuple[list[Term], list[Term]]] = defaultdict(lambda: ([], []))
+        for each in self._each(libsbml.Model.getListOfReactions):
+            instance, reaction = each.instance, each.sbml
+            rate, place = Term(symbols.names[each]), f"the reaction '{self._composition.id_of(each)}'"
+            network.rules[rate.text] = law = self._read_law(each, place)
             for side, references in enumerate((reaction.getListOfProducts(), reaction.getListOfReactants())):
-                for reference in references:
-                    species = self._elements.get(reference.getSpecies())
-                    if not isinstance(species, libsbml.Species):
+                for reference in self._composition.kept(instance, references):
+                    species = symbols.find(instance, reference.getSpecies())
+                    if species is None or not isinstance(species.sbml, libsbml.Species):
                         id_ = printable(reference.getSpecies())
                         raise Refusal(f"{place} uses the species '{id_}', which the model never defines")
-                    if law is not None and not species.getBoundaryCondition() and not species.getConstant():
-                        changes[species.getId()][side].append(terms.product(self._count(reference, place), rate))
-        for id_, sides in changes.items():
-            name, factor = self._names[id_], self._elements[id_].getConversionFactor()
+                    if law is not None and not species.sbml.getBoundaryCondition() and not species.sbml.getConstant():
+                        changes[species][side].append(terms.product(self._count(instance, reference, place), rate))
+        if lawless := printable(", ".join(name for name, law in network.rules.items() if law is None), 200):
+            network.warnings.add(f"a reaction with no kinetic law has no rate, so these are left out: {lawless}")
+        for species, sides in changes.items():
+            name = symbols.names[species]
             if name in network.rules or name in network.rates:
                 raise Refusal(f"the species '{name}' is changed by both a rule and a reaction")
-            factor = factor or self._model.getConversionFactor()
-            scale = self._term(factor, f"the conversion factor of '{name}'") if factor else terms.ONE
-            network.fluxes[name] = terms.product(scale, terms.total(*sides)).text
+            network.fluxes[name] = terms.product(self._conversion_factor(species), terms.total(*sides)).text
 
-    def _read_law(self, reaction: libsbml.Reaction, place: str) -> str | None:
-        law, network = reaction.getKineticLaw(), self._network
-        if reaction.isSetFast() and reaction.getFast():
+    def _conversion_factor(self, species: Element) -> Term:
+        """A species' own factor, or else that of the model which declares it."""
+        instance, name = species.instance, self._symbols.names[species]
+        if id_ := species.sbml.getConversionFactor() or instance.model.getConversionFactor():
+            return self._symbols.term(instance, id_, f"the conversion factor of '{name}'")
+        while instance.parent is not None:
+            instance = instance.parent
+            if id_ := instance.model.getConversionFactor():
+                cause = f"SBML leaves open whether an outer model's conversion factor, '{id_}', holds for '{name}'"
+                raise Refusal(f"{cause}: give that species or its model a conversionFactor\n{ONCE_MISREAD}")
+        return terms.ONE
+
+    def _read_law(self, reaction: Element, place: str) -> str | None:
+        instance, id_ = reaction.instance, self._composition.id_of(reaction)
+        if reaction.sbml.isSetFast() and reaction.sbml.getFast():
             raise Refusal(f"{place} is fast, and fast reactions are not supported")
-        if law is None or not law.isSetMath():
-            if self._model.getLevel() == 3 and self._model.isPackageEnabled("fbc"):
-                raise Refusal(f"{place} has no kinetic law, and flux balance (the package 'fbc') is not supported")
-            return None
-        local = {}
-        for parameter in law.getListOfLocalParameters() if law.getLevel() == 3 else law.getListOfParameters():
-            if parameter.getId() in local:
-                raise Refusal(f"{place} defines the id '{parameter.getId()}' twice")
-            name = network.names.fresh(f"{reaction.getId()}_{_checked_id(parameter)}")
-            local[parameter.getId()], network.values[name] = Term(name), self._value(parameter)
-            self._label(name, parameter)
-        return self._writer.number(law.getMath(), f"the kinetic law of '{reaction.getId()}'", local).text
+        for law in self._with_math(instance, reaction.sbml.getKineticLaw()):
+            local = self._read_local_parameters(Element(instance, law), id_, place)
+            rate = self._number(instance, law, f"the kinetic law of '{id_}'", local)
+            return terms.product(self._symbols.rate_factors[instance], rate).text
+        if instance.model.getLevel() == 3 and instance.model.isPackageEnabled("fbc"):
+            raise Refusal(f"{place} has no kinetic law, and flux balance (the package 'fbc') is not supported")
+        return None
 
-    def _count(self, reference: libsbml.SpeciesReference, place: str) -> Term:
+    def _read_local_parameters(self, law: Element, reaction: str, place: str) -> dict[str, Term]:
+        """One that is deleted no longer hides the model's id."""
+        local, network = {}, self._network
+        listed = law.sbml.getListOfLocalParameters() if law.sbml.getLevel() == 3 else law.sbml.getListOfParameters()
+        for parameter in listed:
+            element, id_ = Element(law.instance, parameter), checked_id(parameter)
+            if id_ in local:
+                raise Refusal(f"{place} defines the id '{id_}' twice")
+            if self._composition.is_kept(element):
+                name = network.names.fresh(f"{reaction}_{id_}")
+                local[id_], network.values[name] = Term(name), _text(_value(parameter))
+                self._label(name, parameter, id_)
+            elif not self._composition.is_deleted(element):
+                local[id_] = self._symbols.term_of(element)
+        return local
+
+    def _count(self, instance: Instance, reference: libsbml.SpeciesReference, place: str) -> Term:
         """The stoichiometry."""
         if reference.getLevel() == 3 and reference.isSetId():
-            return self._scope[reference.getId()]
-        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
-            return self._writer.number(reference.getStoichiometryMath().getMath(), f"a stoichiometry of {place}")
+            return self._symbols.term_of(Element(instance, reference))
+        for holder in self._with_math(instance, reference.getStoichiometryMath()):
+            return self._number(instance, holder, f"a stoichiometry of {place}")
         count = terms.quotient(terms.number(reference.getStoichiometry()), terms.number(reference.getDenominator()))
         if not count.is_finite:
             raise Refusal(f"{place} gives no stoichiometry for '{reference.getSpecies()}'")
         return count
 
-    def _read_event(self, name: str, event: libsbml.Event) -> None:
-        trigger, place = event.getTrigger(), f"the event '{name}'"
-        if trigger is None or not trigger.isSetMath():
+    def _read_event(self, name: str, element: Element) -> None:
+        instance, event, place = element.instance, element.sbml, f"the event '{name}'"
+        if not self._with_math(instance, trigger := event.getTrigger()):
             return
-        if event.isSetPriority() and event.getPriority().isSetMath():
+        if self._with_math(instance, event.getPriority()):
             raise Refusal(f"{place} has a priority, and priorities are not supported")
-        delay = event.getDelay().getMath() if event.isSetDelay() else None
-        if delay is not None and not (delay.isNumber() and delay.getValue() == 0):
-            raise Refusal(f"{place} has a delay, and delays are not supported")
+        for delay in self._with_math(instance, event.getDelay()):
+            if not (delay.getMath().isNumber() and delay.getMath().getValue() == 0):
+                raise Refusal(f"{place} has a delay, and delays are not supported")
         resets = {}
-        for assignment in _assignments(event):
-            target = self._target(assignment.getVariable(), place)
+        for assignment in self._with_math(instance, *event.getListOfEventAssignments()):
+            _, target, factor = self._symbols.target(instance, assignment.getVariable(), place)
             if target in resets or target in self._network.rules:
                 raise Refusal(
                     f"{place} sets '{target}'" + (" twice" if target in resets else ", which a rule computes")
                 )
-            resets[target] = self._writer.number(assignment.getMath(), place).text
-        condition = terms.as_condition(self._writer.term(trigger.getMath(), f"the trigger of '{name}'"))
+            resets[target] = terms.product(self._number(instance, assignment, place), factor).text
+        scope = self._symbols.scopes[instance]
+        condition = terms.as_condition(self._writer.term(trigger.getMath(), f"the trigger of '{name}'", scope))
         is_level_3 = event.getLevel() == 3
         if resets:
             self._network.events[name] = {
@@ -205,35 +261,18 @@ class _Reader:
             }
 
 
-def _assignments(event: libsbml.Event) -> list[libsbml.EventAssignment]:
-    return [assignment for assignment in event.getListOfEventAssignments() if assignment.isSetMath()]
+def _has_math(element: libsbml.SBase) -> bool:
+    """To libsbml, a formula of Level 1 that it cannot parse is no mathematics."""
+    return bool(element.getFormula().strip() if element.getLevel() == 1 else element.isSetMath())
 
 
-def _having_values(model: libsbml.Model) -> Iterator[libsbml.SBase]:
-    yield from (*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters())
-    for reaction in model.getListOfReactions():
-        yield reaction
-        if model.getLevel() == 3:
-            yield from (
-                each for each in (*reaction.getListOfReactants(), *reaction.getListOfProducts()) if each.isSetId()
-            )
+def _value(element: libsbml.SBase) -> Term:
+    if isinstance(element, libsbml.Compartment):
+        return terms.number(element.getSize()) if element.isSetSize() or element.getLevel() == 1 else terms.UNDEFINED
+    if isinstance(element, libsbml.SpeciesReference):
+        return terms.number(element.getStoichiometry())
+    return terms.number(element.getValue()) if element.isSetValue() else terms.UNDEFINED
 
 
-def _by_id(model: libsbml.Model) -> dict[str, libsbml.SBase]:
-    elements: dict[str, libsbml.SBase] = {}
-    for element in (*_having_values(model), *model.getListOfFunctionDefinitions()):
-        if elements.setdefault(_checked_id(element), element) is not element:
-            raise Refusal(f"it defines the id '{element.getId()}' twice")
-    return {id_: element for id_, element in elements.items() if not isinstance(element, libsbml.FunctionDefinition)}
-
-
-def _checked_id(element: libsbml.SBase) -> str:
-    """An id goes into expressions as it is, so it must be a name and nothing more."""
-    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", id_ := element.getId()):
-        raise Refusal(f"line {element.getLine():,}: the {element.getElementName()} has no valid id: '{printable(id_)}'")
-    return id_
-
-
-def _our_names(ids: list[str], names: Names) -> dict[str, str]:
-    """An id that is free keeps its name, whichever others have to give way."""
-    return {id_: names.fresh(id_) for id_ in sorted(ids, key=names.taken.__contains__)}
+def _text(value: Term) -> str | None:
+    return value.text if value.is_finite else None

@@ -2,12 +2,14 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
 
 from monitor import InputError
+from runner.sbml.content import mathml_fault, place_fault, sbml_fault
+from runner.sbml.refusal import ONCE_MISREAD
 
 MAX_BYTES = 50_000_000
 MAX_DEPTH = 1000
@@ -15,9 +17,9 @@ MAX_TERMS = 10_000
 
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
-_WHOLE = r"[-+]?[0-9]+"
-_REAL = rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE]{_WHOLE})?"
-_NUMBERS = {"integer": _WHOLE, "rational": f"{_WHOLE} {_WHOLE}", "e-notation": f"{_REAL} {_WHOLE}"}
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+_MATHML = "http://www.w3.org/1998/Math/MathML"
+_REMARKS = ("notes", "annotation", "annotation-xml", "constraint")
 _UNFINISHED = {
     expat.errors.codes[message]
     for message in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
@@ -35,8 +37,10 @@ class Tag(NamedTuple):
 class Xml(NamedTuple):
     data: bytes
     root: Tag
-    links: list[Tag]
-    """The definitions of models that lie in other files."""
+    namespaces: set[str]
+    """Those that elements lie in, outside of notes and annotations."""
+    foreign_ids: set[str]
+    """The ids and metaids of the elements of packages that are not read."""
 
 
 def is_xml(path: Path) -> bool:
@@ -95,10 +99,17 @@ def _decode(path: Path, data: bytes) -> str:
 class _Element:
     name: str
     attributes: dict[str, str]
-    is_remark: bool
-    """Whether it is, or lies in, notes or an annotation."""
+    prefixes: dict[str, str]
+    """The namespace of each prefix that is in sight."""
+    is_remark: bool = False
+    """Whether it is, or lies in, notes, an annotation, a constraint or an element of a package that is not read."""
+    is_math: bool = False
+    is_foreign: bool = False
+    """Whether it is, or lies in, an element of a package that is not read."""
     text: str = ""
-    children: int = 0
+    children: list[str] = field(default_factory=list)
+    size: int = 0
+    """How many children it has, remarks too."""
     height: int = 0
     """Of the tree that libsbml makes of its tallest child."""
 
@@ -107,8 +118,10 @@ class _Scanner:
     """libsbml recurses on whatever it is given, and reads a number only as far as it makes sense."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._open = path, [_Element("", {}, False)]
-        self._tags: list[Tag] = []
+        self._path, self._open = path, [_Element("", {}, {})]
+        self._root: Tag | None = None
+        self._namespaces: set[str] = set()
+        self._foreign_ids: set[str] = set()
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._enter, self._leave
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._add_text, self._check_doctype
@@ -120,7 +133,8 @@ class _Scanner:
         except expat.ExpatError as error:
             fault = "the file is cut short" if error.code in _UNFINISHED else expat.ErrorString(error.code)
             raise InputError(str(self._path), f"is not well-formed XML: {fault}, at line {error.lineno:,}") from None
-        return Xml(data, self._tags[0], self._tags[1:])
+        assert self._root, "a well-formed file has an element"
+        return Xml(data, self._root, self._namespaces, self._foreign_ids)
 
     def _fault(self, cause: str) -> InputError:
         return InputError(str(self._path), f"line {self._parser.CurrentLineNumber:,}: {cause}")
@@ -134,34 +148,65 @@ class _Scanner:
 
     def _enter(self, written: str, attributes: dict[str, str]) -> None:
         name, parent = local_name(written), self._open[-1]
-        if not self._tags and name != "sbml":
+        if not self._root and name != "sbml":
             cause = f"is not an SBML file: its outermost element is <{written[:40]}>, not <sbml>"
             raise InputError(str(self._path), cause)
         if len(self._open) > MAX_DEPTH:
             raise self._fault(f"elements are nested too deeply: the limit is {MAX_DEPTH:,} levels")
         if any(local_name(key) == "formula" and len(text) > MAX_TERMS for key, text in attributes.items()):
             raise self._fault(f"a formula is too long: the limit is {MAX_TERMS:,} characters")
-        is_remark = parent.is_remark or name in ("notes", "annotation")
-        if not self._tags or (name == "externalModelDefinition" and not is_remark):
-            self._tags.append(Tag(written, attributes, self._parser.CurrentByteIndex))
-        self._add_text(" ")
-        self._open.append(_Element(name, attributes, is_remark))
+        self._root = self._root or Tag(written, attributes, self._parser.CurrentByteIndex)
+        declared = {key[6:]: address for key, address in attributes.items() if key.partition(":")[0] == "xmlns"}
+        prefixes = parent.prefixes | declared if declared else parent.prefixes
+        element = _Element(name, attributes, prefixes, parent.is_remark or name in _REMARKS, parent.is_math)
+        if not element.is_remark and not element.is_math:
+            self._place(element, parent, prefixes.get(written.rpartition(":")[0], ""))
+        if element.is_foreign or parent.is_foreign:
+            element.is_foreign = element.is_remark = True
+            self._foreign_ids.update(value for key, value in attributes.items() if local_name(key) in ("id", "metaid"))
+        if parent.is_math or not element.is_remark:
+            parent.children.append(name)
+        if parent.name == "cn":
+            self._add_text(f" <{name}/> ")
+        self._open.append(element)
+
+    def _place(self, element: _Element, parent: _Element, namespace: str) -> None:
+        package = package_of(namespace)
+        if fault := place_fault(element.name, parent.name, package, namespace == _MATHML):
+            raise self._fault(f"{fault}\n{ONCE_MISREAD}")
+        self._namespaces.add(namespace)
+        element.is_math = element.name == "math"
+        is_declared = any(
+            element.prefixes.get(key.partition(":")[0]) == namespace
+            for key in (self._root.attributes if self._root else ())
+            if key.endswith(":required")
+        )
+        element.is_foreign = package != "comp" and (package is not None or is_declared) and not element.is_math
 
     def _add_text(self, text: str) -> None:
-        if self._open[-1].name == "cn":
+        if self._open[-1].is_math:
             self._open[-1].text += text
 
     def _leave(self, _written: str) -> None:
         element, parent = self._open.pop(), self._open[-1]
         # A sum of n terms becomes a tree of n levels.
-        height = element.height + element.children * (element.name == "apply")
+        height = element.height + element.size * (element.name == "apply")
         if height > MAX_TERMS:
             raise self._fault(f"an expression has too many terms: the limit is {MAX_TERMS:,}")
-        parent.children, parent.height = parent.children + 1, max(parent.height, height)
-        if element.name == "cn" and not element.is_remark:
-            text, kind = " ".join(element.text.split()), element.attributes.get("type", "real").strip()
-            if element.attributes.get("base", "10") != "10" or not re.fullmatch(_NUMBERS.get(kind, _REAL), text):
-                raise self._fault(f"{text[:40]!r} is not a number of the type {kind[:20]!r}, in base 10")
+        parent.size, parent.height = parent.size + 1, max(parent.height, height)
+        if element.is_remark:
+            return
+        if element.is_math:
+            fault = mathml_fault(element.name, element.attributes, element.children, element.text)
+        else:
+            fault = sbml_fault(element.name, element.attributes, element.children)
+        if fault:
+            raise self._fault(f"{fault}\n{ONCE_MISREAD}")
+
+
+def package_of(namespace: str) -> str | None:
+    """The name of the Level 3 package that a namespace belongs to, if any."""
+    return match[1] if (match := _PACKAGE.fullmatch(namespace)) else None
 
 
 def local_name(name: str) -> str:

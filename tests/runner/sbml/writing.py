@@ -99,6 +99,78 @@ def sbml(*elements, model="", root="", inside="", after=""):
     )
 
 
+def _comp(tag, inside="", **given):
+    return (
+        f"<comp:{tag} {_attributes(**{f'comp:{name}': value for name, value in given.items()})}>{inside}</comp:{tag}>"
+    )
+
+
+def _with_child(element, child):
+    tag = re.match(r"<(\w+)", element)[1]
+    return f"{element[:-2]}>{child}</{tag}>" if element.endswith("/>") else f"{element[: -len(tag) - 3]}{child}</{tag}>"
+
+
+def _reference(tag, path, **more):
+    """`path` is an id, `#metaid` or `:port`, after the ids of submodels and a dot for each."""
+    first, _, rest = path.partition(".")
+    kind = {"#": "metaIdRef", ":": "portRef"}.get(first[0], "idRef")
+    return _comp(tag, _reference("sBaseRef", rest) if rest else "", **{kind: first.lstrip("#:")}, **more)
+
+
+def replacing(element, *paths, factor=None):
+    links = (
+        _reference("replacedElement", rest, submodelRef=first, conversionFactor=factor)
+        for first, _, rest in (path.partition(".") for path in paths)
+    )
+    return _with_child(element, _comp("listOfReplacedElements", "".join(links)))
+
+
+def replaced_by(element, path):
+    first, _, rest = path.partition(".")
+    return _with_child(element, _reference("replacedBy", rest, submodelRef=first))
+
+
+def submodel(id, model, deleting=(), time=None, extent=None):
+    deletions = _comp("listOfDeletions", "".join(_reference("deletion", path) for path in deleting)) * bool(deleting)
+    return _comp("submodel", deletions, id=id, modelRef=model, timeConversionFactor=time, extentConversionFactor=extent)
+
+
+def port(id, path):
+    return _reference("port", path, id=id)
+
+
+def composed(*main, factors=None, **definitions):
+    """Each model is its elements, submodels and ports among them. `factors` has the conversion factors, by model."""
+
+    def body(elements):
+        ours = {
+            f"listOf{kind.title()}s": "".join(each for each in elements if each.startswith(f"<comp:{kind}"))
+            for kind in ("submodel", "port")
+        }
+        core = lists(*(each for each in elements if not each.startswith("<comp:")))
+        return core + "".join(_comp(tag, inside) for tag, inside in ours.items() if inside)
+
+    def factor(name):
+        return _attributes(conversionFactor=(factors or {}).get(name))
+
+    models = "".join(
+        f'<comp:modelDefinition id="{name}" {factor(name)}>{body(elements)}</comp:modelDefinition>'
+        for name, elements in definitions.items()
+    )
+    return sbml(model=factor("main"), root=COMP, inside=body(main), after=_comp("listOfModelDefinitions", models))
+
+
+def level_1(law, rules="", **parameters):
+    """One reaction makes S, from 0, at the rate `law`."""
+    listed = "".join(f'<parameter name="{name}" value="{value}"/>' for name, value in {"k": 2, **parameters}.items())
+    return f"""<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model name="old">
+    <listOfCompartments><compartment name="c"/></listOfCompartments>
+    <listOfSpecies><species name="S" compartment="c" initialAmount="0"/></listOfSpecies>
+    <listOfParameters>{listed}</listOfParameters>{f"<listOfRules>{rules}</listOfRules>" * bool(rules)}
+    <listOfReactions><reaction name="v"><listOfProducts><speciesReference species="S"/></listOfProducts>
+    <kineticLaw formula="{law}"/></reaction></listOfReactions></model></sbml>"""
+
+
 DECAY = (
     compartment(size=2),
     species("S", initialAmount=6, name="substrate"),

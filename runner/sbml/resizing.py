@@ -1,0 +1,42 @@
+"""Events that set a concentration while an earlier event of the same instant may resize its compartment.
+
+The new amount is the concentration, as it was at the trigger, times the size as the event fires. One event reads all of
+its values at one of those two moments. So a first one keeps the values from the trigger, and a second assigns them.
+"""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from fractions import Fraction
+from typing import Any
+
+from runner.sbml.network import names_in
+
+Event = Mapping[str, Any]
+
+_TIME = r"(\d{1,20}(?:\.\d{1,20})?(?:e-?\d{1,3})?)"
+_AT_A_TIME = re.compile(rf"t >=? {_TIME}|{_TIME} <=? t")
+
+
+def may_coincide(first: Event, second: Event) -> bool:
+    """False only for two events that fire at different times, which are written as numbers."""
+    times = _time_of(first), _time_of(second)
+    return None in times or times[0] == times[1]
+
+
+def _time_of(event: Event) -> Fraction | None:
+    match = None if "from" in event else _AT_A_TIME.fullmatch(str(event.get("when")))
+    return Fraction(match[1] or match[2]) if match else None
+
+
+def in_two_steps(name: str, event: Event, taken: Collection[str], new_state: Callable[[str], str]) -> dict[str, Event]:
+    """The events that do the work of one. `new_state` makes a state to keep the value for a target."""
+    keepers = {target: new_state(target) for target, value in event["set"].items() if names_in(value)}
+    assigning = {**event, "set": {**event["set"], **keepers}, "values_when_due": False}
+    if not keepers:
+        return {name: assigning}
+    keeping = {key: value for key, value in event.items() if key != "to"}
+    keeping["set"] = {state: event["set"][target] for target, state in keepers.items()}
+    first = f"{name}_values"
+    while first in taken:
+        first += "_"
+    return {first: keeping, name: assigning}
