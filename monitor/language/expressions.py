@@ -308,6 +308,8 @@ class Reader:
 
     def _function(self, tree: Syntax) -> Call:
         name = tree.tokens[0]
+        if name not in self.graph.tables:
+            name = name.removeprefix("builtin_")  # So one that a definition hides can still be called.
         if name in self.graph.tables and name not in CALLS:
             call = Call(1, 1, lambda graph, x: graph.look_up(name, x))
         elif name == "der":

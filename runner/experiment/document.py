@@ -100,6 +100,8 @@ class Document(BaseModel):
 
     samples: Annotated[int, PlainValidator(_whole), _at_least(1)] = 1000
     seed: Annotated[int, PlainValidator(_whole), _at_least(0)] = 0
+    model: Any = Field(None, exclude=True)
+    """`ModelFile`, once the SBML file has been read into the other sections."""
     draws: Any = Field(None, exclude=True)
     """`Draws`, once their file has been read. Results keep them in a file of their own."""
     constants: dict[str, Annotated[Any, PlainValidator(exact_number)]] = {}
@@ -134,7 +136,7 @@ def parse_document(tables: Mapping[str, object]) -> Document:
     """Checks the shape, and reports the first fault under its key."""
     for key in tables:
         if key not in Document.model_fields:
-            raise InputError(key, unknown_name(key, ["model", *Document.model_fields]))
+            raise InputError(key, unknown_name(key, Document.model_fields))
     has_no_state = not tables.get("initial") and (tables.get("parameters") or tables.get("definitions"))
     if tables.get("dynamics", {}) == {} and not (tables.get("modes") or tables.get("events") or has_no_state):
         fault = "the [dynamics] section is empty" if "dynamics" in tables else "the file needs a [dynamics] section"

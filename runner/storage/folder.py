@@ -11,6 +11,7 @@ import pyarrow as pa
 from monitor import InputError
 from runner.experiment.experiment import Experiment
 from runner.experiment.identity import changes
+from runner.experiment.misreading import check_reading
 from runner.storage.atomic import remove
 from runner.storage.lock import locked
 from runner.storage.manifest import MANIFEST, DamagedManifest, Manifest, read_manifest, write_manifest
@@ -115,6 +116,7 @@ def _continued(folder: Path, stored: Manifest, wanted: Manifest) -> Manifest:
         cause = "have robustness, so go on with --robustness" if stored.robustness else "were made without --robustness"
         raise InputError(str(folder), f"these results {cause}: all rows must have the same columns.\n{way_out}")
     old, new = stored.experiment, wanted.experiment
+    check_reading(folder, old, new, stored.versions)
     if changed := changes(old, new):
         lines = "".join(f"    {line}\n" for line in changed)
         raise InputError(str(folder), f"the experiment has changed since these results:\n{lines}{way_out}")
