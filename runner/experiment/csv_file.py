@@ -1,9 +1,10 @@
 """Reads named columns of numbers from a CSV file, as people save one."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -14,6 +15,8 @@ from toolz import partition_all
 
 from monitor import InputError
 from runner.experiment.csv_numbers import BadCell, is_number, mark_shown, plain_numbers
+from runner.experiment.csv_rows import ROW_NAMES_ADVICE, SPREADSHEET_ERROR, CommentMarks, Doubt, Record, RowNames
+from runner.experiment.csv_totals import Totals
 from runner.experiment.encodings import encoding_of, plain
 from runner.experiment.spelling import unknown_name
 
@@ -24,7 +27,10 @@ _LINE = re.compile(r".*\n")
 _HEADER_WITHIN_ROWS = 100
 _LONGEST_LINE = 10_000_000
 _CELLS_IN_A_CHUNK = 30_000
+_MOST_WARNINGS = 5
 NAMES_LISTED = 30
+
+log = logging.getLogger(__name__)
 
 
 class Columns(NamedTuple):
@@ -40,12 +46,29 @@ class _Header(NamedTuple):
     last_line: int
 
 
+class _Skipped:
+    """Counts the rows that were left out, by what they were taken for."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, tuple[int, int]] = {}
+
+    def add(self, row: int, kind: str) -> None:
+        first, count = self._found.get(kind, (row, 0))
+        self._found[kind] = first, count + 1
+
+    def doubts(self) -> Iterator[Doubt]:
+        for kind, (row, count) in self._found.items():
+            yield Doubt(row, f"skipped as {kind}" + f", with {count - 1:,} more like it" * (count > 1), False)
+
+
 @dataclass(frozen=True)
 class CsvFile:
     path: Path
     key: str
     """Where the experiment names the file."""
     decimal: str | None = None
+    is_draws: bool = False
+    """Then a row's place is its sample's number, so an empty row among the others cannot be skipped."""
 
     def read(self, wanted: Mapping[str, str], max_rows: int) -> Columns:
         """`wanted` gives the name of each column, under the key that asks for it."""
@@ -55,30 +78,54 @@ class CsvFile:
 
     def chunks(self, wanted: Mapping[str, str], max_rows: int) -> Iterator[Columns]:
         """As `read`, a few rows at a time."""
-        names = {key: column_name(name) for key, name in wanted.items()}
-        header = self._find_header(self._opening(), names)
-        places = [self._place(header, key, name) for key, name in names.items()]
+        with _long_cells():
+            yield from self._chunks(wanted, max_rows)
 
-        def rows() -> Iterator[tuple[int, list[str]]]:
-            for row, record in self._records(header):
-                yield row, [record[place].strip() if place < len(record) else "" for place in places]
+    def _chunks(self, wanted: Mapping[str, str], max_rows: int) -> Iterator[Columns]:
+        names, opening = {key: column_name(name) for key, name in wanted.items()}, self._opening()
+        header = self._find_header(opening, names)
+        places = [self._place(header, key, name) for key, name in names.items()]
+        skipped, marks, totals = _Skipped(), CommentMarks(header.names), Totals(places)
+        row_names = RowNames(header.names, places, header.delimiter, self.is_draws)
+        for row in _data_above(opening, header, places):
+            skipped.add(row, "a title, since it stands above the header")
 
         # Semicolons come from the countries that write a thousand as 1.000.
         usual = None if header.delimiter == ";" else "."
-        mark = self.decimal or mark_shown(cell for _, cells in islice(rows(), max_rows) for cell in cells) or usual
+        records = islice(self._records(header, places, _Skipped()), max_rows)
+        mark = self.decimal or mark_shown(cell for each in records for cell in _chosen(each.cells, places)) or usual
         count = 0
-        for chunk in partition_all(max(1, _CELLS_IN_A_CHUNK // len(places)), rows()):
+        size = max(1, _CELLS_IN_A_CHUNK // len(header.names))
+        for chunk in partition_all(size, self._records(header, places, skipped)):
             if (count := count + len(chunk)) > max_rows:
                 raise InputError(self.key, f"{self.path} has too many rows: the limit is {max_rows:,}")
-            lines, cells = zip(*chunk, strict=True)
+            columns = list(map(list, zip(*(_chosen(record.cells, places) for record in chunk), strict=True)))
             try:
-                numbers = plain_numbers(list(map(list, zip(*cells, strict=True))), mark, self.decimal is not None)
+                numbers = plain_numbers(columns, mark, self.decimal is not None)
             except BadCell as bad:
                 key, name = list(wanted.items())[bad.column]
-                raise self.error_in(key, lines[bad.index], name, str(bad)) from None
-            yield Columns(numbers, list(lines))
+                is_shifted = len(chunk[bad.index].cells) == len(header.names) + 1
+                cause = str(bad) + f". {ROW_NAMES_ADVICE}" * (is_shifted and not is_number(chunk[bad.index].cells[0]))
+                raise self.error_in(key, chunk[bad.index].row, name, cause) from None
+            marks.add(chunk)
+            row_names.add(chunk)
+            totals.add(chunk, numbers)
+            yield Columns(numbers, [record.row for record in chunk])
         if not count:
             raise InputError(self.key, f"{self.path} has no rows below its header")
+        used = [*marks.doubts(), *row_names.doubts(), *totals.doubts()]
+        self._report(used, list(skipped.doubts()))
+
+    def _report(self, used: Sequence[Doubt], skipped: Sequence[Doubt]) -> None:
+        for doubt in used:
+            if doubt.is_strong:
+                raise self.error_in(self.key, doubt.row, None, doubt.cause)
+        for row, cause, _ in skipped:
+            log.warning("%s, row %d: %s.", self.path, row, cause)
+        for row, cause, _ in used if len(used) <= _MOST_WARNINGS else [*used[: _MOST_WARNINGS - 1], used[-1]]:
+            log.warning("%s, row %d is read as it stands, but %s.", self.path, row, cause)
+        if len(used) > _MOST_WARNINGS:
+            log.warning("%s has more such rows.", self.path)
 
     def error_in(self, key: str, row: int, column: str | None, cause: str) -> InputError:
         return InputError(key, f"{self.path}, row {row}{f', column {column!r}' * (column is not None)}: {cause}")
@@ -142,33 +189,74 @@ class CsvFile:
         shown = [repr(other[:60])[1:-1] for other in known]
         raise InputError(key, f"{self.path}: {unknown_name(name, shown, 'column', NAMES_LISTED)}")
 
-    def _records(self, header: _Header) -> Iterator[tuple[int, list[str]]]:
+    def _records(self, header: _Header, places: Sequence[int], skipped: _Skipped) -> Iterator[Record]:
+        """The rows of data. Empty rows wait, since those that end the file shift nothing."""
+        is_one_column, has_begun = len(header.names) == 1, False
+        gap: Record | None = None
+        for record in self._rows(header):
+            row, cells, _ = record
+            if not "".join(cells).strip():
+                # Delimiters or quotes alone are how a row of missing values is written. A bare line is only that
+                # in a file of one column.
+                is_written = record.text.strip(" \n") != ""
+                if is_written:
+                    skipped.add(row, "empty")
+                if (is_written and (self.is_draws or is_one_column)) or (is_one_column and has_begun):
+                    gap = gap or record
+            elif _is_comment(cells, header, places):
+                skipped.add(row, "a comment")
+            else:
+                if cause := _misfit(cells, record.text, header):
+                    raise self.error_in(self.key, row, None, cause)
+                if gap and not is_one_column:
+                    cause = (
+                        "all of its cells are blank, and to skip it would renumber the samples. Delete it or fill it"
+                    )
+                    raise self.error_in(self.key, gap.row, None, cause)
+                if gap:
+                    yield Record(gap.row, [""], gap.text)
+                yield record
+                gap, has_begun = None, True
+
+    def _rows(self, header: _Header) -> Iterator[Record]:
         """Strict about quotes, since one that is never closed would swallow the rows below it."""
         padding = re.compile(rf'" +(?={re.escape(header.delimiter)}|$)')
-        lines = islice(self._lines(), header.last_line, None)
-        reader = csv.reader(
-            (padding.sub('"', line) if '" ' in line else line for line in lines),
-            delimiter=header.delimiter,
-            skipinitialspace=True,
-            strict=True,
-        )
-        row, gap, has_begun = header.last_line + 1, None, False
+        line = ""
+
+        def lines() -> Iterator[str]:
+            nonlocal line
+            for line in islice(self._lines(), header.last_line, None):
+                yield padding.sub('"', line) if '" ' in line else line
+
+        reader = csv.reader(lines(), delimiter=header.delimiter, skipinitialspace=True, strict=True)
+        row = header.last_line + 1
         try:
-            for record in reader:
-                if not "".join(record).strip():
-                    # In a file of one column, that is how a blank cell looks.
-                    is_cell = len(header.names) == 1 and (has_begun or record == [""])
-                    gap = gap or (row if is_cell else None)
-                elif not (record[0].startswith("#") and _is_comment(record, header)):
-                    if cause := _misfit(record, header):
-                        raise self.error_in(self.key, row, None, cause)
-                    if gap:
-                        yield gap, [""]
-                    yield row, record
-                    gap, has_begun = None, True
+            for cells in reader:
+                yield Record(row, cells, line)
                 row = header.last_line + reader.line_num + 1
         except csv.Error as error:
             raise self.error_in(self.key, row, None, f"a quotation mark is out of place ({error})") from None
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module has one limit on a cell's length, for the whole process."""
+    before = csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def _chosen(cells: Sequence[str], places: Sequence[int]) -> list[str]:
+    return [cells[place].strip() if place < len(cells) else "" for place in places]
+
+
+def _data_above(opening: str, header: _Header, places: Sequence[int]) -> Iterator[int]:
+    """The rows above the header that have numbers in the columns in use, as after a sort that took the header in."""
+    for above in _first_rows(opening, header.delimiter):
+        if above.last_line < header.last_line and all(map(is_number, _chosen(above.names, places))):
+            yield above.last_line
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -190,22 +278,26 @@ def column_name(text: str) -> str:
     return " ".join(plain(text).split())
 
 
-def _is_comment(record: Sequence[str], header: _Header) -> bool:
-    """Of a row that starts with #, as #N/A does too. Stan writes comments that have commas."""
-    is_spaced = record[0] == "#" or record[0].startswith("# ")
-    return len(record) == 1 < len(header.names) or (
-        is_spaced and (len(record) == 1 or len(record) != len(header.names))
-    )
+def _is_comment(cells: Sequence[str], header: _Header, places: Sequence[int]) -> bool:
+    """Whether the row starts with # and cannot be data. Stan writes comments that have commas."""
+    first = cells[0].strip()
+    if not first.startswith("#") or SPREADSHEET_ERROR.fullmatch(first) or any("\n" in cell for cell in cells):
+        return False
+    if first == "#" or first.startswith("# "):
+        return len(cells) != len(header.names) or not any(map(is_number, _chosen(cells, places)))
+    return len(cells) == 1 < len(header.names)
 
 
-def _misfit(record: Sequence[str], header: _Header) -> str | None:
-    """Why the cells may not stand under their names. Empty cells at the end of a row shift nothing."""
+def _misfit(record: Sequence[str], text: str, header: _Header) -> str | None:
+    """Why the cells may not stand under their names. `RowNames` judges empty cells at the end of a row."""
     if len(record) == len(header.names) and header.delimiter != " ":
         return None
     cells, names = _filled(record), _filled(header.names)
     if cells > names or (cells < names and header.delimiter == " "):
-        hint = ". If a number has a comma in it, put it in quotes" * (header.delimiter == ",")
-        return f"it has {cells} cell{'s' * (cells > 1)}, but the header has {names}{hint}"
+        has_quoted_name = cells == names + 1 and text.startswith('"')
+        hints = [ROW_NAMES_ADVICE] * (cells == names + 1)
+        hints += ["If a number has a comma in it, put it in quotes"] * (header.delimiter == "," and not has_quoted_name)
+        return ". ".join([f"it has {cells} cell{'s' * (cells > 1)}, but the header has {names}", *hints])
     return None
 
 

@@ -1,4 +1,4 @@
-"""Reads the top-level key `draws`: a CSV file, a Parquet file or a DataFrame. Only the columns in use are kept."""
+"""Reads the top-level key `draws`: a CSV or Parquet file, or a table in memory. Only the columns in use are kept."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -37,7 +37,8 @@ def with_draws_read(document: Mapping[str, Any], folder: Path) -> Mapping[str, o
     if not (wanted := _wanted(document)):
         raise InputError(_KEY, 'no value uses it. Write { column = "NAME" } for a parameter or an initial value')
     if hasattr(source, "columns"):
-        chunks, label = _frame_chunks(source, wanted), "the DataFrame"
+        label = f"the {type(source).__name__}"
+        chunks = _frame_chunks(source, wanted, label)
     else:
         path, decimal = _file(source, folder)
         chunks = _parquet_chunks(path, wanted) if _is_parquet(path) else _csv_chunks(path, wanted, decimal)
@@ -89,7 +90,7 @@ def _is_parquet(path: Path) -> bool:
 
 
 def _csv_chunks(path: Path, wanted: Mapping[str, str], decimal: str | None) -> Iterator[Floats]:
-    file = CsvFile(path, _KEY, decimal)
+    file = CsvFile(path, _KEY, decimal, is_draws=True)
     try:
         for numbers, rows in file.chunks(wanted, MAX_ROWS):
             chunk = np.array(numbers, dtype=np.float64).T
@@ -117,16 +118,19 @@ def _parquet_chunks(path: Path, wanted: Mapping[str, str]) -> Iterator[Floats]:
         raise InputError(_KEY, f"cannot read {path} as Parquet: {str(error).strip()}") from None
 
 
-def _frame_chunks(frame: Any, wanted: Mapping[str, str]) -> Iterator[Floats]:
+def _frame_chunks(frame: Any, wanted: Mapping[str, str], label: str) -> Iterator[Floats]:
     import pyarrow as pa
 
-    labels = list(map(str, frame.columns))
-    names = _spellings(labels, wanted, "the DataFrame")
+    is_arrow = isinstance(frame, pa.Table | pa.RecordBatch)
+    keys = frame.schema.names if is_arrow else list(frame.columns)
+    present = list(map(str, keys))
+    names = _spellings(present, wanted, label)
+    columns = {name: frame[keys[present.index(name)]] for name in names.values()}
     try:
-        table = pa.table({name: pa.array(frame[frame.columns[labels.index(name)]]) for name in names.values()})
+        table = pa.table({name: column if is_arrow else pa.array(column) for name, column in columns.items()})
     except (pa.ArrowException, OverflowError) as error:
-        raise InputError(_KEY, f"the DataFrame holds more than numbers: {error}") from None
-    yield from _arrow_chunks(table.to_batches(), names, "the DataFrame")
+        raise InputError(_KEY, f"{label} holds more than numbers: {error}") from None
+    yield from _arrow_chunks(table.to_batches(), names, label)
 
 
 def _spellings(present: list[str], wanted: Mapping[str, str], label: str) -> dict[str, str]:
