@@ -59,27 +59,35 @@ class CommentMarks:
 
 
 class RowNames:
-    """If every row ends in one empty cell too many, that is a spare delimiter, or else the rows have names."""
+    """Rows with one cell more than there are names may start with a row name, and then all of their cells are shifted.
+
+    That can pass for a spare delimiter if the last column is empty. And a spreadsheet that saves such a file pads the
+    header, so that the last column only seems to lack its name.
+    """
 
     def __init__(self, names: Sequence[str], places: Sequence[int], delimiter: str, is_draws: bool) -> None:
-        self._width, self._delimiter = len(names), delimiter
+        self._is_padded = not names[-1]
+        self._width, self._delimiter = len(names) - self._is_padded, delimiter
         # Draws do not count up, though a table's x may.
-        self._would_draw_names = is_draws and 0 in places and len(names) - 1 not in places
+        self._would_draw_names = is_draws and 0 in places and (self._is_padded or self._width - 1 not in places)
         self._opening: list[Record] = []
-        self._is_possible = delimiter != " "
+        self._is_possible, self._has_last = delimiter != " ", False
 
     def add(self, records: Sequence[Record]) -> None:
         self._opening = self._opening or list(records[:_OPENING_ROWS])
         self._is_possible = self._is_possible and all(len(record.cells) == self._width + 1 for record in records)
+        self._has_last = self._has_last or any(record.cells[-1].strip() for record in records)
 
     def doubts(self) -> Iterator[Doubt]:
         firsts = [record.cells[0].strip() for record in self._opening]
         are_names = len(set(firsts)) == len(firsts) and all(cell.isdecimal() or not is_number(cell) for cell in firsts)
-        if not (self._is_possible and are_names):
+        if not (self._is_possible and are_names and self._has_last == self._is_padded):
             return
         row, _, text = self._opening[0]
         is_quoted_alone = text.startswith('"') and any(map(is_number, text.strip().split(self._delimiter)))
         is_counting = any(firsts == [str(start + n) for n in range(len(firsts))] for start in (0, 1))
-        cause = f"every row has one cell more than the header. {ROW_NAMES_ADVICE}"
-        cause += ". If not, remove the delimiter that ends each row"
+        cause = f"every row has one cell more than the header has names. {ROW_NAMES_ADVICE}"
+        cause += ". If not, " + (
+            "name the last column" if self._is_padded else "remove the delimiter that ends each row"
+        )
         yield Doubt(row, cause, is_quoted_alone or (is_counting and self._would_draw_names))

@@ -1,8 +1,10 @@
 """Finds rows of a CSV file that may be a total, a mean or another summary of the others."""
 
 import re
+import string
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -14,13 +16,16 @@ from runner.experiment.distributions import Floats
 T = TypeVar("T")
 
 _WORD = re.compile(r"[^\W\d_]+")
-_NOT_IN_A_NUMBER = re.compile(r"[^-+.,\deE ]")
+_NO_DIGITS = str.maketrans("", "", string.digits)
+"""Words are found much sooner in a row without its digits."""
 _TOTAL_WORDS = re.compile(
     "(sub)?tota(ls?|le|al|ux)|sums?|summe|somme|somma|summa|suma|soma|gesamt(summe|ergebnis)?|insgesamt|razem|итого"
     "|всего|合計|合计|总计|平均|means?|averages?|avg|mittelwert|durchschnitt|moyenne|promedio|m[eé]dia|gemiddelde|median[ae]?"
 )
 _STATISTIC_WORDS = re.compile("(min|max)(imum)?|sd|std|stdev|deviation|variance|sem|cv|count|geomean|overall|summary")
 _LONGEST_LABEL, _MOST_WORDS = 40, 3
+_LONGEST_CODE = 3
+"""Such as NA and NaN, which stand for a missing label."""
 _MOST_SUSPECTS = 100
 _ROUNDING = 5e-3
 _FEWEST_FOR_A_MEAN = 3
@@ -48,7 +53,7 @@ class Totals:
         for row, cells, _ in records:
             if 0 not in self._places:
                 self._note_kind(row, cells[0].strip())
-            if _NOT_IN_A_NUMBER.search("".join(cells)):
+            if any(map(_is_summary_word, _WORD.findall(" ".join(cells).translate(_NO_DIGITS).casefold()))):
                 self._note_words(row, cells)
         self._last_row = records[-1].row
         self._note_figures([record.row for record in records], np.array(numbers, dtype=np.float64).T)
@@ -74,7 +79,7 @@ class Totals:
         """Whether the label is enough in a last row: a plain word below numbers, or the only word for a total."""
         if row in self._worded and self._worded_in[(found := self._worded[row])[0]] == 1:
             return any(map(_TOTAL_WORDS.fullmatch, _label_words(found[1])))
-        return len(odd) == 1 and len(label := odd.get(row, "")) > len("NaN") and label.replace(" ", "").isalpha()
+        return len(odd) == 1 and len(label := odd.get(row, "")) > _LONGEST_CODE and label.replace(" ", "").isalpha()
 
     def _odd_labels(self) -> dict[int, str]:
         """The first cells that are text among numbers, or the one blank that ends a full column."""
@@ -93,7 +98,7 @@ class Totals:
 
     def _note_words(self, row: int, cells: Sequence[str]) -> None:
         for place, cell in enumerate(cells):
-            if _NOT_IN_A_NUMBER.search(cell) and any(map(_is_summary_word, _label_words(cell))):
+            if any(map(_is_summary_word, _label_words(cell))):
                 self._worded_in[place] += 1
                 _keep(self._worded, row, (place, cell.strip()))
 
@@ -122,6 +127,7 @@ def _label_words(cell: str) -> list[str]:
     return words if len(words) <= _MOST_WORDS else []
 
 
+@lru_cache(maxsize=1024)
 def _is_summary_word(word: str) -> bool:
     return bool(_TOTAL_WORDS.fullmatch(word) or _STATISTIC_WORDS.fullmatch(word))
 

@@ -72,7 +72,7 @@ def test_a_row_that_is_hardly_data_is_refused(case, read):
     with pytest.raises(InputError) as refused:
         read(text)
     assert all(word in refused.value.cause for word in words), refused.value
-    assert "comma" not in refused.value.cause or "row name" not in case
+    assert "comma in it" not in refused.value.cause or "row name" not in case
 
 
 WARNED = {
@@ -103,6 +103,7 @@ CLEAN = {
     "labels that are all statistics": "case,CL,V\nmin,4,31\nmean,5.2,24\nmax,7.9,5\n",
     "row names with a header": '"","CL","V"\n"1",4,31\n"2",5.2,24\n"3",7.9,5\n',
     "a spare delimiter": BARE.replace("\n", ",\n").replace("V,", "V"),
+    "a spare delimiter in the header too": NUMBERED.replace("\n", ",\n"),
     "notes": "CL,V,note\n4,31,\n5.2,24,NA\n7.9,5,the total dose was given late\n",
     "a long cell": NAMED.replace("bob", "b" * 200_000),
 }
@@ -126,8 +127,9 @@ def test_a_row_of_missing_values_shifts_no_sample(delimiter, place, tmp_path, ca
     assert f"row {place + 2}: skipped as empty" in caplog.text
 
 
-def test_draws_that_count_up_before_a_spare_cell_are_row_names(tmp_path):
-    (tmp_path / "data.csv").write_text("CL,V,note\n1,4,31,\n2,5.2,24,\n")
+@pytest.mark.parametrize("text", ["CL,V,note\n1,4,31,\n2,5.2,24,\n", "CL,V,\n1,4,31\n2,5.2,24\n"])
+def test_draws_that_count_up_before_a_spare_cell_are_row_names(text, tmp_path):
+    (tmp_path / "data.csv").write_text(text)
     with pytest.raises(InputError, match="row name"):
         as_draws(tmp_path / "data.csv")
 
