@@ -1,18 +1,15 @@
 """The named distributions whose density is not even. Their numbers have been checked by `values.py`."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
-from types import ModuleType
 
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
 from monitor import float_above, float_below
 from runner.experiment.distributions import Bounds, Distribution, Floats, ball, probability_bounds
+from runner.experiment.inverses import beta_points, gamma_points, special
 from runner.experiment.tails import SHOWN_LEVELS, Tailed
 
 NORMAL_REACH = 8
@@ -22,13 +19,6 @@ _ZERO, _ONE = (Fraction(0), Fraction(0)), (Fraction(1), Fraction(1))
 _NEAR_UNDERFLOW = -600.0
 """A logarithm. A draw's tail can be 2^53 times smaller than that of its range."""
 _ENOUGH_BITS = 70
-_TOLERANCE = 1e-9
-
-
-def _special() -> ModuleType:
-    import scipy.special  # Slow to import, and most experiments never need it.
-
-    return scipy.special
 
 
 @dataclass(frozen=True)
@@ -39,7 +29,7 @@ class Normal(Tailed):
     deviation: Bounds
 
     def quantiles(self, levels: Floats) -> Floats:
-        return float(self.mean[0]) + float(self.deviation[0]) * _special().ndtri(levels)
+        return float(self.mean[0]) + float(self.deviation[0]) * special().ndtri(levels)
 
     def domain(self) -> tuple[float, float]:
         reach = NORMAL_REACH * self.deviation[1]
@@ -60,10 +50,10 @@ class Normal(Tailed):
         return _standard_normal_cdf(scores[0])[0], _standard_normal_cdf(scores[1])[1]
 
     def log_tail(self, x: float, upper: bool) -> float:
-        return _special().log_ndtr(_sign(upper) * (x - float(self.mean[0])) / float(self.deviation[0]))
+        return special().log_ndtr(_sign(upper) * (x - float(self.mean[0])) / float(self.deviation[0]))
 
     def point_at(self, log_tails: Floats, upper: bool) -> Floats:
-        return float(self.mean[0]) + _sign(upper) * float(self.deviation[0]) * _special().ndtri_exp(log_tails)
+        return float(self.mean[0]) + _sign(upper) * float(self.deviation[0]) * special().ndtri_exp(log_tails)
 
     def tail(self, x: Fraction, upper: bool) -> arb:
         return _standard_normal_tail(ball(self._scores(x)), upper)
@@ -134,12 +124,11 @@ class Gamma(Tailed):
         return _ZERO, None
 
     def log_tail(self, x: float, upper: bool) -> float:
-        tail = _special().gammaincc if upper else _special().gammainc
+        tail = special().gammaincc if upper else special().gammainc
         return np.log(tail(float(self.shape[0]), x / float(self.size[0])))
 
     def point_at(self, log_tails: Floats, upper: bool) -> Floats:
-        inverse = _special().gammainccinv if upper else _special().gammaincinv
-        return float(self.size[0]) * inverse(float(self.shape[0]), np.exp(log_tails))
+        return float(self.size[0]) * gamma_points(float(self.shape[0]), np.exp(log_tails), upper)
 
     def tail(self, x: Fraction, upper: bool) -> arb:
         shape, z = ball(self.shape), ball(x) / ball(self.size)
@@ -161,19 +150,11 @@ class Beta(Tailed):
         return _ZERO, _ONE
 
     def log_tail(self, x: float, upper: bool) -> float:
-        tail = _special().betaincc if upper else _special().betainc
+        tail = special().betaincc if upper else special().betainc
         return np.log(tail(float(self.a[0]), float(self.b[0]), x))
 
     def point_at(self, log_tails: Floats, upper: bool) -> Floats:
-        inverse = _special().betainccinv if upper else _special().betaincinv
-        tail = partial(_special().betaincc if upper else _special().betainc, float(self.a[0]), float(self.b[0]))
-        wanted = np.exp(log_tails)
-        points = inverse(float(self.a[0]), float(self.b[0]), wanted)
-        # SciPy's inverse is far off for some numbers, such as beta(1000, 9090).
-        is_off = ~(np.abs(tail(points) - wanted) <= _TOLERANCE * wanted)
-        if is_off.any():
-            points[is_off] = _bisected(lambda x: (tail(x) < wanted[is_off]) != upper, int(is_off.sum()))
-        return points
+        return beta_points(float(self.a[0]), float(self.b[0]), np.exp(log_tails), upper)
 
     def tail(self, x: Fraction, upper: bool) -> arb:
         # Arb is accurate on the side of the mean that the tail lies on.
@@ -221,16 +202,6 @@ class Triangular(Tailed):
         if x <= peak:
             return (x - low) ** 2 / ((high - low) * (peak - low))
         return 1 - (high - x) ** 2 / ((high - low) * (high - peak))
-
-
-def _bisected(is_short: Callable[[Floats], NDArray[np.bool_]], count: int) -> Floats:
-    """The first doubles of [0, 1] that are not short of their targets. Their bits are in the same order as they are."""
-    lo, hi = np.zeros(count).view(np.int64), np.ones(count).view(np.int64)
-    for _ in range(62):
-        middle = (lo + hi) // 2
-        short = is_short(middle.view(np.float64))
-        lo, hi = np.where(short, middle, lo), np.where(short, hi, middle)
-    return hi.view(np.float64)
 
 
 def _sign(upper: bool) -> int:

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from runner.experiment.inverses import beta_points
+
 _NEWTON_STEPS = 40
 
 
 def clopper_pearson(valid: int, unsat: int, samples: int, confidence: float) -> tuple[float, float]:
     """Bounds for a number of samples that was fixed in advance."""
-    from scipy.special import betainccinv, betaincinv  # Slow to import, so not before it is needed.
-
-    tail = (1 - confidence) / 2
-    lo = betaincinv(valid, samples - valid + 1, tail) if valid else 0.0
-    hi = betainccinv(samples - unsat + 1, unsat, tail) if unsat else 1.0
+    tail = np.array([(1 - confidence) / 2])
+    lo = beta_points(valid, samples - valid + 1, tail, upper=False)[0] if valid else 0.0
+    hi = beta_points(samples - unsat + 1, unsat, tail, upper=True)[0] if unsat else 1.0
     return float(lo), float(hi)
 
 
@@ -22,7 +22,7 @@ def anytime_lower(successes: ArrayLike, samples: ArrayLike, confidence: float) -
     By Ville's inequality the true p satisfies that at every n at once, with this confidence. The
     greatest such p is 1 minus this bound for the failures.
     """
-    from scipy.special import betaln, expit
+    from scipy.special import betaln, expit  # Slow to import, so not before it is needed.
 
     n = np.asarray(samples, dtype=float)
     k = np.maximum(successes, 1.0)

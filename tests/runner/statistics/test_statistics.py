@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -20,6 +21,19 @@ def test_fixed_size_bounds_are_scipys_with_unknown_against_both_ends(valid, unsa
         stats.binomtest(n - unsat, n).proportion_ci(confidence, "exact").high,
     )
     assert clopper_pearson(valid, unsat, n, confidence) == pytest.approx(expected, abs=1e-10)
+
+
+def binomial_tail(least, n, p):
+    """The probability of at least so many successes."""
+    p = mpmath.mpf(p)
+    return mpmath.fsum(mpmath.binomial(n, k) * p**k * (1 - p) ** (n - k) for k in range(least, n + 1))
+
+
+@pytest.mark.parametrize(("k", "n"), [(9090, 10_089), (9089, 10_088), (1, 30)])
+def test_fixed_size_bounds_leave_the_stated_tails(k, n):
+    """SciPy's inverse gives 0.749 for the first, where 0.895 is right."""
+    lo, hi = clopper_pearson(k, 0, n, 0.95)[0], clopper_pearson(0, k, n, 0.95)[1]
+    assert [binomial_tail(k, n, end) for end in (lo, 1 - hi)] == pytest.approx([0.025, 0.025], rel=1e-8)
 
 
 @pytest.mark.parametrize(("k", "n"), [(1, 1), (1, 10**6), (50, 100), (999, 1000), (10**9, 10**9), (10**8, 10**9)])
