@@ -1,13 +1,15 @@
 """Draws the points of a cell's samples, and puts a box around each."""
 
 import hashlib
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from runner.experiment.distributions import Floats
+from runner.experiment.distributions import Distribution, Floats
 from runner.experiment.draws import Column
 from runner.experiment.experiment import Cell
+from runner.experiment.rounding import enclose_draw, is_coarse
 
 _DRAWS_PER_COUNT = 4  # Philox gives four words for each value of its counter.
 
@@ -28,16 +30,29 @@ def draw_points(cell: Cell, seed: int, samples: range) -> dict[str, Floats]:
 
 
 def draw_boxes(cell: Cell, seed: int, samples: range) -> Boxes:
-    """Each point +- width/2, rounded outward. An `interval` value is covered whole, and a choice is not widened."""
+    """The boxes around the points of these consecutive samples."""
+    return boxes_around(cell, seed, samples, draw_points(cell, seed, samples))
+
+
+def boxes_around(cell: Cell, seed: int, samples: range, drawn: Mapping[str, Floats]) -> Boxes:
+    """Each point +- width/2, rounded outward. An `interval` value is covered whole, and a choice is not widened.
+
+    Where doubles are too coarse for a distribution, the box holds the exact draw too.
+    """
     lo, hi = (np.tile(end, (len(samples), 1)) for end in cell.problem.domain)
-    for name, points in draw_points(cell, seed, samples).items():
+    for name, points in drawn.items():
         column = cell.problem.inputs.index(name)
         if choice := cell.choices.get(name):
             chosen = choice.indices(points)
             lo[:, column], hi[:, column] = choice.lows[chosen], choice.highs[chosen]
-        else:
-            lo[:, column] = _add_outward(points, -cell.half_width)
-            hi[:, column] = _add_outward(points, cell.half_width)
+            continue
+        lows, highs = points.copy(), points.copy()
+        if isinstance(law := cell.drawn[name], Distribution) and len(coarse := np.flatnonzero(is_coarse(law, points))):
+            levels = _levels(seed, name, samples)
+            for row in coarse.tolist():
+                lows[row], highs[row] = enclose_draw(law, float(points[row]), float(levels[row]))
+        lo[:, column] = np.minimum(lows, _add_outward(points, -cell.half_width))
+        hi[:, column] = np.maximum(highs, _add_outward(points, cell.half_width))
     return Boxes(lo, hi)
 
 
