@@ -16,6 +16,8 @@ from runner.storage.atomic import write_failure
 
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 _MARKER = re.compile(r"\.stl-runner-lock@(?P<host>.*)@(?P<pid>\d+)@(?P<started>\d+)")
+_SLACK = 200
+"""Hundredths of a second. psutil gives the boot time only to a second, so two readings may differ by two."""
 _IN_USE = "in use by another run; wait for it, or choose another --out"
 
 
@@ -56,7 +58,7 @@ def _flock(file: BinaryIO) -> bool:
 def _marked(folder: Path) -> Iterator[None]:
     """Each run leaves a marker first and looks for others second, so two that start together never both go on."""
     host, pid = socket.gethostname(), os.getpid()
-    own = folder / f".stl-runner-lock@{host}@{pid}@{_start_of(pid)}"
+    own = folder / f".stl-runner-lock@{host}@{pid}@{_starts_of(pid)[0]}"
     try:
         own.touch(exist_ok=False)
     except FileExistsError:
@@ -67,7 +69,7 @@ def _marked(folder: Path) -> Iterator[None]:
                 continue
             if owner["host"] != host:
                 raise InputError(str(folder), f"{_IN_USE}.\nIf the run on {owner['host']} has ended, delete {path}")
-            if _start_of(int(owner["pid"])) == int(owner["started"]):
+            if any(abs(start - int(owner["started"])) <= _SLACK for start in _starts_of(int(owner["pid"]))):
                 raise InputError(str(folder), _IN_USE)
             path.unlink(missing_ok=True)
         yield
@@ -75,10 +77,16 @@ def _marked(folder: Path) -> Iterator[None]:
         own.unlink(missing_ok=True)
 
 
-def _start_of(pid: int) -> int | None:
-    """Tells a process from a later one with its number; counted from boot, so that setting the clock is harmless."""
+def _starts_of(pid: int) -> list[int]:
+    """When a living process began, in hundredths of a second. That tells it from a later one with its number.
+
+    It is counted from boot and by the clock. First comes the count that the system itself keeps, since that one
+    stays the same when the clock is set.
+    """
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(pid)
         if process.status() != psutil.STATUS_ZOMBIE:
-            return round(100 * (process.create_time() - psutil.boot_time()))
-    return None
+            by_clock = process.create_time()
+            from_boot = max(0, by_clock - psutil.boot_time())
+            return [round(100 * start) for start in ((from_boot, by_clock) if psutil.LINUX else (by_clock, from_boot))]
+    return []

@@ -11,9 +11,11 @@ from pathlib import Path
 
 import dask.config
 import pandas as pd
+import psutil
 import pytest
 
 import runner
+from runner.storage.lock import locked
 from tests.runner.harness import faults, finish, ramp, snapshot, wait_for
 
 
@@ -161,3 +163,23 @@ def test_without_flock_a_run_holds_the_folder_until_it_is_killed(without_flock, 
     assert cli("sweep", ramp_file).status == 0
     (stored / ".stl-runner-lock@elsewhere@1@1").touch()
     assert "If the run on elsewhere has ended, delete" in cli("sweep", ramp_file).err
+
+
+@pytest.mark.parametrize(("is_linux", "drift"), [(True, 1), (False, -1), (False, 3600)])
+def test_a_marker_holds_although_the_boot_time_drifts(is_linux, drift, without_flock, monkeypatch, tmp_path):
+    """Outside Linux, the boot time is worked out from the clock, so it moves when that is set."""
+    monkeypatch.setattr(psutil, "LINUX", is_linux)
+    booted = psutil.boot_time()
+    with locked(tmp_path):
+        monkeypatch.setattr(psutil, "boot_time", lambda: booted + drift)
+        with pytest.raises(runner.InputError, match="in use"), locked(tmp_path):
+            pass
+
+
+def test_a_marker_does_not_hold_for_a_later_process_with_its_number(without_flock, tmp_path):
+    with locked(tmp_path):
+        (marker,) = tmp_path.glob(".*")
+    process, _, started = marker.name.rpartition("@")
+    (tmp_path / f"{process}@{int(started) + 1000}").touch()
+    with locked(tmp_path):
+        assert len(list(tmp_path.glob(".*"))) == 1
