@@ -8,6 +8,7 @@ import gc
 import io
 import logging
 import os
+import re
 import signal
 import sys
 from typing import Annotated
@@ -16,9 +17,11 @@ import typer
 
 from runner.cli import audit, check, falsify, init, pave, plot, sweep, table, trace
 from runner.cli.interrupts import EXIT_INTERRUPTED
-from runner.errors import RunError
+from runner.errors import RunError, is_disk_full
 
 EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 app = typer.Typer(
     add_completion=False,
@@ -51,23 +54,54 @@ def _overview(
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, because the progress bar swaps the stream to print above itself.
-        print(record.getMessage(), file=sys.stderr)
+        _say(record.getMessage())
+
+
+def _say(message: str) -> None:
+    """A message may quote a user's file, whose control characters must not steer the terminal."""
+    # The stream is looked up each time, because the progress bar swaps it to print above itself.
+    print(_CONTROL.sub(lambda sign: repr(sign[0])[1:-1], message), file=sys.stderr)
 
 
 def main() -> None:
     _prepare_process()
     try:
-        app(prog_name="runner")
+        _run()
     except KeyboardInterrupt:
         sys.exit(EXIT_INTERRUPTED)
+    except OSError as error:
+        _say(f"error: {_system_failure(error)}")
+        sys.exit(EXIT_FAILURE)
     except (RunError, ValueError) as error:
         from monitor import InputError
 
         if not isinstance(error, RunError | InputError):
             raise
-        print(f"error: {error}", file=sys.stderr)
+        _say(f"error: {error}")
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILURE)
+
+
+def _run() -> None:
+    """Output that cannot be written fails here, and not once more as Python exits."""
+    try:
+        app(prog_name="runner")
+    finally:
+        try:
+            if sys.stdout:
+                sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
+
+
+def _system_failure(error: OSError) -> str:
+    """Explains what no command has a message of its own for, such as standard output on a full disk."""
+    cause = error.strerror or str(error)
+    if is_disk_full(error):
+        return f"cannot write {error.filename or 'the output'}: {cause}. Free some space, and run the command again."
+    if "temporary directory" in cause:
+        return f"{cause}. Free some space, or set TMPDIR."
+    return f"{error.filename}: {cause}" if error.filename else cause
 
 
 def _prepare_process() -> None:

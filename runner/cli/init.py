@@ -1,12 +1,14 @@
 import logging
 import os
 import shlex
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from runner.cli import options
+from runner.errors import RunError, is_disk_full
 
 
 def init(
@@ -53,9 +55,14 @@ def _write(path: Path, text: str) -> None:
     from monitor import InputError
 
     try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        with ExitStack() as undo:
+            with path.open("x", encoding="utf-8") as file:
+                undo.callback(path.unlink)  # Half a file would block the next try.
+                file.write(text)
+            undo.pop_all()
     except FileExistsError:
         raise InputError(str(path), "it exists already and was left as it is; choose another --out") from None
     except OSError as error:
+        if is_disk_full(error):
+            raise RunError(f"cannot write {path}: {error.strerror}") from None
         raise InputError(str(path), f"cannot write it: {error.strerror}") from None

@@ -26,4 +26,4 @@ def table(
         summary = paving_table(load_pavings(experiment, parts), manifest.goals)
     else:
         summary = sweep_table(manifest, tally_parts(experiment, parts, folder), confidence, folder)
-    print(summary.render(form))
+    print(summary.render(form), flush=True)

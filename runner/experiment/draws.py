@@ -5,8 +5,9 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import IO, ClassVar, Literal
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Draws:
         self._block = max(1, _NUMBERS_IN_A_BLOCK // len(names))
         self._lock = threading.Lock()
         self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
         hashes = [hashlib.sha256() for _ in names]
         for block in _regrouped(chunks, self._block):
             self.rows += len(block)
@@ -37,6 +38,7 @@ class Draws:
                 data = column.astype(_DOUBLE).tobytes()
                 digest.update(data)
                 self._file.write(data)
+        self._file.flush()  # A full disk must show now, and not at a later read.
         self.digests = {name: digest.hexdigest() for name, digest in zip(names, hashes, strict=True)}
 
     def __reduce__(self) -> tuple[type["Draws"], tuple[list[str], list[Floats], str]]:
@@ -91,6 +93,11 @@ class Column:
             if len(differing := np.flatnonzero(self.read(samples) != other.read(samples))):
                 return samples[differing[0]]
         return None
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # Closing tries again to write what a full disk has refused.
+        file.close()
 
 
 def _strides(rows: int, size: int) -> Iterator[range]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from monitor import InputError
 from runner.errors import RunError
+from runner.storage.atomic import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
@@ -58,7 +59,7 @@ def picture(path: Path, width: float, height: float) -> Iterator["Figure"]:
         figure.savefig(content, format=path.suffix[1:].lower())
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.getvalue())
+        write_whole(path, content.getvalue())
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None
 

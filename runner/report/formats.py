@@ -95,14 +95,14 @@ def _csv(table: Table) -> str:
 
     text = io.StringIO()
     rows = ([plain(record[name]) for name in table.columns] for record in table.records)
-    csv.writer(text, lineterminator="\n").writerows([table.columns, *rows])
+    csv.writer(text, lineterminator="\n").writerows([map(plain, table.columns), *rows])
     return text.getvalue().removesuffix("\n")
 
 
 def _latex(table: Table) -> str:
     cells = [[text.translate(_LATEX_SIGNS) for text in line] for line in [table.header, *table.lines]]
     for line in cells:
-        if line[0].startswith(("[", "*")):  # The previous row's \\ would take it for an argument.
+        if line[0].lstrip().startswith(("[", "*")):  # The previous row's \\ would take it for an argument.
             line[0] = "{}" + line[0]
     header, *lines = (" & ".join(line) + r" \\" for line in _aligned(cells))
     begin = rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"

@@ -34,9 +34,8 @@ def trace_csv(trajectory: Trajectory) -> str:
         is_short = (abs(values) < 2**30) & (values * 64 == np.round(values * 64))
         columns[name] = np.where(is_short, values, np.nextafter(values, -np.inf if name.endswith("_lo") else np.inf))
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    # A header is written as a cell is, which keeps a name such as -x from being run by a spreadsheet.
-    records = [dict(zip(columns, row, strict=True)) for row in (columns, *rows)]
-    return Table(list(columns), records, [], [], []).render(Format.CSV).split("\n", 1)[1]
+    records = [dict(zip(columns, row, strict=True)) for row in rows]
+    return Table(list(columns), records, [], [], []).render(Format.CSV)
 
 
 def trace_text(trajectory: Trajectory, page_width: int) -> str:

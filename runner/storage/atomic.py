@@ -1,14 +1,15 @@
 """Replaces a file in one step, so that no reader and no crash sees half of it."""
 
-import errno
 import os
+import secrets
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from runner.errors import RunError
+from runner.errors import RunError, is_disk_full
 
 # Parquet readers skip names that start with a dot. One name is enough, since a folder has one writer.
 DRAFT = ".stl-runner-draft"
@@ -17,18 +18,25 @@ _PAUSES = [0.01 * 2**attempt for attempt in range(10)]
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    draft = path.with_name(DRAFT)
+    """Gives a draft that takes the place of a file of a results folder when the block ends."""
     try:
-        with draft.open("wb") as file:
+        with _drafted(path, path.with_name(DRAFT)) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        _patiently(lambda: draft.replace(path))
     except OSError as error:
         raise write_failure(path, error) from None
-    finally:
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Writes a file of the user's, through any link. If that raises OSError, the old file is as it was."""
+    if path.exists() and not path.is_file():
+        path.write_bytes(content)  # A pipe or a device must stay one.
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f"{DRAFT}-{secrets.token_hex(4)}")
+    with _drafted(target, draft) as file:
         with suppress(OSError):
-            draft.unlink()
+            shutil.copymode(target, draft)
+        file.write(content)
 
 
 def remove(path: Path) -> None:
@@ -39,12 +47,24 @@ def remove(path: Path) -> None:
 
 
 def write_failure(path: Path, error: OSError) -> RunError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "The disk or a quota is full. Free some space" if full else "Put that right"
+    remedy = "The disk or a quota is full. Free some space" if is_disk_full(error) else "Put that right"
     return RunError(
         f"cannot write {path}: {error.strerror or error}.\n"
         f"{remedy}, then run the same command again. The rows saved so far are safe."
     )
+
+
+@contextmanager
+def _drafted(path: Path, draft: Path) -> Iterator[BinaryIO]:
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        _patiently(lambda: draft.replace(path))
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _patiently(change: Callable[[], object]) -> None:
