@@ -14,6 +14,7 @@ from monitor import Value
 from runner import defaults
 from runner.check.tracing import assignments, first_box, follow, questions_to_trace, read_shown, read_times
 from runner.cluster.options import ClusterOptions
+from runner.errors import RunError
 from runner.experiment.experiment import Cell, Experiment, read_experiment
 from runner.experiment.goals import Goal
 from runner.experiment.selection import Selection
@@ -23,7 +24,11 @@ from runner.report.trace_table import why_empty
 from runner.runs.falsify import run_falsification
 from runner.runs.pave import run_paving
 from runner.runs.sweep import run_sweep
+from runner.statistics.stored import missed_draws_text
+from runner.storage.draws import names_stored_draws, with_stored_draws
 from runner.storage.folder import Destination, open_results
+from runner.storage.manifest import MANIFEST
+from runner.storage.points import misses_its_draw
 from runner.storage.schema import ATTRS_KEY, frame_attrs, rows_by_cell
 
 if TYPE_CHECKING:
@@ -52,8 +57,12 @@ def sweep(
 
     `experiment` is a file, an Experiment, or a dict shaped like the file. Without `client`, a local
     cluster is started and stopped. Without `out`, nothing stays on disk, so nothing can be resumed.
+    The `experiment` of the manifest in `out` resumes that sweep, with no need of its other files.
     """
     solver = {"method": method, "arithmetic": arithmetic}
+    if isinstance(experiment, Mapping) and out is not None and names_stored_draws(experiment):
+        folder = local_path(out, "out")
+        experiment = with_stored_draws(experiment, folder) if (folder / MANIFEST).exists() else experiment
     checked = _experiment(experiment).replace(samples=samples, seed=seed, solver=solver)
     with _folder(out) as folder:
         run_sweep(
@@ -143,8 +152,12 @@ def load(folder: Location) -> pd.DataFrame:
     manifest, parts = open_results(local_path(folder, "folder"))
     experiment = manifest.experiment
     groups: dict[Cell, list[pa.Table]] = {cell: [parts.schema.empty_table()] for cell in experiment.cells}
+    doubted = 0
     for cell, rows in rows_by_cell(experiment.cells, parts):
         groups[cell].append(rows)
+        doubted += int(misses_its_draw(cell, rows).sum()) if manifest.kind == "sweep" else 0
+    if doubted:
+        logging.getLogger(__name__).warning("%s", missed_draws_text(doubted, parts.folder))
     order = ["sample"] if manifest.kind == "sweep" else [f"{name}_lo" for name in experiment.inputs]
     keys = [(name, "ascending") for name in order]
     frame = pa.concat_tables(pa.concat_tables(tables).sort_by(keys) for tables in groups.values()).to_pandas()
@@ -164,5 +177,9 @@ def _folder(out: Location | None) -> Iterator[Path]:
     if out is not None:
         yield local_path(out, "out")
         return
-    with tempfile.TemporaryDirectory(prefix="stl-runner-") as scratch:
-        yield Path(scratch)
+    try:
+        scratch = tempfile.TemporaryDirectory(prefix="stl-runner-")
+    except OSError as error:
+        raise RunError(f"cannot make a temporary folder: {error.strerror}. Give `out`, or set TMPDIR") from None
+    with scratch as name:
+        yield Path(name)

@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,15 +14,16 @@ from runner.cluster.batch import Batch, Finished
 from runner.cluster.numbers import HIGH, LOW
 from runner.cluster.options import ClusterOptions
 from runner.experiment.columns import bound_columns
-from runner.experiment.experiment import NO_PROPERTY, Cell, Experiment
-from runner.experiment.sampler import draw_boxes, draw_points
+from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.sampler import boxes_around
 from runner.report.progress import Progress
 from runner.statistics.stored import tally_parts
 from runner.statistics.tally import Tally, totals
 from runner.storage.folder import Claim, Destination, claim
 from runner.storage.manifest import Manifest
 from runner.storage.parts import Appender, Autosave, Parts
-from runner.storage.schema import by_cell, make_rows
+from runner.storage.points import StoredPoints, misses_its_draw
+from runner.storage.schema import by_cell, make_rows, rows_by_cell
 
 _DRAW_SIZE = 8192
 
@@ -43,14 +44,12 @@ def run_sweep(
     names = {cell.property for cell in experiment.select(properties)}
     experiment.quantities(robustness)  # Refuses what cannot have it before a folder is made.
     with claim(destination, Manifest("sweep", experiment, robustness=robustness)) as claimed:
-        stored = claimed.manifest.experiment
-        retried = _aborted_jobs(names, experiment.samples) if retry_aborted and not destination.restart else None
-        kept = (rows if retried is None else rows.filter(~retried) for rows in claimed.kept_rows())
-        tallies = tally_parts(stored, kept, destination.folder)
-        claimed.manifest = _with_samples(claimed.manifest, names, experiment.samples, tallies)
-        sweep = _Sweep(
-            claimed, {cell: tallies[cell] for cell in stored.select(names - {NO_PROPERTY})}, experiment.samples, retried
-        )
+        redone = _Redone(claimed.manifest.experiment, names, experiment.samples, retry_aborted)
+        counted = tally_parts(claimed.manifest.experiment, map(redone.others, claimed.kept_rows()), destination.folder)
+        claimed.manifest = _with_samples(claimed.manifest, names, experiment.samples, counted)
+        # With more samples, the manifest has a new experiment, whose cells are new objects in the same order.
+        tallies = dict(zip(claimed.manifest.experiment.cells, counted.values(), strict=True))
+        sweep = _Sweep(claimed, tallies, names, experiment.samples, redone)
         if sweep.jobs_left():
             sweep.run(cluster, show_progress)
         else:
@@ -66,20 +65,47 @@ def run_sweep(
     return claimed.manifest, tallies
 
 
+@dataclass
+class _Redone:
+    """The stored rows that a run computes anew."""
+
+    experiment: Experiment
+    properties: set[str]
+    samples: int
+    retry_aborted: bool
+    end: int = 0
+    """One more than the highest sample among those that `others` has met."""
+
+    def others(self, rows: pa.Table) -> pa.Table:
+        kept = [rows[:0]]
+        for cell, group in rows_by_cell(self.experiment.cells, [rows]):
+            samples, is_redone = group["sample"].to_numpy(), misses_its_draw(cell, group)
+            if self.retry_aborted:
+                is_redone |= np.asarray(group["cause"]) == Cause.ABORTED.value
+            is_redone &= (samples < self.samples) & (cell.property in self.properties)
+            self.end = max(self.end, int(samples[is_redone].max(initial=-1)) + 1)
+            kept.append(group.filter(~is_redone) if is_redone.any() else group)
+        return rows if sum(map(len, kept)) == len(rows) else pa.concat_tables(kept)
+
+
 class _Sweep:
-    def __init__(self, claimed: Claim, tallies: dict[Cell, Tally], samples: int, retried: pc.Expression | None) -> None:
+    def __init__(
+        self, claimed: Claim, tallies: dict[Cell, Tally], names: set[str], samples: int, redone: _Redone
+    ) -> None:
         self._claimed = claimed
         self._experiment = claimed.manifest.experiment
         self._parts = claimed.parts
-        self._retried = retried
+        self._redone = redone
         self._appender: Appender | None = None
-        self._tallies = tallies
+        self._tallies = {cell: tally for cell, tally in tallies.items() if cell.property in names}
         self._samples = samples
+        stored = max(redone.end, *(tally.seen.end for tally in tallies.values()))
+        first = min((gap.start for gap in self._gaps()), default=stored)
+        self._points = StoredPoints(self._experiment, claimed.kept_rows(), range(first, stored))
 
     def jobs_left(self) -> int:
         """At most: a stop rule may end a cell sooner."""
-        running = (tally for tally in self._tallies.values() if not tally.stop)
-        return sum(len(gap) for tally in running for gap in tally.seen.missing(self._samples))
+        return sum(map(len, self._gaps()))
 
     def run(self, cluster: ClusterOptions, show_progress: bool) -> None:
         if stored := sum(tally.rows for tally in self._tallies.values()):
@@ -98,10 +124,14 @@ class _Sweep:
                 autosave.tick()
                 progress.tick()
 
+    def _gaps(self) -> Iterator[range]:
+        running = (tally for tally in self._tallies.values() if not tally.stop)
+        return (gap for tally in running for gap in tally.seen.missing(self._samples))
+
     def _begin(self) -> Appender:
         """Only a first result shows that the cluster works, so nothing is discarded sooner."""
-        if (retried := self._retried) is not None:
-            self._parts.keep(lambda rows: rows.filter(~retried))
+        if self._redone.end:
+            self._parts.keep(self._redone.others)
         self._claimed.begin()
         return Appender(self._parts)
 
@@ -116,7 +146,7 @@ class _Sweep:
             cell, missing = turns.popleft()
             if not self._tallies[cell].stop and (samples := next(missing, None)):
                 turns.append((cell, missing))
-                boxes = draw_boxes(cell, self._experiment.seed, samples)
+                boxes = boxes_around(cell, self._experiment.seed, samples, self._points.of(cell, samples))
                 yield Batch(
                     cell, self._experiment.settings, samples, boxes, cell.gauges(self._claimed.manifest.robustness)
                 )
@@ -128,7 +158,7 @@ class _Sweep:
     def _count(self, finished: Finished) -> pa.Table:
         """Gives the rows to store."""
         batch, results, worker, bounds = finished
-        points = draw_points(batch.cell, self._experiment.seed, batch.jobs)
+        points = self._points.of(batch.cell, batch.jobs)
         more = {**points, "sample": np.arange(batch.jobs.start, batch.jobs.stop), "worker": worker}
         ends = bounds[..., [LOW, HIGH]].reshape(len(batch), -1).T
         more |= dict(zip(bound_columns(self._claimed.manifest.quantities), ends, strict=True))
@@ -154,15 +184,6 @@ def _with_samples(manifest: Manifest, names: set[str], samples: int, tallies: Ma
         experiment = experiment.replace(samples=samples)
     fewer = {name: asked[name] for name in sorted(asked) if asked[name] < experiment.samples}
     return replace(manifest, experiment=experiment, samples=fewer)
-
-
-def _aborted_jobs(names: set[str], samples: int) -> pc.Expression:
-    is_aborted = pc.field("cause").isin([str(Cause.ABORTED)])
-    return (
-        is_aborted
-        & pc.field("property").isin(pa.array([name or None for name in names], pa.string()))
-        & (pc.field("sample") < samples)
-    )
 
 
 def _discard_overshoot(parts: Parts, tallies: Mapping[Cell, Tally]) -> None:

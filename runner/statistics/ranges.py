@@ -17,6 +17,11 @@ class SampleSet:
     def has_gaps(self) -> bool:
         return any(run.start > 0 for run in self._runs)
 
+    @property
+    def end(self) -> int:
+        """One more than the highest number."""
+        return self._runs[-1].stop if self._runs else 0
+
     def add(self, samples: NDArray[np.int64]) -> None:
         ordered = np.sort(samples)
         pieces = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)

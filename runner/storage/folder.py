@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from monitor import InputError
 from runner.experiment.experiment import Experiment
 from runner.experiment.identity import changes
 from runner.storage.atomic import remove
+from runner.storage.draws import LostDraws, keep_draws, restore_draws
 from runner.storage.lock import locked
 from runner.storage.manifest import MANIFEST, DamagedManifest, Manifest, read_manifest, write_manifest
 from runner.storage.ownership import is_foreign_part, part_paths
@@ -75,13 +76,21 @@ def claim(destination: Destination, wanted: Manifest) -> Iterator[Claim]:
     """The claim's manifest means the same as `wanted`."""
     folder = destination.folder
     if not (folder / "_lock").exists():
-        _stored_manifest(destination)  # Someone else's folder is refused before even a lock is left in it.
+        with suppress(LostDraws):
+            _stored_manifest(destination)  # Someone else's folder is refused before even a lock is left in it.
     with locked(folder):
-        stored = _stored_manifest(destination)
+        try:
+            stored = _stored_manifest(destination)
+        except LostDraws as lost:
+            if not restore_draws(lost, wanted.experiment):
+                raise
+            stored = _stored_manifest(destination)
         if not (folder / MANIFEST).exists():
             stored = replace(wanted, versions=(package_versions(),))
             write_manifest(folder, stored)
         manifest = wanted if stored is None or destination.restart else _continued(folder, stored, wanted)
+        if stored and stored.experiment.draws and not destination.restart:
+            keep_draws(folder, stored.experiment.draws)
         _warn_of_other_files(folder)
         yield Claim(destination, manifest, stored)
 
@@ -98,7 +107,7 @@ def _stored_manifest(destination: Destination) -> Manifest | None:
         return None
     try:
         stored = read_manifest(folder)
-    except DamagedManifest:
+    except (DamagedManifest, LostDraws):
         if not destination.restart:
             raise
         stored = None
@@ -120,7 +129,9 @@ def _continued(folder: Path, stored: Manifest, wanted: Manifest) -> Manifest:
         raise InputError(str(folder), f"the experiment has changed since these results:\n{lines}{way_out}")
     # The stored layout goes on, since the order of a file's lines sets the order of the columns.
     time_limit = new.settings.time_limit if new.settings.time_limit != old.settings.time_limit else None
-    return replace(stored, experiment=_with_longer_draws(old, new).replace(solver={"time_limit": time_limit}))
+    labels = new.document.labels if new.document.labels != old.document.labels else None
+    experiment = _with_longer_draws(old, new).replace(labels=labels, solver={"time_limit": time_limit})
+    return replace(stored, experiment=experiment)
 
 
 def _with_longer_draws(old: Experiment, new: Experiment) -> Experiment:

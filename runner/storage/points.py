@@ -1,0 +1,62 @@
+"""The points of stored rows, where they are not what would be drawn or proved today."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from runner.experiment.distributions import Distribution, Floats
+from runner.experiment.experiment import Cell, Experiment
+from runner.experiment.rounding import is_coarse
+from runner.experiment.sampler import draw_points
+from runner.storage.schema import rows_by_cell
+
+_STRIDE = 8192
+
+
+class StoredPoints:
+    """Draws points, but gives a sample the point that another row has stored for it.
+
+    The last digits of a draw depend on the libraries and the processor. Only the points that differ are held.
+    """
+
+    def __init__(self, experiment: Experiment, parts: Iterable[pa.Table], samples: range) -> None:
+        """`samples` covers those that have a row and will be asked for again."""
+        self._seed = experiment.seed
+        found: dict[Hashable, list[tuple[NDArray[np.int64], Floats]]] = defaultdict(list)
+        for cell, rows in rows_by_cell(experiment.cells, parts if samples else ()):
+            numbers = rows["sample"].to_numpy()
+            for stride in np.unique(numbers[(samples.start <= numbers) & (numbers < samples.stop)] // _STRIDE).tolist():
+                places = np.flatnonzero(numbers // _STRIDE == stride)
+                own = numbers[places]
+                for name, drawn in draw_points(cell, self._seed, range(int(own.min()), int(own.max()) + 1)).items():
+                    stored = rows[name].to_numpy()[places]
+                    if (differs := stored != drawn[own - own.min()]).any():
+                        found[name, repr(cell.drawn[name])].append((own[differs], stored[differs]))
+        self._differing: dict[Hashable, tuple[NDArray[np.int64], Floats]] = {}
+        for key, pieces in found.items():
+            numbers, points = map(np.concatenate, zip(*pieces, strict=True))
+            numbers, firsts = np.unique(numbers, return_index=True)
+            self._differing[key] = numbers, points[firsts]
+
+    def of(self, cell: Cell, samples: range) -> dict[str, Floats]:
+        """The points of these consecutive samples, for each drawn value."""
+        drawn = draw_points(cell, self._seed, samples)
+        for name, points in drawn.items() if self._differing else ():
+            if (key := (name, repr(cell.drawn[name]))) in self._differing:
+                numbers, stored = self._differing[key]
+                among = slice(*np.searchsorted(numbers, [samples.start, samples.stop]))
+                points[numbers[among] - samples.start] = stored[among]
+        return drawn
+
+
+def misses_its_draw(cell: Cell, rows: pa.Table) -> NDArray[np.bool_]:
+    """Whether a sweep's row is about a bare double where doubles are too coarse, as older results can be."""
+    found = np.zeros(len(rows), np.bool_)
+    for name, law in cell.drawn.items():
+        if isinstance(law, Distribution) and name not in cell.choices:
+            lo, hi = rows[f"{name}_lo"].to_numpy(), rows[f"{name}_hi"].to_numpy()
+            found |= (lo == hi) & is_coarse(law, lo)
+    return found
