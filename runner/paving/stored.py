@@ -13,6 +13,9 @@ from runner.paving.paving import Leaf, Paving
 from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, make_rows, rows_by_cell
 
+_REPEATS = b"stl_runner_repeats"
+"""A part's metadata has each leaf's `repeats`, so that a resumed paving cuts where a fresh one does."""
+
 
 def paving_cells(experiment: Experiment) -> list[Cell]:
     """A paving has no width, so cells that differ only in width are paved once."""
@@ -28,19 +31,30 @@ def load_pavings(experiment: Experiment, parts: Iterable[pa.Table]) -> list[Pavi
     pavings = {cell: Paving(cell) for cell in paving_cells(experiment)}
     for cell, rows in rows_by_cell(list(pavings), parts):
         lo, hi = boxes_of(rows, experiment.inputs)
-        for box_lo, box_hi, row in zip(lo.tolist(), hi.tolist(), rows.to_pylist(), strict=True):
+        for box_lo, box_hi, row, repeats in zip(
+            lo.tolist(), hi.tolist(), rows.to_pylist(), _repeats(rows), strict=True
+        ):
             box = Box(tuple(box_lo), tuple(box_hi))
             side = None if row["next_split"] is None else experiment.inputs.index(row["next_split"])
             fields = row | {"split": -1, "events": row.get(experiment.events_column, 0)}
             result = Result._make(fields[name] for name in Result._fields)
-            pavings[cell].leaves[box] = Leaf(box, row["probability"], result, side, row["worker"])
+            pavings[cell].leaves[box] = Leaf(box, row["probability"], result, side, row["worker"], repeats)
     return list(pavings.values())
 
 
 def save_paving(paving: Paving, parts: Parts, number: int) -> None:
     if not paving.leaves:
         return
-    boxes, probabilities, results, sides, workers, _ = zip(*paving.leaves.values(), strict=True)
+    boxes, probabilities, results, sides, workers, repeats = zip(*paving.leaves.values(), strict=True)
     names = [None if side is None else paving.cell.problem.inputs[side] for side in sides]
     more = {"probability": probabilities, "next_split": names, "worker": workers}
-    parts.write(number, make_rows(parts.schema, paving.cell, stack(list(boxes)), results, more))
+    rows = make_rows(parts.schema, paving.cell, stack(list(boxes)), results, more)
+    # Counts past the limit all act alike, so one digit is enough.
+    digits = "".join(str(min(count, 9)) for count in repeats)
+    parts.write(number, rows.replace_schema_metadata(rows.schema.metadata | {_REPEATS: digits.encode()}))
+
+
+def _repeats(rows: pa.Table) -> list[int]:
+    """Older parts lack the counts, which only steer the cutting."""
+    digits = (rows.schema.metadata or {}).get(_REPEATS, b"")
+    return list(map(int, digits.decode())) if len(digits) == len(rows) and digits.isdigit() else [0] * len(rows)

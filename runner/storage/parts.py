@@ -36,12 +36,13 @@ class Parts:
         return map(self.read, part_paths(self.folder))
 
     def read(self, number: int) -> pa.Table:
-        """A part that does not exist has no rows."""
+        """A part keeps the metadata that it was written with. One that does not exist has no rows."""
         path = self._path(number)
         try:
             with path.open("rb") as file:
                 rows = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
-            return rows.select(self.schema.names).cast(self.schema)
+            metadata = (rows.schema.metadata or {}) | (self.schema.metadata or {})
+            return rows.select(self.schema.names).cast(self.schema).replace_schema_metadata(metadata)
         except FileNotFoundError:
             return self.schema.empty_table()
         except (OSError, pa.ArrowException, KeyError, ValueError) as error:

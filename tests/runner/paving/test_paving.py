@@ -131,3 +131,12 @@ def test_each_property_keeps_its_own_goal(cli, address, ramp_file):
     table = cli("table", "results/ramp-paving").out
     assert "unfinished" not in table
     assert all(words in table for words in ("first: at most 0.2 is", "second: at most 0.01 is"))
+
+
+def test_a_paving_in_steps_cuts_where_a_fresh_one_does(client, tmp_path):
+    """The monitor keeps advising one side here, so the cuts depend on how often that was in vain."""
+    values = {name: {"uniform": [0, 1]} for name in "uv"}
+    tables = ramp(parameters=values, properties={"p": "F[0,1] x > 0.3 and v > 0.3"})
+    for undecided in (0.9, 0.6, 0.45, 0.4, 0.3):
+        stepwise = runner.pave(tables, client, out=tmp_path, undecided=undecided)
+    assert_same_rows(stepwise, runner.pave(tables, client, undecided=0.3))
