@@ -122,12 +122,15 @@ def _sweep_scene(
     # Samples are independent, so the first ones are a fair picture of all.
     for cell, rows in rows_by_cell(experiment.cells, (rows.filter(pc.field("sample") < MAX_POINTS) for rows in parts)):
         if cell in kept:
-            kept[cell].append(rows.select(["verdict", *experiment.drawn, *bound_columns(manifest.quantities)]))
+            kept[cell].append(
+                rows.select(["sample", "verdict", *experiment.drawn, *bound_columns(manifest.quantities)])
+            )
     found = []
     for cell, tables in kept.items():
         summary = tallies[cell].summary(experiment.samples, confidence)
         shares = {outcome: count / summary["samples"] for outcome, count in tallies[cell].outcomes.items()}
-        rows = pa.concat_tables(tables or [parts.schema.empty_table()])
+        # Marks overlap, and the picture must not depend on the order in which rows arrived.
+        rows = pa.concat_tables(tables or [parts.schema.empty_table()]).sort_by("sample")
         marks = {view: _points(rows, view) for view in views}
         found.append(CellView(cell, shares, (summary["p_lo"], summary["p_hi"]), marks, rows))
     is_thinned = any(tallies[cell].rows > MAX_POINTS for cell in kept)
