@@ -127,6 +127,9 @@ def _continued(folder: Path, stored: Manifest, wanted: Manifest) -> Manifest:
     if changed := changes(old, new):
         lines = "".join(f"    {line}\n" for line in changed)
         raise InputError(str(folder), f"the experiment has changed since these results:\n{lines}{way_out}")
+    if old.draws and new.draws and new.draws.rows < old.samples:
+        counts = f"{folder} has {old.samples:,} samples, but {new.draws.source} has only {new.draws.rows:,} rows now"
+        log.warning("%s. The other samples still count; --restart discards them.", counts)
     # The stored layout goes on, since the order of a file's lines sets the order of the columns.
     time_limit = new.settings.time_limit if new.settings.time_limit != old.settings.time_limit else None
     labels = new.document.labels if new.document.labels != old.document.labels else None

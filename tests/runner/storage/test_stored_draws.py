@@ -59,6 +59,13 @@ def test_other_draws_do_not_stand_in_for_a_lost_copy(tables, client, tmp_path):
     assert runner.sweep(tables, client, out=out, restart=True).u[0] == 0.3
 
 
+def test_a_deleted_last_row_does_not_go_on_counting_in_silence(tables, client, caplog, tmp_path):
+    runner.sweep(tables, client, out=tmp_path / "out")
+    tables["draws"].write_text(DRAWS.removesuffix("0.875\n"))
+    assert len(runner.sweep(tables, client, out=tmp_path / "out")) == 4
+    assert "has only 3 rows now" in caplog.text
+
+
 def test_a_sample_keeps_its_point_when_the_libraries_round_otherwise(client, monkeypatch, tmp_path):
     tables = ramp(samples=6, parameters={"u": {"beta": [2, 5]}}, properties=BOTH)
     stored = runner.sweep(tables, client, out=tmp_path, properties=["first"], samples=4).u.tolist()
