@@ -18,20 +18,12 @@ _SLOPE_ACCURACY = arb(2) ** -110
 
 
 class Curve:
-    """f(s) lies in values[0](s) + the sum of values[j](s) * [-1, 1], and its slope in the same of `slopes`."""
+    """f(s) lies in values[0](s) + the sum of values[j](s) * [-1, 1]. The same sum of `slopes` is the curve's slope."""
 
     def __init__(self, values: list[arb_poly], slopes: list[arb_poly] | None = None) -> None:
         self._values = values
         self._slopes = slopes or [polynomial.derivative() for polynomial in values]
         self._short_slopes = [_shortened(polynomial) for polynomial in self._slopes]
-
-    def zoom(self, a: float, b: float) -> "Curve":
-        """The curve on [a, b], stretched to [0, 1], to tell apart times that doubles cannot."""
-        span = arb(b) - a
-        window = arb_poly([a, span])
-        values = [polynomial(window) for polynomial in self._values]
-        scale = unit_scale(values[0].coeffs())
-        return Curve([p * scale for p in values], [p(window) * (span * scale) for p in self._slopes])
 
     def value(self, skip: int, s: float) -> tuple[float, float]:
         point = arb(s)
@@ -42,10 +34,25 @@ class Curve:
         return _range_between(slopes, a, b)
 
     def has_own_slope(self, _a: float, _b: float, /) -> bool:
-        return True
+        return False
 
     def range(self, a: float, b: float) -> tuple[float, float]:
         return _range_between(self._values, a, b)
+
+
+class TaylorCurve(Curve):
+    """Its slope encloses f's own. Only such a curve can be magnified: a stiff step's band knows f's slope by parts."""
+
+    def has_own_slope(self, _a: float, _b: float, /) -> bool:
+        return True
+
+    def zoom(self, a: float, b: float) -> "TaylorCurve":
+        """The curve on [a, b], stretched to [0, 1], to tell apart times that doubles cannot."""
+        span = arb(b) - a
+        window = arb_poly([a, span])
+        values = [polynomial(window) for polynomial in self._values]
+        scale = unit_scale(values[0].coeffs())
+        return TaylorCurve([p * scale for p in values], [p(window) * (span * scale) for p in self._slopes])
 
 
 def _range_between(polynomials: list[arb_poly], a: float, b: float) -> tuple[float, float]:
@@ -126,11 +133,11 @@ def _fit_curve(stepper: Stepper, step: Expansion, atom: Outputs, deviation: Devi
     if sign := sign_of(values):
         return Fit(sign, 0.0)
     if values.is_zero():
-        return Fit(TANGENT, 0.0, Curve([arb_poly()]))
+        return Fit(TANGENT, 0.0, TaylorCurve([arb_poly()]))
     size, noise = values.abs_upper(), sum(terms[:-1], ZERO).rad()
     excess, scale = terms[-1].abs_upper() / (size * stepper.tolerance * ATOM_SLACK + noise / 16), unit_scale([size])
     widths = [float(width * scale) for width in (noise, *(sum(map(abs, series)) for series in linear))]
-    return Fit(TANGENT, float(excess), Curve([arb_poly(series) * scale for series in (terms, *linear)]), widths)
+    return Fit(TANGENT, float(excess), TaylorCurve([arb_poly(series) * scale for series in (terms, *linear)]), widths)
 
 
 def polynomials(stepper: Stepper, step: Expansion, expression: Outputs, deviation: Deviation) -> list[list[arb]]:

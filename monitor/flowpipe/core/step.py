@@ -6,7 +6,17 @@ from abc import ABC, abstractmethod
 from flint import arb, arb_poly
 
 from monitor.arithmetic.exact import float_bounds
-from monitor.flowpipe.core.curve import NO_DEVIATION, Curve, Deviation, Fit, fit, looseness, polynomials, tube_range
+from monitor.flowpipe.core.curve import (
+    NO_DEVIATION,
+    Curve,
+    Deviation,
+    Fit,
+    TaylorCurve,
+    fit,
+    looseness,
+    polynomials,
+    tube_range,
+)
 from monitor.flowpipe.core.lohner import ZERO, Doubleton, Expansion, Stepper
 from monitor.flowpipe.course import Brief
 from monitor.flowpipe.stiffness import Symptoms
@@ -85,7 +95,8 @@ class Step(ABC):
         def record_signs(curve: Curve, start: Time, length: Time, share: float, zooms: int) -> bool:
             pieces = sign_pieces(curve, share, brief.schedule.epsilon, brief.schedule.theta)
             for (a, label), (b, _) in zip(pieces, [*pieces[1:], Piece(1.0, ANY_SIGN)], strict=True):
-                if label > ANY_SIGN and zooms > 0 and 0 < b - a < _ZOOM_BELOW and len(pieces) < 16:
+                is_worth_zoom = label > ANY_SIGN and zooms > 0 and 0 < b - a < _ZOOM_BELOW and len(pieces) < 16
+                if is_worth_zoom and isinstance(curve, TaylorCurve):
                     first, last = (instant(start, length, end, upward=False) for end in (a, b))
                     record_signs(curve.zoom(a, b), first, last - first, 0.0, zooms - 1)
                 else:
