@@ -6,7 +6,7 @@ from typing import NamedTuple
 from monitor.arithmetic.balls import UNIT, Ball, exact, plus_product, widened
 from monitor.arithmetic.simd.bridge import number, traced
 from monitor.arithmetic.simd.compiling import compiled, compiled_methods
-from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes, select
+from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes, select, smaller
 from monitor.arithmetic.simd.tables import Table, one_lane
 from monitor.flowpipe.control import ATOM_SLACK
 from monitor.flowpipe.filter.lohner import swept_range
@@ -14,6 +14,8 @@ from monitor.flowpipe.filter.taylor import expand
 from monitor.flowpipe.filter.workspace import Workspace
 from monitor.logic.labels import NEGATIVE, POSITIVE, SINGULAR, TANGENT
 from monitor.signs.search import is_steady
+
+_LEAST_TARGET, _MOST_UNDERFLOW_NOISE = 2.0**-450, 2.0**-200
 
 
 @compiled_methods
@@ -104,13 +106,25 @@ def fit_curves(w: Workspace) -> None:
 def rate_curve(w: Workspace, atom: int, over_tube: Ball, values: Ball) -> tuple[Lanes, Lanes]:
     """An atom's label and excess, given its ranges over the tube and over its polynomial."""
     curve, order = w.report.curves[atom], w.program.order - 1
-    target, poison = values.magnitude * (w.program.tolerance * ATOM_SLACK), values.magnitude + over_tube.magnitude
-    for k in range(order):
-        target += curve[0, k].rad * 0.0625
+    noise, poison = curve[0, 0].rad, values.magnitude + over_tube.magnitude
+    for k in range(1, order):
+        noise += curve[0, k].rad
+    target = values.magnitude * (w.program.tolerance * ATOM_SLACK) + noise * 0.0625 + least_target(values.mid, noise)
     for j in range(len(curve) if len(curve) > 1 else 0):
         for k in range(w.program.linear_terms):
             poison += curve[j, k].magnitude
     return _label(over_tube, values), _excess(curve[0, order].magnitude / target, poison)
+
+
+@traced
+def least_target(middle: Lanes | float, noise: Lanes | float) -> Lanes:
+    """A target for a remainder that lies above the noise of an expression which is 0, or has decayed to it.
+
+    Each operation adds TINY to a radius, and later factors magnify that. The remainder then has as much of it as any
+    other term, however short the step, so aiming below it would shrink the steps for ever.
+    """
+    most = select(abs(lanes(middle)) > 0, lanes(_MOST_UNDERFLOW_NOISE), lanes(math.inf))
+    return smaller(lanes(noise) * 64.0, most) + _LEAST_TARGET
 
 
 @traced

@@ -8,6 +8,7 @@ from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe.control import ATOM_SLACK
+from monitor.flowpipe.filter.curve import least_target
 from monitor.flowpipe.filter.stiff.generator import expand_slopes
 from monitor.flowpipe.filter.stiff.vectors import most, spread, times_plus, total, up
 from monitor.flowpipe.filter.stiff.workspace import Stiff
@@ -49,6 +50,7 @@ def fit_bands(s: Stiff, report: Report, lane: int, others: Lanes) -> None:
             label = NEGATIVE
         if label != SINGULAR and abs(middle) + reach < math.inf:
             target = (abs(middle) + reach) * s.program.tolerances.end * ATOM_SLACK + total(carried) / 4
+            target += number(least_target(middle, radius), 0)
             excess, any_open = (s.generator.cuts[row, n] + total(cut)) / target, any_open or label == TANGENT
         report.tubes[atom] = if_positive(others, report.tubes[atom], _between(low, high))
         write(report.labels, atom, lane, label)
