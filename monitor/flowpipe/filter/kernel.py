@@ -34,6 +34,8 @@ from monitor.logic.warp import Passage
 from monitor.signs.recording import new_track
 
 _IDLE = -1
+_FIRST_READING, _READINGS_PER_LIMIT, _LONGEST_PERIOD = 32, 32, 0.05
+"""The clock is first read so many times sooner than it must be, and then as often as the other two ask."""
 
 
 class Timings(NamedTuple):
@@ -64,7 +66,7 @@ class Clock(NamedTuple):
     address: int
     """Of a Python function that gives this thread's CPU time."""
     rounds: int
-    """Between two readings."""
+    """The most between two readings."""
     spent: Floats
     """By job."""
     supplier: int
@@ -113,7 +115,8 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
     loaded = active = rounds = stiff_step = 0
     has_timings = len(batch.timings.schedules) > 0
     taylor_step = int(call_python(clock.supplier, False))
-    seconds = call_python(clock.address, 0)
+    seconds, gap = call_python(clock.address, 0), 1 + clock.rounds // _FIRST_READING
+    period = min(_LONGEST_PERIOD, common.schedule.time_limit / _READINGS_PER_LIMIT)
     while active > 0 or loaded < len(batch.progress):
         stiff = last = 0
         for lane in range(LANES):
@@ -155,9 +158,11 @@ def kernel(w: Workspace, owned: tuple[Batch, Brief, Clock], owned_helm: Helm | N
         if not stiff:
             call_closure(taylor_step, ALL_LANES if active > 1 else last)
         cycles_each, seconds_each, rounds = (cycles() - started) / stepped, 0.0, rounds + (stiff or 1)
-        if rounds >= clock.rounds:
+        if rounds >= gap:
             before, seconds = seconds, call_python(clock.address, 0)
             seconds_each, rounds = (seconds - before) / stepped, 0
+            # A round takes far longer than foreseen if it waits for Python to work out an order.
+            gap = 1 + int(min(clock.rounds, gap * period / max(seconds - before, period / 4)))
 
         for lane, box in enumerate(boxes):
             write(w.controls.accepted, 0, lane, 0.0)
