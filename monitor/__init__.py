@@ -10,8 +10,9 @@ from monitor.answers.evidence import Evidence, evidence
 from monitor.answers.explanation import Explanation, Stretch, Timeline, explain
 from monitor.answers.faults import Fault
 from monitor.answers.history import Occurrence
-from monitor.answers.measuring.boxes import Measured, measure_boxes, robustness
+from monitor.answers.measuring.boxes import measure_boxes, robustness
 from monitor.answers.measuring.gauges import Gauge, Measures, Robustness
+from monitor.answers.measuring.measured import Measured
 from monitor.answers.tracing.trace import Trace, trace
 from monitor.arithmetic.exact import float_above, float_below, fraction_bounds, precision
 from monitor.errors import InputError

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from monitor.answers.faults import Fault, find_fault
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Schedule, flint_level
+from monitor.flowpipe.filter.fallback import falling_back
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.logic.propagate import Truth
 from monitor.methods.driver import DEFAULTS, checked_boxes, complete
@@ -54,6 +55,7 @@ class _Witnessed(Job):
         return super().undecided(attempt, piece, reason, split)
 
 
+@falling_back
 def evidence(problem: Problem, lo: ArrayLike, hi: ArrayLike, result: Result, settings: Settings = DEFAULTS) -> Evidence:
     """For the `result` that this box got. It can take a few times as long as that did."""
     if result.reason not in (Reason.MIXED, Reason.UNDEFINED):

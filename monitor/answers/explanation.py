@@ -4,6 +4,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -13,6 +14,7 @@ from monitor.answers.history import Occurrence, history, mode_stretches
 from monitor.arithmetic.exact import Floats, float_below, rational
 from monitor.endings import Ending
 from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Level, Schedule, Survey, flint_level
+from monitor.flowpipe.filter.fallback import falling_back
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.logic.clauses import Clause, Connective
 from monitor.logic.propagate import Holding, Truth, propagate, truth_at_start
@@ -74,6 +76,14 @@ class Explanation:
     """If the reason is `undefined`: the windows that are not proved to have 0 <= a <= b, as the user wrote them."""
 
 
+class _Followed(NamedTuple):
+    attempt: Attempt
+    holding: Holding
+    is_cut_short: bool
+    """Whether the flowpipe ended for want of the effort that an explanation may take."""
+
+
+@falling_back
 def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> Explanation:
     """The verdict on one box, and what lies behind it.
 
@@ -91,10 +101,10 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     survey = Survey.of(problem, tuple(map(problem.system.graph.variable, states)), times[:-1], times[1:])
     box = Piece(tuple(low[0].tolist()), tuple(high[0].tolist()), level)
     (followed,) = complete(problem, schedule, [_follow(Job(problem, settings, schedule, survey), box, result)], survey)
-    attempts, sets = zip(*followed, strict=True)
-    shortest = min(attempts, key=lambda attempt: _time_reached(problem, attempt))
+    attempts, sets = [each.attempt for each in followed], [each.holding for each in followed]
+    shortest, _, cut_short = min(followed, key=lambda each: _time_reached(problem, each.attempt))
     reached = min(end, _time_reached(problem, shortest))
-    ranges = np.where((times[1:] <= reached)[:, None, None], [each.ranges for each in attempts], np.nan)
+    ranges = np.where((times[1:] <= reached)[:, None, None], np.array([each.ranges for each in attempts]), np.nan)
     horizon, formula = rational(end), problem.formula
     events, agreed = history(problem, attempts, end)
     stretches = [
@@ -114,7 +124,7 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         reached,
         [Timeline(formula.texts[c], c in formula.comparisons, stretches[c], needed[c]) for c in shown],
         _witness(timing.clauses, stretches),
-        shortest.ending == Ending.ENOUGH,
+        cut_short and reached < end,
         events,
         agreed < end,
         mode_stretches(problem, events, min(reached, agreed)),
@@ -166,11 +176,11 @@ def _level_for(problem: Problem, result: Result, settings: Settings, is_wide: bo
     return flint_level(max(settings.min_bits, min(result.precision_bits, most_bits))), _SPARE_FLINT_STEPS
 
 
-def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Attempt], list[tuple[Attempt, Holding]]]:
+def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Attempt], list[_Followed]]:
     """The flowpipe and the time sets of each piece. Pieces are refined while they fall short of what was proved."""
     horizon = rational(job.schedule.horizon)
-    pending, steps = [box], 0
-    followed: list[tuple[Attempt, Holding]] = []
+    pending, steps, is_decided = [box], 0, result.verdict is not Verdict.UNKNOWN
+    followed: list[_Followed] = []
     while pending:
         pieces, pending = pending, []
         attempts = yield from job.run(pieces)
@@ -182,18 +192,27 @@ def _follow(job: Job, box: Piece, result: Result) -> Generator[Request, list[Att
             arguments = [
                 (clauses, list(each.tracks), rational(each.reached), horizon, list(each.warp)) for each in cases
             ]
-            falls_short = attempt.ending in (Ending.TOO_WIDE, Ending.GRAZING, Ending.FORKED) or (
-                result.verdict is not Verdict.UNKNOWN and any(truth_at_start(*each) == Truth.OPEN for each in arguments)
-            )
-            may_refine = falls_short and steps < job.schedule.enough_steps
+            lacks_proof = is_decided and any(truth_at_start(*each) == Truth.OPEN for each in arguments)
+            falls_short = lacks_proof or attempt.ending in (Ending.TOO_WIDE, Ending.GRAZING, Ending.FORKED)
+            may_refine = falls_short and steps < job.schedule.enough_steps and attempt.ending != Ending.OUT_OF_TIME
             if may_refine and count < _MAX_PIECES and (split := best_split(piece, attempt, box)) >= 0:
                 pending, count = pending + halves(piece, split), count + 1
             elif may_refine and piece.level == QUICK and not piece.wide:
                 pending.append(piece._replace(level=CAREFUL))
             else:
                 for case, each in zip(cases, arguments, strict=True):
-                    followed.append((case, _in_time(job.problem, case, propagate(*each))))
+                    holding = _in_time(job.problem, case, propagate(*each))
+                    followed.append(_Followed(case, holding, lacks_proof or _is_cut_short(case, piece, result)))
     return followed
+
+
+def _is_cut_short(attempt: Attempt, piece: Piece, result: Result) -> bool:
+    """Whether the flowpipe met a limit that did not stand in the verdict's way."""
+    if attempt.ending == Ending.TOO_WIDE and piece.wide:
+        return result.reason in (None, Reason.MIXED) or result.pieces > _MAX_PIECES
+    return attempt.ending == Ending.ENOUGH or (
+        attempt.ending == Ending.OUT_OF_TIME and result.reason is not Reason.TIME_LIMIT
+    )
 
 
 def _stretches(surely: list[TimeSet], possibly: list[TimeSet], horizon: fmpq) -> list[Stretch]:

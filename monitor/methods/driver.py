@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Generator, Mapping
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from monitor.arithmetic.exact import Floats
 from monitor.errors import InputError
 from monitor.flowpipe.attempt import NO_SURVEY, QUICK, Attempt, Schedule, Survey, Work, flint_level, packed_choices
+from monitor.flowpipe.filter.fallback import falling_back
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.expressions import MAX_MAGNITUDE
 from monitor.language.model import Model
@@ -32,20 +34,25 @@ def verify(model: Model, formula: str, settings: Settings = DEFAULTS) -> Result:
     return verify_boxes(problem, low[None], high[None], settings)[0]
 
 
-def verify_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> list[Result]:
+@falling_back
+def verify_boxes(
+    problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS, seconds: ArrayLike | None = None
+) -> list[Result]:
     """The verdict on each box. `lo` and `hi` have a row for each box and a column for each of `problem.inputs`.
 
-    The doubles are taken as exact. A result does not depend on the other boxes.
+    The doubles are taken as exact. A result does not depend on the other boxes. `seconds` is what is left of the
+    time limit, for all boxes or for each, where they are part of a larger job.
     """
     low, high = checked_boxes(problem, lo, hi)
+    spent = (settings.time_limit - checked_seconds(seconds, len(low), settings)).tolist()
     filtered = settings.arithmetic == "auto" and len(low) and prepare_filter(problem=problem)
     level = QUICK if filtered else flint_level(settings.min_bits)
     method = refine if settings.method == "refined" else monitor_stl
     schedule = Schedule.of(problem, settings, stops_early=method is refine, stops_at_error=method is monitor_stl)
     boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
-    results = []
-    for start in range(0, len(boxes), JOBS_AT_ONCE):
-        plans = [method(Job(problem, settings, schedule), box) for box in boxes[start : start + JOBS_AT_ONCE]]
+    jobs, results = zip(boxes, spent, strict=True), []
+    while group := list(islice(jobs, JOBS_AT_ONCE)):
+        plans = [method(Job(problem, settings, schedule, spent=before), box) for box, before in group]
         results += complete(problem, schedule, plans, NO_SURVEY)
     return results
 
@@ -68,6 +75,14 @@ def checked_boxes(problem: Problem, lo: ArrayLike, hi: ArrayLike) -> tuple[Float
         if found.any():
             raise InputError(f"box.{problem.inputs[np.argwhere(found)[0, 1]]}", cause)
     return low, high
+
+
+def checked_seconds(seconds: ArrayLike | None, boxes: int, settings: Settings) -> Floats:
+    """The CPU time that each box may take."""
+    given = np.asarray(settings.time_limit if seconds is None else seconds, dtype=float)
+    if given.shape not in ((), (boxes,)) or np.isnan(given).any():
+        raise InputError("seconds", "needs a number, or one for each box")
+    return np.broadcast_to(np.minimum(given, settings.time_limit), boxes)
 
 
 def complete(

@@ -40,7 +40,7 @@ class Request(NamedTuple):
     pieces: list[Piece]
     budget: float
     seconds: float
-    """The CPU time that the job has used."""
+    """The part of the job's time limit that is gone."""
 
 
 Plan = Generator[Request, list[Attempt], Result]
@@ -53,7 +53,11 @@ _TAYLOR_SHARE = 0.25
 
 
 class Job:
-    def __init__(self, problem: Problem, settings: Settings, schedule: Schedule, survey: Survey = NO_SURVEY) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, schedule: Schedule, survey: Survey = NO_SURVEY, spent: float = 0.0
+    ) -> None:
+        """`spent` is the part of the time limit that is not this job's to use."""
+        self._spent = spent
         self.problem, self.settings, self.schedule, self._survey = problem, settings, schedule, survey
         self.pieces = self._steps = self._crossings = self._events = 0
         self._filter_work = self._flint_work = 0.0
@@ -63,6 +67,10 @@ class Job:
     @property
     def seconds(self) -> float:
         return self._integrate + self._search + self.propagate_seconds
+
+    @property
+    def _charged(self) -> float:
+        return self._spent + self.seconds
 
     def run(self, pieces: Sequence[Piece]) -> Generator[Request, list[Attempt], list[Attempt]]:
         """One attempt for each piece. If its flowpipe forks, that sums up all cases."""
@@ -99,7 +107,7 @@ class Job:
         refused = self._without_windows(pieces)
         quick = [piece for piece in pieces if not piece.level.on_flint and not (refused and piece in refused)]
         steps_left = self._steps_left(on_flint=False)
-        filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)), self.seconds)) if quick else ())
+        filtered = iter((yield Request(quick, steps_left * min(1, 4 / len(quick)), self._charged)) if quick else ())
         attempts = []
         for piece in pieces:
             if refused and piece in refused:
@@ -109,7 +117,7 @@ class Job:
             if attempt.truth == Truth.OPEN and self.problem.windows.inputs:
                 attempt = attempt._replace(leverage=self._blame_windows_too(piece, attempt))
             self._count(piece, attempt)
-            if self.seconds > self.settings.time_limit:
+            if self._charged > self.settings.time_limit:
                 attempt = attempt._replace(ending=Ending.OUT_OF_TIME)
             attempts.append(attempt)
         return attempts
@@ -134,7 +142,7 @@ class Job:
 
     def _run_on_flint(self, piece: Piece) -> Attempt:
         budget = self._steps_left(on_flint=True)
-        schedule = self.schedule.at(piece.level)._replace(time_limit=self.settings.time_limit - self.seconds)
+        schedule = self.schedule.at(piece.level)._replace(time_limit=self.settings.time_limit - self._charged)
         low, high = np.array(piece.low), np.array(piece.high)
         return run_on_flint(self.problem, low, high, schedule, piece.level.bits, budget, self._survey, piece.choices)
 
@@ -158,7 +166,8 @@ class Job:
         """For a job that seeks no verdict, and whose flowpipes had these endings."""
         if Ending.OUT_OF_TIME in endings:
             return self._result(Verdict.UNKNOWN, Cause.ABORTED, Reason.TIME_LIMIT, -1)
-        return self._result(Verdict.UNKNOWN, None, Reason.BUDGET if Ending.OUT_OF_STEPS in endings else None, -1)
+        is_exhausted = Ending.OUT_OF_STEPS in endings or Ending.ENOUGH in endings
+        return self._result(Verdict.UNKNOWN, None, Reason.BUDGET if is_exhausted else None, -1)
 
     def undecided(self, attempt: Attempt, piece: Piece, reason: Reason | None = None, split: int = -1) -> Result:
         """Unknown, for the cause that this attempt shows, and its reason unless a better one is known."""
@@ -178,7 +187,7 @@ def diagnose(attempt: Attempt, piece: Piece) -> tuple[Cause, Reason]:
     match attempt.ending:
         case Ending.OUT_OF_TIME:
             return Cause.ABORTED, Reason.TIME_LIMIT
-        case Ending.OUT_OF_STEPS:
+        case Ending.OUT_OF_STEPS | Ending.ENOUGH:
             return Cause.SEARCH_ZERO, Reason.BUDGET
         case Ending.GRAZING | Ending.FORKED:
             return Cause.SEARCH_ZERO, Reason.GRAZING

@@ -1,229 +1,48 @@
-"""Encloses a gauge's quantities on boxes: with more bits for a point, and in smaller pieces for a box.
-
-Each flowpipe's bounds are proved. The choices here only make them tighter.
-"""
-
-from collections.abc import Generator, Sequence
-from itertools import product
-from typing import NamedTuple
+"""Bounds on a gauge's quantities, for each of some boxes."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.answers.measuring.gauges import Gauge, Robustness
-from monitor.answers.measuring.reading import HIGH, LOW, SIZE
-from monitor.answers.tracing.targets import EFFORT, FLINT_EFFORT
-from monitor.arithmetic.exact import Floats
-from monitor.endings import Ending
-from monitor.flowpipe.attempt import CAREFUL, QUICK, Attempt, Schedule, flint_level
-from monitor.flowpipe.filter.loading import prepare_filter
-from monitor.methods.driver import DEFAULTS, JOBS_AT_ONCE, checked_boxes, complete
-from monitor.methods.job import Job, Piece, Request
-from monitor.methods.splitting import centre, ends_along, halves, inner_point
+from monitor.answers.measuring.gauges import Gauge, Measures, Robustness
+from monitor.answers.measuring.measured import Measured
+from monitor.answers.measuring.refinement import measure_together
+from monitor.answers.measuring.separation import Separation, may_gain_apart
+from monitor.flowpipe.filter.fallback import falling_back
+from monitor.methods.driver import DEFAULTS, checked_boxes, checked_seconds
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
-from monitor.verdicts import Result
 
-_RELATIVE, _NEAR_ZERO, _MARGIN, _LEAST = 8e-9, 1e-11, 4e-7, 1e-130
-_WORTH_FLINT, _NO_DIGITS = 1.25, 1e5
-"""So many times too wide."""
-_CORNER_INPUTS, _MOST_PIECES, _PATIENCE = 3, 512, 4
-_EXHAUSTED = (Ending.OUT_OF_STEPS, Ending.OUT_OF_TIME, Ending.ENOUGH)
-_MENDABLE = (Ending.FINISHED, Ending.TOO_WIDE, Ending.STALLED, Ending.GRAZING, Ending.FORKED)
+_SHARE_TOGETHER = 0.75
+"""Several measures may take this share of their time together. The rest is for those that another one held up."""
 
 
-class Measured(NamedTuple):
-    """Each array has an entry for each of the gauge's names."""
-
-    low: Floats
-    high: Floats
-    """They hold at every point of the box."""
-    some_below: Floats
-    some_above: Floats
-    """Some point has at most the first, and some point at least the second."""
-    work: Result
-    """Its verdict says nothing. It has a reason if the steps or the time ran out."""
-
-
-class _Read(NamedTuple):
-    piece: Piece
-    attempt: Attempt
-    found: Floats
-
-
-Reads = Generator[Request, list[Attempt], list[_Read]]
-
-
+@falling_back
 def measure_boxes(
-    gauge: Gauge, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS, overhang: float = 0.25
+    gauge: Gauge,
+    lo: ArrayLike,
+    hi: ArrayLike,
+    settings: Settings = DEFAULTS,
+    overhang: float = 0.25,
+    seconds: ArrayLike | None = None,
 ) -> list[Measured]:
-    """The boxes are as for `verify_boxes`.
+    """The boxes and the `seconds` are as for `verify_boxes`.
 
     Each is split until its bounds lie beyond its points' values by at most the `overhang`, a share of their spread.
     """
     low, high = checked_boxes(gauge, lo, hi)
-    filtered = settings.arithmetic == "auto" and len(low) and prepare_filter(problem=gauge, gauges=[gauge])
-    level = QUICK if filtered else flint_level(settings.min_bits)
-    schedule = Schedule.of(gauge, settings, stops_early=False, records=True)
-    boxes = [Piece(tuple(a), tuple(b), level) for a, b in zip(low.tolist(), high.tolist(), strict=True)]
-    results = []
-    for start in range(0, len(boxes), JOBS_AT_ONCE):
-        jobs = [_Measuring(gauge, settings, schedule, box, overhang) for box in boxes[start : start + JOBS_AT_ONCE]]
-        results += complete(gauge, schedule, [job.plan() for job in jobs], gauge.survey)
-    return results
+    allowed = checked_seconds(seconds, len(low), settings)
+    if not isinstance(gauge, Measures) or len(gauge.names) == 1:
+        return [each.measured for each in measure_together(gauge, low, high, settings, overhang, allowed)]
+    found = measure_together(gauge, low, high, settings, overhang, _SHARE_TOGETHER * allowed)
+    return [
+        Separation(gauge, low[box], high[box], settings, overhang, allowed[box]).mended(each.measured)
+        if may_gain_apart(gauge, each)
+        else each.measured
+        for box, each in enumerate(found)
+    ]
 
 
 def robustness(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> tuple[float, float]:
     """Encloses the robustness of every point of one box. An end is infinite where no bound could be proved."""
     (found,) = measure_boxes(Robustness(problem), np.atleast_2d(lo), np.atleast_2d(hi), settings, overhang=0.001)
     return float(found.low[0]), float(found.high[0])
-
-
-class _Measuring:
-    def __init__(self, gauge: Gauge, settings: Settings, schedule: Schedule, box: Piece, overhang: float) -> None:
-        self._gauge, self._settings, self._box, self._overhang = gauge, settings, box, overhang
-        self._job = Job(gauge, settings, schedule, gauge.survey)
-        self._endings: set[Ending] = set()
-        self._tolerance = _margin_tolerance if isinstance(gauge, Robustness) else _measure_tolerance
-
-    def plan(self) -> Generator[Request, list[Attempt], Measured]:
-        (read,) = yield from self._read([self._box])
-        found = read.found
-        inner = found[:, HIGH], found[:, LOW]
-        if self._excess(found) > 1 and Ending.OUT_OF_TIME not in self._endings:
-            if centre(self._gauge, self._box) == self._box or _is_thin(self._box):
-                found = yield from self._sharpened(read)
-                inner = found[:, HIGH], found[:, LOW]
-            elif self._settings.max_pieces > 1:
-                found, inner = yield from self._subdivided(read)
-        return Measured(found[:, LOW], found[:, HIGH], *inner, self._job.measured(self._endings))
-
-    def _read(self, pieces: Sequence[Piece]) -> Reads:
-        reads = []
-        for piece, attempt in zip(pieces, (yield from self._job.run(pieces)), strict=True):
-            # Every solution is in one of the cases.
-            found = _hull([case.ranges for case in attempt.branches]) if attempt.branches else attempt.ranges
-            assert found is not None
-            reads.append(_Read(piece, attempt, self._gauge.in_time(found, piece.low, piece.high)))
-            self._endings.add(attempt.ending)
-        return reads
-
-    def _excess(self, found: Floats) -> float:
-        """The widths, over those wanted of a point."""
-        excess = 0.0
-        for low, high, size in found.tolist():
-            if low != high:
-                excess = max(excess, (high - low) / (self._tolerance(low, high, size) + 1e-320))
-        return excess
-
-    def _sharpened(self, read: _Read) -> Generator[Request, list[Attempt], Floats]:
-        found, settings = read.found, self._settings
-        while (excess := self._excess(found)) > 1 and read.attempt.ending in _MENDABLE:
-            piece, before = read.piece, read.attempt
-            bits = min(settings.max_bits, 2 * piece.level.bits if piece.level.on_flint else max(96, settings.min_bits))
-            level = CAREFUL if piece.level == QUICK else flint_level(bits)
-            is_cheap = before.work * self._gauge.layout((), self._gauge.survey.shown).tape.size * FLINT_EFFORT < EFFORT
-            if level <= piece.level or (level.on_flint and excess < (_WORTH_FLINT if is_cheap else _NO_DIGITS)):
-                break
-            (read,) = yield from self._read([piece._replace(level=level)])
-            found = _intersection(found, read.found)
-            got_further = read.attempt.reached > before.reached * (1 + 2.0**-20)
-            if level.on_flint and not (got_further or 4 * self._excess(found) < excess):
-                break
-        return found
-
-    def _subdivided(self, whole: _Read) -> Generator[Request, list[Attempt], tuple[Floats, tuple[Floats, Floats]]]:
-        gauge, box, pieces = self._gauge, self._box, [whole]
-        faces = yield from self._read([face for i in box.wide for face in ends_along(gauge, box, i)])
-        values = np.array([_middles(face.found) for face in faces])
-        with np.errstate(invalid="ignore"):
-            slopes = np.nan_to_num(values[1::2] - values[::2], nan=0, posinf=0, neginf=0)
-        influences = (abs(slopes) / (abs(slopes).sum(axis=0) + _LEAST)).max(axis=1, initial=1e-3)
-        points, probes = [centre(gauge, box), *self._corners(slopes)], faces
-        most, history = min(self._settings.max_pieces, int(_MOST_PIECES * max(1, 0.01 / self._overhang))), []
-        while True:
-            probes += yield from self._read(points)
-            inner = (
-                np.min([p.found[:, HIGH] for p in probes], axis=0),
-                np.max([p.found[:, LOW] for p in probes], axis=0),
-            )
-            overhangs = self._overhangs(pieces, probes)
-            history.append(max(overhangs))
-            patience = _PATIENCE * len(box.wide)
-            is_stuck = (
-                len(history) > patience and np.isfinite(history[-1]) and history[-1] > 0.9 * history[-1 - patience]
-            )
-            worst = sorted((i for i, each in enumerate(overhangs) if each > 1), key=lambda i: -overhangs[i])
-            splits = {i: split for i in worst[: most - len(pieces)] if (split := _halved(pieces[i], box, influences))}
-            if is_stuck or not splits or not self._endings.isdisjoint(_EXHAUSTED):
-                break
-            parts = iter((yield from self._read([half for pair in splits.values() for half in pair])))
-            finer = [
-                part._replace(found=_intersection(part.found, pieces[i].found))
-                for i, pair in splits.items()
-                for _, part in zip(pair, parts, strict=False)
-            ]
-            pieces = [piece for i, piece in enumerate(pieces) if i not in splits] + finer
-            points = [centre(gauge, each.piece) for each in finer]
-        self._job.pieces = len(pieces)
-        return _hull([each.found for each in pieces]), inner
-
-    def _corners(self, slopes: Floats) -> list[Piece]:
-        """All of them, or those at which each quantity seems least and greatest."""
-        box = self._box
-        sides = list(product((False, True), repeat=len(box.wide))) if len(box.wide) <= _CORNER_INPUTS else []
-        sides = sides or [tuple(signs.tolist()) for signs in (*(slopes.T > 0), *(slopes.T < 0))]
-        corners = ({i: (box.low, box.high)[up][i] for i, up in zip(box.wide, each, strict=True)} for each in sides)
-        return list(dict.fromkeys(inner_point(self._gauge, box, c) for c in corners)) if len(box.wide) > 1 else []
-
-    def _overhangs(self, pieces: list[_Read], probes: list[_Read]) -> list[float]:
-        """How far each piece's bounds lie beyond the points', over the target."""
-        low, high, size = _hull([probe.found for probe in probes]).T
-        values = np.array([_middles(probe.found) for probe in probes])
-        finite = np.ma.masked_invalid(values)
-        targets = self._overhang * (finite.max(axis=0) - finite.min(axis=0)).filled(0)
-        targets += [self._tolerance(x, x, y) for x, y in zip(abs(finite).max(axis=0).filled(0), size, strict=True)]
-        with np.errstate(invalid="ignore", over="ignore"):
-            beyond = [np.fmax(low - each.found[:, LOW], each.found[:, HIGH] - high) / targets for each in pieces]
-        return [float(np.fmax.reduce(each, initial=0)) for each in beyond]
-
-
-def _margin_tolerance(low: float, high: float, _size: float) -> float:
-    return max(_MARGIN, 1e-12 * low, -1e-12 * high)
-
-
-def _measure_tolerance(low: float, high: float, size: float) -> float:
-    """Zero has no digits to get right."""
-    return _RELATIVE * low if low > 0 else -_RELATIVE * high if high < 0 else _NEAR_ZERO * size + _LEAST
-
-
-def _is_thin(box: Piece) -> bool:
-    """As the two doubles beside a decimal are."""
-    return all(box.high[i] - box.low[i] <= 2.0**-48 * abs(box.low[i]) for i in box.wide)
-
-
-def _halved(read: _Read, box: Piece, influences: Floats) -> list[Piece]:
-    piece = read.piece
-    weights = {
-        i: influence * (piece.high[i] / 2 - piece.low[i] / 2) / (box.high[i] / 2 - box.low[i] / 2)
-        for i, influence in zip(box.wide, influences, strict=True)
-        if piece.low[i] < piece.low[i] / 2 + piece.high[i] / 2 < piece.high[i]
-    }
-    return halves(piece, max(weights, key=weights.__getitem__)) if weights else []
-
-
-def _middles(found: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):
-        return found[:, LOW] / 2 + found[:, HIGH] / 2
-
-
-def _hull(each: Sequence[Floats | None]) -> Floats:
-    stacked = np.array(each)
-    return np.stack([stacked[..., LOW].min(axis=0), *stacked[..., [HIGH, SIZE]].max(axis=0).T], axis=-1)
-
-
-def _intersection(a: Floats, b: Floats) -> Floats:
-    both = np.maximum(a, b)
-    both[:, HIGH] = np.minimum(a[:, HIGH], b[:, HIGH])
-    assert (both[:, LOW] <= both[:, HIGH]).all(), "two enclosures of one quantity do not meet"
-    return both

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from monitor.answers.measuring.reading import HIGH, LOW, Plan, read_measures, read_robustness
+from monitor.answers.measuring.reading import COLUMNS, DEFINED, HIGH, LOW, REACHED, Plan, read_measures, read_robustness
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.flowpipe.attempt import Recording, Survey
+from monitor.flowpipe.filter.fallback import loading_part
+from monitor.flowpipe.filter.loading import LOADING
 from monitor.language.formula import Formula
 from monitor.language.measures import Measure, MeasureFormula, Operator
 from monitor.language.model import Model
-from monitor.logic.clauses import TimedClause
+from monitor.logic.clauses import Connective, TimedClause
 from monitor.problem.problem import Problem
 from monitor.problem.region import with_safe_roots
 from monitor.switching.flagged import is_switched
@@ -54,7 +56,7 @@ class Gauge(Problem, ABC):
     def with_model(self, model: Model) -> "Gauge": ...
 
     def read(self, recording: Recording, clauses: Sequence[TimedClause]) -> Floats:
-        found = np.zeros((len(self.names), 3))
+        found = np.zeros((len(self.names), len(COLUMNS)))
         (read_measures if self._measures else read_robustness)(self._plan, recording, clauses, found)
         return found
 
@@ -64,19 +66,21 @@ class Gauge(Problem, ABC):
 
     @property
     def reader_loader(self) -> Callable[[], Callable[..., None]]:
-        from monitor.answers.measuring.compiled import load_measures, load_robustness
+        with LOADING, loading_part():
+            from monitor.answers.measuring.compiled import load_measures, load_robustness
 
         return load_measures if self._measures else load_robustness
 
     @cached_property
     def read_packed(self) -> Callable[[Sequence[Floats], Sequence[Sequence[TimedClause]]], Floats]:
         """For the filter, whose compiler only now is loaded."""
+        read = self.reader_loader()
         from monitor.answers.measuring.compiled import stored
 
-        read, plan = self.reader_loader(), stored(self._plan)
+        plan = stored(self._plan)
 
         def read_all(recordings: Sequence[Floats], clauses: Sequence[Sequence[TimedClause]]) -> Floats:
-            found = np.zeros((len(recordings), len(self.names), 3))
+            found = np.zeros((len(recordings), len(self.names), len(COLUMNS)))
             for arguments in zip(recordings, clauses, found, strict=True):
                 read(plan, *arguments)
             return found
@@ -85,11 +89,21 @@ class Gauge(Problem, ABC):
 
     def in_time(self, found: Floats, low: Sequence[float], high: Sequence[float]) -> Floats:
         """What was read of a box, in the model's own units."""
+        if self.ticks != 1:
+            found[:, [DEFINED, REACHED]] /= float(self.ticks)
         return found
+
+    def has_window(self, row: int, low: Sequence[float], high: Sequence[float]) -> bool:
+        """Whether the windows of this quantity are proved to have 0 <= a <= b on the box."""
+        return self.timing(low, high).is_defined
+
+    def is_onset(self, row: int) -> bool:
+        """Whether this quantity is the `first` time of a condition."""
+        return bool(self._measures) and self._measures[row].operator is Operator.FIRST
 
     def unread(self, low: Sequence[float], high: Sequence[float]) -> Floats:
         """By quantity: the lower bound that needs no flowpipe."""
-        return self.in_time(np.tile([-math.inf, math.inf, 0], (len(self.names), 1)), low, high)[:, LOW]
+        return self.in_time(np.tile([-math.inf, math.inf, 0, 0, 0], (len(self.names), 1)), low, high)[:, LOW]
 
 
 class Measures(Gauge):
@@ -113,6 +127,21 @@ class Measures(Gauge):
     def with_model(self, model: Model) -> "Measures":
         return Measures(model, self.texts)
 
+    def only(self, rows: Sequence[int]) -> "Measures":
+        texts = tuple((self.names[row], self.texts[self.names[row]]) for row in rows)
+        return _shared_measures(repr(self.model), self.model, texts)
+
+    def of_model_alone(self, time: float) -> "Measures":
+        """Its one measure has bounds just if the model can be followed up to that time."""
+        return _shared_measures(repr(self.model), self.model, (("reached", f"at[{time!r}] 0"),))
+
+    def has_window(self, row: int, low: Sequence[float], high: Sequence[float]) -> bool:
+        return self.timing(low, high).clauses[self._measures[row].clause].connective is not Connective.UNDEFINED
+
+    def window_end(self, row: int, low: Sequence[float], high: Sequence[float]) -> float:
+        """About when the longest window of the box closes."""
+        return float(self.timing(low, high).clauses[self._measures[row].clause].closes[1])
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _shared_measures, (repr(self.model), self.model, tuple(self.texts.items()))
 
@@ -131,7 +160,7 @@ class Measures(Gauge):
                         found[row, end] = rounded(Fraction(ticks) / self.ticks)
             if operator is Operator.FIRST and (self.ticks != 1 or found[row, LOW] == -math.inf):
                 found[row, LOW] = max(found[row, LOW], float_below(self.timing(low, high).clauses[clause].opens[0]))
-        return found
+        return super().in_time(found, low, high)
 
 
 class Robustness(Gauge):

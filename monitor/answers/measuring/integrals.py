@@ -21,8 +21,9 @@ def integral(chronicle: Sequence[float], stretches: list[Stretch], window: Windo
             a, entered, left, b = 0.0, 1.0, 1.0, 1.0
         elif entered >= left:
             entered = left = b
+        is_sharp = stretch.radius < math.inf and stretch.radius <= stretch.high - stretch.low
         for start, end, is_sure in ((a, entered, False), (entered, left, True), (left, b, False)):
-            if start < end and is_sure and stretch.radius < math.inf:
+            if start < end and is_sure and is_sharp:
                 error = above(error + _add_polynomials(sums, chronicle, stretch, start, end))
             elif start < end:
                 part, time = band(chronicle, stretch, start, end), (end - start) * stretch.longest

@@ -12,12 +12,16 @@ from monitor.answers.measuring.signal import Band, Stretch, stretches_of
 from monitor.answers.measuring.window import in_phase
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.attempt import Recording
-from monitor.language.measures import Measure, Operator
+from monitor.language.measures import NO_SIGNAL, Measure, Operator
 from monitor.logic.clauses import Connective, TimedClause
 from monitor.logic.propagate import propagate
+from monitor.logic.timesets import Time
+from monitor.logic.warp import Warp, time_at
+from monitor.signs.recording import as_double, as_time
 
-LOW, HIGH, SIZE = range(3)
-"""What is read of each quantity. The size of its signal only guides."""
+LOW, HIGH, SIZE, DEFINED, REACHED = COLUMNS = range(5)
+"""What is read of each quantity. The last three only guide and explain: the size of its signal, the first time in its
+window at which that may be undefined, and the time at which the flowpipe ended."""
 
 
 class Plan(NamedTuple):
@@ -35,9 +39,9 @@ def read_measures(plan: Plan, recording: Recording, clauses: Sequence[TimedClaus
     for row in range(len(plan.measures)):
         measure = plan.measures[row]
         clause, low, high, size = clauses[measure.clause], -math.inf, math.inf, 0.0
-        window = in_phase(clause, warp)
+        window, defined = in_phase(clause, warp), math.inf
         if clause.connective == Connective.UNDEFINED:
-            pass
+            defined = 0.0
         elif measure.operator == Operator.FIRST:
             condition = clause.last_operand
             low, high = onset(holding.surely[condition], holding.possibly[condition], clause, window, warp)
@@ -48,7 +52,10 @@ def read_measures(plan: Plan, recording: Recording, clauses: Sequence[TimedClaus
             sign = -1.0 if measure.operator == Operator.MIN else 1.0
             low, high = supremum(chronicle, signals[measure.signal], window, sign)
             (low, high), size = (low, high) if sign > 0 else (-high, -low), _size(signals[measure.signal])
+        if measure.signal != NO_SIGNAL and not -math.inf < low <= high < math.inf:
+            defined = min(defined, _first_undefined(signals[measure.signal], window.earliest, window.latest, warp))
         found[row, LOW], found[row, HIGH], found[row, SIZE] = low, high, size
+        found[row, DEFINED], found[row, REACHED] = defined, _clock(warp, now)
 
 
 def read_robustness(plan: Plan, recording: Recording, clauses: Sequence[TimedClause], found: Floats) -> None:
@@ -56,6 +63,24 @@ def read_robustness(plan: Plan, recording: Recording, clauses: Sequence[TimedCla
     no_cells = [[Cell(0, 0.0, 0.0, Band(0.0, 0.0, 0.0, 0.0))] for _ in range(0)]
     signals = Signals(chronicle, _stretches(plan, chronicle), plan.senses, no_cells)
     found[0, LOW], found[0, HIGH] = bracket(signals, clauses, now, horizon, warp)
+    defined = math.inf
+    for stretches in signals.stretches:
+        defined = min(defined, _first_undefined(stretches, 0.0, math.inf, warp))
+    found[0, DEFINED], found[0, REACHED] = defined, _clock(warp, now)
+
+
+def _first_undefined(stretches: list[Stretch], a: float, b: float, warp: Warp) -> float:
+    """The first time between two phases at which the signal has no bounds, or else infinity."""
+    # Where a flowpipe gives out, its last instant has no bounds even if the signal is defined.
+    last = stretches[-1].end if len(stretches) > 0 else 0.0
+    for stretch in stretches:
+        if stretch.high == math.inf and a <= stretch.end and stretch.start <= b and stretch.start < last:
+            return _clock(warp, as_time(max(a, stretch.start)))
+    return math.inf
+
+
+def _clock(warp: Warp, phase: Time) -> float:
+    return max(0.0, as_double(time_at(warp, phase, False), False))
 
 
 def _stretches(plan: Plan, chronicle: Sequence[float]) -> list[list[Stretch]]:

@@ -17,6 +17,7 @@ from monitor.answers.tracing.tracer import Tracer
 from monitor.arithmetic.exact import Bounds, Floats, float_below
 from monitor.errors import InputError
 from monitor.flowpipe.attempt import QUICK, flint_level
+from monitor.flowpipe.filter.fallback import falling_back
 from monitor.flowpipe.filter.loading import prepare_filter
 from monitor.language.expressions import MAX_MAGNITUDE, Value
 from monitor.language.model import Model
@@ -45,6 +46,7 @@ class Trace:
     arithmetic: str
 
 
+@falling_back
 def trace(
     model: Model,
     times: Sequence[Fraction | Bounds],

@@ -18,7 +18,7 @@ _SOURCES = {
     "tape": "graph interpolation paths tape",
 }
 """By folder, the modules that define a compiled function, or a constant or type that one uses. A test checks it."""
-_LOADERS = ("fingerprint", "helper", "loading", "supplier")
+_LOADERS = ("fallback", "fingerprint", "helper", "loading", "supplier")
 """These modules of the filter only load what is compiled."""
 
 _STRING_OR_COMMENT = re.compile(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from monitor.flowpipe.attempt import QUICK, Reader, Schedule, Work
+from monitor.flowpipe.filter.fallback import FilterUnavailable, loading_part
 from monitor.flowpipe.filter.fingerprint import fingerprint, read_sources
 from monitor.flowpipe.filter.helper import Loader, sharing_out
 from monitor.language.model import Model
@@ -29,29 +30,48 @@ class _NotCached(Exception):
     pass
 
 
+class _CallersError(BaseException):
+    """Carries an error of `on_compile` past the handlers that would take it for a failure of the filter."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
 def prepare_filter(
     on_compile: Callable[[], None] | None = None, problem: Problem | None = None, gauges: Sequence[Reader] = ()
 ) -> bool:
     """Loads the kernels that this problem and these gauges need; by default the one for smooth models.
 
     If one must be compiled first, as it is once per installation, calls `on_compile`. Returns whether this thread
-    may use the filter.
+    may use the filter. If it cannot be loaded, a warning is logged once.
     """
     if not _rounds_as_assumed():
         warnings.warn(
             "doubles do not round to nearest here, or subnormals are flushed: using Flint alone", stacklevel=2
         )
         return False
-    # Numba's modules import each other, so two threads that import it at once see it half made.
-    with LOADING:
-        config: Any = importlib.import_module("numba").config
-        if config.DISABLE_JIT:
-            return False
-        needed = {problem is not None and problem.is_switched, *(gauge.is_switched for gauge in gauges)}
-        if missing := needed - _loaded:
-            _load(missing, gauges, on_compile or (lambda: None))
-            _loaded.update(missing)
+    needed = {problem is not None and problem.is_switched, *(gauge.is_switched for gauge in gauges)}
+    try:
+        # Numba's modules import each other, so two threads that import it at once see it half made.
+        with LOADING, loading_part():
+            config: Any = importlib.import_module("numba").config
+            if config.DISABLE_JIT:
+                return False
+            if missing := needed - _loaded:
+                _load(missing, gauges, partial(_tell_caller, on_compile or (lambda: None)))
+                _loaded.update(missing)
+    except FilterUnavailable:
+        return False
+    except _CallersError as carrier:
+        raise carrier.error from None
     return True
+
+
+def _tell_caller(on_compile: Callable[[], None]) -> None:
+    try:
+        on_compile()
+    except Exception as error:
+        raise _CallersError(error) from None
 
 
 def filter_is_ready(problem: Problem | None = None) -> bool:
@@ -96,9 +116,9 @@ def when_compiled(dispatcher: Any, on_compile: Callable[[], None]) -> AbstractCo
 @contextmanager
 def compiling_once(dispatcher: Any, on_compile: Callable[[], None]) -> Iterator[None]:
     """For a function that is loaded only when it is needed. One thread and one process compile it, and keep it."""
-    from monitor.arithmetic.simd.cache import in_turn
+    with LOADING, loading_part():
+        from monitor.arithmetic.simd.cache import in_turn
 
-    with LOADING:
         if not dispatcher.signatures:
             keep_on_disk(dispatcher)
         with in_turn(dispatcher), when_compiled(dispatcher, on_compile):

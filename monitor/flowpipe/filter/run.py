@@ -109,9 +109,17 @@ def run_in_filter(
             chunks = _run_in_chunks(
                 problem, layout, accuracy, brief._replace(schedule=room), work, rows, together, survey
             )
-            attempts.update(chunks)
+            for row, attempt in chunks:
+                lost = _seconds(attempts[row]) if row in attempts else 0.0
+                attempts[row] = (
+                    attempt._replace(integrate_seconds=attempt.integrate_seconds + lost) if lost else attempt
+                )
             rows = np.array([row for row in rows.tolist() if attempts[row].ending == Ending.ENOUGH], dtype=int)
     return [attempts[row] for row in range(len(low))]
+
+
+def _seconds(attempt: Attempt) -> float:
+    return attempt.integrate_seconds + attempt.search_zero_seconds + attempt.propagate_seconds
 
 
 def _run_in_chunks(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arithmetic.simd.references import Reference
+from monitor.flowpipe.filter.fallback import loading_part
 from monitor.flowpipe.filter.loading import LOADING, compiling_once
 from monitor.flowpipe.filter.stepper import Stepper, taylor_kernel
 from monitor.flowpipe.stiffness import Tolerances
@@ -43,8 +44,9 @@ class Supplier:
         return time.thread_time() - self.waited
 
     def _bind_stiff(self) -> float:
-        from monitor.flowpipe.filter.stiff.step import stiff_kernel
-        from monitor.flowpipe.filter.stiff.workspace import Memories, build_stiff
+        with loading_part():
+            from monitor.flowpipe.filter.stiff.step import stiff_kernel
+            from monitor.flowpipe.filter.stiff.workspace import Memories, build_stiff
 
         memories = Memories(self._stepper.common, build_stiff(self._layout, self._tolerances))
         return self._bind(stiff_kernel, memories, partial(log.info, _NOTICE))

@@ -42,3 +42,16 @@ def test_an_early_verdict_is_not_followed_by_a_long_integration():
     explanation = explain(problem, *problem.domain)
     assert (explanation.result.verdict, explanation.cut_short) == (Verdict.VALID, True)
     assert 100 < explanation.reached < 1e5
+
+
+def test_a_box_that_its_proof_split_finer_is_not_said_to_end_early(monkeypatch):
+    monkeypatch.setattr("monitor.answers.explanation._MAX_PIECES", 1)
+    problem = Problem(Model({"x": "k*x*(1 - x)"}, {"x": (0.01, 0.5)}, {"k": (1, 3)}), "G[0,10] x < 1.5")
+    explanation = explain(problem, *problem.domain)
+    assert (explanation.result.verdict, explanation.reached < 10, explanation.cut_short) == (Verdict.VALID, True, True)
+
+
+def test_a_solution_that_blows_up_after_the_verdict_does_end_early():
+    explanation = explain(Problem(Model({"x": "x^2"}, {"x": 1}), "F[0,2] x > 2"), [], [])
+    assert (explanation.result.verdict, explanation.cut_short) == (Verdict.VALID, False)
+    assert explanation.reached == pytest.approx(1)
