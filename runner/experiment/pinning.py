@@ -48,7 +48,8 @@ def verify_choices(
             retries[pinned(problem, choices, lo[row], hi[row])].append(row)
     for (exact, sides), rows in retries.items():
         if exact is not problem:
-            again = verify_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings)
+            left = [settings.time_limit - results[row].seconds for row in rows]
+            again = verify_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings, left)
             for row, result in zip(rows, again, strict=True):
                 split = sides[result.split] if result.split >= 0 else -1
                 results[row] = with_work_of(result._replace(split=split), results[row])
@@ -56,19 +57,21 @@ def verify_choices(
 
 
 def measure_choices(
-    gauge: Gauge, choices: Mapping[str, Choice], lo: Floats, hi: Floats, settings: Settings
+    gauge: Gauge, choices: Mapping[str, Choice], lo: Floats, hi: Floats, settings: Settings, seconds: Floats
 ) -> list[Measured]:
     """The same for `measure_boxes`."""
-    found = measure_boxes(gauge, lo, hi, settings)
+    found = measure_boxes(gauge, lo, hi, settings, seconds=seconds)
     retries: dict[Pinned, list[int]] = defaultdict(list)
     for row, each in enumerate(found if choices else ()):
         if not each.work.reason and ((each.low < each.high) & (np.isinf(each.low) | np.isinf(each.high))).any():
             retries[pinned(gauge, choices, lo[row], hi[row])].append(row)
     for (exact, sides), rows in retries.items():
         if isinstance(exact, Gauge) and exact is not gauge:
-            again = measure_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings)
+            left = [seconds[row] - found[row].work.seconds for row in rows]
+            again = measure_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings, seconds=left)
             for row, each in zip(rows, again, strict=True):
-                found[row] = each._replace(work=with_work_of(each.work, found[row].work))
+                low, high = np.maximum(each.low, found[row].low), np.minimum(each.high, found[row].high)
+                found[row] = each._replace(low=low, high=high, work=with_work_of(each.work, found[row].work))
     return found
 
 

@@ -1,10 +1,12 @@
 """The quantiles of a sweep's measures and robustness, for people."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from runner.experiment.columns import ROBUSTNESS
 from runner.experiment.experiment import Cell
 from runner.report.formats import Table
+from runner.report.gaps import gap_notes
 from runner.report.words import enclosure_text, grid_texts
 from runner.statistics.quantiles import Quantiles
 from runner.statistics.tally import Tally
@@ -14,7 +16,11 @@ _DIGITS = 5
 
 
 def quantile_table(
-    manifest: Manifest, tallies: Mapping[Cell, Tally], quantiles: Mapping[Cell, Quantiles], is_finished: bool
+    manifest: Manifest,
+    tallies: Mapping[Cell, Tally],
+    quantiles: Mapping[Cell, Quantiles],
+    is_finished: bool,
+    folder: Path,
 ) -> Table:
     """A measure does not depend on the property, so it has one line for each point of the grid."""
     has_widths = any(cell.half_width for cell in quantiles)
@@ -36,5 +42,6 @@ def quantile_table(
         aborted = sum(tally.aborted for tally in tallies.values())
         notes += [f"{aborted:,} of the jobs were Aborted. --retry-aborted runs them again."] * bool(aborted)
         notes += ["The sweep is unfinished. Quick jobs arrive first, so these are provisional."] * (not is_finished)
+    notes += gap_notes(manifest, tallies, folder)
     header = ["measure", *grid_texts(next(iter(quantiles)), has_widths), "5%", "median", "95%"]
     return Table([], [], header, lines, notes)

@@ -71,7 +71,7 @@ def sweep_table(manifest: Manifest, tallies: Mapping[Cell, Tally], confidence: f
         header=header if has_verdicts or not summaries else [],
         lines=[line(cell, summary) for cell, summary in summaries.items()],
         notes=notes if summaries else ["There are no rows yet."],
-        more=quantile_table(manifest, tallies, quantiles, is_finished) if quantiles else None,
+        more=quantile_table(manifest, tallies, quantiles, is_finished, folder) if quantiles else None,
     )
 
 

@@ -82,7 +82,7 @@ def run_audit(folder: Path, cluster: ClusterOptions, share: float, seed: int, sh
     with cluster.connect() as dispatcher, Progress(audit.status, show_progress) as progress:
         for finished in dispatcher.run(_batches(manifest, parts, share, seed, claims)):
             if finished is not None:
-                batch, results, _, bounds = finished
+                batch, results, _, bounds, _ = finished
                 for job, result, own in zip(batch.jobs, results, bounds, strict=True):
                     audit.judge(batch.cell, claims.pop(job), result, dict(zip(manifest.quantities, own, strict=True)))
             progress.tick()

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor import Cause
 from runner.cluster.batch import Batch, Finished
 from runner.cluster.numbers import HIGH, LOW
 from runner.cluster.options import ClusterOptions
@@ -22,7 +21,7 @@ from runner.statistics.tally import Tally, totals
 from runner.storage.folder import Claim, Destination, claim
 from runner.storage.manifest import Manifest
 from runner.storage.parts import Appender, Autosave, Parts
-from runner.storage.schema import by_cell, make_rows
+from runner.storage.schema import by_cell, is_aborted, make_rows
 
 _DRAW_SIZE = 8192
 
@@ -44,7 +43,8 @@ def run_sweep(
     experiment.quantities(robustness)  # Refuses what cannot have it before a folder is made.
     with claim(destination, Manifest("sweep", experiment, robustness=robustness)) as claimed:
         stored = claimed.manifest.experiment
-        retried = _aborted_jobs(names, experiment.samples) if retry_aborted and not destination.restart else None
+        is_retry = retry_aborted and not destination.restart
+        retried = _aborted_jobs(claimed.manifest, names, experiment.samples) if is_retry else None
         kept = (rows if retried is None else rows.filter(~retried) for rows in claimed.kept_rows())
         tallies = tally_parts(stored, kept, destination.folder)
         claimed.manifest = _with_samples(claimed.manifest, names, experiment.samples, tallies)
@@ -127,11 +127,12 @@ class _Sweep:
 
     def _count(self, finished: Finished) -> pa.Table:
         """Gives the rows to store."""
-        batch, results, worker, bounds = finished
+        batch, results, worker, bounds, reasons = finished
         points = draw_points(batch.cell, self._experiment.seed, batch.jobs)
         more = {**points, "sample": np.arange(batch.jobs.start, batch.jobs.stop), "worker": worker}
         ends = bounds[..., [LOW, HIGH]].reshape(len(batch), -1).T
         more |= dict(zip(bound_columns(self._claimed.manifest.quantities), ends, strict=True))
+        more |= dict(zip(self._claimed.manifest.reason_columns, zip(*reasons, strict=True), strict=False))
         rows = make_rows(self._parts.schema, batch.cell, batch.boxes, results, more)
         tally = self._tallies[batch.cell]
         tally.add(rows)
@@ -156,10 +157,9 @@ def _with_samples(manifest: Manifest, names: set[str], samples: int, tallies: Ma
     return replace(manifest, experiment=experiment, samples=fewer)
 
 
-def _aborted_jobs(names: set[str], samples: int) -> pc.Expression:
-    is_aborted = pc.field("cause").isin([str(Cause.ABORTED)])
+def _aborted_jobs(manifest: Manifest, names: set[str], samples: int) -> pc.Expression:
     return (
-        is_aborted
+        is_aborted(manifest)
         & pc.field("property").isin(pa.array([name or None for name in names], pa.string()))
         & (pc.field("sample") < samples)
     )
