@@ -4,6 +4,9 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 import monitor
 from monitor import (
@@ -25,8 +28,9 @@ from monitor import (
 )
 from runner.check.questions import Question
 from runner.check.witnesses import Point, point_in, short_witness
-from runner.cluster.numbers import without_verdict
+from runner.cluster.numbers import seconds_for, without_verdict
 from runner.defaults import compiling_notice
+from runner.experiment.distributions import Floats
 from runner.experiment.experiment import NO_ROBUSTNESS
 
 _TRIAL_STEPS = 3000
@@ -35,6 +39,13 @@ _OVERHANG = 0.01
 _EXHAUSTED = (Reason.BUDGET, Reason.TIME_LIMIT)
 
 log = logging.getLogger(__name__)
+
+
+class Gap(NamedTuple):
+    """Why a quantity lacks a bound, and about when the trouble starts, if that is known."""
+
+    reason: Reason
+    time: float | None
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,9 @@ class Answer:
     faulty: Point = field(default_factory=dict)
     """The point of a wide box that has the fault."""
     measures: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    gaps: Mapping[str, Gap] = field(default_factory=dict)
+    """For the measures that lack a bound."""
+    robustness_gap: Gap | None = None
 
     @property
     def is_mixed(self) -> bool:
@@ -58,24 +72,29 @@ class Answer:
 
 def answer_all(questions: list[Question], explained: int, with_robustness: bool, with_evidence: bool) -> list[Answer]:
     """The first `explained` answers have an explanation. Compiles the filter only if Flint alone would take long."""
-    answers = []
-    for index, question in enumerate(questions):
-        cell = question.cell
-        if with_robustness and not cell.property:
-            raise InputError("--robustness", NO_ROBUSTNESS)
-        measured, measures = cell.measures and _measured(cell.measures, question), {}
-        if measured and cell.measures:
-            ends = zip(measured.low.tolist(), measured.high.tolist(), strict=True)
-            measures = dict(zip(cell.measures.names, ends, strict=True))
-        if measured and not cell.property:
-            answer = Answer(question, without_verdict(measured.work), None, None)
+    if with_robustness and not all(question.cell.property for question in questions):
+        raise InputError("--robustness", NO_ROBUSTNESS)
+    return [_answer(each, index < explained, with_robustness, with_evidence) for index, each in enumerate(questions)]
+
+
+def _answer(question: Question, is_explained: bool, with_robustness: bool, with_evidence: bool) -> Answer:
+    """As in a sweep, the verdict comes first and the gauges get what is left of the time limit."""
+    cell, gauges = question.cell, question.cell.gauges(with_robustness)
+    answer = _verdict(question, is_explained, with_evidence) if cell.property else None
+    spent = np.array([answer.result.seconds if answer else 0.0])
+    for gauge in gauges:
+        found = _measured(gauge, question, seconds_for(gauge, gauges, question.settings, spent))
+        spent += found.work.seconds
+        answer = answer or Answer(question, without_verdict(found.work), None, None)
+        ends = list(zip(found.low.tolist(), found.high.tolist(), strict=True))
+        gaps = [Gap(reason, time) if reason else None for reason, time in zip(found.reasons, found.times, strict=True)]
+        if gauge is cell.measures:
+            named = {name: gap for name, gap in zip(gauge.names, gaps, strict=True) if gap}
+            answer = replace(answer, measures=dict(zip(gauge.names, ends, strict=True)), gaps=named)
         else:
-            answer = _verdict(question, index < explained, with_evidence)
-        if with_robustness:
-            margins = _measured(cell.robustness, question)
-            answer = replace(answer, robustness=(float(margins.low[0]), float(margins.high[0])))
-        answers.append(replace(answer, measures=measures))
-    return answers
+            answer = replace(answer, robustness=ends[0], robustness_gap=gaps[0])
+    assert answer is not None
+    return answer
 
 
 def _verdict(question: Question, is_explained: bool, with_evidence: bool) -> Answer:
@@ -89,8 +108,8 @@ def _verdict(question: Question, is_explained: bool, with_evidence: bool) -> Ans
     return _with_evidence(answer, settings) if with_evidence else answer
 
 
-def _measured(gauge: Gauge, question: Question) -> Measured:
-    measure = partial(measure_boxes, gauge, [question.lo], [question.hi], overhang=_OVERHANG)
+def _measured(gauge: Gauge, question: Question, seconds: Floats) -> Measured:
+    measure = partial(measure_boxes, gauge, [question.lo], [question.hi], overhang=_OVERHANG, seconds=seconds)
     if _lacks_filter(gauge, question.settings):
         (found,) = measure(_on_trial(question.settings))
         if not found.work.reason:

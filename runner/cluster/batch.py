@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from monitor import Gauge, Result, Settings
+from runner.cluster.numbers import Reasons
 from runner.experiment.distributions import Floats
 from runner.experiment.experiment import Cell
 from runner.experiment.sampler import Boxes
@@ -20,6 +21,8 @@ class Batch:
     boxes: Boxes
     gauges: tuple[Gauge, ...] = ()
     """What to bound besides the verdict."""
+    skips_gauges: bool = False
+    """A job that kills its worker is tried once more for its verdict alone."""
 
     def __len__(self) -> int:
         return len(self.jobs)
@@ -33,4 +36,5 @@ class Finished(NamedTuple):
     results: list[Result]
     worker: str
     bounds: Floats
-    """As in `numbers.py`."""
+    reasons: Reasons
+    """These two are as in `numbers.py`."""

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import dask.config
 from dask.utils import parse_timedelta
@@ -12,7 +13,7 @@ from distributed import KilledWorker
 from monitor import Cause, Reason, Result, Verdict
 from runner.cluster.batch import Batch, Finished
 from runner.cluster.link import Link, Ticket
-from runner.cluster.numbers import no_bounds, without_verdict
+from runner.cluster.numbers import unmeasured, without_verdict
 from runner.cluster.pace import Pace, fewest_jobs
 from runner.cluster.task import Request
 from runner.experiment.experiment import Cell
@@ -105,7 +106,7 @@ class Dispatcher:
             pace,
             self._batch_seconds,
             batch.cell.choices,
-            batch.gauges,
+            () if batch.skips_gauges else batch.gauges,
         )
         ticket = self._link.submit(request)
         self._flying[ticket] = batch
@@ -120,17 +121,21 @@ class Dispatcher:
         try:
             reply = self._link.collect(ticket)
         except KilledWorker as death:
-            if ticket is self._on_trial:
+            if ticket is not self._on_trial:
+                self._narrow_down(batch)
+            elif batch.gauges and batch.cell.property and not batch.skips_gauges:
+                self._suspects.appendleft(replace(batch, skips_gauges=True))
+            else:
                 result = _aborted(batch) if batch.cell.property else without_verdict(_aborted(batch))
-                bounds = no_bounds(batch.gauges, batch.boxes.lo[0], batch.boxes.hi[0])
-                return Finished(batch, [result], str(death.last_worker.name), bounds)
-            self._narrow_down(batch)
+                return _without_bounds(batch, result, str(death.last_worker.name))
             return None
+        if batch.skips_gauges:
+            return _without_bounds(batch, reply.results[0], reply.worker)
         done = len(reply.results)
         self._recent_seconds.append(reply.seconds)
         self._paces[batch.cell] = self._paces[batch.cell].after(done, reply.seconds)
         self._put_back(batch[done:])
-        return Finished(batch[:done], reply.results, reply.worker, reply.bounds)
+        return Finished(batch[:done], reply.results, reply.worker, reply.bounds, reply.reasons)
 
     def _narrow_down(self, batch: Batch) -> None:
         if len(batch) == 1:
@@ -139,6 +144,13 @@ class Dispatcher:
         size = math.ceil(len(batch) / _SUSPECT_PARTS)
         for start in reversed(range(0, len(batch), size)):
             self._put_back(batch[start : start + size])
+
+
+def _without_bounds(batch: Batch, result: Result, worker: str) -> Finished:
+    results, bounds, reasons = unmeasured(
+        result, batch.gauges, batch.boxes.lo[0], batch.boxes.hi[0], Reason.WORKER_DIED
+    )
+    return Finished(batch, results, worker, bounds, reasons)
 
 
 def _aborted(batch: Batch) -> Result:

@@ -5,6 +5,7 @@ import concurrent.futures
 import logging
 import math
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Coroutine, Iterable
@@ -14,6 +15,7 @@ from distributed import Client, Future
 
 from runner.cluster.clients import patience
 from runner.cluster.local import LocalWorkers
+from runner.cluster.pauses import Pauses
 from runner.cluster.signals import HeldInterrupt
 from runner.cluster.survey import by_name, find_odd_worker
 from runner.cluster.task import COMPILING_TOPIC, Reply, Request
@@ -23,6 +25,7 @@ from runner.versions import prover_version
 _TICK_SECONDS = 0.1
 _CENSUS_TICKS = 5
 _SURVEY_SECONDS = 10
+_STATUS_SECONDS = 5
 _WORKERLESS_NOTICE_SECONDS = 5
 _REINSTALL = "Give every worker the client's Python and stl-runner, and restart them."
 
@@ -49,6 +52,9 @@ class Link:
         self._last_tick = time.monotonic()
         self._silence = self._workerless = 0.0
         self._notices: set[str] = set()
+        self._telling = threading.Lock()
+        self._pauses, self._status_age = Pauses(), 0.0
+        self._status = self._in_loop(client.scheduler.identity())
 
     def __enter__(self) -> "Link":
         if not self._local:
@@ -58,6 +64,7 @@ class Link:
 
     def __exit__(self, *_: object) -> None:
         self._census.cancel()
+        self._status.cancel()
         for ticket in list(self._futures):
             self.withdraw(ticket)
         if self._client.status == "running":
@@ -107,7 +114,10 @@ class Link:
         if isinstance(answer, str):
             self._refuse_odd_worker(patience())
             raise RunError(f"a worker {answer}\n{_REINSTALL}")
-        return pickle.loads(answer)
+        reply: Reply = pickle.loads(answer)
+        for warning in reply.warnings:
+            self._tell_once(warning)
+        return reply
 
     def _refuse_odd_worker(self, seconds: float) -> None:
         """A worker that is too busy to answer in time, or that joins later, is caught by its first batch."""
@@ -141,6 +151,15 @@ class Link:
         before, self._workerless = self._workerless, 0.0 if self.threads else self._workerless + step
         if before <= _WORKERLESS_NOTICE_SECONDS < self._workerless and not self._local:
             log.warning("Waiting for workers: the scheduler at %s has none.", self._address)
+        self._watch_pauses(step)
+
+    def _watch_pauses(self, step: float) -> None:
+        """The workers' status is a far larger answer than their count, so it is asked for less often."""
+        self._status_age += step
+        if self._status_age > _STATUS_SECONDS and self._status.done():
+            if not self._status.exception():  # The census tells of a lost scheduler.
+                self._pauses.note(self._status.result()["workers"])
+            self._status, self._status_age = self._in_loop(self._client.scheduler.identity()), 0.0
 
     def _in_loop(self, coroutine: Coroutine[object, object, _Answer]) -> concurrent.futures.Future[_Answer]:
         return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)  # type: ignore[union-attr]
@@ -152,11 +171,15 @@ class Link:
         )
 
     def _tell_of_compiling(self, event: tuple[float, str]) -> None:
-        """Once for each kernel, however many machines compile it."""
         _, notice = event
-        if notice not in self._notices:
-            self._notices.add(notice)
-            log.warning(notice)
+        self._tell_once(notice)
+
+    def _tell_once(self, notice: str) -> None:
+        """However many workers send it. Events arrive on another thread than replies."""
+        with self._telling:
+            if notice not in self._notices:
+                self._notices.add(notice)
+                log.warning(notice)
 
 
 async def _outcome(future: Future) -> bytes | str:

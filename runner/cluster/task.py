@@ -15,7 +15,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 import monitor
-from runner.cluster.numbers import measure_jobs
+from runner.cluster.numbers import Reasons, measure_jobs
 from runner.cluster.pace import Pace, fewest_jobs
 from runner.defaults import compiling_notice
 from runner.experiment.choice import Choice
@@ -44,6 +44,9 @@ class Reply(NamedTuple):
     seconds: float
     worker: str
     bounds: NDArray
+    reasons: Reasons
+    warnings: tuple[str, ...]
+    """All that the monitor has warned of in this process, which may have served another client before."""
 
 
 def serve(client_version: str, request: bytes) -> bytes | str:
@@ -58,6 +61,7 @@ def _verify(request: Request) -> Reply:
     if request.settings.arithmetic != "flint":
         _load_filter(request.problem, request.gauges)
     results: list[monitor.Result] = []
+    reasons: Reasons = []
     start, spent, bounds = time.perf_counter(), 0.0, []
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
         stride = request.pace.after(len(results), spent).jobs_in(request.seconds)
@@ -70,11 +74,12 @@ def _verify(request: Request) -> Reply:
         else:
             verdicts = verify_choices(request.problem, request.choices, lo[:stride], hi[:stride], request.settings)
         count = len(verdicts) if verdicts else max(stride, fewest)
-        done, found = measure_jobs(request.gauges, request.choices, lo[:count], hi[:count], request.settings, verdicts)
-        results += done
-        bounds.append(found)
+        found = measure_jobs(request.gauges, request.choices, lo[:count], hi[:count], request.settings, verdicts)
+        results += found.results
+        bounds.append(found.bounds)
+        reasons += found.reasons
         spent = time.perf_counter() - start
-    return Reply(results, spent, str(get_worker().name), np.concatenate(bounds))
+    return Reply(results, spent, str(get_worker().name), np.concatenate(bounds), reasons, tuple(_TELL_CLIENT.warnings))
 
 
 def _verify_slow_points(request: Request, lo: NDArray, hi: NDArray, deadline: float) -> list[monitor.Result]:
@@ -89,9 +94,15 @@ def _verify_slow_points(request: Request, lo: NDArray, hi: NDArray, deadline: fl
 
 
 class _TellClient(logging.Handler):
-    """The monitor logs when it compiles in the middle of a job."""
+    """The monitor logs when it compiles in the middle of a job, and warns if the filter cannot be loaded."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            self.warnings.append(record.getMessage())
         with suppress(ValueError):  # This thread is no worker's.
             get_worker().log_event(COMPILING_TOPIC, record.getMessage())
 

@@ -49,7 +49,15 @@ def quantile_columns(name: str) -> list[str]:
 
 def events_column(own_columns: Collection[str]) -> str:
     """The name for the count of events. Files may have used `events` since before there was one, so it gives way."""
-    name = "events"
+    return _giving_way("events", own_columns)
+
+
+def reason_column(quantity: str, own_columns: Collection[str]) -> str:
+    """The name for the column that says why a quantity lacks a bound. It gives way as `events` does."""
+    return _giving_way(f"{quantity}_reason", own_columns)
+
+
+def _giving_way(name: str, own_columns: Collection[str]) -> str:
     while name in own_columns:
         name += "_"
     return name

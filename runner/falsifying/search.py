@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor import Verdict
+from monitor import Reason, Verdict
 from runner.cluster.numbers import HIGH, LOW
 from runner.experiment.distributions import Floats
 from runner.experiment.experiment import Cell
@@ -23,6 +23,8 @@ _NEAR = 0.01
 class Trial(NamedTuple):
     verdict: Verdict
     bounds: Floats
+    reason: Reason | None = None
+    """Why the robustness lacks a bound, if it does."""
 
     @property
     def value(self) -> float:
@@ -40,6 +42,7 @@ class Finding:
     """These three are of the counterexample, or else of the nearest miss."""
     evaluations: int
     undecided: int
+    robustness_reason: Reason | None = None
 
     @property
     def found(self) -> bool:
@@ -70,7 +73,7 @@ class Search:
         proofs = list(zip(points, [*(yield around(points[:-1])), best], strict=True))
         point, trial = next(proof for proof in proofs if _is_as_good(proof[1], best))
         lo, hi = trial.bounds[[LOW, HIGH]].tolist()
-        return Finding(self.cell, trial.verdict, point, (lo, hi), self.evaluations, undecided)
+        return Finding(self.cell, trial.verdict, point, (lo, hi), self.evaluations, undecided, trial.reason)
 
 
 def _rank(trial: Trial) -> tuple[bool, float]:

@@ -48,6 +48,10 @@ def _record(answer: Answer) -> dict[str, object]:
         record["robustness"] = bounds_json(*answer.robustness)
     if answer.measures:
         record["measures"] = {name: bounds_json(*ends) for name, ends in answer.measures.items()}
+    if answer.gaps:
+        record["measure_reasons"] = {name: gap._asdict() for name, gap in answer.gaps.items()}
+    if answer.robustness_gap:
+        record["robustness_reason"] = answer.robustness_gap._asdict()
     return record
 
 

@@ -5,10 +5,11 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from monitor import Explanation, Fault, Stretch, Timeline, Verdict
+from monitor import Explanation, Fault, Reason, Stretch, Timeline, Verdict
 from runner.check.answers import Answer
 from runner.decimals import decimal_text, exact_decimal
 from runner.report.formats import Format, Table
+from runner.report.gaps import gap_text
 from runner.report.history import history_lines
 from runner.report.times import edges_of, reached_text, stretch_text
 from runner.report.words import ABOUT, box_text, cell_text, enclosure_text, grid_texts
@@ -20,6 +21,7 @@ TRUTH_WORDS = {True: "true", False: "false", None: "undecided"}
 _MAX_STRETCHES = 8
 _MAX_PARTS = 3
 _DIGITS = 9
+_UNBOUNDED = (-math.inf, math.inf)
 _GLUE = "\u00a0"
 
 
@@ -66,9 +68,15 @@ def _table(answers: list[Answer]) -> Table:
     notes = [
         *_box_notes(answers),
         *(f"Reason {reason}: {reason.advice}" for reason in reasons),
+        *(f"{name} lacks a bound ({reason}): {gap_text(reason, None)}" for name, reason in _gaps(answers)),
         f"For explanations, choose at most {MAX_EXPLAINED} cells with --property, --set and --width.",
     ]
     return Table([], [], header=list(lines[0]), lines=[list(line.values()) for line in lines], notes=notes)
+
+
+def _gaps(answers: list[Answer]) -> list[tuple[str, Reason]]:
+    gaps = (each for answer in answers for each in (*answer.gaps.items(), ("The robustness", answer.robustness_gap)))
+    return list(dict.fromkeys((name, gap.reason) for name, gap in gaps if gap))
 
 
 def _box_notes(answers: list[Answer]) -> Iterator[str]:
@@ -109,7 +117,9 @@ def _account(answer: Answer) -> Iterator[str]:
         contradicts = {question.stored_verdict, answer.result.verdict} == {Verdict.VALID, Verdict.UNSAT}
         yield field("stored", question.stored_verdict + ", which contradicts this. Run `runner audit`." * contradicts)
     if answer.robustness:
-        yield field("robustness", f"proved to lie in {glued(enclosure_text(*answer.robustness, _DIGITS))}")
+        gap = answer.robustness_gap
+        yield field("robustness", robustness_text(answer.robustness, gap and gap.reason, _DIGITS))
+        yield from [field("", gap_text(*gap))] if gap else ()
     yield from _measure_lines(answer)
     horizon = explanation.horizon
     for label, phrases in history_lines(question.cell.problem.model, explanation, horizon):
@@ -129,9 +139,18 @@ def _box_lines(answer: Answer) -> Iterator[str]:
 
 
 def _measure_lines(answer: Answer) -> Iterator[str]:
-    for index, (name, (lo, hi)) in enumerate(answer.measures.items()):
+    bounded = {name: ends for name, ends in answer.measures.items() if ends != _UNBOUNDED}
+    for index, (name, (lo, hi)) in enumerate(bounded.items()):
         finding = "is inf: it never holds" if lo == math.inf else f"lies in {glued(enclosure_text(lo, hi, _DIGITS))}"
         yield field("" if index else "proved", f"{name} {finding}")
+    for gap in dict.fromkeys(answer.gaps.values()):
+        names = ", ".join(name for name, own in answer.gaps.items() if own == gap)
+        yield field("not proved", f"{names} ({gap.reason}): {gap_text(*gap)}")
+
+
+def robustness_text(ends: tuple[float, float], reason: Reason | None, digits: int) -> str:
+    proved = "no bounds" if ends == _UNBOUNDED else f"proved to lie in {glued(enclosure_text(*ends, digits))}"
+    return proved + f" ({reason})" * bool(reason)
 
 
 def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
@@ -148,7 +167,8 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
     if explanation.witness:
         truth = explanation.witness[2]
         # In an explanation that was cut short, a stretch may be undecided only because nothing looked at it.
-        if (truth is None) == (verdict is Verdict.UNKNOWN) and not (truth is None and explanation.cut_short):
+        is_unseen = truth is None and explanation.cut_short and explanation.witness[1] >= explanation.reached
+        if (truth is None) == (verdict is Verdict.UNKNOWN) and not is_unseen:
             finding = {True: "It is met", False: "It is violated", None: "It is first undecided"}[truth]
             times = stretch_text(explanation.witness, edges_of(explanation.timelines[:-1]), horizon)
             yield f"{finding} {glued(f'for t in {times}' if times.endswith(']') else times.replace(' ', ' t = '))}."
@@ -156,6 +176,7 @@ def _findings(answer: Answer, explanation: Explanation) -> Iterator[str]:
         reached = glued(f"t = {reached_text(explanation.reached)}")
         if explanation.cut_short:
             yield f"To save time, this explanation stops at {reached}; what depends on later times shows as undecided."
+            yield from ["The proof does not rest on it."] * (verdict is not Verdict.UNKNOWN)
         else:
             yield f"The solution could be followed only up to {reached}."
 

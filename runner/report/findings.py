@@ -10,9 +10,10 @@ from runner.decimals import decimal_text, exact_decimal, exact_text
 from runner.experiment.distributions import Bounds
 from runner.falsifying.search import Finding
 from runner.report.check_json import as_json, bounds_json
-from runner.report.check_report import field, glued
+from runner.report.check_report import field, glued, robustness_text
+from runner.report.gaps import gap_text
 from runner.report.reasons import command_line, path_text
-from runner.report.words import cell_text, enclosure_text
+from runner.report.words import cell_text
 
 _NO_PROOF = (
     "This is no proof that none exists. Try a larger --budget or another --seed. `runner pave` gives proved bounds."
@@ -29,6 +30,7 @@ def finding_record(finding: Finding) -> dict[str, Any]:
         "verdict": str(finding.verdict),
         "point": {name: float(ends[0]) for name, (ends, _) in finding.point.items()},
         "robustness": list(finding.robustness),
+        **({"robustness_reason": str(finding.robustness_reason)} if finding.robustness_reason else {}),
         "evaluations": finding.evaluations,
     }
 
@@ -58,7 +60,9 @@ def _account(finding: Finding, file: Path) -> Iterator[str]:
         point = ", ".join(glued(f"{name} = {value}") for name, value in values.items())
         yield field("fails at" if finding.found else "nearest", point)
     verdict = "" if finding.found else f"; it is {finding.verdict}" + " there" * (finding.verdict is Verdict.VALID)
-    yield field("robustness", f"proved to lie in {glued(enclosure_text(*finding.robustness, 6))}{verdict}")
+    yield field("robustness", robustness_text(finding.robustness, finding.robustness_reason, 6) + verdict)
+    if finding.robustness_reason:
+        yield field("", gap_text(finding.robustness_reason, None))
     yield f"  {'replay':<12}{_replay(finding, file)}"
 
 

@@ -26,11 +26,11 @@ def reason_notes(tallies: Mapping[Cell, Tally], folder: Path) -> Iterator[str]:
         cell, unknowns = max(found[reason].items(), key=lambda item: item[1].jobs)
         yield f"{counts[reason]:,} Unknown with the reason {reason}: {reason.advice} To replay one:"
         yield Command(
-            command_line(["runner", "check", path_text(folder), *_choosing(cell, list(tallies), unknowns.first_sample)])
+            command_line(["runner", "check", path_text(folder), *choosing(cell, list(tallies), unknowns.first_sample)])
         )
 
 
-def _choosing(cell: Cell, cells: list[Cell], sample: int) -> Iterator[str]:
+def choosing(cell: Cell, cells: list[Cell], sample: int) -> Iterator[str]:
     """The options that pick one job out of all."""
     yield from ("--sample", str(sample))
     if any(other.property != cell.property for other in cells):

@@ -41,9 +41,9 @@ def run_falsification(
             )
             for finished in dispatcher.run(batches):
                 if finished is not None:
-                    batch, results, _, bounds = finished
-                    for job, result, (own,) in zip(batch.jobs, results, bounds, strict=True):
-                        trials[batch.cell][job] = Trial(result.verdict, own)
+                    batch, results, _, bounds, reasons = finished
+                    for job, result, (own,), (reason,) in zip(batch.jobs, results, bounds, reasons, strict=True):
+                        trials[batch.cell][job] = Trial(result.verdict, own, reason)
                 progress.tick()
             for cell, by_job in trials.items():
                 try:

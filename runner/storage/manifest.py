@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from monitor import InputError
 from runner.errors import RunError
+from runner.experiment.columns import reason_column
 from runner.experiment.experiment import Experiment
 from runner.experiment.goals import Goal
 from runner.experiment.identity import identity
@@ -16,7 +17,7 @@ from runner.storage.atomic import replacing
 from runner.storage.draws import remove_other_draws, save_draws, with_stored_draws
 from runner.storage.ownership import is_our_part, part_paths
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "_manifest.json"
 
 _OUR_OPENING = re.compile(rb'\{\s*"format_version": \d+,\s*"kind": "(sweep|paving)"')
@@ -48,6 +49,12 @@ class Manifest:
     @property
     def events_column(self) -> str | None:
         return self.experiment.events_column if self.format_version > 1 else None
+
+    @property
+    def reason_columns(self) -> list[str]:
+        """One for each quantity, or none in a folder from before format 3."""
+        own = [*self.experiment.grid_constants, *self.experiment.drawn]
+        return [reason_column(name, own) for name in self.quantities] if self.format_version > 2 else []
 
     def samples_of(self, name: str) -> int:
         return self.samples.get(name, self.experiment.samples)

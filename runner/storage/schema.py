@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+from operator import or_
 from typing import TypedDict
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from monitor import Result
+from monitor import Cause, Reason, Result
 from runner.errors import RunError
 from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS, bound_columns, events_column
 from runner.experiment.experiment import Cell, CellKey
@@ -15,6 +18,8 @@ from runner.experiment.sampler import Boxes
 from runner.storage.manifest import Manifest
 
 ATTRS_KEY = "stl_runner"
+ABORTING = (Reason.TIME_LIMIT, Reason.WORKER_DIED)
+"""The reasons that depend on the machine, so that another try may do better."""
 
 
 class FrameAttrs(TypedDict, total=False):
@@ -38,6 +43,7 @@ def schema_of(manifest: Manifest) -> pa.Schema:
         point = [name] if sweep and name in experiment.drawn else []
         columns |= dict.fromkeys([*point, *bound_columns([name])], "float64")
     columns |= VERDICT_COLUMNS | dict.fromkeys(bound_columns(manifest.quantities), "float64")
+    columns |= dict.fromkeys(manifest.reason_columns, "string")
     if not sweep:
         columns |= {"probability": "float64", "next_split": "string"}
     for name, kind in WORK_COLUMNS.items():
@@ -69,6 +75,17 @@ def make_rows(
     columns |= {**cell.columns, **more}
     arrays = [_array(columns[field.name], field.type, len(results)) for field in schema]
     return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def is_aborted(manifest: Manifest) -> pc.Expression:
+    """Selects the rows whose verdict, or one of whose quantities, was aborted.
+
+    An older folder does not say why a bound is missing, so there any infinite width counts.
+    """
+    lacks = [pc.field(column).isin(list(map(str, ABORTING))) for column in manifest.reason_columns] or [
+        pc.is_inf(pc.field(f"{name}_hi") - pc.field(f"{name}_lo")) for name in manifest.quantities
+    ]
+    return reduce(or_, lacks, pc.field("cause").isin([str(Cause.ABORTED)]))
 
 
 def boxes_of(rows: pa.Table, inputs: Sequence[str]) -> Boxes:

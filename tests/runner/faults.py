@@ -5,6 +5,7 @@ poison  a box that starts at this value kills the worker
 cache   the kernel counts as compiled once this file exists; each compilation adds a line to it
 delay   each job takes this many seconds longer
 python  the worker claims to run this version of Python
+greedy  a measure of a box that starts at this value kills the worker
 bug     every job raises an exception
 """
 
@@ -20,11 +21,11 @@ import monitor
 
 def dask_setup(worker):
     faults = json.loads(os.environ["STL_TEST_FAULTS"])
-    verify_boxes = monitor.verify_boxes
+    verify_boxes, measure_boxes = monitor.verify_boxes, monitor.measure_boxes
     if "python" in faults:
         platform.python_version = lambda: faults["python"]
 
-    def faulty(problem, lo, hi, settings):
+    def faulty(problem, lo, hi, settings, seconds=None):
         if "bug" in faults:
             raise ZeroDivisionError(faults["bug"])
         time.sleep(faults.get("delay", 0) * len(lo))
@@ -34,7 +35,12 @@ def dask_setup(worker):
             Path(f"{faults['gate']}.{os.getpid()}").touch()
             while not Path(faults["gate"]).exists():
                 time.sleep(0.05)
-        return verify_boxes(problem, lo, hi, dataclasses.replace(settings, arithmetic="flint"))
+        return verify_boxes(problem, lo, hi, dataclasses.replace(settings, arithmetic="flint"), seconds)
+
+    def greedy(gauge, lo, *arguments, **keywords):
+        if (lo == faults["greedy"]).any():
+            os._exit(1)
+        return measure_boxes(gauge, lo, *arguments, **keywords)
 
     def prepare_filter(on_compile, _problem, _gauges):
         if not Path(faults["cache"]).exists():
@@ -44,6 +50,8 @@ def dask_setup(worker):
                 cache.write("compiled\n")
 
     monitor.verify_boxes = faulty
+    if "greedy" in faults:
+        monitor.measure_boxes = greedy
     if "cache" in faults:
         monitor.filter_is_ready = lambda _problem: Path(faults["cache"]).exists()
         monitor.prepare_filter = prepare_filter

@@ -283,3 +283,30 @@ def test_four_threads_of_the_clients_own_process_give_the_same_rows(processes, c
     (tmp_path / "in_threads.py").write_text(IN_THREADS)
     finish(processes.start("in_threads", file, stderr=subprocess.PIPE))
     assert_same_rows(runner.load(tmp_path / "threads"), expected)
+
+
+def test_a_paused_worker_is_reported_and_another_can_take_over(processes, out, tmp_path, undisturbed):
+    _, file, address = processes.scheduler()
+    cramped = processes.worker(address, "--name", "cramped", "--memory-limit", "20MB")
+    with (tmp_path / "err").open("w") as err:
+        sweep = processes.start("runner", "sweep", "ramp.toml", "--scheduler-file", file, stderr=err)
+    wait_for(lambda: "paused" in (tmp_path / "err").read_text(), "the report")
+    cramped.kill()
+    processes.worker(address)
+    assert sweep.wait(timeout=120) == 0
+    (report,) = (line for line in (tmp_path / "err").read_text().splitlines() if "paused" in line)
+    assert all(words in report for words in ("(cramped)", "of its 19.07 MiB", "--memory-limit"))
+    assert_same_rows(runner.load(out), runner.load(undisturbed))
+
+
+def test_each_run_is_told_once_that_the_workers_cannot_load_the_filter(processes, out, tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "numba.py").write_text("raise ImportError('needs another NumPy')")
+    _, file, address = processes.scheduler()
+    for _ in range(2):
+        processes.worker(address, env={"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), str(ROOT)])})
+    for samples in (20, 40):
+        arguments = ["sweep", "ramp.toml", "--arithmetic", "auto", "--samples", samples, "--scheduler-file", file]
+        assert finish(processes.runner(*arguments))[1].count("ImportError: needs another NumPy") == 1
+    rows = runner.load(out).query("property == 'first'")
+    assert (list(rows.verdict == "Valid"), set(rows.arithmetic)) == (list(rows.u > 0.5), {"flint"})

@@ -52,7 +52,7 @@ def test_format_1_stays_so_in_new_parts_until_a_restart(client, tmp_path, monkey
     assert manifest_of(folder)["format_version"] == 1
     assert manifest_of(folder)["experiment"].keys() == manifest_of(STORED / "sweep")["experiment"].keys()
     runner.sweep(STORED / "experiment.toml", client, out=folder, restart=True)
-    assert (manifest_of(folder)["format_version"], set(pd.read_parquet(folder).events)) == (2, {0})
+    assert (manifest_of(folder)["format_version"], set(pd.read_parquet(folder).events)) == (3, {0})
 
 
 def test_a_stored_switched_sweep_opens_and_extends(client, tmp_path):
@@ -61,3 +61,22 @@ def test_a_stored_switched_sweep_opens_and_extends(client, tmp_path):
     extended = runner.sweep(SWITCHED / "experiment.toml", client, out=folder, samples=6)
     assert (len(stored), len(extended), len(stored.merge(extended))) == (4, 6, 4)
     assert stored.events.min() > 0
+
+
+def test_format_2_keeps_its_columns_though_its_measures_lack_bounds(client, cli, tmp_path):
+    stored = runner.load(SWITCHED / "measured")
+    assert (stored.root_hi == float("inf")).any()
+    folder = shutil.copytree(SWITCHED / "measured", tmp_path / "sweep")
+
+    def sweep(**options):
+        return runner.sweep(SWITCHED / "measured.toml", client, out=folder, robustness=True, **options)
+
+    extended = sweep(samples=5)
+    assert list(extended) == list(stored) == list(pd.read_parquet(folder))
+    assert (len(extended), len(stored.merge(extended)), manifest_of(folder)["format_version"]) == (5, 4, 2)
+    assert "median" in cli("table", folder).out
+    retried = sweep(retry_aborted=True)
+    assert list(retried.seconds != extended.seconds) == list(
+        (extended.root_hi == float("inf")) & (extended["sample"] < 4)
+    )
+    assert {"last_reason", "root_reason", "robustness_reason"} < set(sweep(restart=True, samples=1))
