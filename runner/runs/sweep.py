@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor import Cause
 from runner.cluster.batch import Batch, Finished
 from runner.cluster.numbers import HIGH, LOW
 from runner.cluster.options import ClusterOptions
@@ -23,7 +22,7 @@ from runner.storage.folder import Claim, Destination, claim
 from runner.storage.manifest import Manifest
 from runner.storage.parts import Appender, Autosave, Parts
 from runner.storage.points import StoredPoints, misses_its_draw
-from runner.storage.schema import by_cell, make_rows, rows_by_cell
+from runner.storage.schema import by_cell, is_aborted, make_rows, rows_by_cell
 
 _DRAW_SIZE = 8192
 
@@ -44,7 +43,8 @@ def run_sweep(
     names = {cell.property for cell in experiment.select(properties)}
     experiment.quantities(robustness)  # Refuses what cannot have it before a folder is made.
     with claim(destination, Manifest("sweep", experiment, robustness=robustness)) as claimed:
-        redone = _Redone(claimed.manifest.experiment, names, experiment.samples, retry_aborted)
+        retried = is_aborted(claimed.manifest) if retry_aborted else None
+        redone = _Redone(claimed.manifest.experiment, names, experiment.samples, retried)
         counted = tally_parts(claimed.manifest.experiment, map(redone.others, claimed.kept_rows()), destination.folder)
         claimed.manifest = _with_samples(claimed.manifest, names, experiment.samples, counted)
         # With more samples, the manifest has a new experiment, whose cells are new objects in the same order.
@@ -72,7 +72,8 @@ class _Redone:
     experiment: Experiment
     properties: set[str]
     samples: int
-    retry_aborted: bool
+    retried: pc.Expression | None
+    """Selects the aborted rows, if they are to be run again."""
     end: int = 0
     """One more than the highest sample among those that `others` has met."""
 
@@ -80,8 +81,8 @@ class _Redone:
         kept = [rows[:0]]
         for cell, group in rows_by_cell(self.experiment.cells, [rows]):
             samples, is_redone = group["sample"].to_numpy(), misses_its_draw(cell, group)
-            if self.retry_aborted:
-                is_redone |= np.asarray(group["cause"]) == Cause.ABORTED.value
+            if self.retried is not None:
+                is_redone |= np.isin(samples, group.filter(self.retried)["sample"].to_numpy())
             is_redone &= (samples < self.samples) & (cell.property in self.properties)
             self.end = max(self.end, int(samples[is_redone].max(initial=-1)) + 1)
             kept.append(group.filter(~is_redone) if is_redone.any() else group)
@@ -157,11 +158,12 @@ class _Sweep:
 
     def _count(self, finished: Finished) -> pa.Table:
         """Gives the rows to store."""
-        batch, results, worker, bounds = finished
+        batch, results, worker, bounds, reasons = finished
         points = self._points.of(batch.cell, batch.jobs)
         more = {**points, "sample": np.arange(batch.jobs.start, batch.jobs.stop), "worker": worker}
         ends = bounds[..., [LOW, HIGH]].reshape(len(batch), -1).T
         more |= dict(zip(bound_columns(self._claimed.manifest.quantities), ends, strict=True))
+        more |= dict(zip(self._claimed.manifest.reason_columns, zip(*reasons, strict=True), strict=False))
         rows = make_rows(self._parts.schema, batch.cell, batch.boxes, results, more)
         tally = self._tallies[batch.cell]
         tally.add(rows)
