@@ -10,11 +10,14 @@ import monitor
 
 SBML_READER = "sbml-reader"
 """Results that lack this version are from before the misreadings of SBML files were mended."""
+PROOF_RULES = "proof-rules"
+"""Results that lack this version are from before the rules for switches, roots and undefined terms were mended."""
 _RECORDED = ("stl-runner", "python-flint", "numba", "numpy", "scipy", "dask", "distributed", "pyarrow")
 
 
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: _version(name) for name in _RECORDED}, SBML_READER: "2"}
+    packages = {name: _version(name) for name in _RECORDED}
+    return {"python": platform.python_version(), **packages, SBML_READER: "2", PROOF_RULES: "2"}
 
 
 @functools.cache

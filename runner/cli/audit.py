@@ -19,7 +19,7 @@ def audit(
 ) -> None:
     """Prove stored verdicts and bounds again with Flint alone.
 
-    The exit status is 1 if one is contradicted.
+    The exit status is 1 if one is contradicted, or if an earlier release stored it and it no longer has a proof.
     """
     from runner.cluster.options import ClusterOptions
     from runner.runs.audit import run_audit
@@ -31,5 +31,14 @@ def audit(
     print(f"confirmed: {found.confirmed:,}")
     for title, rows in (("not confirmed", found.not_confirmed), ("contradicted", found.contradicted)):
         print(f"{title}: {len(rows):,}", *sorted(rows), sep="\n    ", flush=True)
+    if found.recheck:
+        withdrawn = sorted(found.recheck.contradicted + found.recheck.not_confirmed)
+        print(f"An earlier release stored some of these {kind}, so all were proved again under today's rules.")
+        print(f"withdrawn: {len(withdrawn):,}", *withdrawn, sep="\n    ", flush=True)
+        if withdrawn:
+            raise RunError(
+                f"the audit failed: do not trust {folder}. The release that made it gave some wrong verdicts on "
+                "models with switches, roots or undefined terms. Run it again, with another --out or with --restart."
+            )
     if found.contradicted:
         raise RunError(f"the audit failed: do not trust {folder}. Either its files were altered or this is a bug.")

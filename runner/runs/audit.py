@@ -1,9 +1,12 @@
-"""An audit: proves a seeded share of the stored verdicts and bounds again, on Flint alone and with more bits."""
+"""An audit: proves a seeded share of the stored verdicts and bounds again, on Flint alone and with more bits.
+
+Results of a release whose rules were faulty are also proved again whole, with their own settings.
+"""
 
 import dataclasses
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -22,8 +25,12 @@ from runner.storage.folder import open_results
 from runner.storage.manifest import Manifest
 from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, rows_by_cell
+from runner.versions import PROOF_RULES
 
 MIN_BITS, MAX_BITS = 128, 4096
+
+_Rows = Iterator[tuple[Cell, Settings, pa.Table]]
+"""Stored rows of a cell, and the settings with which to prove them again."""
 
 
 @dataclass
@@ -35,10 +42,15 @@ class Audit:
     not_confirmed: list[str] = field(default_factory=list)
     contradicted: list[str] = field(default_factory=list)
     has_bounds: bool = False
+    prover: str = "Flint"
+    recheck: "Audit | None" = None
+    """The audit of every row under today's rules, if an earlier release stored some."""
 
     def status(self) -> tuple[int, int, str]:
-        done = self.confirmed + len(self.not_confirmed) + len(self.contradicted)
-        return done, self.chosen, f"{self.confirmed:,} confirmed, {len(self.contradicted):,} contradicted"
+        audits = [self, self.recheck] if self.recheck else [self]
+        confirmed, contradicted = sum(a.confirmed for a in audits), sum(len(a.contradicted) for a in audits)
+        done = confirmed + contradicted + sum(len(a.not_confirmed) for a in audits)
+        return done, sum(a.chosen for a in audits), f"{confirmed:,} confirmed, {contradicted:,} contradicted"
 
     def judge(self, cell: Cell, row: dict, result: Result, bounds: Mapping[str, Floats]) -> None:
         refuted: list[str] = []
@@ -47,10 +59,10 @@ class Audit:
             found = f"{result.verdict} ({result.reason})" if result.reason else result.verdict
             # `mixed` proves a point of each kind, so it refutes either verdict.
             is_refuted = result.verdict != Verdict.UNKNOWN or result.reason == Reason.MIXED
-            (refuted if is_refuted else doubted).append(f"stored as {row['verdict']}, but Flint gives {found}")
+            (refuted if is_refuted else doubted).append(f"stored as {row['verdict']}, but {self.prover} gives {found}")
         for name, (low, high, some_below, some_above) in bounds.items():
             lo, hi = row[f"{name}_lo"], row[f"{name}_hi"]
-            text = f"{name} is stored in [{lo}, {hi}], but Flint gives [{low}, {high}]"
+            text = f"{name} is stored in [{lo}, {hi}], but {self.prover} gives [{low}, {high}]"
             if not (lo <= some_below and some_above <= hi):
                 refuted.append(text)
             elif low == -math.inf < lo or hi < high == math.inf:
@@ -78,13 +90,19 @@ def run_audit(folder: Path, cluster: ClusterOptions, share: float, seed: int, sh
         audit.chosen += math.ceil(share * len(decided))
     if not audit.chosen:
         return audit
-    claims: dict[int, dict] = {}
+    work = [(audit, _sampled_rows(manifest, parts, share, seed))]
+    if not manifest.versions or any(PROOF_RULES not in versions for versions in manifest.versions):
+        audit.recheck = Audit(decided=audit.decided, chosen=audit.decided, prover="this release")
+        settings = manifest.experiment.settings
+        work.append((audit.recheck, ((cell, settings, rows) for cell, rows in _decided_rows(manifest, parts))))
+    claims: dict[int, tuple[Audit, dict]] = {}
     with cluster.connect() as dispatcher, Progress(audit.status, show_progress) as progress:
-        for finished in dispatcher.run(_batches(manifest, parts, share, seed, claims)):
+        for finished in dispatcher.run(_batches(manifest, work, claims)):
             if finished is not None:
                 batch, results, _, bounds, _ = finished
                 for job, result, own in zip(batch.jobs, results, bounds, strict=True):
-                    audit.judge(batch.cell, claims.pop(job), result, dict(zip(manifest.quantities, own, strict=True)))
+                    judge, row = claims.pop(job)
+                    judge.judge(batch.cell, row, result, dict(zip(manifest.quantities, own, strict=True)))
             progress.tick()
     return audit
 
@@ -95,19 +113,27 @@ def _decided_rows(manifest: Manifest, parts: Parts) -> Iterator[tuple[Cell, pa.T
         yield cell, rows.filter(np.asarray(rows[column]) != silent.value)
 
 
-def _batches(manifest: Manifest, parts: Parts, share: float, seed: int, claims: dict[int, dict]) -> Iterator[Batch]:
-    """Notes each job's stored row in `claims`."""
-    jobs, experiment = range(0), manifest.experiment
+def _sampled_rows(manifest: Manifest, parts: Parts, share: float, seed: int) -> _Rows:
+    experiment = manifest.experiment
     for cell, decided in _decided_rows(manifest, parts):
         chosen = _choose(decided, experiment.inputs, share, f"{seed} {cell.key}")
         bits = np.asarray(chosen["precision_bits"])
         for stored_bits in np.unique(bits).tolist():
-            rows = chosen.filter(bits == stored_bits)
+            yield cell, _stricter(experiment.settings, stored_bits), chosen.filter(bits == stored_bits)
+
+
+def _batches(
+    manifest: Manifest, work: Iterable[tuple[Audit, _Rows]], claims: dict[int, tuple[Audit, dict]]
+) -> Iterator[Batch]:
+    """Notes in `claims` each job's stored row, and the audit that is to judge it."""
+    jobs = range(0)
+    for audit, groups in work:
+        for cell, settings, rows in groups:
             jobs = range(jobs.stop, jobs.stop + len(rows))
-            claims.update(zip(jobs, rows.to_pylist(), strict=True))
-            settings = _stricter(experiment.settings, stored_bits)
+            claims.update((job, (audit, row)) for job, row in zip(jobs, rows.to_pylist(), strict=True))
             gauges = cell.gauges(manifest.robustness) if manifest.quantities else ()
-            yield Batch(cell, settings, jobs, boxes_of(rows, experiment.inputs), gauges)
+            if jobs:
+                yield Batch(cell, settings, jobs, boxes_of(rows, manifest.experiment.inputs), gauges)
 
 
 def _choose(rows: pa.Table, inputs: list[str], share: float, seed: str) -> pa.Table:

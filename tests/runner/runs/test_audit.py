@@ -1,10 +1,14 @@
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import runner
 from tests.runner.harness import EXPERIMENTS, ramp, snapshot
+
+
+EARLIER = Path(__file__).parents[1] / "format-2"
 
 
 def falsify(folder, where, verdict):
@@ -49,6 +53,24 @@ def test_a_verdict_that_flint_leaves_open_is_not_a_contradiction(cli, client, ad
     falsify(tmp_path / "out", "verdict == 'Unknown'", "Valid")
     status, report, _ = cli("audit", "out", "--scheduler", address)
     assert (status, "not confirmed: 1\n" in report) == (0, True)
+
+
+def test_every_wrong_verdict_of_an_earlier_release_is_withdrawn(cli, address):
+    """It took each store to stay empty, and each leak never to start."""
+    status, report, error = cli("audit", EARLIER / "faulty", "--scheduler", address)
+    rows = runner.load(EARLIER / "faulty")
+    wrong = rows[(rows.property == "no_leak") | (rows.property == "stays_empty") & ((2.9 - rows.k) > 0.02**0.5)]
+    withdrawn = report.partition(f"withdrawn: {len(wrong)}\n")[2].splitlines()
+    expected = {f"    {row.property}, width = 0, sample {row.sample}" for row in wrong.itertuples()}
+    assert {line.partition(", k")[0] for line in withdrawn} == expected
+    assert (status, len(wrong), "Run it again" in error) == (1, 10, True)
+
+
+def test_its_right_ones_stand_also_after_the_folder_is_extended(cli, client, address, tmp_path):
+    out = shutil.copytree(EARLIER / "sweep", tmp_path / "out")
+    runner.sweep(EARLIER / "experiment.toml", client, out=out, samples=5)
+    status, report, _ = cli("audit", "out", "--scheduler", address)
+    assert (status, report.splitlines()[-1]) == (0, "withdrawn: 0")
 
 
 def test_the_seed_chooses_the_rows(cli, address, undisturbed, tmp_path):
