@@ -10,6 +10,7 @@ import mpmath
 import pytest
 
 from monitor.flowpipe.attempt import CAREFUL, QUICK, flint_level
+from tests.monitor.generated.census import untested_rules
 from tests.monitor.generated.conserved import ConservedScenario
 from tests.monitor.generated.cross_checks import ENOUGH_FOR_SHARES, cross_check
 from tests.monitor.generated.oracle import truth
@@ -28,6 +29,7 @@ def test_no_contradiction():
     assert not failures, "\n\n".join(failures[:5])
     # Silence contradicts nothing, so both sides must speak.
     if tally["cases"] >= ENOUGH_FOR_SHARES:
+        assert not untested_rules(Scenario, tally)
         assert min(tally["Valid"], tally["Unsat"]) > 0.3 * tally["cases"]
         assert tally["Unknown"] - tally["Unknown: mixed"] < 0.1 * tally["cases"]
         assert tally["oracle abstained"] < 0.15 * tally["oracle answered"]
@@ -39,6 +41,7 @@ def test_no_contradiction_at_a_singular_start_or_a_conserved_sum(scenario):
     tally, failures = cross_check(scenario, default_count=60)
     assert not failures, "\n\n".join(failures[:5])
     if tally["cases"] >= 60:
+        assert not untested_rules(scenario, tally)
         assert min(tally["Valid"], tally["Unsat"]) > 0.15 * tally["cases"]
         assert tally["oracle abstained"] < 0.15 * tally["oracle answered"]
 

@@ -7,6 +7,7 @@ python -m tests.monitor.generated.switched.replay 123  shows one case, and what 
 from collections import Counter
 from itertools import pairwise
 
+from tests.monitor.generated.census import untested_rules
 from tests.monitor.generated.cross_checks import ENOUGH_FOR_SHARES, cases, cross_check
 from tests.monitor.generated.switched.replay import case_by_number, describe
 from tests.monitor.generated.switched.scenario import SwitchedScenario
@@ -18,6 +19,7 @@ def test_no_contradiction():
     assert not tally["Unknown: time_limit"]
     # Silence contradicts nothing, so both sides must speak.
     if tally["cases"] >= ENOUGH_FOR_SHARES:
+        assert not untested_rules(SwitchedScenario, tally)
         assert min(tally["Valid"], tally["Unsat"]) > 0.25 * tally["cases"]
         assert tally["took events"] > 0.25 * tally["cases"]
         assert tally["decided, but the oracle abstained at every point"] < 0.1 * (tally["Valid"] + tally["Unsat"])

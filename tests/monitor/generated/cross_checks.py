@@ -20,14 +20,14 @@ from monitor.rules import recording
 from tests.monitor.generated.glossary import Glossary
 from tests.monitor.generated.variants import CHANGES, Question
 
-FORMULAS_PER_MODEL = 20
 ENOUGH_FOR_SHARES = 200
 """Fewer cases, as in a replay, say nothing about how many get decided."""
 _MOST_FAILURES = 20
 # Small budgets, since many cases are hopeless by design.
 _BASE = Settings(max_pieces=16, max_steps=20_000, max_flint_steps=200, max_bits=128)
 _FILTER_ONLY = replace(_BASE, max_flint_steps=1)
-_TRACING = Settings(max_pieces=2, max_steps=3000, max_flint_steps=1, max_bits=64)
+_VARIANT = replace(_FILTER_ONLY, max_pieces=8, max_steps=3000)
+_TRACING = Settings(max_pieces=2, max_steps=1500, max_flint_steps=1, max_bits=64)
 _TRACED_TIMES = [Fraction(n, 7) for n in range(17)]
 _DEFAULTS = vars(Settings())
 _TRUTH = {Verdict.VALID: True, Verdict.UNSAT: False, Verdict.UNKNOWN: None}
@@ -68,8 +68,8 @@ class Case:
         plain, name = Question.of(self.scenario, self.formula), rng.choice(list(CHANGES))
         changed = CHANGES[name](plain, rng)
         arguments, text, box = changed.arguments(), changed.text(), ([changed.low], [changed.high])
-        self._note(name, text, *box, _FILTER_ONLY, f"Problem(Model(**{arguments!r}), {text!r})")
-        self._claim(name, *verify_boxes(Problem(Model(**arguments), text), *box, _FILTER_ONLY))
+        self._note(name, text, *box, _VARIANT, f"Problem(Model(**{arguments!r}), {text!r})")
+        self._claim(name, *verify_boxes(Problem(Model(**arguments), text), *box, _VARIANT))
         return plain, changed
 
     def compare_traces(self, *questions):
@@ -137,7 +137,7 @@ class Case:
         scenario = self.scenario
         lines = [
             f"# GENERATED_FIRST={self.number} GENERATED_CASES=1 replays this case.",
-            f"# seed: {_seed_of(self.number)}, inputs: {scenario.inputs} from {scenario.low} to {scenario.high}",
+            f"# seed: {_seed_of(self.number, scenario)}, inputs: {scenario.inputs} from {scenario.low} to {scenario.high}",
             f"# true everywhere: {self.everywhere}",
             f"# true somewhere: {self.somewhere}",
             "from decimal import Decimal",
@@ -151,14 +151,14 @@ class Case:
         return "\n".join(lines + self._calls)
 
 
-def _seed_of(number):
-    return number - number % FORMULAS_PER_MODEL
+def _seed_of(number, scenario):
+    return number - number % scenario.formulas_per_model
 
 
 def cases(draw_scenario, first, count):
     for number in range(first, first + count):
-        if number == first or number % FORMULAS_PER_MODEL == 0:
-            scenario = draw_scenario(_seed_of(number))
+        if number == first or number == _seed_of(number, draw_scenario):
+            scenario = draw_scenario(_seed_of(number, draw_scenario))
         yield Case(scenario, number)
 
 
@@ -181,11 +181,6 @@ def cross_check(draw_scenario, default_count):
     print(f"\n{tally['cases']} cases, {len(failures)} failures, {tally['Unknown'] / tally['cases']:.1%} Unknown")
     print(*(f"{times:8}  {what}" for what, times in sorted(tally.items())), sep="\n")
     return tally, failures
-
-
-def unjudged(rules, tally):
-    """Those of the rules on which no verdict rested that the reference judged."""
-    return {rule for rule in rules if not tally[f"judged: {rule.name}"]}
 
 
 def _examine(case):

@@ -88,6 +88,8 @@ def _rate_of(smooth):
 class ExpressionScenario:
     """x = x0 + y0 t + k t²/2, with numbers so round that it meets its thresholds at round times."""
 
+    formulas_per_model = 4
+
     def __init__(self, seed):
         self._seed, self._rng = seed, (rng := random.Random(seed))
         self._start = {name: rng.choice(decimals("0 0 0.5 -0.5 1 -1")) for name in "xy"} | {"z": ZERO}

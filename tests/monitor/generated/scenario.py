@@ -20,7 +20,7 @@ from tests.monitor.generated.trajectory import DIGITS, Trajectory
 class Scenario:
     horizon = Decimal("2.5")
     """Beyond the windows around any atom, so that no answer hangs on the last instant."""
-    formulas = Formulas
+    formulas, formulas_per_model = Formulas, 20
 
     def __init__(self, seed):
         self._seed = seed

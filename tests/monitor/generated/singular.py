@@ -64,6 +64,8 @@ class Reclocked(Trajectory):
 
 
 class SingularScenario(Scenario):
+    formulas_per_model = 5
+
     def __init__(self, seed):
         super().__init__(seed)
         if self._may_rest:

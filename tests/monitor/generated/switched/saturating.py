@@ -95,5 +95,5 @@ class _Saturating(Design):
 
 
 class SaturatingScenario(SwitchedScenario):
-    design = _Saturating
+    design, formulas_per_model = _Saturating, 4
     radii = (0, 0, 1e-6, 1e-3, 0.02, 0.125, 0.125)

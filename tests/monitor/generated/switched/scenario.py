@@ -22,7 +22,7 @@ _PARAMETERS = ("k", "p")
 class SwitchedScenario:
     horizon = Decimal("2.5")
     """Beyond the windows around any atom, so that no answer hangs on the last instant."""
-    design = Design
+    design, formulas_per_model = Design, 20
     radii = (0, 0, 1e-12, 1e-6, 1e-3, 1e-3, 0.02, 0.125)
 
     def __init__(self, seed):

@@ -1,0 +1,51 @@
+"""Which kind of generated case tests each of the rules that need no enclosure.
+
+A rule counts as tested by a case in which it was applied, the monitor gave a verdict, and the reference both answered
+and followed the solution to the end.
+"""
+
+from monitor.rules import Rule
+from tests.monitor.generated.conserved import ConservedScenario
+from tests.monitor.generated.expressions import ExpressionScenario
+from tests.monitor.generated.scenario import Scenario
+from tests.monitor.generated.singular import SingularScenario
+from tests.monitor.generated.switched.saturating import SaturatingScenario
+from tests.monitor.generated.switched.scenario import SwitchedScenario
+
+RULES_OF = {
+    Scenario: {Rule.COMPARED_EXTREMUM, Rule.MERGED_COMPARISONS, Rule.INVARIANT_REGION, Rule.START_ON_A_BOUNDARY},
+    ConservedScenario: {Rule.CONSERVED_SUM},
+    SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
+    ExpressionScenario: {
+        Rule.EQUAL_BRANCHES,
+        Rule.LIMIT_OF_A_QUOTIENT,
+        Rule.RATE_OF_A_KINK,
+        Rule.HIGHER_RATE_OF_A_KINK,
+        Rule.EQUILIBRIUM,
+        Rule.COARSE_FLOOR,
+    },
+    SwitchedScenario: {
+        Rule.KNOWN_ZERO,
+        Rule.PARALLEL_THRESHOLD,
+        Rule.LEAVES_A_SWITCH,
+        Rule.STEADY_GUARD,
+        Rule.STATE_HELD_AT_ZERO,
+        Rule.EXACT_PACE,
+        Rule.FORK,
+    },
+    SaturatingScenario: {
+        Rule.STAYS_ON_A_SWITCH,
+        Rule.LEAVES_A_SWITCH_SLOWLY,
+        Rule.PUT_BACK_ON_A_SWITCH,
+        Rule.REST,
+        Rule.END_OF_A_REST,
+        Rule.TIMES_BEFORE_THE_START,
+        Rule.VALUES_KEPT_FOR_AN_EVENT,
+        Rule.THRESHOLD_STAYS_PASSED,
+        Rule.THRESHOLD_SET_TO_ITSELF,
+    },
+}
+
+
+def untested_rules(scenario, tally):
+    return {rule for rule in RULES_OF[scenario] if not tally[f"judged: {rule.name}"]}
