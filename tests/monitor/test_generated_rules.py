@@ -7,7 +7,6 @@ import re
 from decimal import Decimal
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import monitor
@@ -19,6 +18,7 @@ from tests.monitor.generated.switched.oracle import truth
 from tests.monitor.generated.switched.run import Run
 from tests.monitor.generated.switched.saturating import SaturatingScenario
 from tests.monitor.generated.switched.simulation import Simulation
+from tests.monitor.generated.syntax import names_in
 from tests.monitor.generated.variants import CHANGES
 
 ZERO, HALF, ONE, TWO = map(Decimal, ("0", "0.5", "1", "2"))
@@ -67,12 +67,14 @@ def test_the_simulation_follows_a_slide_on_which_the_exact_reference_abstains():
 
 
 def test_the_two_references_agree_on_random_models():
+    """A latch is left out: it has two solutions, and the simulation takes the one that does not stay."""
     compared = 0
     for scenario in map(SaturatingScenario, range(24)):
-        run = scenario.trajectory(scenario.points[0])
-        if not scenario.trees["events"] and run.abstention is None:
-            rough, fine = Simulation(scenario.trees, run.start, scenario.horizon).values("x")
-            exact = [float(run.value("x", Decimal(cell) / 100)) for cell in range(len(fine))]
-            assert (abs(fine - exact) <= 0.01 * (1 + abs(fine)) + 5 * np.maximum.accumulate(abs(fine - rough))).all()
-            compared += len(fine) > 200
+        run, is_latch = scenario.trajectory(scenario.points[0]), "or" in names_in(scenario.trees["dynamics"]["y"])
+        if not scenario.trees["events"] and run.abstention is None and not is_latch:
+            simulation = Simulation(scenario.trees, run.start, scenario.horizon)
+            assert simulation.follows(run)
+            compared += any(last > 2 for _, last, _ in simulation.signs(("+", "x", Decimal(99))))
     assert compared >= 6
+    other, _ = both_references(ONE)
+    assert not both_references(-ONE)[1].follows(other)

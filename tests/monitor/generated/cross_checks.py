@@ -137,7 +137,8 @@ class Case:
         scenario = self.scenario
         lines = [
             f"# GENERATED_FIRST={self.number} GENERATED_CASES=1 replays this case.",
-            f"# seed: {_seed_of(self.number, scenario)}, inputs: {scenario.inputs} from {scenario.low} to {scenario.high}",
+            f"# seed: {_seed_of(self.number, scenario)}",
+            f"# inputs: {scenario.inputs} from {scenario.low} to {scenario.high}",
             f"# true everywhere: {self.everywhere}",
             f"# true somewhere: {self.somewhere}",
             "from decimal import Decimal",

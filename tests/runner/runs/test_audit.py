@@ -7,7 +7,6 @@ import pytest
 import runner
 from tests.runner.harness import EXPERIMENTS, ramp, snapshot
 
-
 EARLIER = Path(__file__).parents[1] / "format-2"
 
 

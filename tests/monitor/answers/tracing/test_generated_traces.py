@@ -12,6 +12,7 @@ import pytest
 
 from monitor import Settings, trace
 from tests.monitor.generated.scenario import Scenario
+from tests.monitor.generated.switched.saturating import SaturatingScenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
 from tests.monitor.generated.syntax import spell
 from tests.monitor.generated.trajectory import DIGITS
@@ -59,7 +60,7 @@ def compare(scenario, seed, tally):
                         tally["tight"] += high - low <= 1e-10 * (1 + abs(high))
 
 
-@pytest.mark.parametrize("kind", [Scenario, SwitchedScenario])
+@pytest.mark.parametrize("kind", [Scenario, SwitchedScenario, SaturatingScenario])
 def test_the_bounds_hold_the_reference_and_are_tight(kind):
     tally = Counter()
     for seed in range(FIRST, FIRST + COUNT):

@@ -39,6 +39,8 @@ class Design:
         self.model = {"dynamics": {}, "modes": {}, "events": {}, "tables": terms.tables}
         self.guards = []
         """The two sides of each `when`."""
+        self.observables = []
+        """What formulas should look at, besides the usual."""
         self._grow()
         changed = {name for event in self.model["events"].values() for name in event.get("set", {})}
         self.model["dynamics"] |= {name: ZERO for name in "nu" if name not in changed}

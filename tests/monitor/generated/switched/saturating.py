@@ -13,17 +13,20 @@ class _Saturating(Design):
 
     def _grow(self):
         rng, dynamics = self._rng, self.model["dynamics"]
-        rng.choice([self._store, self._store, self._store, self._mass, self._latch, self._leak])()
+        rng.choice([self._store, self._store, self._store, self._mass, self._latch, self._leak, self._leak])()
         if rng.random() < 0.3:
             outflow = "*", ("number", scaled(rng, rng.choice(RELATIONS), *self.terms.comparisons[0])), self._drive()
             dynamics["z"], self.start["z"] = rng.choice([outflow, outflow, self.terms.switch()]), ZERO
+        u, c = rng.choice("xxy"), self._one_of("0.5 2 5")
+        kinks = [rng.choice([("abs", gap), ("max", gap, ZERO)]) for gap in (("+", u, c), ("-", u, c))]
+        self.observables += [(rng.choice("--+"), *kinks)] * 3
         self._add_modes()
         for add in rng.choice([[], [], [], [self._add_alarm], [self._add_swap], [lambda: self._add_event({})]]):
             add()
 
     def _drive(self):
         """A rate that changes its sign as time goes on."""
-        rng, time, wave = self._rng, self.terms.time(), ("*", self._one_of("2 3 5"), "t")
+        rng, time, wave = self._rng, self._one_of("0.5 0.7 1 1.25"), ("*", self._one_of("2 3 5"), "t")
         shape = rng.choice(
             [
                 ("-", "t", rng.choice([time, "p"])),
@@ -35,10 +38,10 @@ class _Saturating(Design):
         )
         return "*", rng.choice(["k", ONE, -ONE, -ONE]), shape
 
-    def _gated(self, state, rate, offsets="0 0.1 -0.1 0.25 -0.25"):
+    def _gated(self, state, rate, offsets="0 0.05 -0.05 0.1 -0.1"):
         """The rate on the side of a level on which the state starts. Beyond it there is mostly none."""
         rng, offset = self._rng, self._one_of(offsets)
-        level, relation = self.start[state] + offset, rng.choice(["<", "<=", "<="] if offset > 0 else [">", ">=", ">="])
+        level, relation = self.start[state] + offset, ("<" if offset > 0 else ">") + rng.choice(["", "=", "=", "="])
         self.terms.comparisons.append((state, level))
         inside, gap = scaled(rng, relation, state, level), ("-", level, state) if offset > 0 else ("-", state, level)
         return rng.choice(
@@ -75,7 +78,7 @@ class _Saturating(Design):
 
     def _leak(self):
         """The start, or the rate k, lies on a kink. So a box lies across it."""
-        rng, name = self._rng, self._rng.choice("xyk")
+        rng, name = self._rng, self._rng.choice("xxyk")
         self.terms.comparisons.append(("x", self.start["x"]))
         gap = "*", self._one_of("1 4 -4"), ("-", name, self.start[name])
         kink = rng.choice([("abs", gap), ("max", gap, ZERO), ("min", ZERO, gap)])
@@ -96,4 +99,5 @@ class _Saturating(Design):
 
 class SaturatingScenario(SwitchedScenario):
     design, formulas_per_model = _Saturating, 4
+    numbers_of_inputs = (0, 0, 1, 1, 2, 2)
     radii = (0, 0, 1e-6, 1e-3, 0.02, 0.125, 0.125)

@@ -23,6 +23,7 @@ class SwitchedScenario:
     horizon = Decimal("2.5")
     """Beyond the windows around any atom, so that no answer hangs on the last instant."""
     design, formulas_per_model = Design, 20
+    numbers_of_inputs = (0, 0, 1, 1, 1, 2)
     radii = (0, 0, 1e-12, 1e-6, 1e-3, 1e-3, 0.02, 0.125)
 
     def __init__(self, seed):
@@ -31,7 +32,7 @@ class SwitchedScenario:
         self._design = design = self.design(rng, self.horizon)
         self.terms, self.modes, self.round_numbers = design.terms, design.modes, design.round_numbers
         self.states = [name for name in design.start if name not in _PARAMETERS]
-        self.observables = ["x", "y", *self.states, self.terms.switch(), self.terms.switch(1)]
+        self.observables = ["x", "y", *self.states, self.terms.switch(), self.terms.switch(1), *design.observables]
         if rng.random() < 0.2:
             self.observables.append(self._rate_of(rng.choice("xy")))
         self.comparisons = design.guards + self.terms.comparisons
@@ -72,7 +73,7 @@ class SwitchedScenario:
         """With no inputs, every number is an exact decimal, and all the ties of the design hold."""
         rng, start = self._rng, self._design.start
         names = ["k", "x", "y"] + ["p"] * 3 * ("'p'" in str(self._design.model))
-        chosen = rng.sample(names, rng.choice([0, 0, 1, 1, 1, 2]))
+        chosen = rng.sample(names, rng.choice(self.numbers_of_inputs))
         self.inputs = [name for name in start if name in chosen]
         self._dependents = self.terms.dependents({name: start[name] for name in ("k", "p", "x", "y")}, self.inputs)
         varying = [*self.inputs, *self._dependents] if self.inputs else []
@@ -103,7 +104,8 @@ class SwitchedScenario:
         if answer is None and run.abstention == "sliding" and not model["events"]:
             if point not in self._simulations:
                 self._simulations[point] = Simulation(model, run.start, self.horizon)
-            return truth(formula, self._simulations[point])
+            if self._simulations[point].follows(run):
+                return truth(formula, self._simulations[point])
         return answer
 
     def is_followed(self, point):

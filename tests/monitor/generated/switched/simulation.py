@@ -65,7 +65,20 @@ class Simulation:
             moved = values | {name: values[name] + step * rate(moved) for name, rate in rates.items()}
         return moved
 
-    def values(self, expression):
+    def follows(self, run):
+        """Whether it agrees with an exact run, as far as both go. Of several solutions, it may have taken another."""
+        for state in self._model["dynamics"]:
+            (_, fine), margins = self._values(state), self._margins(state)
+            exact = (run.value(state, cell * self._cell) for cell in range(len(fine)))
+            if any(x is not None and abs(float(x) - y) > m for x, y, m in zip(exact, fine, margins, strict=True)):
+                return False
+        return True
+
+    def _margins(self, expression):
+        rough, fine = self._values(expression)
+        return _TOLERANCE * (1 + abs(fine).max(initial=0)) + 10 * np.maximum.accumulate(abs(rough - fine))
+
+    def _values(self, expression):
         """Of an expression with no jump: by run, its values at the ends of the cells."""
         function = self._compiled(expression, False)
         return np.array([[function(values) for values in run] for run in self._runs])
@@ -73,10 +86,9 @@ class Simulation:
     def signs(self, expression):
         """(first time, last time, sign) for each cell on which, and beside which, it is well clear of zero."""
         try:
-            rough, fine = self.values(expression)
+            (_, fine), margins = self._values(expression), self._margins(expression)
         except (_Unsupported, ArithmeticError, ValueError):
             return
-        margins = _TOLERANCE * (1 + abs(fine).max(initial=0)) + 10 * np.maximum.accumulate(abs(rough - fine))
         clear = np.sign(fine) * (abs(fine) > margins)
         for cell in range(len(clear) - 2):
             if len(signs := set(clear[max(cell - 1, 0) : cell + 3])) == 1 and 0 not in signs:
