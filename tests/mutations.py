@@ -130,8 +130,8 @@ MUTATIONS = {
     "both: no far side of a kink": Mutation("switching/deviation.py", "graph.number(gain)", "graph.zero", FLINT_JUMPS),
     "both: no gap between two branches": Mutation(
         "switching/deviation.py",
-        "graph.multiply(self._share, graph.select(flag",
-        "graph.multiply(graph.zero, graph.select(flag",
+        "graph.multiply(self._unknown_share(index), gap",
+        "graph.multiply(graph.zero, gap",
         FLINT_JUMPS,
     ),
     "both: no label of a passage": Mutation(
@@ -148,12 +148,12 @@ MUTATIONS = {
     ),
     "both: a root's whole change on the wrong side": Mutation(
         "switching/deviation.py",
-        "graph.multiply(self._share, change),",
+        "graph.multiply(self._unknown_share(index), change),",
         "change,",
         DEVIATIONS,
     ),
     "both: no error in a function's argument": Mutation(
-        "switching/deviation.py", "graph.multiply(self._share, changes[0])", "graph.zero", DEVIATIONS
+        "switching/deviation.py", "graph.multiply(self._unknown_share(index), changes[0])", "graph.zero", DEVIATIONS
     ),
     "both: no lag in a window": Mutation("logic/warp.py", "if count == 0 or delay == 0 or", "if True or", WARP),
     "both: the wrong made-up clock in a past window": Mutation("logic/warp.py", "if upward == back", "if upward", WARP),
@@ -201,7 +201,7 @@ MUTATIONS = {
         "switching/equalities.py", "if not any(changes):", "if True:", KNOWLEDGE
     ),
     "power: an unsure one adds nothing": Mutation(
-        "switching/deviation.py", "graph.multiply(self._share, most)", "graph.zero", ROOTS
+        "switching/deviation.py", "graph.multiply(self._unknown_share(index), most)", "graph.zero", ROOTS
     ),
     "power: every one may rest": Mutation("switching/view.py", "or root.may_rest or", "or True or", ROOTS),
     "power: every base stays defined": Mutation(
@@ -210,9 +210,7 @@ MUTATIONS = {
     "power: assumptions are not checked": Mutation(
         "switching/roots.py", "for test in tests:", "for test in []:", ROOTS
     ),
-    "limit: an undefined factor cancels": Mutation(
-        "tape/limits.py", "for factor in lost), result)", "for factor in ()), result)", LIMITS
-    ),
+    "limit: an undefined factor cancels": Mutation("tape/limits.py", "[*lost, *(", "[*(", LIMITS),
     "limit: sinc never leaves its chord on Flint": Mutation(
         "arithmetic/functions.py", "a.union(b) + sag", "a.union(b)", QUOTIENTS
     ),
@@ -334,6 +332,73 @@ MEASURES = {
 for _name, (_file, _old, _new) in MEASURES.items():
     _tests = "answers/measuring", "flint and not generated"
     MUTATIONS[f"measures: {_name}"] = Mutation(f"answers/measuring/{_file}.py", _old, _new, _tests)
+
+SHARED = {
+    "a rest does not watch its push": (
+        "switching/stretch.py",
+        "limits = [*timers, *(push.guard for push in outlook.pushes.values())]",
+        "limits = timers",
+        "switching/test_rests.py",
+    ),
+    "rests may hold each other": (
+        "switching/rests.py",
+        "order.add(surfaces[guard], *([] if is_own else [surfaces[other]]))",
+        "pass",
+        "switching/test_rests.py",
+    ),
+    "another switch on zero is not minded": (
+        "switching/rests.py",
+        "and not _has_other_switch_on_zero(view, resting.values())",
+        "",
+        "switching/test_rests.py",
+    ),
+    "a coarse floor is its argument": (
+        "switching/flagged.py",
+        "(0, 0, 0, -1, 0, 1, 1)",
+        "(0, 0, 0, 0, 0, 1, 1)",
+        "switching/test_floors.py",
+    ),
+    "two unknowns are one": (
+        "switching/deviation.py",
+        'f"unknown {index}"',
+        '"unknown"',
+        "switching/test_deviation.py",
+    ),
+    "a base that is zero on its branch stays so": (
+        "switching/view.py",
+        "return p.is_number and all(",
+        "return p.is_number or all(",
+        "switching/test_roots.py",
+    ),
+    "a higher rate looks no further": (
+        "tape/derivatives.py",
+        "_looking_further(graph, operands[0], known)",
+        "operands[0]",
+        "tape/test_derivatives.py",
+    ),
+    "equal branches drop their condition": (
+        "tape/graph.py",
+        "(yes == no and not self.is_partial(condition))",
+        "yes == no",
+        "tape/test_undefined.py",
+    ),
+    "a factor cancels where it is zero on a region": (
+        "tape/limits.py",
+        "[] if is_rate else self._checks_of_zeros(shared)",
+        "[]",
+        "tape/test_undefined.py",
+    ),
+    "a threshold is taken to stay by its own zero": (
+        "switching/instant.py",
+        "self._lasting = outlook.invariants",
+        "self._lasting = self._probe.knowledge.equalities",
+        "switching/test_rules.py",
+    ),
+}
+for _name, (_file, _old, _new, _tests) in SHARED.items():
+    MUTATIONS[f"shared: {_name}"] = Mutation(
+        _file, _old, _new, (_tests, "not auto and not filter and not drawn and not table")
+    )
 
 
 def run_tests(tests, folder):

@@ -78,7 +78,7 @@ class SingularScenario(Scenario):
         self._start, self._pinned = {"k": self._positive(), "y": self.terms.number(), "x": ZERO}, ["x"]
         self._dynamics, self._speed = {}, ONE
         self._pace = ("*", Decimal(self._degree), _power("root", self._degree - 1))
-        powers = rng.choice([self._tank, self._tank, self._absorption, self._chain, self._spring_up])()
+        powers = rng.choice([self._tank, self._tank, self._absorption, self._chain, *[self._spring_up] * 2])()
         drives = [rng.choice([power, ("/", power, ("+", self._positive(), power))]) for power in powers]
         self._dynamics["y"] = ("+", ("-", rng.choice(drives), "y"), ("*", Decimal("0.2"), self.terms.smooth()))
         self.observables = ["x", "x", "y", "y", rng.choice(drives), ("-", rng.choice(powers), "y")]
@@ -142,7 +142,8 @@ class SingularScenario(Scenario):
             ]
         )
         inner = Decimal(rng.choice(["0.8", "1.25", "2.5"]))
-        return rng.choice([power, ("^", base, exponent), ("^", ("^", base, inner), ("/", exponent, inner))])
+        nested = "^", ("^", rng.choice(["x", base]), inner), ("/", exponent, inner)
+        return rng.choice([power, ("^", base, exponent), nested, nested])
 
     def _solve(self, point):
         start, clock = self._start_at(point[: len(self.inputs)]), (self._speed, self._pace)
