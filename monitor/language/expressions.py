@@ -17,7 +17,7 @@ from monitor.language.agenda import Agenda
 from monitor.language.calls import CALLS, Call
 from monitor.language.conditions import CONNECTIVES, RELATIONS, TRUTH_VALUES, difference
 from monitor.language.parser import TEMPORAL_WORDS, Syntax, missing_window, parse
-from monitor.tape.derivatives import time_derivative
+from monitor.tape.derivatives import as_a_rate, time_derivative
 from monitor.tape.graph import MAX_NODES, Graph, GraphTooLarge
 from monitor.tape.limits import with_limits
 
@@ -69,7 +69,8 @@ class Scope:
         for state in graph.needed_by([node]):
             if state in self.rate_keys and state not in self._rates:
                 self.agenda.require(self.rate_keys[state])
-                (self._rates[state],) = with_limits(graph, [self.velocities[state]])
+                (velocity,) = with_limits(graph, [self.velocities[state]])
+                self._rates[state] = as_a_rate(graph, velocity, self.rate_keys)
         change = time_derivative(graph, with_limits(graph, [node])[0], self._rates)
         return with_limits(graph, [change], are_rates=True)[0]
 

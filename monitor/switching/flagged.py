@@ -186,9 +186,9 @@ class Flagged:
         if node.op is Op.SELECT:
             return self._select(*operands)
         if node.op is Op.LOOK_UP:
-            return self._look_up(graph.tables[node.name], operands[0], tag)
+            return self._look_up(graph.tables[node.name], operands[0], tag or node.tag)
         if node.op is Op.HOLDS:
-            return graph.holds(self._guard(operands[0]), int(node.number), tag)
+            return graph.holds(self._guard(operands[0]), int(node.number), tag or node.tag)
         if index in self._steep:
             return self._power(graph.rebuild(index, operands), self._steep[index], new)
         if node.is_kink and index in self._bending:
@@ -204,16 +204,17 @@ class Flagged:
     def _add_pushes(self, feedback: Feedback, velocities: Mapping[int, int]) -> None:
         """Lowers the velocities once more, with these switches read as on the switch."""
         graph, own = self.graph, dict[int, int]()
-        new, switches = ChainMap(own, self._new), set(feedback.switches)
+        new, switches = ChainMap(own, self._new), feedback.orders
         for index in graph.needed_by(velocities.values()):
             if index in switches or not own.keys().isdisjoint(graph.nodes[index].operands):
                 own[index] = self._lower_node(index, new, ON_SWITCH if index in switches else "")
         tick = graph.number(1 / self.ticks)
         rates = {state: graph.multiply(new[velocity], tick) for state, velocity in velocities.items()}
         rates[self.clock] = graph.one
-        for guard in map(self._guard_of, feedback.switches):
-            push = guard
-            for _ in range(feedback.order):
+        # Of several switches with one guard, the one that acts soonest counts.
+        for switch, order in sorted(switches.items(), key=lambda item: -item[1]):
+            push = guard = self._guard_of(switch)
+            for _ in range(order):
                 push = rate(graph, push, rates)
             self.pushes[guard] = Push(self._guard(push), feedback.compared)
 
@@ -247,8 +248,10 @@ class Flagged:
         graph = self.graph
         exponent = new.get(root.exponent, root.exponent)
         proviso = graph.substitute(root.proviso, {root.exponent: exponent})
-        if root.base == graph.zero:
+        if new[root.base] == graph.zero:
             return proviso
+        if graph.is_constant(new[root.base]):
+            return power
         guard = self._guard(graph.namesake(new[root.base]))
         known = self.bases.get(guard, root)
         self.bases[guard] = root._replace(may_rest=root.may_rest and known.may_rest, driven=root.driven | known.driven)

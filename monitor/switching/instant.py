@@ -1,7 +1,7 @@
 """One instant: which events fire, in which order, and which state the formula sees."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from monitor.endings import Ending
 from monitor.language.events import MAX_TIMES
@@ -10,6 +10,7 @@ from monitor.rules import Rule, applied
 from monitor.signs.recording import AtomFacts
 from monitor.switching.agenda import Agenda
 from monitor.switching.flagged import Timer
+from monitor.switching.knowledge import Surface
 from monitor.switching.orders import Order, Record, Script, Sheet, Stop, Task
 from monitor.switching.outlook import Outlook, find_outlook, may_fire, pending_timers
 from monitor.switching.polynomials import Polynomial
@@ -72,8 +73,8 @@ class Instant:
         return Counter({i: n for i, n in ringing.items() if may_fire(self._model.events[i], self._standing.mode)})
 
     def _look_anew(self, probe: Probe, standing: Standing) -> None:
-        self._probe, self._standing, self._now = probe, standing, View(probe, standing, None, {})
-        self._edge = View(probe, standing, Sides(self._sides), {}) if self._sides else self._now
+        self._probe, self._standing, self._now = probe, standing, View(probe, standing, None, {}, self._rests_ahead)
+        self._edge = View(probe, standing, Sides(self._sides), {}, self._rests_ahead) if self._sides else self._now
         """The instant as `at_instant` events see it."""
         self._outlook: Outlook | None = None
 
@@ -83,6 +84,9 @@ class Instant:
     def _after(self) -> Script[Outlook]:
         self._outlook = self._outlook or (yield from find_outlook(self._probe, self._moved_on(), {}))
         return self._outlook
+
+    def _rests_ahead(self) -> Script[Mapping[Surface, Label]]:
+        return (yield from self._after()).sides.rests
 
     def _ring_timers(self) -> Script[Counter[int]]:
         """Counts the times that are past, and then those that are now. Returns the events of the latter."""
@@ -169,7 +173,7 @@ class Instant:
         self._sides = {
             view.branches[guard].polynomial: view.signs[guard]
             for guard in frozenset[int]().union(*supports)
-            if view.values[guard] & ZERO and view.signs[guard] in (NEGATIVE, POSITIVE)
+            if view.values[guard] & ZERO and view.true_signs(guard) in (NEGATIVE, POSITIVE)
         }
         self._look_anew(self._probe, self._moved_on())
         return True
@@ -180,7 +184,7 @@ class Instant:
         if index in perched or (index in self._held and self._sides):
             outlook = yield from self._after()
             view, support = outlook.view, outlook.events[index].support if index in outlook.events else ()
-            resting = {view.branches[guard].polynomial for guard in support if view.signs[guard] == ZERO}
+            resting = {view.branches[guard].polynomial for guard in support if view.true_signs(guard) == ZERO}
             stays = resting if index in perched else resting & self._sides.keys()
             self._look_anew(
                 self._probe, self._moved_on()._replace(perched=perched | {index} if stays else perched - {index})

@@ -44,11 +44,6 @@ class Knowledge:
         return Knowledge(self.equalities.after_jump(resets), unchanged)
 
     @property
-    def closure(self) -> "Knowledge":
-        """What this implies at the ends of an open stretch of time on which it holds."""
-        return Knowledge(self.equalities, frozenset((p, signs | ZERO) for p, signs in self.facts))
-
-    @property
     def is_contradictory(self) -> bool:
         return self.equalities.contradictory or any(self.signs(p) & signs == NO_SIGN for p, signs in self.facts)
 

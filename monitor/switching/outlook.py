@@ -17,7 +17,7 @@ from monitor.switching.polynomials import Polynomial
 from monitor.switching.probe import Probe
 from monitor.switching.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.symbolic import Field, Symbolic
-from monitor.switching.view import LEANS, Branch, Decision, Sides, Standing, View
+from monitor.switching.view import LEANS, Branch, Decision, Sides, Standing, View, side_of_rest
 
 MAX_TERM = 4
 """The highest derivative that can tell how a guard leaves zero."""
@@ -136,7 +136,7 @@ def _search(
         views.append(View(probe, standing, Sides(sides, rests), doubted))
         outlook = yield from _survey(views[-1])
         found = yield from _departures(outlook)
-        changes = {p: side for p, side in _changes(sides, found).items() if surface_of(p)[0] not in rests}
+        changes = {p: side for p, side in _changes(sides, found).items() if not side_of_rest(rests, p)}
         if not changes and not (changes := (yield from _could_stay(outlook, found, tried, doubted))):
             return outlook, []
         first = {

@@ -20,7 +20,7 @@ class Probe:
         """`settings` is a guess at those that will be needed, which saves looks.
 
         The knowledge of a probe `in_flow` holds just after now. If the flow has not moved yet, an expression with a
-        strict sign may still be zero, so a zero contradicts nothing.
+        strict sign may still be zero. So a zero that is read now contradicts nothing, and is not added to it.
         """
         self.symbolic, self.knowledge, self.settings, self._in_flow = symbolic, knowledge, settings, in_flow
         self.leanings: dict[int, Label] = {}
@@ -54,13 +54,14 @@ class Probe:
             signs = ANY_SIGN if answer == NOT_FINITE else signs if has_yet_to_leave else signs & answer
         if signs == NO_SIGN:
             raise Stop(Ending.VOID)
-        if signs == ZERO and self.knowledge.equalities.reduced(p) and not self.symbolic.is_rough(p):
+        is_news = signs == ZERO and self.knowledge.equalities.reduced(p) and not self.symbolic.is_rough(p)
+        if is_news and not self._in_flow:
             self.learn((p, ZERO))
         return signs
 
     def learn(self, *facts: Fact) -> None:
         self.knowledge = self.knowledge.along_with(facts)
-        if (self.knowledge.closure if self._in_flow else self.knowledge).is_contradictory:
+        if self.knowledge.is_contradictory:
             raise Stop(Ending.VOID)
 
 

@@ -14,12 +14,10 @@ class Feedback(NamedTuple):
     """The switches that compare the same states, if those states' motion depends on one of them."""
 
     compared: frozenset[int]
-    switches: list[int]
-    """Each is a comparison, or a look-up with steps."""
-    order: int
-    """The first derivative of their guards that the switches change."""
+    orders: dict[int, int]
+    """For each comparison, and each look-up with steps: the first derivative of its guard that it changes."""
     states: frozenset[int]
-    """Those whose velocities enter that derivative."""
+    """Those whose velocities enter these derivatives."""
 
 
 def switches_by_states(graph: Graph, velocities: Mapping[int, int]) -> dict[frozenset[int], list[int]]:
@@ -41,10 +39,14 @@ def find_feedback(
     graph: Graph, velocities: Mapping[int, int], compared: frozenset[int], switches: list[int]
 ) -> Feedback | None:
     """How the switches on these states act on them, or None if they do not within two derivatives."""
-    states = compared
+    orders: dict[int, int] = {}
+    states = needed = compared
     for order in range(1, _MAX_ORDER + 1):
         parts = set(graph.needed_by(velocities[state] for state in states))
-        if not parts.isdisjoint(switches):
-            return Feedback(compared, switches, order, states)
+        if fresh := [switch for switch in switches if switch in parts and switch not in orders]:
+            orders, needed = orders | dict.fromkeys(fresh, order), states
         states |= parts & velocities.keys()
-    return None
+    if not orders:
+        return None
+    # One that does not act on these states follows those that do.
+    return Feedback(compared, dict.fromkeys(switches, max(orders.values())) | orders, needed)

@@ -4,14 +4,19 @@ The flow then takes that side's branch. It must end when the push does, so the p
 """
 
 from collections.abc import Collection, Sequence
+from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
+from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO, Label, mirrored
 from monitor.switching.flagged import Push
 from monitor.switching.knowledge import Surface, surface_of
 from monitor.switching.orders import Script
 from monitor.switching.polynomials import Polynomial
 from monitor.switching.view import View
+from monitor.tape.graph import Op
+from monitor.tape.powers import changing_parts
+from monitor.tape.ranges import enclose_spans
 
 
 def rests_in(cycle: Sequence[View]) -> dict[Surface, Label]:
@@ -44,10 +49,39 @@ def rests_hold(view: View, pushes: dict[int, Push], staying: Collection[Polynomi
     return (
         all(p in staying for p in resting.values())
         and {surfaces[guard] for guard in pushes} == set(surfaces.values())
-        and all(view.signs[push.guard] == view.resting_side(guard) for guard, push in pushes.items())
+        and all(view.true_signs(push.guard) == view.resting_side(guard) for guard, push in pushes.items())
         and not _has_other_switch_on_zero(view, resting.values())
         and _are_pushed_one_by_one(view, pushes, surfaces)
     )
+
+
+def never_turns(view: View, push: int) -> bool:
+    """Whether a push that has a sign cannot take the other on its present branch, as k*(1 + sin(t)) cannot.
+
+    It is a product of factors that do not move, or whose exact ranges lie on one side of zero. On one branch it is
+    analytic in time, so it can only touch zero at single instants, which end no rest.
+    """
+    model, branch = view.probe.symbolic.model, view.branches[push]
+    graph, parts = model.graph, model.graph.needed_by([push])
+    if branch.rough:
+        return False
+    given = {part: EVERYTHING for part in parts if graph.nodes[part].op is Op.VARIABLE}
+    given |= {setting: Span.of(Fraction(int(value.p), int(value.q))) for setting, value in branch.settings.items()}
+    spans, pending, seen = enclose_spans(graph, push, given), [push], set[int]()
+    moving = changing_parts(graph, [push], {graph.nodes[part].name for part in given.keys() - model.states})
+    while pending:
+        op, operands = graph.nodes[index := pending.pop()][:2]
+        if index in seen or index not in moving or spans[index].low >= 0 or spans[index].high <= 0:
+            continue
+        seen.add(index)
+        nonzero = [operand for operand in operands if not spans[operand].low == 0 == spans[operand].high]
+        if op is Op.SELECT:
+            pending.append(operands[1 if branch.settings[operands[0]] else 2])
+        elif op is Op.MULTIPLY or (op in (Op.ADD, Op.SUBTRACT) and len(nonzero) == 1):
+            pending += nonzero
+        else:
+            return False
+    return True
 
 
 def _has_other_switch_on_zero(view: View, resting: Collection[Polynomial]) -> bool:

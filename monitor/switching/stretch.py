@@ -13,6 +13,7 @@ from monitor.switching.knowledge import Knowledge
 from monitor.switching.orders import Duty, Role
 from monitor.switching.outlook import MAX_TERM, Outlook, pending_timers
 from monitor.switching.polynomials import Polynomial
+from monitor.switching.rests import never_turns
 from monitor.switching.symbolic import Field
 from monitor.switching.view import LEANS, Branch, Standing
 
@@ -93,6 +94,9 @@ def _guard(outlook: Outlook, node: int, from_instant: bool) -> Guard:
     elif outlook.field.is_steady(p, invariants) or (is_timed and (reduced.terms[clock,] > 0) == (signs == POSITIVE)):
         applied(Rule.STEADY_GUARD)
         duty, due = Duty(Role.QUIET, signs), None
+    elif any(push.guard == node for push in outlook.pushes.values()) and never_turns(view, node):
+        applied(Rule.PUSH_NEVER_TURNS)
+        duty, due = Duty(Role.QUIET), None
     else:
         leading = _leading_signs(outlook, branch) if from_instant else []
         duty = Duty(

@@ -1,6 +1,6 @@
 """The branches in force at an instant, or just after it. Only what is needed is read, and so only that is watched."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from monitor.switching.knowledge import Surface, surface_of
 from monitor.switching.orders import Script, Stop
 from monitor.switching.polynomials import NOTHING, ONE, Polynomial, number
 from monitor.switching.probe import Probe
+from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
 from monitor.tape.knots import Table
 
@@ -62,10 +63,30 @@ class Branch(NamedTuple):
     """The support of those unsure flags at which it may jump."""
 
 
+def side_of_rest(rests: Mapping[Surface, Label], p: Polynomial) -> Label:
+    """The sign that p is taken to have if it is zero on one of these switches, and else NO_SIGN."""
+    if not rests or p.is_number:
+        return NO_SIGN
+    surface, is_mirrored = surface_of(p)
+    side = rests.get(surface, NO_SIGN)
+    return mirrored(side) if is_mirrored else side
+
+
 class View:
-    def __init__(self, probe: Probe, standing: Standing, sides: Sides | None, doubted: Mapping[int, Label]) -> None:
-        """With no `sides`, it is of the instant itself. The `doubted` guards count as unsure, with these leanings."""
+    def __init__(
+        self,
+        probe: Probe,
+        standing: Standing,
+        sides: Sides | None,
+        doubted: Mapping[int, Label],
+        rests_ahead: Callable[[], Script[Mapping[Surface, Label]]] | None = None,
+    ) -> None:
+        """With no `sides`, it is of the instant itself. The `doubted` guards count as unsure, with these leanings.
+
+        A view of an instant needs `rests_ahead`, which finds the rests just after it: a state has no rate on those.
+        """
         self.probe, self.standing, self.sides, self._doubted = probe, standing, sides, doubted
+        self._rests_ahead = rests_ahead
         self._symbolic, self._model, self._graph = probe.symbolic, probe.symbolic.model, probe.symbolic.graph
         self.pivots = list(standing.pivots)
         self.branches: dict[int, Branch] = {}
@@ -84,12 +105,13 @@ class View:
 
     def resting_side(self, guard: int) -> Label:
         """The sign that a guard is taken to have while it rests on zero; NO_SIGN for any other."""
-        p = self.branches[guard].polynomial
-        if not (self.sides and self.sides.rests) or self.values[guard] != ZERO or p.is_number:
+        if self.sides is None or self.values[guard] != ZERO or guard in self._model.bases:
             return NO_SIGN
-        surface, is_mirrored = surface_of(p)
-        side = NO_SIGN if guard in self._model.bases else self.sides.rests.get(surface, NO_SIGN)
-        return mirrored(side) if is_mirrored else side
+        return side_of_rest(self.sides.rests, self.branches[guard].polynomial)
+
+    def true_signs(self, guard: int) -> Label:
+        """The signs of a guard that has been read. One that rests is zero, whichever branch the flow takes."""
+        return ZERO if self.resting_side(guard) else self.signs[guard]
 
     def branch(self, root: int) -> Script[Branch]:
         if root not in self.branches:
@@ -158,6 +180,9 @@ class View:
                 continue
             (flag, yes, no), (condition, unsure) = node.operands, model.flags[node.operands[0]]
             truth, needs = yield from self.decide(condition)
+            if index in model.kinks:
+                # Both branches of a kink agree on its guard, so it does not matter which one a rest takes.
+                needs = self.branches[model.kinks[index].guard].support | {model.kinks[index].guard}
             settings[flag] = fmpq(int(self._likely(condition) if truth is None else truth))
             settings[unsure], support = fmpq(int(truth is None)), support | needs
             values[flag] = symbolic.unsure(flag) if truth is None else ONE if truth else NOTHING
@@ -189,7 +214,7 @@ class View:
             truth, support = yield from self.decide(node.operands[0])
             return Decision(None if truth is None else not truth, support)
         if node.op is Op.HOLDS:
-            return (yield from self._compare(node.operands[0], Label(int(node.number)), node.name == ON_SWITCH))
+            return (yield from self._compare(node.operands[0], Label(int(node.number)), node.tag))
         decisive, undecided, support = node.op is Op.EITHER, False, frozenset[int]()
         for part in self._joined(condition):
             decision = yield from self.decide(part)
@@ -208,10 +233,14 @@ class View:
             else:
                 yield index
 
-    def _compare(self, guard: int, accepted: Label, on_switch: bool) -> Script[Decision]:
+    def _compare(self, guard: int, accepted: Label, tag: str) -> Script[Decision]:
         signs = yield from self.signs_of(guard)
         support, rests = self.branches[guard].support, self.resting_side(guard)
-        if rests and on_switch:
+        if tag == IN_A_RATE:
+            if self._rests_ahead and self._model.pushes and signs & ZERO:
+                p = self.branches[guard].polynomial
+                signs = side_of_rest((yield from self._rests_ahead()), p) or ZERO if signs == ZERO else ANY_SIGN
+        elif rests and tag == ON_SWITCH:
             signs = ZERO
         elif rests and bool(signs & accepted) != bool(ZERO & accepted):
             support |= {LEANS}

@@ -1,6 +1,6 @@
 """Derivatives of a graph's expressions, as further expressions: by each variable, and along a flow."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from fractions import Fraction
 from heapq import heappop, heappush
 
@@ -12,6 +12,8 @@ from monitor.tape.knots import Table
 _ROOTS = (Function.SQRT, Function.NORM, Function.CBRT)
 _STEEP = (*_ROOTS, Function.ASIN, Function.ACOS)
 """Defined at a point where their derivatives have a root's pole."""
+IN_A_RATE = "in a rate"
+"""Tags a switch that `der` took from the dynamics. Under a rest, it takes the branch that the flow does."""
 _LAST_LOOK_AHEAD = "last look-ahead"
 """Tags the comparison of the highest derivative that tells to which side a kink's argument moves."""
 
@@ -146,6 +148,24 @@ def rate(graph: Graph, root: int, known: dict[int, int]) -> int:
     return known[root]
 
 
+def as_a_rate(graph: Graph, velocity: int, states: Container[int]) -> int:
+    """The velocity, with each jump that depends on a state tagged IN_A_RATE."""
+    new: dict[int, int] = {}
+    moving: set[int] = set()
+    for index in graph.needed_by([velocity]):
+        node = graph.nodes[index]
+        operands = [new[operand] for operand in node.operands]
+        if index in states or not moving.isdisjoint(node.operands):
+            moving.add(index)
+        if index in moving and node.op is Op.HOLDS:
+            new[index] = graph.holds(operands[0], int(node.number), node.tag or IN_A_RATE)
+        elif index in moving and node.op is Op.LOOK_UP and not graph.tables[node.name].continuous:
+            new[index] = graph.look_up(node.name, operands[0], IN_A_RATE)
+        else:
+            new[index] = index if tuple(operands) == node.operands else graph.rebuild(index, operands)
+    return new[velocity]
+
+
 def time_derivative(graph: Graph, root: int, known: dict[int, int]) -> int:
     """As `rate`, but undefined wherever the expression is."""
     change = rate(graph, root, known)
@@ -186,7 +206,7 @@ def _looking_further(graph: Graph, condition: int, rates: Mapping[int, int]) -> 
     new: dict[int, int] = {}
     for index in graph.needed_by([condition]):
         node = graph.nodes[index]
-        if node.op is Op.HOLDS and node.name == _LAST_LOOK_AHEAD:
+        if node.op is Op.HOLDS and node.tag == _LAST_LOOK_AHEAD:
             applied(Rule.HIGHER_RATE_OF_A_KINK)
             (last,) = node.operands
             falls = graph.both(graph.holds(last, ON), graph.holds(rates[last], BELOW, _LAST_LOOK_AHEAD))

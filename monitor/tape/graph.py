@@ -68,6 +68,8 @@ class Node(NamedTuple):
     name: str = ""
     order: int = 0
     """Of the derivative, for the functions in QUOTIENTS."""
+    tag: str = ""
+    """Keeps the node apart from the plain one, for the code that gives this tag a meaning."""
 
     @property
     def is_kink(self) -> bool:
@@ -205,10 +207,7 @@ class Graph:
         return self._intern(Node(Op.APPLY, operands, function=function, order=order), FACTS[function].image[0] >= 0)
 
     def holds(self, a: int, signs: int, tag: str = "") -> int:
-        """The condition that `a` has one of these signs, whose bits stand for -, 0 and +. True is `one`.
-
-        A `tag` keeps the node apart from the plain comparison, for the code that gives the tag a meaning.
-        """
+        """The condition that `a` has one of these signs, whose bits stand for -, 0 and +. True is `one`."""
         if self.is_constant(a):
             with precision(_BOUND_BITS):
                 ball = self.enclose([a], {})[a]
@@ -216,7 +215,7 @@ class Graph:
             for bit, found in enumerate((value < 0, value == 0, value > 0)):
                 if found:
                     return self.number(signs >> bit & 1)
-        return self._intern(Node(Op.HOLDS, (a,), number=Fraction(signs), name=tag))
+        return self._intern(Node(Op.HOLDS, (a,), number=Fraction(signs), tag=tag))
 
     def in_mode(self, name: str) -> int:
         return self._intern(Node(Op.MODE, name=name))
@@ -241,21 +240,21 @@ class Graph:
             return no if condition == self.zero else yes
         return self._intern(Node(Op.SELECT, (condition, yes, no)), self.nonnegative.issuperset((yes, no)))
 
-    def look_up(self, table: str, a: int) -> int:
+    def look_up(self, table: str, a: int, tag: str = "") -> int:
         if self.is_constant(a):
             knots = self.tables[table]
             rows = {knots.row_of(end) for end in self.bounds(a)} if self.is_defined(a) else set()
             if len(rows) == 1:
                 knot, value, slope = knots.piece(rows.pop())
                 return self.add(self.number(value), self._scaled(slope, self.subtract(a, self.number(knot))))
-        return self._intern(Node(Op.LOOK_UP, (a,), name=table))
+        return self._intern(Node(Op.LOOK_UP, (a,), name=table, tag=tag))
 
     def _scaled(self, factor: Fraction, a: int) -> int:
         return self.multiply(self.number(factor), a) if factor else self.zero
 
     def namesake(self, a: int, tag: str = "") -> int:
         """A node of its own with the same value, which no text can spell. Each tag gives another one."""
-        return self._intern(Node(Op.ADD, (self.zero, a), name=tag))
+        return self._intern(Node(Op.ADD, (self.zero, a), tag=tag))
 
     def mean(self, a: int) -> int:
         return a if self.is_constant(a) else self._intern(Node(Op.MEAN, (a,)))
@@ -285,8 +284,8 @@ class Graph:
         """The same operation on other operands."""
         node = self.nodes[index]
         match node.op:
-            case Op.ADD if node.name:
-                return self.namesake(operands[1], node.name)
+            case Op.ADD if node.tag:
+                return self.namesake(operands[1], node.tag)
             case Op.ADD:
                 return self.add(*operands)
             case Op.SUBTRACT:
@@ -300,7 +299,7 @@ class Graph:
             case Op.SELECT:
                 return self.select(*operands)
             case Op.HOLDS:
-                return self.holds(operands[0], int(node.number), node.name)
+                return self.holds(operands[0], int(node.number), node.tag)
             case Op.BOTH:
                 return self.both(*operands)
             case Op.EITHER:
@@ -308,7 +307,7 @@ class Graph:
             case Op.NOT:
                 return self.opposite(*operands)
             case Op.LOOK_UP:
-                return self.look_up(node.name, *operands)
+                return self.look_up(node.name, operands[0], node.tag)
         return index
 
     def is_partial(self, root: int) -> bool:

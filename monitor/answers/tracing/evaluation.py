@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below, float_bounds, fraction_bounds, rational
 from monitor.arithmetic.functions import NAN, Function, apply, square
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Graph, Node, Op
 from monitor.tape.knots import Knots, Table
 from monitor.tape.powers import as_power
@@ -28,6 +29,7 @@ Number = Any
 _MAX_EXACT_BITS = 4096
 _LARGEST_LOOK_UP = 1e300
 _NARROW_BITS = 20
+_HAIR = 2.0**-1000
 
 
 class Holds(IntEnum):
@@ -113,6 +115,9 @@ class Evaluation:
             value = graph.enclose([index], self._constants)[index] if exact is None else rational(exact)
             return [value if exact is not None or arb(value).is_finite() else NAN] * self._rows
         operands = [self.values[operand] for operand in node.operands]
+        if node.tag == IN_A_RATE:
+            # A state may rest on this switch with the branch of one side. Only a flowpipe can tell.
+            operands[0] = [arb(x) + arb(0, _HAIR) for x in operands[0]]
         match node.op:
             case Op.ADD | Op.SUBTRACT:
                 return _shortened(map(add if node.op is Op.ADD else sub, *operands))

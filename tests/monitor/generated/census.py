@@ -39,6 +39,7 @@ RULES_OF = {
         Rule.PUT_BACK_ON_A_SWITCH,
         Rule.REST,
         Rule.END_OF_A_REST,
+        Rule.PUSH_NEVER_TURNS,
         Rule.TIMES_BEFORE_THE_START,
         Rule.VALUES_KEPT_FOR_AN_EVENT,
         Rule.THRESHOLD_STAYS_PASSED,

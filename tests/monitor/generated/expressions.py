@@ -38,12 +38,12 @@ class _Reading(Branches):
         self._looks_ahead = False
 
     def value(self, expression):
-        return self._value(self.smooth(expression))
+        return self.value_of(self.smooth(expression))
 
     def smooth(self, expression):
         match expression:
             case ("der", u):
-                self._value(u := self.smooth(u))
+                self.value_of(u := self.smooth(u))
                 return _rate_of(u)
             case ("^", u, v) if not (isinstance(v, Decimal) and v == int(v) and v >= 0):
                 base, exponent = sign_of(self.value(u)), sign_of(self.value(v))
@@ -57,7 +57,7 @@ class _Reading(Branches):
                 return ZERO
         smooth = super().smooth(expression)
         # An operand that a kink or a switch drops must have a value too.
-        self._value(smooth)
+        self.value_of(smooth)
         return smooth
 
     def _call(self, *call):
@@ -67,18 +67,18 @@ class _Reading(Branches):
     def _sign(self, u, v=ZERO):
         gap = "-", u, v
         for _ in range(6 if self._looks_ahead else 1):
-            if sign := sign_of(self._value(gap)):
+            if sign := sign_of(self.value_of(gap)):
                 return sign
             gap = _rate_of(gap)
         return 0
 
-    def _value(self, smooth):
+    def value_of(self, smooth):
         match smooth:
             case ("-", u):
-                return -self._value(u)
-            case ("log", u) | ("/", _, u) if not sign_of(self._value(u)):
+                return -self.value_of(u)
+            case ("log", u) | ("/", _, u) if not sign_of(self.value_of(u)):
                 raise Unsure(_UNDEFINED)
-        return super()._value(smooth)
+        return super().value_of(smooth)
 
 
 def _rate_of(smooth):

@@ -1,9 +1,11 @@
 """A state rests on a switch for as long as the switch pushes it to a side with no speed, and no longer."""
 
+from fractions import Fraction
+
 import pytest
 from mpmath import cos, pi, sin
 
-from monitor import Model, Reason, Settings, Verdict, verify
+from monitor import Model, Reason, Settings, Verdict, trace, verify
 from tests.monitor.pinning import assert_pinned, verdict
 
 RAIN = {"rain": {"x": [0, 1, 3], "y": [0, 0, 2]}, "shower": {"x": [0, 2], "y": [0, 3], "between": "previous"}}
@@ -32,6 +34,7 @@ ENDING = {
     "a kink on the same switch": (only("step(x)*(t - 1) + min(x, 0)"), 3, 2),
     "a switch that moves": (only("1 + step(x - t)*(t - 1)"), 3, 5),
     "a switch on the acceleration": (Model({"x": "v", "v": "step(x)*(t - 1)"}, {"x": 0, "v": 0}), 3, 4 / 3),
+    "beside one on the speed": (Model({"x": "v*(x < 5)", "v": "step(x)*(t - 1)"}, {"x": 0, "v": 0}), 3, 4 / 3),
     "the push is a state": (Model({"x": "step(x)*u", "u": "sin(t)"}, {"x": 0, "u": -1}), pi, 1),
     "a pond below one that rests": (
         Model({"a": "-step(a)", "x": "step(x)*(t - 1 - 5*step(a))"}, {"a": "0.1", "x": "0.25"}),
@@ -85,3 +88,37 @@ def test_a_state_with_no_speed_on_the_switch_itself_stays_for_ever(arithmetic):
 def test_a_rest_whose_end_cannot_be_watched_proves_nothing(model, reason):
     result = verify(model, "G[1,3] x <= 0", Settings(arithmetic="flint", max_bits=64))
     assert (result.verdict, result.reason) == (Verdict.UNKNOWN if reason else Verdict.UNSAT, reason)
+
+
+@pytest.mark.parametrize(
+    "rate", ["-step(x)*k*(1 + sin(t))", "step(x)*(rain(t - 20) - sin(t)^2)", "-step(x)*(1 + abs(x))"]
+)
+def test_a_push_that_only_touches_zero_ends_no_rest(rate, arithmetic):
+    model = only(rate, parameters={"k": (2, 2)})
+    assert verdict(model, "G[3,10] (x >= 0 and abs(x) + x <= 0)", arithmetic) is Verdict.VALID
+
+
+def test_one_that_dips_just_past_zero_does(arithmetic):
+    assert verdict(only("-step(x)*(0.999 + sin(t))"), "F[3,10] x > 1e-5", arithmetic) is Verdict.VALID
+
+
+@pytest.mark.parametrize("rate", ["-step(x)", "-1 - floor(x/9)"])
+def test_a_state_at_rest_has_no_rate(rate, arithmetic):
+    model = Model({"x": rate}, {"x": 1, "m": 5}, events={"look": {"at": 2, "set": {"m": "der(x)"}}})
+    assert verdict(model, "G[0,0.9] der(x) <= -1 and G[1,3] der(x) >= 0 and F[3,3] m >= 0", arithmetic) is Verdict.VALID
+    assert verdict(only(rate, 0), "F[0,1] der(x) < -0.5", arithmetic) is Verdict.UNSAT
+    for start, rates in ((1, [-1, 0]), (0, [0, 0])):
+        found = trace(
+            only(rate, start), [Fraction(0), Fraction(2)], {"d": "der(x)"}, None, Settings(arithmetic=arithmetic)
+        )
+        assert found.low[:, 0] == pytest.approx(rates) and found.high[:, 0] == pytest.approx(rates)
+
+
+def test_the_side_of_a_rest_is_no_true_sign():
+    """Neither for the push on another switch, nor for an event that looks just past its thresholds."""
+    coupled = Model({"x": "step(x)*y", "y": "-step(y)*(1 + step(x))", "z": "step(x)"}, dict.fromkeys("xyz", 0))
+    assert verdict(coupled, "F[1,1] z > 0.5", max_bits=64) is not Verdict.UNSAT
+    event = {"when": "x <= 0 and t > 1", "at_instant": True, "set": {"m": "(x < 0)"}}
+    assert (
+        verdict(Model({"x": "-step(x)"}, {"x": "0.5", "m": 0}, events={"e": event}), "F[2,2] m > 0.5") is Verdict.UNSAT
+    )

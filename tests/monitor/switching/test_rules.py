@@ -183,6 +183,11 @@ HOLDING = {
         Model({"x": "1", "y": "step(x/(1 + z^2)) + abs(z)", "z": "-t"}, {"x": 0, "y": 0, "z": ("1e-30", "1")}),
         "F[1,1] y > 1",
     ),
+    "a closed gate times a kink that a box lies across": (
+        Model({"x": "max(min(y, 1)*step(t - 1), 0)", "y": "-y"}, {"x": 0, "y": ("0.9", "1.1")}),
+        "G[0,2] x < 0.3",
+    ),
+    "a power of a power of 0": (Model({"x": "(0^k)^k"}, {"x": 2}, {"k": ("0.9", "1.1")}), "G[2,3] x > 1.9"),
     "rest on a switch": (Model({"x": "sign(x)"}, {"x": 0}), "G[0,5] abs(x) <= 0"),
     "a branch that is not taken": (
         Model({"x": "-x", "y": "if(x < 0, log(-x), 1)"}, {"x": 1, "y": 0}),
@@ -253,6 +258,14 @@ def test_what_cannot_be_followed_ends_soon_with_its_reason(model, formula, reaso
     result = verify(model, formula, Settings(arithmetic=arithmetic))
     assert (result.verdict, result.reason) == (Verdict.UNKNOWN, reason)
     assert result.steps < 20_000
+
+
+def test_a_zero_at_the_start_is_not_mixed_with_signs_that_hold_just_after_it():
+    """The guard on z is in doubt at once. t = 0 holds only then, and t > k only later. Both would give k < 0."""
+    dynamics = {"z": "t", "a": "step(t - k)", "w": "if(z > 0.1 - 1e-20, 0, step(t)*(k < 0))"}
+    events = {"look": {"at": 1, "set": {"m": "(k < 0)"}}}
+    model = Model(dynamics, {"z": ("0.1", 1), "a": 0, "w": 0, "m": 5}, {"k": (-1, 0)}, events=events)
+    assert verify(model, "F[2,2] m > 0.5", Settings(arithmetic="flint", max_pieces=4)).verdict is Verdict.UNKNOWN
 
 
 def test_the_errors_of_two_kinks_do_not_cancel(arithmetic):

@@ -60,10 +60,10 @@ def compare(scenario, seed, tally):
                         tally["tight"] += high - low <= 1e-10 * (1 + abs(high))
 
 
-@pytest.mark.parametrize("kind", [Scenario, SwitchedScenario, SaturatingScenario])
-def test_the_bounds_hold_the_reference_and_are_tight(kind):
+@pytest.mark.parametrize(("kind", "factor"), [(Scenario, 1), (SwitchedScenario, 1), (SaturatingScenario, 3)])
+def test_the_bounds_hold_the_reference_and_are_tight(kind, factor):
     tally = Counter()
-    for seed in range(FIRST, FIRST + COUNT):
+    for seed in range(FIRST, FIRST + factor * COUNT):
         scenario = kind(seed)
         with decimal.localcontext(DIGITS):
             compare(scenario, seed, tally)

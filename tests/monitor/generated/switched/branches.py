@@ -22,6 +22,8 @@ class Branches:
     def __init__(self, tables, mode, values, moving=(), on_tie=None):
         self._tables, self._mode, self._values, self._moving, self.on_tie = tables, mode, values, moving, on_tie
         self.guards, self.met_a_tie = {}, False
+        self.flowing = None
+        """Reads the dynamics within a rate, where a rest makes a difference."""
 
     def holds(self, condition):
         match condition:
@@ -46,6 +48,8 @@ class Branches:
                 return PI if expression == "pi" else self._name(expression)
             case ("named", _, u) | ("piecewise" | "+", u):
                 return self.smooth(u)
+            case ("flowing", u):
+                return (self.flowing or self.smooth)(u)
             case ("number", condition):
                 return ONE if self.holds(condition) else ZERO
             case ("if" | "ifelse" | "where", condition, a, b):
@@ -93,13 +97,13 @@ class Branches:
 
     def _angle(self, y, x):
         """By whichever quotient is the further from its pole."""
-        if abs(self._value(y)) > abs(self._value(x)):
+        if abs(self.value_of(y)) > abs(self.value_of(x)):
             return self._call("-", self._sign(y) * PI / 2, self._call("atan", self._call("/", x, y)))
-        turn = ZERO if self._value(x) > 0 else PI if self._sign(y) >= 0 else -PI
+        turn = ZERO if self.value_of(x) > 0 else PI if self._sign(y) >= 0 else -PI
         return self._call("+", turn, self._call("atan", self._call("/", y, x)))
 
     def _floor(self, u):
-        nearest = self._value(u).to_integral_value()
+        nearest = self.value_of(u).to_integral_value()
         side = 1 if self._sign(u, nearest) >= 0 else -1
         self._sign(u, nearest + side)
         return nearest if side > 0 else nearest - 1
@@ -115,7 +119,7 @@ class Branches:
         return table["y"][-1]
 
     def _keep_from_zero(self, u):
-        if not sign_of(self._value(u)):
+        if not sign_of(self.value_of(u)):
             raise Unsure("undefined")
         self._sign(u)
 
@@ -125,12 +129,12 @@ class Branches:
             self.met_a_tie |= not sign_of(guard)
             return sign_of(guard)
         if guard not in self.guards:
-            self.guards[guard] = sign_of(self._value(guard)) or self.on_tie(guard)
+            self.guards[guard] = sign_of(self.value_of(guard)) or self.on_tie(guard)
         return self.guards[guard]
 
-    def _value(self, smooth):
+    def value_of(self, smooth):
         if isinstance(smooth, tuple):
-            return _folded(smooth[0], *map(self._value, smooth[1:]))
+            return _folded(smooth[0], *map(self.value_of, smooth[1:]))
         return self._values[smooth] if isinstance(smooth, str) else smooth
 
 

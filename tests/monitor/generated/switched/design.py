@@ -54,6 +54,13 @@ class Design:
         for _ in range(rng.choice([0, 1, 1, 2, 3] if is_eventful else [1, 2, 2, 3, 4])):
             self._add_event(self._mode_keys())
 
+    def rate_of(self, state):
+        """The reference takes the dynamics, on the branches that the flow is about to take."""
+        rate = self.model["dynamics"].get(state, ZERO)
+        for name, mode in self.model["modes"].items():
+            rate = ("if", ("mode", name), mode["dynamics"][state], rate) if state in mode.get("dynamics", {}) else rate
+        return "named", ("der", state), ("flowing", rate)
+
     def _one_of(self, text):
         return self._rng.choice(decimals(text))
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from itertools import count, islice, takewhile
 
 from tests.monitor.generated.series import ZERO
@@ -28,7 +28,9 @@ class State:
     def __init__(self, model, mode, values):
         self.model, self.mode, self.values = model, mode, values
         self.now = Branches(model["tables"], mode, values)
+        self.now.flowing = lambda rate: self.flow.rate_now(rate)
 
+    @cached_property
     def flow(self):
         of_mode = self.model["modes"].get(self.mode, {}).get("dynamics", {})
         return Flow(self.model["dynamics"] | of_mode, self.model["tables"], self.mode, self.values)
@@ -121,7 +123,7 @@ class Instant:
         return self._at_start and not self._events[name].get("at_start", True)
 
     def _enter(self, state):
-        self.state, self.flow = state, state.flow()
+        self.state, self.flow = state, state.flow
         self.conditions = state.conditions(self.flow)
 
     def _fire(self, name):

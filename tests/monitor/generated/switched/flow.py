@@ -71,12 +71,20 @@ class Flow:
             if all(germ.sign_after(guard) in (0, sign) for guard, sign in guess.items()):
                 taken = {guard: germ.sign_after(guard) for guard in guess}
                 if (limits := self._limits_of_rests(guess, taken, germ)) is not None:
-                    found.append((taken, germ, [*branches.guards, *limits]))
+                    found.append((taken, germ, [*branches.guards, *limits], branches if limits else None))
         chosen = [choice for choice in found if all(_differs_by_staying(choice[0], other) for other, *_ in found)]
         if len(chosen) != 1:
             raise Unsure("several solutions" if found else "sliding")
-        _, self._germ, self._guards = chosen[0]
-        self._branches = self._read(self._germ.sign_after)
+        taken, self._germ, self._guards, resting = chosen[0]
+        self._branches, self._rests = self._read(self._germ.sign_after), {}
+        if resting:
+            self._rests = {guard: sign for guard, sign in resting.guards.items() if taken.get(guard) == 0}
+            self._branches.flowing = resting.smooth
+
+    def rate_now(self, rate):
+        """The value of some dynamics at the state itself, with each switch on which it rests on its side."""
+        branches = self._read(lambda guard: self._rests.get(guard, 0))
+        return branches.value_of(branches.smooth(rate))
 
     def _limits_of_rests(self, guess, taken, germ):
         """What must keep its sign for the guards that stay on zero to keep their guessed sides. None if they do not."""

@@ -16,21 +16,24 @@ class _Saturating(Design):
         rng.choice([self._store, self._store, self._store, self._mass, self._latch, self._leak, self._leak])()
         if rng.random() < 0.3:
             outflow = "*", ("number", scaled(rng, rng.choice(RELATIONS), *self.terms.comparisons[0])), self._drive()
-            dynamics["z"], self.start["z"] = rng.choice([outflow, outflow, self.terms.switch()]), ZERO
+            dynamics["z"], self.start["z"] = rng.choice([outflow, outflow, self._nested(), self.terms.switch()]), ZERO
         u, c = rng.choice("xxy"), self._one_of("0.5 2 5")
         kinks = [rng.choice([("abs", gap), ("max", gap, ZERO)]) for gap in (("+", u, c), ("-", u, c))]
         self.observables += [(rng.choice("--+"), *kinks)] * 3
         self._add_modes()
+        if rng.random() < 0.3:
+            self.observables += [self.rate_of("x")] * 2
         for add in rng.choice([[], [], [], [self._add_alarm], [self._add_swap], [lambda: self._add_event({})]]):
             add()
 
     def _drive(self):
-        """A rate that changes its sign as time goes on."""
+        """A rate that changes its sign as time goes on, or only touches zero."""
         rng, time, wave = self._rng, self._one_of("0.5 0.7 1 1.25"), ("*", self._one_of("2 3 5"), "t")
         shape = rng.choice(
             [
                 ("-", "t", rng.choice([time, "p"])),
                 (rng.choice(["sin", "cos"]), wave),
+                ("+", self._one_of("1 1 -1 0.9"), (rng.choice(["sin", "cos"]), wave)),
                 ("-", ("number", (">", "t", time)), ONE / 2),
                 ("-", ("abs", ("-", "t", time)), ONE / 2),
                 (self.terms.table(time), "t"),
@@ -54,6 +57,12 @@ class _Saturating(Design):
                 ("*", ("+", ("floor", ("/", gap, Decimal(9))), ONE), rate),
             ]
         )
+
+    def _nested(self):
+        """A kink of a gate times another kink."""
+        rng = self._rng
+        gate, inner = ("step", ("-", "t", self.terms.time())), (rng.choice(["min", "max"]), "y", self.start["y"])
+        return rng.choice(["min", "max"]), ("*", gate, inner), ZERO
 
     def _store(self):
         """y may be a second store, and either may feed the other."""
@@ -87,6 +96,7 @@ class _Saturating(Design):
     def _add_alarm(self):
         """An event that moves its own threshold, maybe to where it is."""
         when = self._rng.choice([">", ">", ">="]), "t", "u"
+        when = self._rng.choice([when, when, ("and", when, (self._rng.choice(RELATIONS), *self.terms.comparisons[0]))])
         self._insert({"when": when, "at_instant": True, "set": {"u": self._one_of("1 1.5 1.5"), "n": ("+", "n", ONE)}})
 
     def _add_swap(self):

@@ -34,7 +34,7 @@ class SwitchedScenario:
         self.states = [name for name in design.start if name not in _PARAMETERS]
         self.observables = ["x", "y", *self.states, self.terms.switch(), self.terms.switch(1), *design.observables]
         if rng.random() < 0.2:
-            self.observables.append(self._rate_of(rng.choice("xy")))
+            self.observables.append(design.rate_of(rng.choice("xy")))
         self.comparisons = design.guards + self.terms.comparisons
         sides = [side for pair in self.comparisons for side in pair if not isinstance(side, Decimal)]
         self._followed = list(dict.fromkeys(self.observables + sides))
@@ -61,13 +61,6 @@ class SwitchedScenario:
             | glossary.definitions,
             "tables": self.terms.tables,
         }
-
-    def _rate_of(self, state):
-        model = self._design.model
-        rate = model["dynamics"].get(state, Decimal(0))
-        for name, mode in model["modes"].items():
-            rate = ("if", ("mode", name), mode["dynamics"][state], rate) if state in mode.get("dynamics", {}) else rate
-        return "named", ("der", state), rate
 
     def _draw_box(self):
         """With no inputs, every number is an exact decimal, and all the ties of the design hold."""

@@ -158,6 +158,6 @@ def _simplified(tree):
             return "if", *parts
         case ("piecewise", value, condition, *rest):
             return "if", condition, value, ("piecewise", *rest)
-        case ("atan2" | "arctan2" | "mode", *_):
+        case ("atan2" | "arctan2" | "mode" | "flowing", *_):
             raise _Unsupported
     return None
