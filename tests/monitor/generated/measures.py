@@ -41,7 +41,7 @@ class Measure(NamedTuple):
             if self.operator != "first":
                 value = self._value(run, a, b)
                 return None if value is None else low - HAIR <= value <= high + HAIR
-            if scenario.lacks_a_window(self.operand, point):
+            if scenario.allows_no_verdict(self.operand, point):
                 return None
             before = low - HAIR >= a and scenario.truth(("F", a, min(low - HAIR, b), self.operand), point)
             by_then = high.is_infinite() or scenario.truth(("F", a, min(high + HAIR, b), self.operand), point)
@@ -65,7 +65,7 @@ class Measure(NamedTuple):
 
 def robustness_fits(scenario, formula, point, low, high):
     """By its definition: just above the robustness the tightened formula fails, and just below it holds."""
-    if scenario.lacks_a_window(formula, point):
+    if scenario.allows_no_verdict(formula, point):
         return None
     with decimal.localcontext(DIGITS):
         ends = (max(-_BEYOND_ALL, min(_BEYOND_ALL, Decimal(end))) for end in (low, high))
