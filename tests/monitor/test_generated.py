@@ -20,6 +20,8 @@ from tests.monitor.generated.singular import Reclocked, SingularScenario
 from tests.monitor.generated.stiff import TIMES, StiffScenario
 from tests.monitor.generated.trajectory import Trajectory
 
+pytestmark = pytest.mark.slow
+
 _FUNCTIONS = """sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 exprel log ln log2 log10 log1p
     sqrt cbrt erf sinc"""
 

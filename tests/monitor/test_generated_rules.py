@@ -21,6 +21,8 @@ from tests.monitor.generated.switched.simulation import Simulation
 from tests.monitor.generated.syntax import names_in
 from tests.monitor.generated.variants import CHANGES
 
+pytestmark = pytest.mark.slow
+
 ZERO, HALF, ONE, TWO = map(Decimal, ("0", "0.5", "1", "2"))
 
 
@@ -67,11 +69,12 @@ def test_the_simulation_follows_a_slide_on_which_the_exact_reference_abstains():
 
 
 def test_the_two_references_agree_on_random_models():
-    """A latch is left out: it has two solutions, and the simulation takes the one that does not stay."""
+    """Left out are a latch, where the simulation takes the solution that does not stay, and a mass on a switch."""
     compared = 0
     for scenario in map(SaturatingScenario, range(24)):
-        run, is_latch = scenario.trajectory(scenario.points[0]), "or" in names_in(scenario.trees["dynamics"]["y"])
-        if not scenario.trees["events"] and run.abstention is None and not is_latch:
+        run, rates = scenario.trajectory(scenario.points[0]), scenario.trees["dynamics"]
+        is_left_out = "or" in names_in(rates["y"]) or rates.get("x") == "y"
+        if not scenario.trees["events"] and run.abstention is None and not is_left_out:
             simulation = Simulation(scenario.trees, run.start, scenario.horizon)
             assert simulation.follows(run)
             compared += any(last > 2 for _, last, _ in simulation.signs(("+", "x", Decimal(99))))

@@ -7,10 +7,14 @@ python -m tests.monitor.generated.switched.replay 123  shows one case, and what 
 from collections import Counter
 from itertools import pairwise
 
+import pytest
+
 from tests.monitor.generated.census import untested_rules
 from tests.monitor.generated.cross_checks import ENOUGH_FOR_SHARES, cases, cross_check
 from tests.monitor.generated.switched.replay import case_by_number, describe
 from tests.monitor.generated.switched.scenario import SwitchedScenario
+
+pytestmark = pytest.mark.slow
 
 
 def test_no_contradiction():

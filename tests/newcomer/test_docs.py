@@ -51,6 +51,7 @@ def shell(tmp_path, monkeypatch):
             os.killpg(group, signal.SIGKILL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_the_blocks_of_a_page_run(page, shell):
     names = {"__name__": "__main__"}

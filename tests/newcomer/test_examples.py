@@ -13,6 +13,8 @@ import pytest
 from tests.newcomer import simulations
 from tests.runner.harness import EXPERIMENTS, ROOT
 
+pytestmark = pytest.mark.slow
+
 PAPER_SAMPLES = {"lorenz": 12, "rotation": 4}
 COMPARED_SAMPLES = 25
 TOO_CLOSE = 0.005

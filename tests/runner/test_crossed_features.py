@@ -14,6 +14,8 @@ import pytest
 import runner
 from tests.runner.harness import assert_same_rows, snapshot
 
+pytestmark = pytest.mark.slow
+
 SAMPLES, FEWER = 8, 3
 DRAWN = "[parameters]\nu = { uniform = [0, 1] }\n"
 RAMP = '[initial]\nx = 0\n[dynamics]\nx = "u"\n'

@@ -16,6 +16,8 @@ from monitor.flowpipe.filter import run
 from tests.monitor.flowpipe.test_stiff import assert_bounds
 from tests.monitor.surveying import survey
 
+pytestmark = pytest.mark.slow
+
 COARSE = stiffness.Tolerances(end=2.0**-6, inside=2.0**-3, memory=1.0, worth=100.0)
 REACH = Fraction(1, 8)
 LEVELS = {"filter": QUICK, "flint": flint_level(64)}

@@ -16,6 +16,8 @@ from monitor.flowpipe.filter import run
 from tests.monitor.flowpipe.test_stiff import assert_bounds
 from tests.monitor.surveying import survey
 
+pytestmark = pytest.mark.slow
+
 LEVELS = {"filter": QUICK, "flint": flint_level(64)}
 TIMES = [Fraction(i, 32) for i in range(1, 97)]
 SHARPNESSES = [2**power for power in range(11)]

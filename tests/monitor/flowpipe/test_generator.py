@@ -19,6 +19,8 @@ from monitor.flowpipe.filter.stiff.generator import fit_generator
 from monitor.flowpipe.filter.stiff.workspace import build_stiff
 from monitor.flowpipe.stiffness import DEGREE
 
+pytestmark = pytest.mark.slow
+
 PLANS = {"from operands": POINTS.stiff, "from Taylor terms": HARD_CASES.stiff}
 K, START, LENGTH = 1.5, 1.0, 3.0
 PLACES = np.cos(np.pi * np.arange(33) / 32)

@@ -14,6 +14,8 @@ import pytest
 import monitor
 from monitor import Model, verify
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import logging, sys
 import monitor

@@ -5,8 +5,12 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
 import monitor
 from monitor import Model, Reason, Settings, verify
+
+pytestmark = pytest.mark.slow
 
 RACE = """
 import sys, threading

@@ -166,6 +166,7 @@ def uncompiled(monkeypatch, tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_the_filter_is_compiled_once_flint_would_take_long(cli, uncompiled):
     file = uncompiled(*SINE, 'p = "G[0,T] x < 2"', "[[grid]]", "T = [1, 2e4, 2]")
     _, out, err = cli("check", file, "--json")

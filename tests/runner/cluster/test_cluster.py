@@ -29,6 +29,8 @@ from tests.runner.harness import (
     wait_for_rows,
 )
 
+pytestmark = pytest.mark.slow
+
 IMPATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
 
 

@@ -11,6 +11,8 @@ from monitor import Measures, Model, Problem, Robustness, Settings, verify_boxes
 from runner.cluster import numbers
 from tests.runner.harness import RAMP, faults, finish, ramp
 
+pytestmark = pytest.mark.slow
+
 ROOT_OF_REST = '[measures]\nlast = "at[2] x"\nroot = "max[0,2] abs(sqrt(1 - x))"\n'
 SWING = {
     "samples": 2,

@@ -8,6 +8,8 @@ import pytest
 import runner
 from tests.runner.harness import EXPERIMENTS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("method", ["refined", "paper"])
 @pytest.mark.parametrize(("arithmetic", "samples"), [("auto", 1000), ("flint", 2)])

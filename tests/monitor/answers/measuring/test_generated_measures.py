@@ -13,6 +13,8 @@ from tests.monitor.generated.stiff import StiffScenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
 from tests.monitor.generated.syntax import spell
 
+pytestmark = pytest.mark.slow
+
 COUNT, FIRST = int(os.environ.get("GENERATED_CASES", "8")), int(os.environ.get("GENERATED_FIRST", "0"))
 MEASURES, FORMULAS = 6, 3
 

@@ -17,6 +17,8 @@ from tests.monitor.generated.switched.scenario import SwitchedScenario
 from tests.monitor.generated.syntax import spell
 from tests.monitor.generated.trajectory import DIGITS
 
+pytestmark = pytest.mark.slow
+
 COUNT, FIRST = int(os.environ.get("GENERATED_CASES", "14")), int(os.environ.get("GENERATED_FIRST", "0"))
 MARGIN = Decimal("1e-20")
 """Far above the reference's error."""

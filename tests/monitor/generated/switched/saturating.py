@@ -94,10 +94,11 @@ class _Saturating(Design):
         self.model["dynamics"] |= {"x": kink, "y": rng.choice([("-", self.start["x"], "x"), ZERO, self._drive()])}
 
     def _add_alarm(self):
-        """An event that moves its own threshold, maybe to where it is."""
+        """An event that moves its own threshold, maybe to where it is. Another has been due since before time 0."""
         when = self._rng.choice([">", ">", ">="]), "t", "u"
         when = self._rng.choice([when, when, ("and", when, (self._rng.choice(RELATIONS), *self.terms.comparisons[0]))])
         self._insert({"when": when, "at_instant": True, "set": {"u": self._one_of("1 1.5 1.5"), "n": ("+", "n", ONE)}})
+        self.model["events"]["tick"] = {"at": Decimal("-1.03"), "every": Decimal("0.7"), "set": {"n": ("+", "n", ONE)}}
 
     def _add_swap(self):
         """Two events at one instant, each of which reads what the other sets."""

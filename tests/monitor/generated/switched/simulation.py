@@ -2,7 +2,8 @@
 
 It knows no rule for a rest or a slide. Each step is tried first. A strict comparison then holds if it does at either
 end of the trial, and a weak one only if it does at both. So a state hovers beside a switch that pushes it to a side
-with no speed, and chatters across one that both sides push towards.
+with no speed, and chatters across one that both sides push towards. One trial cannot show a switch on a position acting
+through an acceleration, so such a rest never ends here.
 """
 
 import math
