@@ -71,7 +71,7 @@ def test_the_simulation_follows_a_slide_on_which_the_exact_reference_abstains():
 def test_the_two_references_agree_on_random_models():
     """Left out are a latch, where the simulation takes the solution that does not stay, and a mass on a switch."""
     compared = 0
-    for scenario in map(SaturatingScenario, range(24)):
+    for scenario in map(SaturatingScenario, range(48)):
         run, rates = scenario.trajectory(scenario.points[0]), scenario.trees["dynamics"]
         is_left_out = "or" in names_in(rates["y"]) or rates.get("x") == "y"
         if not scenario.trees["events"] and run.abstention is None and not is_left_out:
