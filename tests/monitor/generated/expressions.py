@@ -115,7 +115,7 @@ class ExpressionScenario:
         expression, time = rng.choice([self._partial, self._partial, self._huge, self._rate])(), rng.choice(_TIMES)
         time = rng.choice([time, ZERO]) if "der" in names_in(expression) else time
         value = self._value(expression, time, rng.choice(self.points))
-        value = value if isinstance(value, Decimal) else rng.choice(decimals("0 1 2"))
+        value = value if isinstance(value, Decimal) and abs(value) < 1e100 else rng.choice(decimals("0 1 2"))
         level = value + rng.choice([-1, 1]) * rng.choice([abs(value) / 100 + Decimal("0.01"), abs(value) / 2 + 1])
         return rng.choice("FG"), rng.choice([time, time, ZERO]), time, (rng.choice(RELATIONS), expression, level)
 
