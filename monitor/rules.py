@@ -60,7 +60,7 @@ def applied(rule: Rule, really: object = True) -> None:
 @contextmanager
 def recording() -> Iterator[set[Rule]]:
     """Gathers the rules that are applied meanwhile, in any thread."""
-    _recordings.append(rules := set())
+    _recordings.append(rules := set[Rule]())
     try:
         yield rules
     finally:
