@@ -29,8 +29,8 @@ def prover_version() -> str:
     """
     digest = hashlib.sha256()
     here = Path(__file__).parent
-    choices = [here / "sampling" / name for name in ("choice.py", "specialize.py")]
-    for paths in (Path(monitor.__file__).parent.rglob("*.py"), (here / "cluster").rglob("*.py"), choices):
+    others = [here / name for name in ("result_columns.py", "sampling/choice.py", "sampling/specialize.py")]
+    for paths in (Path(monitor.__file__).parent.rglob("*.py"), (here / "cluster").rglob("*.py"), others):
         for path in sorted(paths, key=Path.as_posix):
             digest.update(path.read_text(encoding="utf-8").encode())
     source = digest.hexdigest()[:8]

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from monitor import Functional, Result, Settings
-from runner.cluster.functionals import Reasons
+from monitor import Functional, Settings
+from runner.cluster.functionals import JobReasons
 from runner.experiment.experiment import Cell
 from runner.numeric import Floats
+from runner.result_columns import Labels, ResultColumns
 from runner.sampling.sampler import Boxes
 
 
@@ -19,6 +20,7 @@ class Batch:
     jobs: range
     """The caller's number for each box."""
     boxes: Boxes
+    """The boxes. If both ends are the same array, it is held and sent once."""
     functionals: tuple[Functional, ...] = ()
     """The functionals to bound besides the verdict."""
     skips_functionals: bool = False
@@ -30,17 +32,19 @@ class Batch:
         return len(self.jobs)
 
     def __getitem__(self, rows: slice) -> "Batch":
-        return replace(self, jobs=self.jobs[rows], boxes=Boxes(self.boxes.lo[rows], self.boxes.hi[rows]))
+        lo = self.boxes.lo[rows]
+        hi = lo if self.boxes.hi is self.boxes.lo else self.boxes.hi[rows]
+        return replace(self, jobs=self.jobs[rows], boxes=Boxes(lo, hi))
 
 
 class Finished(NamedTuple):
     """A batch whose jobs are done, with one result for each."""
 
     batch: Batch
-    results: list[Result]
+    results: ResultColumns
     worker: str
     """The name of the worker that ran the jobs."""
     bounds: Floats
     """The bounds on the functionals. Indexed by job, by quantity, and by LOW, HIGH, SOME_BELOW or SOME_ABOVE."""
-    reasons: Reasons
+    reasons: Labels[JobReasons]
     """The reason for each missing bound. Indexed by job and quantity."""

@@ -5,10 +5,12 @@ import concurrent.futures
 import logging
 import math
 import pickle
+import queue
 import threading
 import time
 import uuid
-from collections.abc import Coroutine, Iterable
+from collections.abc import Coroutine, Hashable
+from contextlib import suppress
 from typing import TypeVar
 
 from distributed import Client, Future
@@ -16,14 +18,17 @@ from distributed import Client, Future
 from runner.cluster.clients import scheduler_timeout
 from runner.cluster.local import LocalWorkers
 from runner.cluster.pauses import Pauses
+from runner.cluster.shipping import Parcel, Parcels
 from runner.cluster.signals import HeldInterrupt
-from runner.cluster.task import COMPILING_TOPIC, Reply, Request
+from runner.cluster.task import COMPILING_TOPIC, Reply, Request, Work
 from runner.cluster.versions import by_name, find_mismatched_worker
 from runner.errors import RunError
 from runner.versions import prover_version
 
 _TICK_SECONDS = 0.1
 _THREAD_COUNT_TICKS = 5
+_MOST_AT_ONCE = 16
+"""The most replies that are taken in before more batches go out, and before the run looks for Ctrl-C."""
 _VERSION_CHECK_SECONDS = 10
 _STATUS_SECONDS = 5
 _WORKERLESS_NOTICE_SECONDS = 5
@@ -49,7 +54,9 @@ class Connection:
         self._local = local
         self._interrupt = interrupt
         self._address = client.scheduler.address
-        self._futures: dict[Ticket, Future] = {}
+        self._parcels = Parcels(client, self._upload)
+        self._futures: dict[Ticket, tuple[Future, Parcel]] = {}
+        self._done: queue.SimpleQueue[Ticket] = queue.SimpleQueue()
         self._thread_count = self._in_loop(client.scheduler.ncores())
         self._last_tick = time.monotonic()
         self._silence = self._workerless = 0.0
@@ -69,6 +76,7 @@ class Connection:
         self._status.cancel()
         for ticket in list(self._futures):
             self.withdraw(ticket)
+        self._parcels.clear()
         if self._client.status == "running":
             self._client.unsubscribe_topic(COMPILING_TOPIC)
 
@@ -77,25 +85,36 @@ class Connection:
         """Whether the cluster could be an adaptive one."""
         return not self._local
 
-    def submit(self, request: Request) -> Ticket:
-        """Sends a request to the cluster. Raises RunError if the scheduler is lost."""
+    def submit(self, name: Hashable, work: Work, request: Request) -> Ticket:
+        """Sends a request to the cluster. Raises RunError if the scheduler is lost.
+
+        Requests that give their work the same `name` share one copy of it.
+        """
         if self._client.status != "running":
             raise self._lost()
-        task = by_name("runner.cluster.task:serve", prover_version(), pickle.dumps(request))
+        parcel = self._parcels.of(name, work)
+        task = by_name("runner.cluster.task:serve", prover_version(), parcel.content, pickle.dumps(request))
         future = self._client.submit(task, key=f"verify_batch-{uuid.uuid4().hex}", fifo_timeout="0ms")
         ticket = self._in_loop(_outcome(future))
-        self._futures[ticket] = future
+        self._futures[ticket] = future, parcel
+        ticket.add_done_callback(self._done.put)
         return ticket
 
     def withdraw(self, ticket: Ticket) -> None:
         """Cancels a request whose reply is not wanted."""
         ticket.cancel()
-        self._futures.pop(ticket).release()
+        self._futures.pop(ticket)[0].release()
 
-    def wait(self, tickets: Iterable[Ticket]) -> set[Ticket]:
-        """Returns the tickets that are done within a short time. Raises RunError once the cluster is gone."""
+    def wait(self) -> list[Ticket]:
+        """Returns some tickets that are done or withdrawn, each once. It waits only a short time for the first.
+
+        Raises RunError once the cluster is gone.
+        """
         self._interrupt.raise_if_pending()
-        done, _ = concurrent.futures.wait(tickets, _TICK_SECONDS, concurrent.futures.FIRST_COMPLETED)
+        done: list[Ticket] = []
+        with suppress(queue.Empty):
+            while len(done) < _MOST_AT_ONCE:
+                done.append(self._done.get(block=not done, timeout=_TICK_SECONDS))
         if self._local:
             self._local.replace_dead()
         self._watch_scheduler()
@@ -107,7 +126,7 @@ class Connection:
         Raises what the task raised, such as KilledWorker, and RunError if the scheduler is lost or a worker's version
         differs.
         """
-        future = self._futures.pop(ticket)
+        future, _ = self._futures.pop(ticket)
         try:
             answer = ticket.result()
         except (concurrent.futures.CancelledError, OSError):
@@ -126,6 +145,19 @@ class Connection:
         for warning in reply.warnings:
             self._tell_once(warning)
         return reply
+
+    def _upload(self, key: str, content: bytes) -> None:
+        """Puts some bytes in the scheduler's metadata, and returns once workers can find them there."""
+        upload = self._in_loop(self._client.scheduler.set_metadata(keys=[key], value=content))
+        try:
+            while not concurrent.futures.wait([upload], _TICK_SECONDS).done:
+                self._interrupt.raise_if_pending()
+                self._watch_scheduler()
+            upload.result()
+        except OSError:
+            raise self._lost() from None
+        finally:
+            upload.cancel()
 
     def _refuse_mismatched_worker(self, seconds: float) -> None:
         """Raises RunError if a worker's installation differs from the client's.

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import dask.config
@@ -12,19 +12,19 @@ from distributed import KilledWorker
 
 from monitor import Cause, Reason, Result, Verdict
 from runner.cluster.batch import Batch, Finished
-from runner.cluster.batch_size import Throughput, fewest_jobs
+from runner.cluster.batch_size import MIN_BATCH_SECONDS, Throughput, batch_seconds, fewest_jobs
 from runner.cluster.connection import Connection, Ticket
 from runner.cluster.functionals import unmeasured, without_verdict
-from runner.cluster.task import Request
+from runner.cluster.task import Request, Work
 from runner.experiment.experiment import Cell
+from runner.result_columns import Labels, ResultColumns
 
 _BATCHES_PER_THREAD = 2
 _MAX_BACKLOG = 1000
 _SUSPECT_PARTS = 16
-# A task costs the client and the scheduler a few milliseconds, so batches grow with the cluster; but
-# only so far, since a kill loses the batches in flight.
-_SECONDS_PER_THREAD = 0.02
-MIN_BATCH_SECONDS, MAX_BATCH_SECONDS = 0.4, 1.0
+_BYTES_IN_FLIGHT = 2**30
+"""The size past which batches do not grow long: that of all boxes in flight, and of their results."""
+_RESULT_BYTES, _QUANTITY_BYTES = 56, 32
 
 
 class Dispatcher:
@@ -38,18 +38,22 @@ class Dispatcher:
         # dask blames every task queued on a dead worker, so a job is judged only by a run on its own.
         self._suspects: deque[Batch] = deque()
         self._isolated: Ticket | None = None
+        self._jobs_ahead: Callable[[], int] = int
         self._recent_seconds: deque[float] = deque(maxlen=8)
         self._target_seconds = parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Finished | None]:
+    def run(
+        self, batches: Iterable[Batch | None], jobs_ahead: Callable[[], int] = lambda: 0
+    ) -> Iterator[Finished | None]:
         """Yields each job's result once, in any order, and yields None several times a second as a heartbeat.
 
-        `batches` is read only as fast as the workers take them.
+        `batches` is read only as fast as the workers take them. While jobs are unfinished, it may give None to be
+        asked again later. `jobs_ahead` tells how many jobs can be counted on to follow, which allows longer batches.
         """
-        source = iter(batches)
+        source, self._jobs_ahead = iter(batches), jobs_ahead
         self._fill_window(source)
         while self._in_flight:
-            for ticket in self._connection.wait(self._in_flight):
+            for ticket in self._connection.wait():
                 if ticket in self._in_flight and (finished := self._receive(ticket)):
                     yield finished
             self._fill_window(source)
@@ -63,20 +67,21 @@ class Dispatcher:
             del self._in_flight[ticket]
             self._connection.withdraw(ticket)
 
-    def _fill_window(self, source: Iterator[Batch]) -> None:
+    def _fill_window(self, source: Iterator[Batch | None]) -> None:
         """Submits batches until enough are in flight. A job that is suspected of killing workers runs alone."""
         if self._suspects and not self._in_flight:
-            self._isolated = self._submit(self._suspects.popleft())
+            self._isolated = self._submit(self._suspects.popleft(), MIN_BATCH_SECONDS)
         if self._suspects or self._isolated in self._in_flight:
             return
         window = _BATCHES_PER_THREAD * max(1, self._connection.threads)
-        most = window + self._backlog()
+        most = max(window, self._adaptive_demand())
         while len(self._in_flight) < most:
             batch = self._waiting.popleft() if self._waiting else next(source, None)
             if batch is None:
                 return
-            throughput = self._throughputs[batch.cell]
-            size = throughput.jobs_in(self._batch_seconds) if throughput.jobs else math.ceil(len(batch) / window)
+            throughput, seconds = self._throughputs[batch.cell], self._batch_seconds(batch, most)
+            parts = math.ceil(len(batch) / throughput.jobs_in(seconds)) if throughput.jobs else window
+            size = math.ceil(len(batch) / parts)
             fair_share = math.ceil(len(batch) / max(1, self._connection.threads))
             size = max(size, min(fewest_jobs(batch.settings, *batch.boxes), fair_share))
             if (
@@ -84,15 +89,16 @@ class Dispatcher:
             ):  # A backlog would be cut to a size that is a guess.
                 self._put_back(batch)
                 return
-            self._submit(batch[:size])
+            self._submit(batch[:size], seconds)
             self._put_back(batch[size:])
 
-    @property
-    def _batch_seconds(self) -> float:
-        return min(max(_SECONDS_PER_THREAD * self._connection.threads, MIN_BATCH_SECONDS), MAX_BATCH_SECONDS)
+    def _batch_seconds(self, batch: Batch, in_flight: int) -> float:
+        """Returns the time for a slice of this batch, such that there are enough jobs and memory for many like it."""
+        jobs = min(self._jobs_ahead(), _BYTES_IN_FLIGHT // _bytes_per_job(batch)) // in_flight
+        return batch_seconds(self._connection.threads, self._throughputs[batch.cell].seconds_for(jobs))
 
-    def _backlog(self) -> int:
-        """Returns how many batches to submit beyond those that keep the workers busy.
+    def _adaptive_demand(self) -> int:
+        """Returns how many batches must be in flight for the cluster to grow.
 
         An adaptive cluster asks for the threads that would finish what it can see within dask's target duration. So it
         must see more than that, or it never grows; twice as much lets it double.
@@ -100,21 +106,23 @@ class Dispatcher:
         if not self._connection.may_grow or not self._recent_seconds:
             return 0
         seconds = max(statistics.fmean(self._recent_seconds), MIN_BATCH_SECONDS / 2)
-        return min(int(2 * self._target_seconds * self._connection.threads / seconds), _MAX_BACKLOG)
+        threads = self._connection.threads
+        return min(
+            math.ceil(2 * self._target_seconds * threads / seconds), _BATCHES_PER_THREAD * threads + _MAX_BACKLOG
+        )
 
-    def _submit(self, batch: Batch) -> Ticket:
+    def _submit(self, batch: Batch, seconds: float) -> Ticket:
+        functionals = () if batch.skips_functionals else batch.functionals
+        work = Work(batch.cell.problem, batch.cell.choices, functionals)
         request = Request(
-            problem=batch.cell.problem,
             settings=batch.settings,
             lo=batch.boxes.lo,
             hi=batch.boxes.hi,
             throughput=self._throughputs[batch.cell],
-            seconds=self._batch_seconds,
-            choices=batch.cell.choices,
-            functionals=() if batch.skips_functionals else batch.functionals,
+            seconds=seconds,
             uncut_sides=batch.uncut_sides,
         )
-        ticket = self._connection.submit(request)
+        ticket = self._connection.submit((batch.cell, functionals), work, request)
         self._in_flight[ticket] = batch
         return ticket
 
@@ -137,7 +145,7 @@ class Dispatcher:
                 return _without_bounds(batch, result, str(death.last_worker.name))
             return None
         if batch.skips_functionals:
-            return _without_bounds(batch, reply.results[0], reply.worker)
+            return _without_bounds(batch, next(iter(reply.results)), reply.worker)
         done = len(reply.results)
         self._recent_seconds.append(reply.seconds)
         self._throughputs[batch.cell] = self._throughputs[batch.cell].after(done, reply.seconds)
@@ -156,12 +164,19 @@ class Dispatcher:
             self._put_back(batch[start : start + size])
 
 
+def _bytes_per_job(batch: Batch) -> int:
+    """Returns about how much memory a job's box and its result take."""
+    lo, hi = batch.boxes
+    quantities = sum(len(functional.names) for functional in batch.functionals)
+    return lo[0].nbytes * (1 if lo is hi else 2) + _RESULT_BYTES + _QUANTITY_BYTES * quantities
+
+
 def _without_bounds(batch: Batch, result: Result, worker: str) -> Finished:
     """Finishes a job that killed its worker, with no bounds on its functionals."""
     results, bounds, reasons = unmeasured(
         result, batch.functionals, batch.boxes.lo[0], batch.boxes.hi[0], Reason.WORKER_DIED
     )
-    return Finished(batch=batch, results=results, worker=worker, bounds=bounds, reasons=reasons)
+    return Finished(batch, ResultColumns.of(results), worker, bounds, Labels.of(reasons))
 
 
 def _aborted(batch: Batch) -> Result:

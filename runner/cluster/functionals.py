@@ -12,8 +12,9 @@ from runner.sampling.specialize import Known, measure_choices, verify_choices, w
 
 LOW, HIGH, SOME_BELOW, SOME_ABOVE = range(4)
 """The indices on the last axis of an array of bounds, which stand for the fields of `Measured` of those names."""
-Reasons = list[tuple[Reason | None, ...]]
-"""The reason why a quantity lacks a bound, or None if it has both. Indexed by job and quantity."""
+JobReasons = tuple[Reason | None, ...]
+"""The reason why each of a job's quantities lacks a bound, or None if it has both."""
+Reasons = list[JobReasons]
 _TIME_FRACTION = 0.75
 """The fraction of a job's remaining time that a functional may use if another follows it."""
 _AHEAD = 0.5

@@ -2,35 +2,47 @@
 
 import logging
 import pickle
+import threading
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from distributed import get_worker
+from distributed.utils import sync
 from filelock import FileLock
 from numpy.typing import NDArray
 
 import monitor
 from runner.cluster.batch_size import Throughput, fewest_jobs
-from runner.cluster.functionals import JobBounds, Reasons, measure_and_verify, measure_jobs
+from runner.cluster.functionals import JobBounds, JobReasons, Reasons, measure_and_verify, measure_jobs
 from runner.cluster.mixed import verify_paving_boxes
 from runner.defaults import compiling_notice
+from runner.result_columns import Labels, ResultColumns
 from runner.sampling.choice import Choice
 from runner.sampling.specialize import verify_choices
 from runner.versions import prover_version
 
 COMPILING_TOPIC = "stl-runner-compiling"
 _COMPILE_SECONDS = 120
+_FETCHING = threading.Lock()
+
+
+class Work(NamedTuple):
+    """What is to be proved of each box. It can be large, and is the same for many batches."""
+
+    problem: monitor.Problem
+    choices: Mapping[str, Choice] = {}
+    functionals: tuple[monitor.Functional, ...] = ()
 
 
 class Request(NamedTuple):
-    """Everything that a worker needs to run a batch."""
+    """All that a worker needs to run a batch, besides its `Work`."""
 
-    problem: monitor.Problem
     settings: monitor.Settings
     lo: NDArray
     """The lower ends of the boxes. Indexed by box and input, as `hi` is."""
@@ -38,65 +50,80 @@ class Request(NamedTuple):
     throughput: Throughput
     seconds: float
     """The time that the batch is meant to take."""
-    choices: Mapping[str, Choice] = {}
-    functionals: tuple[monitor.Functional, ...] = ()
     uncut_sides: tuple[int, ...] | None = None
 
 
 class Reply(NamedTuple):
     """A worker's answer to a request."""
 
-    results: list[monitor.Result]
+    results: ResultColumns
     """The results of the request's first boxes, which are all of them unless they were slow."""
     seconds: float
     worker: str
     bounds: NDArray
     """The bounds on the functionals, laid out as in `JobBounds`."""
-    reasons: Reasons
+    reasons: Labels[JobReasons]
     warnings: tuple[str, ...]
     """All that the monitor has warned of in this process, which may have served another client before."""
 
 
-def serve(client_version: str, request: bytes) -> bytes | str:
-    """Runs a pickled Request and returns the pickled Reply, or a message if this worker has another version."""
+def serve(client_version: str, work: bytes | str, request: bytes) -> bytes | str:
+    """Runs a pickled Request and returns the pickled Reply, or a message if this worker has another version.
+
+    `work` is a pickled Work, or the key under which the scheduler keeps one.
+    """
     if client_version != prover_version():
         return f"runs another version:\n    worker: {prover_version()}\n    client: {client_version}"
-    return pickle.dumps(_verify(pickle.loads(request)))
+    return pickle.dumps(_verify(_unpack(work), pickle.loads(request)))
 
 
-def _verify(request: Request) -> Reply:
+def _unpack(work: bytes | str) -> Work:
+    if isinstance(work, bytes):
+        return pickle.loads(work)
+    with _FETCHING:  # One thread fetches, and the others then find it cached.
+        return _fetch(work)
+
+
+@lru_cache(maxsize=64)
+def _fetch(key: str) -> Work:
+    worker = get_worker()
+    return pickle.loads(sync(worker.loop, worker.scheduler.get_metadata, keys=[key]))
+
+
+def _verify(work: Work, request: Request) -> Reply:
     """Runs a request's jobs.
 
     A slow batch ends early, so that finished jobs are saved and other workers share the rest.
     """
     if request.settings.arithmetic != "flint":
-        _load_filter(request.problem, request.functionals)
+        _load_filter(work.problem, work.functionals)
     results: list[monitor.Result] = []
     reasons: Reasons = []
     start, spent, bounds = time.perf_counter(), 0.0, []
     while len(results) < len(request.lo) and spent < 2 * request.seconds:
         stride = request.throughput.after(len(results), spent).jobs_in(request.seconds)
         lo, hi = request.lo[len(results) :], request.hi[len(results) :]
-        fewest = 1 if request.choices else min(fewest_jobs(request.settings, lo, hi), len(lo))
+        fewest = 1 if work.choices else min(fewest_jobs(request.settings, lo, hi), len(lo))
         count = max(stride, fewest)
-        found = _run_jobs(request, lo[:count], hi[:count], start + 2 * request.seconds if stride < fewest else None)
+        deadline = start + 2 * request.seconds if stride < fewest else None
+        found = _run_jobs(work, request, lo[:count], hi[:count], deadline)
         results += found.results
         bounds.append(found.bounds)
         reasons += found.reasons
         spent = time.perf_counter() - start
     return Reply(
-        results=results,
+        results=ResultColumns.of(results),
         seconds=spent,
         worker=str(get_worker().name),
         bounds=np.concatenate(bounds),
-        reasons=reasons,
+        reasons=Labels.of(reasons),
         warnings=tuple(_TELL_CLIENT.warnings),
     )
 
 
-def _run_jobs(request: Request, lo: NDArray, hi: NDArray, deadline: float | None) -> JobBounds:
+def _run_jobs(work: Work, request: Request, lo: NDArray, hi: NDArray, deadline: float | None) -> JobBounds:
     """Runs some jobs. They have a `deadline` if they are slow, and then perhaps only the first of them are run."""
-    problem, functionals, choices, settings = request.problem, request.functionals, request.choices, request.settings
+    (problem, choices, functionals), settings = work, request.settings
     if isinstance(problem, monitor.Functional):
         return measure_jobs(functionals, choices, lo, hi, settings, None)
     if problem.stages and functionals and isinstance(functionals[0], monitor.Measures):
@@ -106,21 +133,23 @@ def _run_jobs(request: Request, lo: NDArray, hi: NDArray, deadline: float | None
     elif deadline is None:
         verdicts = verify_choices(problem, choices, lo, hi, settings)
     else:
-        verdicts = _verify_slow_points(request, lo, hi, deadline)
+        verdicts = _verify_slow_points(problem, settings, lo, hi, deadline)
     return measure_jobs(functionals, choices, lo[: len(verdicts)], hi[: len(verdicts)], settings, verdicts)
 
 
-def _verify_slow_points(request: Request, lo: NDArray, hi: NDArray, deadline: float) -> list[monitor.Result]:
+def _verify_slow_points(
+    problem: monitor.Problem, settings: monitor.Settings, lo: NDArray, hi: NDArray, deadline: float
+) -> list[monitor.Result]:
     """Verifies slow points together in the filter, and those that need Flint one by one until the deadline.
 
     Returns the results of the first points, of which there is at least one.
     """
-    results = monitor.verify_boxes(request.problem, lo, hi, replace(request.settings, max_flint_steps=1))
+    results = monitor.verify_boxes(problem, lo, hi, replace(settings, max_flint_steps=1))
     for row, result in enumerate(results):
         if result.arithmetic == "flint":
             if row > 0 and time.perf_counter() > deadline:
                 return results[:row]
-            (results[row],) = monitor.verify_boxes(request.problem, lo[row, None], hi[row, None], request.settings)
+            (results[row],) = monitor.verify_boxes(problem, lo[row, None], hi[row, None], settings)
     return results
 
 

@@ -9,6 +9,7 @@ from monitor import Result
 from runner.experiment.experiment import Cell, Experiment
 from runner.paving.domain import Box
 from runner.paving.paving import Leaf, Paving
+from runner.result_columns import ResultColumns
 from runner.sampling.sampler import Boxes
 from runner.storage.parts import Parts
 from runner.storage.schema import boxes_of, make_rows, rows_by_cell
@@ -57,7 +58,7 @@ def save_paving(paving: Paving, parts: Parts, number: int) -> None:
     boxes, probabilities, results, sides, workers, repeats = zip(*paving.leaves.values(), strict=True)
     names = [None if side is None else paving.cell.problem.inputs[side] for side in sides]
     more = {"probability": probabilities, "next_split": names, "worker": workers}
-    rows = make_rows(parts.schema, paving.cell, stack(list(boxes)), results, more)
+    rows = make_rows(parts.schema, paving.cell, stack(list(boxes)), ResultColumns.of(results), more)
     # Counts past the limit all act alike, so one digit is enough.
     digits = "".join(str(min(count, 9)) for count in repeats)
     parts.write(number, rows.replace_schema_metadata(rows.schema.metadata | {_REPEATS: digits.encode()}))

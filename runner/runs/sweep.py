@@ -14,8 +14,10 @@ from runner.cluster.functionals import HIGH, LOW
 from runner.cluster.options import ClusterOptions
 from runner.experiment.columns import bound_columns
 from runner.experiment.experiment import Cell, Experiment
+from runner.numeric import Floats
 from runner.report.progress import Progress
-from runner.sampling.sampler import boxes_around
+from runner.result_columns import Labels
+from runner.sampling.sampler import Boxes, boxes_around
 from runner.statistics.stored import tally_parts
 from runner.statistics.tally import Tally, totals
 from runner.storage.folder import Destination, LockedFolder, lock_folder
@@ -26,6 +28,8 @@ from runner.storage.schema import by_cell, is_aborted, make_rows, rows_by_cell
 
 _DRAW_SIZE, _DRAWN_NUMBERS = 8192, 2**20
 """The most samples that are drawn at once, and the most sides that their boxes have together."""
+_MOST_AHEAD = 2**25
+"""The most samples by which cells under a stop rule run ahead of their unfinished jobs, since tallies hold those."""
 
 log = logging.getLogger(__name__)
 
@@ -109,6 +113,7 @@ class _Sweep:
         stored = max(redone.end, *(tally.seen.end for tally in tallies.values()))
         first = min((gap.start for gap in self._gaps()), default=stored)
         self._points = StoredPoints(self._experiment, folder.kept_rows(), range(first, stored))
+        self._undrawn, self._finished = self.jobs_left(), 0
 
     def jobs_left(self) -> int:
         """Returns the most jobs that are left. A stop rule may end a cell sooner."""
@@ -123,7 +128,7 @@ class _Sweep:
             Progress(self._status, show_progress) as progress,
             Autosave(self._save) as autosave,
         ):
-            for finished in dispatcher.run(self._batches()):
+            for finished in dispatcher.run(self._batches(), self._jobs_ahead):
                 if finished is not None:
                     self._appender = self._appender or self._begin()
                     self._appender.append(self._count(finished))
@@ -135,6 +140,10 @@ class _Sweep:
     def _gaps(self) -> Iterator[range]:
         running = (tally for tally in self._tallies.values() if not tally.stop)
         return (gap for tally in running for gap in tally.seen.missing(self._samples))
+
+    def _jobs_ahead(self) -> int:
+        """Returns how many more jobs to count on. Under a stop rule, that is no more than have finished."""
+        return min(self._undrawn, self._finished) if self._experiment.stop else self._undrawn
 
     def _begin(self) -> Appender:
         """Discards the rows that are redone, and starts writing.
@@ -150,21 +159,47 @@ class _Sweep:
         if self._appender:
             self._appender.save()
 
-    def _batches(self) -> Iterator[Batch]:
-        """Yields the missing jobs. The cells take turns, so that an unfinished sweep says something about each."""
-        turns = deque((cell, self._missing(cell, tally)) for cell, tally in self._tallies.items())
+    def _batches(self) -> Iterator[Batch | None]:
+        """Yields the missing jobs. The cells take turns, so that an unfinished sweep says something about each.
+
+        It yields None while every cell waits for a slow job.
+        """
+        sources = {cell: self._missing(cell, tally) for cell, tally in self._tallies.items()}
+        turns = deque((cell, next(missing, None)) for cell, missing in sources.items())
+        waiting = 0
         while turns:
-            cell, missing = turns.popleft()
-            if not self._tallies[cell].stop and (samples := next(missing, None)):
-                turns.append((cell, missing))
-                boxes = boxes_around(cell, self._experiment.seed, samples, self._points.of(cell, samples))
-                yield Batch(
-                    cell=cell,
-                    settings=self._experiment.settings,
-                    jobs=samples,
-                    boxes=boxes,
-                    functionals=cell.functionals(self._folder.manifest.robustness),
-                )
+            if waiting >= len(turns):
+                waiting = 0
+                yield None
+            cell, samples = turns.popleft()
+            tally = self._tallies[cell]
+            if tally.stop or not samples:
+                continue
+            if tally.rule and samples.start - tally.samples > _MOST_AHEAD // (len(turns) + 1):
+                turns.append((cell, samples))
+                waiting += 1
+            else:
+                turns.append((cell, next(sources[cell], None)))
+                waiting = 0
+                yield self._draw(cell, samples)
+
+    def _draw(self, cell: Cell, samples: range) -> Batch:
+        self._undrawn -= len(samples)
+        lo, hi = boxes_around(cell, self._experiment.seed, samples, self._points.of(cell, samples))
+        return Batch(
+            cell=cell,
+            settings=self._experiment.settings,
+            jobs=samples,
+            boxes=Boxes(lo, lo if np.array_equal(lo.view(np.int64), hi.view(np.int64)) else hi),
+            functionals=cell.functionals(self._folder.manifest.robustness),
+        )
+
+    def _points_of(self, batch: Batch) -> dict[str, Floats]:
+        """Returns the drawn points of a batch. They are drawn again, unless the boxes are those points."""
+        cell, (lo, hi) = batch.cell, batch.boxes
+        if lo is hi and not cell.choices:
+            return {name: lo[:, cell.problem.inputs.index(name)] for name in cell.drawn}
+        return self._points.of(cell, batch.jobs)
 
     def _missing(self, cell: Cell, tally: Tally) -> Iterator[range]:
         gaps = list(tally.seen.missing(self._samples))
@@ -174,11 +209,12 @@ class _Sweep:
     def _count(self, finished: Finished) -> pa.Table:
         """Adds finished jobs to their cell's tally, and returns the rows to store."""
         batch, results, worker, bounds, reasons = finished
-        points = self._points.of(batch.cell, batch.jobs)
-        more = {**points, "sample": np.arange(batch.jobs.start, batch.jobs.stop), "worker": worker}
+        self._finished += len(batch)
+        more = {**self._points_of(batch), "sample": np.arange(batch.jobs.start, batch.jobs.stop), "worker": worker}
         ends = bounds[..., [LOW, HIGH]].reshape(len(batch), -1).T
         more |= dict(zip(bound_columns(self._folder.manifest.quantities), ends, strict=True))
-        more |= dict(zip(self._folder.manifest.reason_columns, zip(*reasons, strict=True), strict=False))
+        for quantity, column in enumerate(self._folder.manifest.reason_columns):
+            more[column] = Labels(reasons.codes, [each[quantity] for each in reasons.distinct])
         rows = make_rows(self._parts.schema, batch.cell, batch.boxes, results, more)
         tally = self._tallies[batch.cell]
         tally.add(rows)

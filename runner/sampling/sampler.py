@@ -168,6 +168,8 @@ def _levels(seed: int, name: str, samples: range) -> Floats:
 def _add_outward(points: Floats, offset: float) -> Floats:
     """Returns points + offset, rounded in the direction of the offset."""
     total = points + offset
+    if not offset:
+        return total
     # Knuth's TwoSum: total + error is the exact sum.
     added = total - points
     error = (points - (total - added)) + (offset - added)

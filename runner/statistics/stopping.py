@@ -13,6 +13,10 @@ from runner.statistics.bounds import anytime_lower
 
 Counts = NDArray[np.int64]
 
+_BLOCK = 256
+_SLACK = 1 + 1e-6
+"""A factor that covers the rounding errors of two lower bounds, so that the greater one stays so."""
+
 
 class Stop(StrEnum):
     """The reason why a cell has no more samples."""
@@ -28,11 +32,32 @@ class Stop(StrEnum):
 def first_stop(rule: StopRule, valid: Counts, unsat: Counts, samples: Counts) -> tuple[int, Stop] | None:
     """Returns the first index of these running counts at which the rule ends the cell, and why, or else None."""
     successes = np.stack([valid, unsat, samples - valid, samples - unsat])
-    valid_lo, unsat_lo, not_valid_lo, not_unsat_lo = anytime_lower(successes, samples, rule.confidence)
-    stops = _answers(rule, valid_lo, 1 - unsat_lo)
-    stops[Stop.TOO_MANY_UNKNOWN] = _out_of_reach(rule, 1 - not_valid_lo, not_unsat_lo)
-    found = [(int(holds.argmax()), stop) for stop, holds in stops.items() if holds.any()]
+    places = _possible_stops(rule, successes, samples) if len(samples) > _BLOCK else np.arange(len(samples))
+    if not len(places):
+        return None
+    stops = _stops(rule, anytime_lower(successes[:, places], samples[places], rule.confidence))
+    found = [(int(places[holds.argmax()]), stop) for stop, holds in stops.items() if holds.any()]
     return min(found, key=lambda pair: pair[0], default=None)
+
+
+def _possible_stops(rule: StopRule, successes: Counts, samples: Counts) -> NDArray[np.intp]:
+    """Returns the indices of the running counts, without the blocks of them in which the rule cannot end the cell.
+
+    A success raises a lower bound, and a failure lowers it. So none in a block is above that of the block's last
+    successes with its first failures. If even those bounds give no stop, then lower ones give none.
+    """
+    first = np.arange(0, len(samples), _BLOCK)
+    most = successes[:, np.minimum(first + _BLOCK, len(samples)) - 1]
+    highest = _SLACK * anytime_lower(most, most + samples[first] - successes[:, first], rule.confidence)
+    may_stop = np.any(list(_stops(rule, highest).values()), axis=0)
+    return np.flatnonzero(np.repeat(may_stop, _BLOCK)[: len(samples)])
+
+
+def _stops(rule: StopRule, lower_bounds: NDArray) -> dict[Stop, NDArray[np.bool_]]:
+    """Tells where each stop holds, given lower bounds on Valid, Unsat, not Valid and not Unsat."""
+    valid_lo, unsat_lo, not_valid_lo, not_unsat_lo = lower_bounds
+    too_many = _out_of_reach(rule, 1 - not_valid_lo, not_unsat_lo)
+    return _answers(rule, valid_lo, 1 - unsat_lo) | {Stop.TOO_MANY_UNKNOWN: too_many}
 
 
 def stop_text(rule: StopRule, stop: Stop, counts: tuple[int, int, int], confidence: float) -> str:

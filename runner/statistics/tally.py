@@ -16,7 +16,7 @@ from runner.storage.sample_set import SampleSet
 _OUTCOMES = (Verdict.VALID, Verdict.UNSAT, Cause.SEARCH_ZERO, Cause.PROPAGATE, Cause.ABORTED)
 _VALID, _UNSAT, _SEARCH_ZERO, _PROPAGATE, _ABORTED = range(len(_OUTCOMES))
 _JOB = np.dtype([("sample", np.int64), ("outcome", np.int8), ("reason", np.int8), ("seconds", np.float64)])
-_REASONS = (None, *Reason)
+_REASONS = tuple(Reason)
 
 
 class Summary(TypedDict):
@@ -58,7 +58,8 @@ class Tally:
         self.unknowns: dict[Reason, Unknowns] = {}
         self._counts = np.zeros(len(_OUTCOMES), np.int64)
         self._valid_seconds = 0.0
-        self._held = np.empty(0, _JOB)
+        self._held: dict[int, NDArray] = {}
+        """The runs of consecutive jobs that lie past a gap, by their first sample."""
 
     @property
     def samples(self) -> int:
@@ -94,10 +95,11 @@ class Tally:
             jobs = self._admit(jobs, self.rule)
         self._counts += np.bincount(jobs["outcome"], minlength=len(_OUTCOMES))
         self._valid_seconds += float(jobs["seconds"][jobs["outcome"] == _VALID].sum())
-        for code, reason in enumerate(Reason, 1):
-            if len(samples := jobs["sample"][jobs["reason"] == code]):
-                count, first = self.unknowns.get(reason, (0, samples[0]))
-                self.unknowns[reason] = Unknowns(count + len(samples), int(min(first, samples.min())))
+        unknown = jobs[jobs["reason"] > 0]
+        for code in np.unique(unknown["reason"]).tolist():
+            reason, samples = _REASONS[code - 1], unknown["sample"][unknown["reason"] == code]
+            count, first = self.unknowns.get(reason, (0, samples[0]))
+            self.unknowns[reason] = Unknowns(count + len(samples), int(min(first, samples.min())))
 
     def counted(self, rows: pa.Table) -> pa.Table:
         """Returns the rows that count, among some that have been added."""
@@ -141,10 +143,8 @@ class Tally:
         """Returns the new and held jobs that extend the prefix, up to a stop. Holds those past a gap for later."""
         if self.stop:
             return jobs[:0]
-        held = np.concatenate([self._held, jobs])
-        held = held[np.argsort(held["sample"], kind="stable")]
-        unbroken = np.logical_and.accumulate(held["sample"] == self.samples + np.arange(len(held))).sum()
-        prefix, self._held = held[:unbroken], held[unbroken:]
+        if not len(prefix := self._extension(jobs)):
+            return prefix
         found = first_stop(
             rule,
             self.valid + np.cumsum(prefix["outcome"] == _VALID),
@@ -154,7 +154,21 @@ class Tally:
         if found is None:
             return prefix
         last, self.stop = found
+        self._held.clear()
         return prefix[: last + 1]
+
+    def _extension(self, jobs: NDArray) -> NDArray:
+        """Holds the jobs, and then takes out all that follow the counted samples without a gap."""
+        if (np.diff(jobs["sample"]) < 0).any():
+            jobs = jobs.take(np.argsort(jobs["sample"], kind="stable"))
+        for run in filter(len, np.split(jobs, np.flatnonzero(np.diff(jobs["sample"]) != 1) + 1)):
+            # A view would keep all of a stored part's jobs in memory.
+            self._held[int(run["sample"][0])] = run if len(run) == len(jobs) else run.copy()
+        runs, end = [jobs[:0]], self.samples
+        while end in self._held:
+            runs.append(self._held.pop(end))
+            end += len(runs[-1])
+        return np.concatenate(runs)
 
 
 def totals(tallies: Iterable[Tally]) -> tuple[int, int, int]:
@@ -168,13 +182,15 @@ def _jobs(rows: pa.Table) -> NDArray:
     jobs["sample"], jobs["seconds"] = rows["sample"], rows["seconds"]
     # `Unknown` gets the code of the first cause.
     verdict, cause = (_codes(rows[name], _OUTCOMES, _SEARCH_ZERO) for name in ("verdict", "cause"))
-    jobs["reason"] = _codes(rows["reason"], _REASONS, 0) if "reason" in rows.column_names else 0
+    jobs["reason"] = _codes(rows["reason"], (None, *_REASONS), 0) if "reason" in rows.column_names else 0
     jobs["outcome"] = np.where(verdict <= _UNSAT, verdict, cause)
     return jobs
 
 
 def _codes(column: pa.ChunkedArray, known: Sequence[str | None], other: int) -> NDArray[np.int8]:
     """Returns each label's index in `known`, or `other` for a label that is not in it."""
+    if column.null_count == len(column):
+        return np.full(len(column), known.index(None) if None in known else other, np.int8)
     labels = column.combine_chunks().dictionary_encode(null_encoding="encode")
     codes = [known.index(x) if x in known else other for x in labels.dictionary.to_pylist()]
     return np.array(codes, np.int8)[labels.indices.to_numpy()]

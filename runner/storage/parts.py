@@ -81,10 +81,14 @@ class Appender:
         number = max(part_paths(parts.folder), default=0)
         # The two are one value, so that an interrupt cannot pair a part's rows with the next part's number.
         self._open = (number, [parts.read(number)])
+        self._unsaved = 0
 
     def append(self, rows: pa.Table) -> None:
-        """Holds rows in memory until the next `save`."""
+        """Holds rows in memory until the next `save`, or until they would fill a part by themselves."""
         self._open[1].append(rows)
+        self._unsaved += len(rows)
+        if self._unsaved >= PART_ROWS:
+            self.save()
 
     def save(self) -> None:
         """Writes the rows that have been appended since the last save."""
@@ -93,9 +97,11 @@ class Appender:
             return
         if len(tables[0]) >= PART_ROWS:
             number, tables = number + 1, tables[1:]
-        rows = pa.concat_tables(tables).combine_chunks()
+        rows = pa.concat_tables(tables)
+        if len(rows) < PART_ROWS:  # They will be written again, which is quicker from one piece.
+            rows = rows.combine_chunks()
         self._parts.write(number, rows)
-        self._open = (number, [rows])
+        self._open, self._unsaved = (number, [rows]), 0
 
 
 class Autosave:

@@ -1,5 +1,6 @@
 """A set of sample numbers that takes memory only for its gaps."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,16 +28,23 @@ class SampleSet:
 
     def add(self, samples: NDArray[np.int64]) -> None:
         """Adds sample numbers, which may come in any order."""
-        ordered = np.sort(samples)
-        pieces = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-        added = [range(piece[0], piece[-1] + 1) for piece in pieces if len(piece)]
+        if not len(samples):
+            return
+        ordered = np.sort(samples, kind="stable")  # This kind is quickest on numbers that are mostly in order.
+        breaks = np.flatnonzero(np.diff(ordered) > 1)
+        starts, stops = ordered[np.append(0, breaks + 1)], ordered[np.append(breaks, -1)] + 1
+        # Only the runs that the new numbers span or touch can change.
+        near = slice(
+            bisect_left(self._runs, starts[0], key=lambda run: run.stop),
+            bisect_right(self._runs, stops[-1], key=lambda run: run.start),
+        )
         merged: list[range] = []
-        for run in sorted(self._runs + added, key=lambda run: run.start):
+        for run in sorted([*self._runs[near], *map(range, starts, stops)], key=lambda run: run.start):
             if merged and run.start <= merged[-1].stop:
                 merged[-1] = range(merged[-1].start, max(merged[-1].stop, run.stop))
             else:
                 merged.append(run)
-        self._runs = merged
+        self._runs[near] = merged
 
     def missing(self, samples: int) -> Iterator[range]:
         """Yields the ranges of the numbers below `samples` that are not in the set."""

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor import Cause, Reason, Result
+from monitor import Cause, Reason
 from runner.errors import RunError
 from runner.experiment.columns import VERDICT_COLUMNS, WORK_COLUMNS, beside_grid, bound_columns, events_column
 from runner.experiment.experiment import Cell, CellKey, Experiment
+from runner.result_columns import Labels, ResultColumns
 from runner.sampling.sampler import Boxes, with_knots
 from runner.storage.manifest import Manifest
 
@@ -93,10 +94,10 @@ def frame_attrs(manifest: Manifest) -> FrameAttrs:
 
 
 def make_rows(
-    schema: pa.Schema, cell: Cell, boxes: Boxes, results: Sequence[Result], more: Mapping[str, object]
+    schema: pa.Schema, cell: Cell, boxes: Boxes, results: ResultColumns, more: Mapping[str, object]
 ) -> pa.Table:
     """Builds one row for each result. `more` gives the other columns, each as a sequence or as one value for all."""
-    columns: dict[str, object] = dict(zip(Result._fields, zip(*results, strict=True), strict=True))
+    columns: dict[str, object] = dict(results.columns)
     columns[events_column([*cell.columns, *cell.drawn])] = columns.pop("events")
     for index, name in enumerate(cell.named_inputs):
         columns[f"{name}_lo"], columns[f"{name}_hi"] = boxes.lo[:, index], boxes.hi[:, index]
@@ -159,6 +160,10 @@ def rows_by_cell(cells: Sequence[Cell], parts: Iterable[pa.Table]) -> Iterator[t
 
 
 def _array(values: object, kind: pa.DataType, size: int) -> pa.Array:
-    return (
-        pa.repeat(pa.scalar(values, kind), size) if isinstance(values, str | float | None) else pa.array(values, kind)
-    )
+    if isinstance(values, Labels):
+        if len(values.distinct) > 1:
+            return pa.array(values.distinct, kind).take(values.codes)
+        (values,) = values.distinct
+    if values is None:
+        return pa.nulls(size, kind)
+    return pa.repeat(pa.scalar(values, kind), size) if isinstance(values, str | float) else pa.array(values, kind)
