@@ -42,8 +42,8 @@ REAL_JOBS, RECORDED_JOBS = 512, 2**16
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def record(file: Path) -> None:
-    """Saves the results that the stand-ins return."""
+def record(folder: Path) -> None:
+    """Saves the problem, and the results that the stand-ins return."""
     import runner
     from runner.sampling.sampler import draw_boxes
 
@@ -54,12 +54,16 @@ def record(file: Path) -> None:
     for name, column in results.columns.items():
         if name.endswith("seconds"):
             column *= noise.uniform(0.9, 1.1, RECORDED_JOBS)
-    file.write_bytes(pickle.dumps(results))
+    (folder / "results.pickle").write_bytes(pickle.dumps(results))
+    (folder / "problem.pickle").write_bytes(pickle.dumps(cell.problem))
 
 
 def dask_setup(worker) -> None:
     """Makes a worker's threads stand-ins. dask calls this, since the workers preload this file."""
     recorded = pickle.loads(Path("results.pickle").read_bytes())
+    # Hundreds of threads must neither build the problem all at once, nor keep asking for the interpreter's lock.
+    pickle.loads(Path("problem.pickle").read_bytes())
+    sys.setswitchinterval(1.0)
     spans = os.open("spans", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 
     def stand_in(_work: task.Work, request: task.Request) -> task.Reply:
@@ -109,7 +113,7 @@ def stored_rows(out: Path, begin: float, end: float) -> int:
 
 
 def measure(folder: Path, workers: int, seconds: float, stop: bool) -> None:
-    record(folder / "results.pickle")
+    record(folder)
     (folder / "lorenz.toml").write_text(LORENZ.read_text() + "\n[stop]\nhalf_width = 1e-5\n" * stop)
     join = ["--scheduler-file", "scheduler.json"]
     worker = ["worker", *PRIVATE, *join, "--no-nanny", "--nthreads", workers // PROCESSES, "--memory-limit", 0]

@@ -13,7 +13,7 @@ _GROWTH = 16
 # A task costs the client and the scheduler a few milliseconds, so batches grow with the cluster. But a kill loses the
 # batches in flight, and the run's last ones leave workers idle, so they are long only while many more jobs will follow.
 _SHORT_SECONDS_PER_THREAD, _LONG_SECONDS_PER_THREAD = 0.02, 0.01
-MIN_BATCH_SECONDS, _MAX_SHORT_SECONDS, _MAX_LONG_SECONDS = 0.4, 1.0, 10.0
+MIN_BATCH_SECONDS, MAX_SHORT_SECONDS, _MAX_LONG_SECONDS = 0.4, 1.0, 10.0
 
 
 def fewest_jobs(settings: Settings, lo: NDArray, hi: NDArray) -> int:
@@ -47,5 +47,5 @@ class Throughput:
 
 def batch_seconds(threads: int, affordable: float) -> float:
     """Returns the time that a batch should take. That is over a second only on a large cluster, and if `affordable`."""
-    short = min(max(_SHORT_SECONDS_PER_THREAD * threads, MIN_BATCH_SECONDS), _MAX_SHORT_SECONDS)
+    short = min(max(_SHORT_SECONDS_PER_THREAD * threads, MIN_BATCH_SECONDS), MAX_SHORT_SECONDS)
     return max(short, min(_LONG_SECONDS_PER_THREAD * threads, _MAX_LONG_SECONDS, affordable))

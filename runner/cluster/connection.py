@@ -1,43 +1,34 @@
 """Talks to a dask cluster without ever blocking on it, so that a run can always save and stop."""
 
-import asyncio
 import concurrent.futures
 import logging
 import math
 import pickle
-import queue
 import threading
 import time
-import uuid
-from collections.abc import Coroutine, Hashable
-from contextlib import suppress
-from typing import TypeVar
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 
-from distributed import Client, Future
+from distributed import Client
 
+from runner.cluster.batch_size import MAX_SHORT_SECONDS
 from runner.cluster.clients import scheduler_timeout
 from runner.cluster.local import LocalWorkers
 from runner.cluster.pauses import Pauses
-from runner.cluster.shipping import Parcel, Parcels
+from runner.cluster.shipping import Parcels
 from runner.cluster.signals import HeldInterrupt
 from runner.cluster.task import COMPILING_TOPIC, Reply, Request, Work
+from runner.cluster.tickets import Ticket, Tickets, in_loop
 from runner.cluster.versions import by_name, find_mismatched_worker
 from runner.errors import RunError
 from runner.versions import prover_version
 
 _TICK_SECONDS = 0.1
 _THREAD_COUNT_TICKS = 5
-_MOST_AT_ONCE = 16
-"""The most replies that are taken in before more batches go out, and before the run looks for Ctrl-C."""
 _VERSION_CHECK_SECONDS = 10
 _STATUS_SECONDS = 5
 _WORKERLESS_NOTICE_SECONDS = 5
 _REINSTALL = "Give every worker the client's Python and stl-runner, and restart them."
-
-_Answer = TypeVar("_Answer")
-
-Ticket = concurrent.futures.Future[bytes | str]
-"""The handle of a submitted request. It resolves to what `task.serve` returns."""
 
 log = logging.getLogger(__name__)
 
@@ -55,15 +46,14 @@ class Connection:
         self._interrupt = interrupt
         self._address = client.scheduler.address
         self._parcels = Parcels(client, self._upload)
-        self._futures: dict[Ticket, tuple[Future, Parcel]] = {}
-        self._done: queue.SimpleQueue[Ticket] = queue.SimpleQueue()
-        self._thread_count = self._in_loop(client.scheduler.ncores())
+        self._tickets = Tickets(client)
+        self._thread_count = in_loop(client, client.scheduler.ncores())
         self._last_tick = time.monotonic()
         self._silence = self._workerless = 0.0
         self._notices: set[str] = set()
         self._telling = threading.Lock()
         self._pauses, self._status_age = Pauses(), 0.0
-        self._status = self._in_loop(client.scheduler.identity())
+        self._status = in_loop(client, client.scheduler.identity())
 
     def __enter__(self) -> "Connection":
         if not self._local:
@@ -74,8 +64,7 @@ class Connection:
     def __exit__(self, *_: object) -> None:
         self._thread_count.cancel()
         self._status.cancel()
-        for ticket in list(self._futures):
-            self.withdraw(ticket)
+        self._tickets.close_all()
         self._parcels.clear()
         if self._client.status == "running":
             self._client.unsubscribe_topic(COMPILING_TOPIC)
@@ -90,31 +79,25 @@ class Connection:
 
         Requests that give their work the same `name` share one copy of it.
         """
-        if self._client.status != "running":
-            raise self._lost()
-        parcel = self._parcels.of(name, work)
-        task = by_name("runner.cluster.task:serve", prover_version(), parcel.content, pickle.dumps(request))
-        future = self._client.submit(task, key=f"verify_batch-{uuid.uuid4().hex}", fifo_timeout="0ms")
-        ticket = self._in_loop(_outcome(future))
-        self._futures[ticket] = future, parcel
-        ticket.add_done_callback(self._done.put)
+        with self._sending():
+            parcel, pickled = self._parcels.of(name, work), pickle.dumps(request)
+            task = by_name("runner.cluster.task:serve", prover_version(), parcel.content, pickled)
+            ticket = Ticket(parcel, is_long=request.seconds > MAX_SHORT_SECONDS)
+            self._tickets.open(ticket, task, len(parcel.content) + len(pickled))
         return ticket
 
     def withdraw(self, ticket: Ticket) -> None:
         """Cancels a request whose reply is not wanted."""
-        ticket.cancel()
-        self._futures.pop(ticket)[0].release()
+        self._tickets.close(ticket)
 
     def wait(self) -> list[Ticket]:
-        """Returns some tickets that are done or withdrawn, each once. It waits only a short time for the first.
+        """Returns some tickets that are done, each once. It waits only a short time for the first.
 
         Raises RunError once the cluster is gone.
         """
         self._interrupt.raise_if_pending()
-        done: list[Ticket] = []
-        with suppress(queue.Empty):
-            while len(done) < _MOST_AT_ONCE:
-                done.append(self._done.get(block=not done, timeout=_TICK_SECONDS))
+        with self._sending():
+            done = self._tickets.wait(_TICK_SECONDS)
         if self._local:
             self._local.replace_dead()
         self._watch_scheduler()
@@ -126,18 +109,19 @@ class Connection:
         Raises what the task raised, such as KilledWorker, and RunError if the scheduler is lost or a worker's version
         differs.
         """
-        future, _ = self._futures.pop(ticket)
+        assert ticket.future is not None
+        assert ticket.answer is not None
         try:
-            answer = ticket.result()
+            answer = ticket.answer.result()
         except (concurrent.futures.CancelledError, OSError):
-            if future.status == "error":
+            if ticket.future.status == "error":
                 raise
             raise self._lost() from None
         except ImportError:
             self._refuse_mismatched_worker(scheduler_timeout())
             raise
         finally:
-            future.release()
+            self._tickets.close(ticket)
         if isinstance(answer, str):
             self._refuse_mismatched_worker(scheduler_timeout())
             raise RunError(f"a worker {answer}\n{_REINSTALL}")
@@ -148,7 +132,7 @@ class Connection:
 
     def _upload(self, key: str, content: bytes) -> None:
         """Puts some bytes in the scheduler's metadata, and returns once workers can find them there."""
-        upload = self._in_loop(self._client.scheduler.set_metadata(keys=[key], value=content))
+        upload = in_loop(self._client, self._client.scheduler.set_metadata(keys=[key], value=content))
         try:
             while not concurrent.futures.wait([upload], _TICK_SECONDS).done:
                 self._interrupt.raise_if_pending()
@@ -164,7 +148,7 @@ class Connection:
 
         A worker that is too busy to answer in time, or that joins later, is caught by its first batch.
         """
-        check = self._in_loop(find_mismatched_worker(self._client))
+        check = in_loop(self._client, find_mismatched_worker(self._client))
         try:
             for _ in range(math.ceil(seconds / _TICK_SECONDS)):
                 self._interrupt.raise_if_pending()
@@ -190,7 +174,7 @@ class Connection:
                 raise self._lost()
             self.threads = sum(self._thread_count.result().values())
             if self._silence > _THREAD_COUNT_TICKS * _TICK_SECONDS:
-                self._thread_count, self._silence = self._in_loop(self._client.scheduler.ncores()), 0.0
+                self._thread_count, self._silence = in_loop(self._client, self._client.scheduler.ncores()), 0.0
         before, self._workerless = self._workerless, 0.0 if self.threads else self._workerless + step
         if before <= _WORKERLESS_NOTICE_SECONDS < self._workerless and not self._local:
             log.warning("Waiting for workers: the scheduler at %s has none.", self._address)
@@ -205,11 +189,19 @@ class Connection:
         if self._status_age > _STATUS_SECONDS and self._status.done():
             if not self._status.exception():  # The count of threads reports a lost scheduler.
                 self._pauses.note(self._status.result()["workers"])
-            self._status, self._status_age = self._in_loop(self._client.scheduler.identity()), 0.0
+            self._status, self._status_age = in_loop(self._client, self._client.scheduler.identity()), 0.0
 
-    def _in_loop(self, coroutine: Coroutine[object, object, _Answer]) -> concurrent.futures.Future[_Answer]:
-        """Starts a coroutine on the client's event loop, and does not wait for it."""
-        return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)  # type: ignore[union-attr]
+    @contextmanager
+    def _sending(self) -> Iterator[None]:
+        """Raises RunError if the scheduler is lost before the block, or within it. dask raises a bare Exception then."""
+        if self._client.status != "running":
+            raise self._lost()
+        try:
+            yield
+        except Exception:
+            if self._client.status != "running":
+                raise self._lost() from None
+            raise
 
     def _lost(self) -> RunError:
         return RunError(
@@ -227,7 +219,3 @@ class Connection:
             if notice not in self._notices:
                 self._notices.add(notice)
                 log.warning(notice)
-
-
-async def _outcome(future: Future) -> bytes | str:
-    return await future

@@ -13,9 +13,10 @@ from distributed import KilledWorker
 from monitor import Cause, Reason, Result, Verdict
 from runner.cluster.batch import Batch, Finished
 from runner.cluster.batch_size import MIN_BATCH_SECONDS, Throughput, batch_seconds, fewest_jobs
-from runner.cluster.connection import Connection, Ticket
+from runner.cluster.connection import Connection
 from runner.cluster.functionals import unmeasured, without_verdict
 from runner.cluster.task import Request, Work
+from runner.cluster.tickets import MOST_FETCHED, Ticket
 from runner.experiment.experiment import Cell
 from runner.result_columns import Labels, ResultColumns
 
@@ -23,7 +24,7 @@ _BATCHES_PER_THREAD = 2
 _MAX_BACKLOG = 1000
 _SUSPECT_PARTS = 16
 _BYTES_IN_FLIGHT = 2**30
-"""The size past which batches do not grow long: that of all boxes in flight, and of their results."""
+"""The size past which batches do not grow long: that of the boxes in flight, and of the replies that are held."""
 _RESULT_BYTES, _QUANTITY_BYTES = 56, 32
 
 
@@ -94,7 +95,7 @@ class Dispatcher:
 
     def _batch_seconds(self, batch: Batch, in_flight: int) -> float:
         """Returns the time for a slice of this batch, such that there are enough jobs and memory for many like it."""
-        jobs = min(self._jobs_ahead(), _BYTES_IN_FLIGHT // _bytes_per_job(batch)) // in_flight
+        jobs = min(self._jobs_ahead() // in_flight, _jobs_that_fit(batch, in_flight))
         return batch_seconds(self._connection.threads, self._throughputs[batch.cell].seconds_for(jobs))
 
     def _adaptive_demand(self) -> int:
@@ -164,11 +165,12 @@ class Dispatcher:
             self._put_back(batch[start : start + size])
 
 
-def _bytes_per_job(batch: Batch) -> int:
-    """Returns about how much memory a job's box and its result take."""
+def _jobs_that_fit(batch: Batch, in_flight: int) -> int:
+    """Returns how many jobs like these each batch in flight may have, within the memory for them all."""
     lo, hi = batch.boxes
-    quantities = sum(len(functional.names) for functional in batch.functionals)
-    return lo[0].nbytes * (1 if lo is hi else 2) + _RESULT_BYTES + _QUANTITY_BYTES * quantities
+    box = lo[0].nbytes * (1 if lo is hi else 2)
+    result = _RESULT_BYTES + _QUANTITY_BYTES * sum(len(functional.names) for functional in batch.functionals)
+    return _BYTES_IN_FLIGHT // (box * in_flight + result * MOST_FETCHED)
 
 
 def _without_bounds(batch: Batch, result: Result, worker: str) -> Finished:

@@ -186,8 +186,8 @@ def test_a_worker_on_another_python_is_refused_whenever_it_joins(processes, cli,
 
 def test_no_bytecode_goes_to_a_worker(client, monkeypatch):
     """It would crash another version of Python. Unlike dask's pickler, the plain one cannot send any."""
-    sent, submit = [], client.submit
-    monkeypatch.setattr(client, "submit", lambda *call, **options: sent.append(call) or submit(*call, **options))
+    sent, send = [], client.map
+    monkeypatch.setattr(client, "map", lambda *call, **options: sent.append(call) or send(*call, **options))
     runner.sweep(ramp(samples=1), client)
     assert pickle.loads(pickle.dumps(sent))
 
