@@ -5,14 +5,16 @@
 It takes about 80 s, and needs two idle cores and 7 GB in the temporary folder.
 
 `runner sweep` runs as it is, with its progress bar, on `dask scheduler` and two `dask worker` processes, all on the
-loopback address. Each thread of those two stands in for one worker. It gets its batches through dask, and unpickles them.
-But in place of proving the jobs it sleeps for 0.9 ms each, give or take a fifth for each batch, and then returns results that
-were encoded beforehand. These are real Lorenz results in random order, with random times so that they compress no
-better than real ones. So the client does all of its real work. The scheduler does all of its work for the tasks, but
-has the connections and heartbeats of only two workers.
+loopback address. Each thread of those two stands in for one worker. It gets its batches through dask, and unpickles
+them. In place of proving the jobs it sleeps for 0.9 ms each, give or take a fifth for each batch, and then returns
+results that were encoded beforehand. These are real Lorenz results in random order, with random times so that they
+compress no better than real ones.
+
+So the client does all of its real work. The scheduler handles every task and every byte, but talks to two workers in
+place of a thousand, so a real one has more to do.
 
 After a warm-up, the busy workers are counted in two ways: by the time that the stand-ins sleep, and by the rows that
-reach the Parquet parts. The lesser count is the result. At the end the sweep is stopped by Ctrl-C, and its rows are checked.
+reach the Parquet parts. The lesser count is the result. Ctrl-C then stops the sweep, and no row may be stored twice.
 """
 
 import argparse
@@ -32,6 +34,7 @@ import psutil
 
 from monitor import verify_boxes
 from runner.cluster import task
+from runner.cluster.local import DASK_SETTINGS
 from runner.result_columns import Labels, ResultColumns
 
 LORENZ = Path(__file__).parents[1] / "experiments" / "lorenz.toml"
@@ -118,17 +121,16 @@ def measure(folder: Path, workers: int, seconds: float, stop: bool) -> None:
     join = ["--scheduler-file", "scheduler.json"]
     worker = ["worker", *PRIVATE, *join, "--no-nanny", "--nthreads", workers // PROCESSES, "--memory-limit", 0]
     sweep = ["sweep", "lorenz.toml", "--samples", 10**9, "--out", "out", *join]
-    # dask's profiler would sample the stacks of all the sleeping threads.
-    no_profile = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+    # The stand-ins share the two cores, so they do not watch themselves. The scheduler has dask's defaults.
+    quiet = {"DASK_" + key.upper().replace(".", "__"): str(value) for key, value in DASK_SETTINGS.items()}
     with ExitStack() as stack:
         scheduler = start(stack, folder, "dask", "scheduler", *PRIVATE, "--port", 0, *join)
-        stand_ins = [
-            start(stack, folder, "dask", *worker, "--preload", __file__, **no_profile) for _ in range(PROCESSES)
-        ]
+        stand_ins = [start(stack, folder, "dask", *worker, "--preload", __file__, **quiet) for _ in range(PROCESSES)]
         client = start(stack, folder, "runner", *sweep, TTY_COMPATIBLE="1", TTY_INTERACTIVE="1")
         groups = {"client": [client], "scheduler": [scheduler], "stand-ins": stand_ins}
         while not any(folder.glob("out/*.parquet")):
-            assert client.poll() is None, (folder / "runner.log").read_text()
+            for process in (client, scheduler, *stand_ins):
+                assert process.poll() is None, "".join(log.read_text() for log in folder.glob("*.log"))
             time.sleep(0.1)
         time.sleep(WARM_UP_SECONDS)
         begin, before, peaks = time.time(), cpu_seconds(groups), np.zeros(len(groups))
@@ -149,7 +151,9 @@ def measure(folder: Path, workers: int, seconds: float, stop: bool) -> None:
     )
     print(f"  {rows / (end - begin):,.0f} rows/s in {batches / (end - begin):.0f} batches/s")
     for name, cpu, peak in zip(groups, used, peaks, strict=True):
-        print(f"  {name}: {cpu / (end - begin):.0%} of a core, {cpu / rows * 1e6:.2f} us a row, {peak / 1e6:,.0f} MB")
+        print(
+            f"  {name}: {cpu / (end - begin):.0%} of a core, {cpu / max(rows, 1) * 1e6:.2f} us a row, {peak / 1e6:,.0f} MB"
+        )
     print(f"  Ctrl-C took {stopping:.1f} s")
 
 

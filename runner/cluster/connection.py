@@ -193,7 +193,7 @@ class Connection:
 
     @contextmanager
     def _sending(self) -> Iterator[None]:
-        """Raises RunError if the scheduler is lost before the block, or within it. dask raises a bare Exception then."""
+        """Raises RunError if the scheduler is lost before or within the block. dask raises a bare Exception then."""
         if self._client.status != "running":
             raise self._lost()
         try:

@@ -114,7 +114,7 @@ class Tickets:
         self._fetch(short)
 
     def _fetch(self, futures: dict[Ticket, Future]) -> None:
-        """Fetches each reply once it is there. dask joins the fetches that begin together, so they start on a signal."""
+        """Fetches each reply once it is there. They all start on one signal, so that dask joins them."""
         if not futures:
             return
         start = asyncio.Event()

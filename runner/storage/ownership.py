@@ -6,15 +6,15 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-_PART_NAME = re.compile(r"part-(\d{6})\.parquet")
+_PART_NAME = re.compile(r"part-(\d{6}|[1-9]\d{6,})\.parquet")
 _TELLING_COLUMNS = {"property", "verdict", "precision_bits", "search_zero_seconds"}
 _PARQUET_MAGIC = b"PAR1"
 
 
 def part_paths(folder: Path) -> dict[int, Path]:
     """Returns the files that are named like parts, by number and in order."""
-    matches = (_PART_NAME.fullmatch(path.name) for path in sorted(folder.iterdir()))
-    return {int(match[1]): folder / match[0] for match in matches if match}
+    matches = (_PART_NAME.fullmatch(path.name) for path in folder.iterdir())
+    return dict(sorted((int(match[1]), folder / match[0]) for match in matches if match))
 
 
 def is_our_part(path: Path) -> bool:

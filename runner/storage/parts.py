@@ -6,6 +6,7 @@ there is no moment, and no crash, at which a reader finds a row twice or half a 
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,6 +18,7 @@ from runner.storage.ownership import is_foreign_part, part_paths
 
 PART_ROWS = 2**17
 SAVE_SECONDS = 2.0
+_BUFFER_BYTES = 2**22
 
 
 def foreign_part(path: Path) -> RunError:
@@ -60,7 +62,10 @@ class Parts:
         """Replaces a part with these rows, in one step."""
         text = [field.name for field in self.schema if field.type == pa.string()]
         with replacing(self._path(number)) as file:
-            pq.write_table(rows, file, use_dictionary=text, write_page_checksum=True)
+            # Written straight to a Python file, each page would wait for the interpreter's lock.
+            buffered = pa.BufferedOutputStream(pa.PythonFile(file, "w"), _BUFFER_BYTES)
+            pq.write_table(rows, buffered, use_dictionary=text, write_page_checksum=True)
+            buffered.detach()
 
     def keep(self, wanted: Callable[[pa.Table], pa.Table]) -> None:
         """Rewrites each part with only the rows that `wanted` returns for it."""
@@ -74,7 +79,11 @@ class Parts:
 
 
 class Appender:
-    """Adds rows by rewriting the last part until it is full, which keeps the files few."""
+    """Adds rows by rewriting the last part until it is full, which keeps the files few.
+
+    A part that fills up between two saves is written by another thread. Call `save` before anything else is written to
+    the folder, and before it is unlocked.
+    """
 
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
@@ -82,26 +91,37 @@ class Appender:
         # The two are one value, so that an interrupt cannot pair a part's rows with the next part's number.
         self._open = (number, [parts.read(number)])
         self._unsaved = 0
+        self._writer = ThreadPoolExecutor(max_workers=1)
+        self._writing: Future[None] | None = None
 
     def append(self, rows: pa.Table) -> None:
         """Holds rows in memory until the next `save`, or until they would fill a part by themselves."""
         self._open[1].append(rows)
         self._unsaved += len(rows)
         if self._unsaved >= PART_ROWS:
-            self.save()
+            self._start_writing()
 
     def save(self) -> None:
-        """Writes the rows that have been appended since the last save."""
+        """Returns once all rows that have been appended are written. Raises RunError if any could not be."""
+        self._start_writing()
+        self._finish_writing()
+
+    def _start_writing(self) -> None:
         number, tables = self._open
         if len(tables) == 1:
             return
+        self._finish_writing()
         if len(tables[0]) >= PART_ROWS:
             number, tables = number + 1, tables[1:]
         rows = pa.concat_tables(tables)
         if len(rows) < PART_ROWS:  # They will be written again, which is quicker from one piece.
             rows = rows.combine_chunks()
-        self._parts.write(number, rows)
+        self._writing = self._writer.submit(self._parts.write, number, rows)
         self._open, self._unsaved = (number, [rows]), 0
+
+    def _finish_writing(self) -> None:
+        if self._writing:
+            self._writing.result()
 
 
 class Autosave:
