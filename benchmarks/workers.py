@@ -146,9 +146,8 @@ def measure(folder: Path, workers: int, seconds: float, stop: bool) -> None:
     batches = np.count_nonzero((begin < spans[:, 1]) & (spans[:, 1] <= end))
     rows = stored_rows(folder / "out", begin, end)
     storing = rows * JOB_SECONDS / (end - begin)
-    print(
-        f"Busy workers: {min(sleeping, storing):,.0f} of {workers:,} ({sleeping:,.0f} by time, {storing:,.0f} by rows)"
-    )
+    busy = min(sleeping, storing)
+    print(f"Busy workers: {busy:,.0f} of {workers:,} ({sleeping:,.0f} by time, {storing:,.0f} by rows)")
     print(f"  {rows / (end - begin):,.0f} rows/s in {batches / (end - begin):.0f} batches/s")
     for name, cpu, peak in zip(groups, used, peaks, strict=True):
         print(

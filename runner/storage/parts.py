@@ -61,11 +61,13 @@ class Parts:
     def write(self, number: int, rows: pa.Table) -> None:
         """Replaces a part with these rows, in one step."""
         text = [field.name for field in self.schema if field.type == pa.string()]
-        with replacing(self._path(number)) as file:
-            # Written straight to a Python file, each page would wait for the interpreter's lock.
-            buffered = pa.BufferedOutputStream(pa.PythonFile(file, "w"), _BUFFER_BYTES)
+        with (
+            replacing(self._path(number)) as draft,
+            # Without a buffer, each page would wait for the interpreter's lock. The buffer closes its own handle.
+            open(draft.fileno(), "wb", closefd=False) as handle,
+            pa.BufferedOutputStream(pa.PythonFile(handle, "w"), _BUFFER_BYTES) as buffered,
+        ):
             pq.write_table(rows, buffered, use_dictionary=text, write_page_checksum=True)
-            buffered.detach()
 
     def keep(self, wanted: Callable[[pa.Table], pa.Table]) -> None:
         """Rewrites each part with only the rows that `wanted` returns for it."""

@@ -118,6 +118,30 @@ def test_a_rule_stops_at_the_first_sample_that_allows_it():
     assert outcome(StopRule(probability_above=0.9), [1, 0, 0], 500)["samples"] == first
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_skipping_blocks_of_samples_misses_no_stop(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    shares = [[0.5, 0.5, 0], [0.995, 0.005, 0], [0.48, 0.48, 0.04], [0.002, 0.997, 0.001]][seed % 4]
+    verdicts, n = random.choice(3, 20_000, p=shares), np.arange(1, 20_001)
+    counts = np.cumsum(verdicts == 0), np.cumsum(verdicts == 1), n
+    near = [shares[0] + side * 0.04 * (shares[0] * (1 - shares[0])) ** 0.5 for side in (-1, 0.5, 1)]
+    rules = [StopRule(half_width=0.015), *(StopRule(probability_above=p) for p in near)]
+    found = [first_stop(rule, *counts) for rule in rules]
+    monkeypatch.setattr("runner.statistics.stopping._BLOCK", len(n))
+    assert found == [first_stop(rule, *counts) for rule in rules]
+    assert any(each and each[0] > 1000 for each in found)
+
+
+def test_a_tally_takes_scattered_rows_as_it_takes_whole_batches():
+    rule, random = StopRule(half_width=0.05), np.random.default_rng(2)
+    rows = rows_of(random.choice(["Valid", "Unsat", "Unknown"], 3000, p=[0.3, 0.69, 0.01]).tolist())
+    tally = Tally(rule)
+    for places in np.array_split(random.permutation(3000), 7):
+        tally.add(rows.take(places))
+    assert tally.summary(3000, None) == outcome(rule, [0.3, 0.69, 0.01], 3000)
+    assert tally.stop is Stop.PRECISE
+
+
 def test_rows_after_a_gap_do_not_count_under_a_rule():
     summary = outcome(StopRule(half_width=0.2), [1, 0, 0], 500, lambda starts: starts[1:])
     assert (summary["samples"], summary["stop"], summary["p_lo"], summary["p_hi"]) == (0, "unfinished", 0, 1)

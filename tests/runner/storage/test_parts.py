@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from runner.errors import RunError
+from runner.storage import parts
 from runner.storage.parts import Parts
 from tests.runner.harness import ROOT, wait_for_rows
 
@@ -61,3 +63,29 @@ def test_a_part_is_replaced_once_its_reader_lets_go(tmp_path, monkeypatch):
     rows = pa.table({"sample": [1, 2]})
     Parts(tmp_path, rows.schema).write(0, rows)
     assert (list(pd.read_parquet(tmp_path)["sample"]), refusals) == ([1, 2], [])
+
+
+def test_a_write_that_fails_in_the_background_is_reported_and_leaves_no_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 2)
+    rows = pa.table({"sample": range(6)})
+    appender = parts.Appender(Parts(tmp_path, rows.schema))
+    appender.append(rows[:2])
+    appender.save()
+    (tmp_path / "part-000001.parquet").mkdir()
+    appender.append(rows[2:4])
+    for step in (appender.save, lambda: appender.append(rows[4:]), appender.save):
+        with pytest.raises(RunError, match="cannot write"):
+            step()
+    assert [path.name for path in tmp_path.iterdir() if path.is_file()] == ["part-000000.parquet"]
+
+
+def test_parts_go_on_past_six_digits(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "PART_ROWS", 1)
+    rows = pa.table({"sample": range(3)})
+    stored = Parts(tmp_path, rows.schema)
+    stored.write(999_999, rows[:1])
+    for row in (1, 2):
+        appender = parts.Appender(stored)
+        appender.append(rows.slice(row, 1))
+        appender.save()
+    assert [part["sample"].to_pylist() for part in stored] == [[0], [1], [2]]
