@@ -150,9 +150,8 @@ def measure(folder: Path, workers: int, seconds: float, stop: bool) -> None:
     print(f"Busy workers: {busy:,.0f} of {workers:,} ({sleeping:,.0f} by time, {storing:,.0f} by rows)")
     print(f"  {rows / (end - begin):,.0f} rows/s in {batches / (end - begin):.0f} batches/s")
     for name, cpu, peak in zip(groups, used, peaks, strict=True):
-        print(
-            f"  {name}: {cpu / (end - begin):.0%} of a core, {cpu / max(rows, 1) * 1e6:.2f} us a row, {peak / 1e6:,.0f} MB"
-        )
+        share, each = cpu / (end - begin), cpu / max(rows, 1)
+        print(f"  {name}: {share:.0%} of a core, {each * 1e6:.2f} us a row, {peak / 1e6:,.0f} MB")
     print(f"  Ctrl-C took {stopping:.1f} s")
 
 

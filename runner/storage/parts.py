@@ -90,17 +90,15 @@ class Appender:
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
         number = max(part_paths(parts.folder), default=0)
-        # The two are one value, so that an interrupt cannot pair a part's rows with the next part's number.
-        self._open = (number, [parts.read(number)])
-        self._unsaved = 0
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._writing: Future[None] | None = None
+        self._go_on_after(number, parts.read(number))
 
     def append(self, rows: pa.Table) -> None:
-        """Holds rows in memory until the next `save`, or until they would fill a part by themselves."""
+        """Holds rows in memory until the next `save`, or until they fill their part."""
         self._open[1].append(rows)
-        self._unsaved += len(rows)
-        if self._unsaved >= PART_ROWS:
+        self._held += len(rows)
+        if self._held >= PART_ROWS:
             self._start_writing()
 
     def save(self) -> None:
@@ -113,13 +111,19 @@ class Appender:
         if len(tables) == 1:
             return
         self._finish_writing()
-        if len(tables[0]) >= PART_ROWS:
-            number, tables = number + 1, tables[1:]
         rows = pa.concat_tables(tables)
         if len(rows) < PART_ROWS:  # They will be written again, which is quicker from one piece.
             rows = rows.combine_chunks()
         self._writing = self._writer.submit(self._parts.write, number, rows)
-        self._open, self._unsaved = (number, [rows]), 0
+        self._go_on_after(number, rows)
+
+    def _go_on_after(self, number: int, rows: pa.Table) -> None:
+        """Keeps the part with these rows open, or opens the next if it is full."""
+        if len(rows) >= PART_ROWS:
+            number, rows = number + 1, self._parts.schema.empty_table()
+        # The two are one value, so that an interrupt cannot pair a part's rows with the next part's number.
+        self._open = (number, [rows])
+        self._held = len(rows)
 
     def _finish_writing(self) -> None:
         if self._writing:
