@@ -42,6 +42,8 @@ JOB_SECONDS = 0.9e-3
 PROCESSES = 2
 WARM_UP_SECONDS = 20
 REAL_JOBS, RECORDED_JOBS = 512, 2**16
+NO_MESSAGE_LOG = {"DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH": "0"}
+"""The scheduler's one setting, which the guide to clusters advises."""
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -121,10 +123,10 @@ def measure(folder: Path, workers: int, seconds: float, stop: bool) -> None:
     join = ["--scheduler-file", "scheduler.json"]
     worker = ["worker", *PRIVATE, *join, "--no-nanny", "--nthreads", workers // PROCESSES, "--memory-limit", 0]
     sweep = ["sweep", "lorenz.toml", "--samples", 10**9, "--out", "out", *join]
-    # The stand-ins share the two cores, so they do not watch themselves. The scheduler has dask's defaults.
+    # The stand-ins share the two cores, so they do not watch themselves.
     quiet = {"DASK_" + key.upper().replace(".", "__"): str(value) for key, value in DASK_SETTINGS.items()}
     with ExitStack() as stack:
-        scheduler = start(stack, folder, "dask", "scheduler", *PRIVATE, "--port", 0, *join)
+        scheduler = start(stack, folder, "dask", "scheduler", *PRIVATE, "--port", 0, *join, **NO_MESSAGE_LOG)
         stand_ins = [start(stack, folder, "dask", *worker, "--preload", __file__, **quiet) for _ in range(PROCESSES)]
         client = start(stack, folder, "runner", *sweep, TTY_COMPATIBLE="1", TTY_INTERACTIVE="1")
         groups = {"client": [client], "scheduler": [scheduler], "stand-ins": stand_ins}

@@ -18,6 +18,8 @@ DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system_monitor.interval": "10s",
+    # Each connection would keep its last 1,000 messages, and with them the boxes of finished batches.
+    "distributed.admin.low_level_log_length": 0,
 }
 _MAX_FAILED_STARTS = 5
 _ENVIRONMENT = {

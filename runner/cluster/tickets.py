@@ -105,6 +105,8 @@ class Tickets:
         unsent, self._unsent, self._unsent_bytes = self._unsent, {}, 0
         if not unsent:
             return
+        # dask keeps a client's last 1,000 messages for debugging, and with them the boxes of finished batches.
+        getattr(self._client.scheduler_comm, "recent_message_log", []).clear()
         keys = [f"verify_batch-{uuid.uuid4().hex}" for _ in unsent]
         futures = self._client.map(operator.call, list(unsent.values()), key=keys, fifo_timeout="0ms")
         short: dict[Ticket, Future] = {}

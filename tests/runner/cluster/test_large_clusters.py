@@ -103,6 +103,15 @@ def test_a_problem_is_sent_once_unless_there_is_no_room(kept, client, ramp_file,
     wait_for(lambda: not problems_on(client), "the scheduler to forget the problems")
 
 
+def test_the_client_keeps_no_log_of_the_boxes_that_it_has_sent(client, monkeypatch, requests):
+    monkeypatch.setattr(sweep, "_DRAW_SIZE", 1)
+    monkeypatch.setattr(Connection, "may_grow", False)
+    runner.sweep(ramp(samples=40), client)
+    logged = [message for messages in list(client.scheduler_comm.recent_message_log) for message in messages]
+    assert len(requests) == 40
+    assert sum(len(message["keys"]) for message in logged if message["op"] == "update-graph") <= 12
+
+
 @pytest.mark.slow
 def test_a_large_problem_outlives_its_workers_but_not_its_client(processes, tmp_path):
     (tmp_path / "large.toml").write_text(LARGE)
