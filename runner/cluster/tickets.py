@@ -5,14 +5,16 @@ A message costs the client and the scheduler about as much for one task as for s
 
 import asyncio
 import concurrent.futures
-import operator
 import queue
 import time
 import uuid
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
+from operator import methodcaller
+from types import SimpleNamespace
 from typing import TypeVar
 
 from distributed import Client, Future
@@ -108,7 +110,12 @@ class Tickets:
         # dask keeps a client's last 1,000 messages for debugging, and with them the boxes of finished batches.
         getattr(self._client.scheduler_comm, "recent_message_log", []).clear()
         keys = [f"verify_batch-{uuid.uuid4().hex}" for _ in unsent]
-        futures = self._client.map(operator.call, list(unsent.values()), key=keys, fifo_timeout="0ms")
+        # Without a token of its own, dask would pickle and hash a task three times to make one.
+        tasks = [
+            SimpleNamespace(run=task, __dask_tokenize__=partial(str, key))
+            for task, key in zip(unsent.values(), keys, strict=True)
+        ]
+        futures = self._client.map(methodcaller("run"), tasks, key=keys, fifo_timeout="0ms")
         short: dict[Ticket, Future] = {}
         for ticket, future in zip(unsent, futures, strict=True):
             ticket.future = future

@@ -22,7 +22,7 @@ from runner.report.rare_table import tiny_bounds_text
 from runner.sampling.sampler import Boxes
 from runner.storage.folder import Destination, LockedFolder, lock_folder
 from runner.storage.manifest import Manifest
-from runner.storage.parts import Appender, Autosave
+from runner.storage.parts import Appender, Autosave, system_allocator
 
 if TYPE_CHECKING:
     from runner.cluster.dispatch import Dispatcher
@@ -99,7 +99,7 @@ class _Run:
 
     def finish(self, show_progress: bool) -> Summary:
         """Runs the study to its end, and then looks for the likeliest failure."""
-        with Autosave(self._save) as autosave, Progress(self._status, show_progress) as progress:
+        with system_allocator(), Autosave(self._save) as autosave, Progress(self._status, show_progress) as progress:
 
             def tick() -> None:
                 autosave.tick()

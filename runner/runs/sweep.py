@@ -22,7 +22,7 @@ from runner.statistics.stored import tally_parts
 from runner.statistics.tally import Tally, totals
 from runner.storage.folder import Destination, LockedFolder, lock_folder
 from runner.storage.manifest import Manifest
-from runner.storage.parts import Appender, Autosave, Parts
+from runner.storage.parts import Appender, Autosave, Parts, system_allocator
 from runner.storage.points import StoredPoints, misses_its_draw
 from runner.storage.schema import by_cell, is_aborted, make_rows, rows_by_cell
 
@@ -124,6 +124,7 @@ class _Sweep:
         if stored := sum(tally.rows for tally in self._tallies.values()):
             log.info("Resuming: %s holds %s of the jobs already.", self._parts.folder, f"{stored:,}")
         with (
+            system_allocator(),
             cluster.connect() as dispatcher,
             Progress(self._status, show_progress) as progress,
             Autosave(self._save) as autosave,

@@ -7,6 +7,7 @@ there is no moment, and no crash, at which a reader finds a row twice or half a 
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -27,6 +28,20 @@ def foreign_part(path: Path) -> RunError:
         f"{path} is damaged beyond recognition, or stl-runner did not write it.\n"
         "It was left as it is. Move it out of the folder and try again."
     )
+
+
+@contextmanager
+def system_allocator() -> Iterator[None]:
+    """Has Arrow use the system's allocator within the block.
+
+    On a stream of rows that one thread makes and another writes, Arrow's own takes more time and more memory.
+    """
+    earlier = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(earlier)
 
 
 class Parts:
