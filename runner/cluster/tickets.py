@@ -91,10 +91,12 @@ class Tickets:
         self._unsent.pop(ticket, None)
         self._unfetched.pop(ticket, None)
         self._fetched.discard(ticket)
-        if ticket.answer:
-            ticket.answer.cancel()
-        if ticket.future:
-            ticket.future.release()
+        # A fetch is left to end. To cancel it would cancel all that dask has joined with it, and later ones too.
+        future = ticket.future
+        if future and future.done() and ticket.answer:
+            ticket.answer.add_done_callback(lambda _: future.release())
+        elif future:
+            future.release()
         # The answer's callback refers to the ticket, and such a circle would keep the reply in memory.
         ticket.parcel = ticket.future = ticket.answer = None
 

@@ -219,7 +219,9 @@ def test_a_lost_scheduler_is_an_error_and_the_rows_are_kept(number, processes, o
     wait_at(gate)
     wait_for_rows(out)
     scheduler.send_signal(number)
-    assert f"lost the scheduler at {address}" in finish(sweep, 1)[1]
+    err = finish(sweep, 1)[1]
+    assert f"lost the scheduler at {address}" in err
+    assert err.endswith("run the same command to go on.\n")
     assert len(pd.read_parquet(out)) > 0
 
 

@@ -1,8 +1,11 @@
 """What lets one client serve many workers: long batches, results by column, and problems that are sent once."""
 
+import asyncio
 import pickle
 import signal
+import threading
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -101,6 +104,30 @@ def test_a_problem_is_sent_once_unless_there_is_no_room(kept, client, ramp_file,
     assert len(requests) >= 6
     assert len(uploads) == 2 if kept else len(uploads) >= 6
     wait_for(lambda: not problems_on(client), "the scheduler to forget the problems")
+
+
+def test_withdrawing_a_ticket_spares_those_that_are_fetched_with_it(client, monkeypatch):
+    gather, has_begun, may_end = client.scheduler.gather, threading.Event(), threading.Event()
+
+    async def slow_gather(**keys):
+        has_begun.set()
+        while not may_end.is_set():
+            await asyncio.sleep(0.01)
+        return await gather(**keys)
+
+    monkeypatch.setattr(client.scheduler, "gather", slow_gather)
+    book, (first, second) = tickets.Tickets(client), (tickets.Ticket(None, is_long=True) for _ in range(2))
+    book.open(first, partial(str, "first"), 0)
+    book.open(second, partial(str, "second"), 0)
+    book._send()
+    wait_for(lambda: first.future.done() and second.future.done(), "both tasks")
+    assert book.wait(0) == []
+    assert has_begun.wait(60)
+    book.close(first)
+    may_end.set()
+    assert book.wait(60) == [second]
+    assert second.answer.result() == "second"
+    book.close_all()
 
 
 def test_the_client_keeps_no_log_of_the_boxes_that_it_has_sent(client, monkeypatch, requests):
