@@ -2,7 +2,7 @@
 
     python benchmarks/workers.py [--workers 1250] [--seconds 40] [--stop]
 
-It takes about 80 s, and needs two idle cores and 7 GB in the temporary folder.
+It takes about 90 s, and needs two idle cores and 7 GB in the temporary folder.
 
 `runner sweep` runs as it is, with its progress bar, on `dask scheduler` and two `dask worker` processes, all on the
 loopback address. Each thread of those two stands in for one worker. It gets its batches through dask, and unpickles
@@ -40,7 +40,7 @@ from runner.result_columns import Labels, ResultColumns
 LORENZ = Path(__file__).parents[1] / "experiments" / "lorenz.toml"
 JOB_SECONDS = 0.9e-3
 PROCESSES = 2
-WARM_UP_SECONDS = 20
+WARM_UP_SECONDS = 30
 REAL_JOBS, RECORDED_JOBS = 512, 2**16
 NO_MESSAGE_LOG = {"DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH": "0"}
 """The scheduler's one setting, which the guide to clusters advises."""
