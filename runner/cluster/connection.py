@@ -90,14 +90,14 @@ class Connection:
         """Cancels a request whose reply is not wanted."""
         self._tickets.close(ticket)
 
-    def wait(self) -> list[Ticket]:
-        """Returns some tickets that are done, each once. It waits only a short time for the first.
+    def wait(self, block: bool) -> list[Ticket]:
+        """Returns some tickets that are done, each once. If `block`, it waits a short time for the first.
 
         Raises RunError once the cluster is gone.
         """
         self._interrupt.raise_if_pending()
         with self._sending():
-            done = self._tickets.wait(_TICK_SECONDS)
+            done = self._tickets.wait(_TICK_SECONDS if block else 0)
         if self._local:
             self._local.replace_dead()
         self._watch_scheduler()

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -23,6 +24,8 @@ from runner.result_columns import Labels, ResultColumns
 _BATCHES_PER_THREAD = 2
 _MAX_BACKLOG = 1000
 _SUSPECT_PARTS = 16
+_FILL_SECONDS = 0.1
+"""The longest that a run submits batches without taking in results. A large window takes seconds to fill."""
 _BYTES_IN_FLIGHT = 2**30
 """The size past which batches do not grow long: that of the boxes in flight, and of the replies that are held."""
 _RESULT_BYTES, _QUANTITY_BYTES = 56, 32
@@ -52,12 +55,12 @@ class Dispatcher:
         asked again later. `jobs_ahead` tells how many jobs can be counted on to follow, which allows longer batches.
         """
         source, self._jobs_ahead = iter(batches), jobs_ahead
-        self._fill_window(source)
+        has_more = self._fill_window(source)
         while self._in_flight:
-            for ticket in self._connection.wait():
+            for ticket in self._connection.wait(block=not has_more):
                 if ticket in self._in_flight and (finished := self._receive(ticket)):
                     yield finished
-            self._fill_window(source)
+            has_more = self._fill_window(source)
             yield None
 
     def drop(self, cell: Cell) -> None:
@@ -68,18 +71,22 @@ class Dispatcher:
             del self._in_flight[ticket]
             self._connection.withdraw(ticket)
 
-    def _fill_window(self, source: Iterator[Batch | None]) -> None:
-        """Submits batches until enough are in flight. A job that is suspected of killing workers runs alone."""
+    def _fill_window(self, source: Iterator[Batch | None]) -> bool:
+        """Submits batches until enough are in flight, or tells that it has broken off and has more to submit.
+
+        A job that is suspected of killing workers runs alone.
+        """
         if self._suspects and not self._in_flight:
             self._isolated = self._submit(self._suspects.popleft(), MIN_BATCH_SECONDS)
         if self._suspects or self._isolated in self._in_flight:
-            return
+            return False
+        deadline = time.monotonic() + _FILL_SECONDS
         window = _BATCHES_PER_THREAD * max(1, self._connection.threads)
         most = max(window, self._adaptive_demand())
         while len(self._in_flight) < most:
             batch = self._waiting.popleft() if self._waiting else next(source, None)
             if batch is None:
-                return
+                return False
             throughput, seconds = self._throughputs[batch.cell], self._batch_seconds(batch, most)
             parts = math.ceil(len(batch) / throughput.jobs_in(seconds)) if throughput.jobs else window
             size = math.ceil(len(batch) / parts)
@@ -89,9 +96,12 @@ class Dispatcher:
                 len(self._in_flight) >= window and not throughput.jobs
             ):  # A backlog would be cut to a size that is a guess.
                 self._put_back(batch)
-                return
+                return False
             self._submit(batch[:size], seconds)
             self._put_back(batch[size:])
+            if time.monotonic() > deadline:
+                return True
+        return False
 
     def _batch_seconds(self, batch: Batch, in_flight: int) -> float:
         """Returns the time for a slice of this batch, such that there are enough jobs and memory for many like it."""
