@@ -2,7 +2,7 @@
 
     python benchmarks/workers.py [--workers 1250] [--seconds 40] [--stop]
 
-It takes about 90 s, and needs two idle cores and 7 GB in the temporary folder.
+It takes about 90 s, and needs two idle cores and 10 GB in the temporary folder.
 
 `runner sweep` runs as it is, with its progress bar, on `dask scheduler` and two `dask worker` processes, all on the
 loopback address. Each thread of those two stands in for one worker. It gets its batches through dask, and unpickles
