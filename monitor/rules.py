@@ -52,6 +52,10 @@ class Rule(Enum):
     THRESHOLD_STAYS_PASSED = "A threshold that was passed at an instant stays so after a jump that leaves it alone."
     THRESHOLD_SET_TO_ITSELF = "It also does after a jump that gives it the value which it has."
 
+    LOOPED_COUNTER = "A flow segment holds for the next firing or row too, once its data are renamed."
+    EXACT_DATA = "A polynomial in times and rows has the sign that exact arithmetic gives it for the run's counters."
+    LINE_KEEPS_ITS_SIGN = "A guard that is linear in time keeps its sign up to a time at which it lacks the other."
+
     ROOT_STAYS_ZERO = "A power whose base stays 0 is 0, if that solution is the only one."
     BASE_NOT_NEGATIVE = "The base of a power near 0 is not negative, by exact signs or since it was seen to rise."
     COARSE_FLOOR = "A floor whose steps cannot be followed lies within 1 below its argument."

@@ -101,6 +101,14 @@ class HybridStepper:
         """Each state's range over the steps that bracketed the last crossing."""
         stepper_of(context).assign(tape.slots_of([extended_field.unit])[0], UNIT)
 
+    def command_data(self, key: int, box: int) -> CommandData:
+        """Return the command with this key. The automaton is unrolled, so no command depends on a run's counters."""
+        return self._automaton.command_data(key)
+
+    def next_key(self, key: int, box: int) -> int:
+        """Return the key as it is, since an unrolled automaton has no ASK and no SHIFT."""
+        return key
+
     def try_step(self, start: ReachSet, spec: RunSpec) -> FlintStep:
         """Try the step that the command in hand needs. The clock is one of the states, so each step starts at 0."""
         run, data = self._run, self._automaton.command_data(self._run.hybrid.key)

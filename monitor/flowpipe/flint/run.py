@@ -114,7 +114,7 @@ def _integrate(
         is_flow, is_closed = True, not (automaton and now == control.last_instant)
         if automaton and hybrid:
             is_flow = automaton.command_data(run.hybrid.key).command.opcode == Opcode.FLOW
-            over = after_hybrid_step(run, automaton, step, too_wide, spec)
+            over = after_hybrid_step(run, hybrid, step, too_wide, spec)
             following = hybrid.commit(current, step)
         else:
             accepted, over = after_step(state, step, too_wide, spec)

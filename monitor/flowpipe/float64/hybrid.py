@@ -11,8 +11,9 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled, compiled_with_lists
 from monitor.arithmetic.simd.lanes import Lanes, lanes
-from monitor.arithmetic.simd.tables import Table, write
+from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe.float64.command_cache import CommandCache, page_of
+from monitor.flowpipe.float64.counters import value_of_datum
 from monitor.flowpipe.float64.sets.doubleton import keep_within
 from monitor.flowpipe.float64.taylor.inclusion import Perturbations, build_perturbations
 from monitor.flowpipe.float64.workspace import Workspace
@@ -100,12 +101,25 @@ def prepare_lane(
     return page
 
 
-@compiled_with_lists
-def load_knots(hybrid: HybridWorkspace, page: int, knots: Floats, lane: int) -> None:
-    """Give a lane the knots that the command on this page picks, out of its box's `knots`."""
+@compiled
+def load_data(hybrid: HybridWorkspace, page: int, box: int, lane: int) -> None:
+    """Give a lane the mode values of the command on this page that depend on its box's counters."""
+    tables, counters = hybrid.commands.counter_tables, hybrid.commands.counters[box]
+    for variable in tables.variables:
+        stored = hybrid.commands.mode_values[page, variable]
+        if stored[2] < 0:
+            head, tail, radius = value_of_datum(tables, counters, stored)
+            write(hybrid.mode_values, (variable, 0), lane, head)
+            write(hybrid.mode_values, (variable, 1), lane, tail)
+            write(hybrid.mode_values, (variable, 2), lane, radius)
+
+
+@compiled
+def load_knots(hybrid: HybridWorkspace, knots: Floats, lane: int) -> None:
+    """Give a lane the knots that its mode values pick, out of its box's `knots`."""
     first = len(hybrid.mode_values) - len(hybrid.picks)
     for load in range(len(hybrid.picks)):
-        knot = int(hybrid.commands.mode_values[page, hybrid.picks[load], 0])
+        knot = int(read(hybrid.mode_values, (hybrid.picks[load], 0), lane))
         write(hybrid.mode_values, (first + load, 0), lane, knots[knot, 0])
         write(hybrid.mode_values, (first + load, 2), lane, knots[knot, 1])
 

@@ -16,6 +16,7 @@ from monitor.flowpipe.float64.hybrid import (
     HybridWorkspace,
     commit_brackets,
     idle_lane,
+    load_data,
     load_knots,
     load_modes,
     prepare_lane,
@@ -91,8 +92,10 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
             else:
                 key, search = batch.hybrid[box].key, batch.event_search[box]
                 page = prepare_lane(w, hybrid, key, keys[lane] != key, control, search, lane)
+                if hybrid.commands.counters.shape[1] > 0:
+                    load_data(hybrid, page, box, lane)
                 if len(hybrid.picks) > 0:
-                    load_knots(hybrid, page, batch.knots[box], lane)
+                    load_knots(hybrid, batch.knots[box], lane)
                 command, keys[lane] = hybrid.commands.commands[page], key
                 length = propose_hybrid_step(control, batch.stiffness[box], batch.hybrid[box], search, command)
             write(w.controls.now, 0, lane, control.now)

@@ -18,7 +18,7 @@ from monitor.flowpipe.control.polynomial_settings import BOXES_AT_ONCE
 from monitor.flowpipe.control.step_choice import first_kind, first_patience
 from monitor.flowpipe.control.step_size import first_length
 from monitor.flowpipe.float64.batch import Batch, BoxSpecs, Host
-from monitor.flowpipe.float64.command_cache import CacheFiller
+from monitor.flowpipe.float64.cache_filler import CacheFiller
 from monitor.flowpipe.float64.hybrid import HybridWorkspace, build_hybrid_workspace, knots_of
 from monitor.flowpipe.float64.kernel import kernel
 from monitor.flowpipe.float64.packing import HEADER_SIZE
@@ -30,7 +30,7 @@ from monitor.flowpipe.float64.taylor.inclusion import build_perturbations
 from monitor.flowpipe.float64.taylor.step import TaylorWorkspace
 from monitor.flowpipe.float64.workspace import Workspace, build_workspace
 from monitor.flowpipe.hybrid.state import EventSearch, HybridState, ZenoHistory
-from monitor.flowpipe.interface.accuracy import Accuracy
+from monitor.flowpipe.interface.accuracy import HIGH_ORDER, Accuracy
 from monitor.flowpipe.interface.dense_output import BOUNDS
 from monitor.flowpipe.interface.kinds import StepKind
 from monitor.flowpipe.interface.results import RunOutput, RunResult
@@ -71,16 +71,18 @@ def run_in_filter(
         slice_ends=save_at.slice_ends,
         dense_windows=records(save_at.dense_windows, ActiveWindow),
     )
+    # The looped automaton knows a little less exactly. So a run that it leaves open is tried again unrolled.
+    automaton = layout.automaton and (layout.automaton if accuracy >= HIGH_ORDER else layout.automaton.looped)
     runs: dict[int, RunResult] = {}
     for preset, rows in presets_for(problem, layout, options, accuracy, save_at, boxes.low, boxes.high):
         if save_at.evaluator is None:
-            runs.update(_run_in_chunks(problem, layout, preset, spec, boxes, rows, len(rows), save_at))
+            runs.update(_run_in_chunks(problem, layout, automaton, preset, spec, boxes, rows, len(rows), save_at))
             continue
         # Dense outputs share a fixed room. The runs that outgrow their part start again, with fewer beside them.
         per_step = HEADER_SIZE + len(save_at.outputs) * (BOUNDS + preset.order * (1 + len(layout.wide)))
         for together in _DENSE_TOGETHER:
             limited = spec._replace(options=options._replace(enough_steps=_DENSE_NUMBERS / per_step / together))
-            for row, run in _run_in_chunks(problem, layout, preset, limited, boxes, rows, together, save_at):
+            for row, run in _run_in_chunks(problem, layout, automaton, preset, limited, boxes, rows, together, save_at):
                 runs[row] = _with_time_of(runs[row], run) if row in runs else run
             rows = np.array([row for row in rows.tolist() if runs[row].termination == Termination.ENOUGH], dtype=int)
     return [runs[row] for row in range(len(boxes.low))]
@@ -98,6 +100,7 @@ def _with_time_of(lost: RunResult, run: RunResult) -> RunResult:
 def _run_in_chunks(
     problem: Problem,
     layout: Layout,
+    automaton: Automaton | None,
     preset: Preset,
     spec: RunSpec,
     boxes: BoxBatch,
@@ -108,13 +111,13 @@ def _run_in_chunks(
     """Run these rows, at most so many `together`, and yield each row with its result."""
     while len(rows):
         memory = _memory(layout, preset, threading.get_ident())
-        # The filler is looked up anew, so that it is alive for as long as the kernel may call it.
-        filler = layout.automaton and _cache_filler(layout.automaton, threading.get_ident())
-        if memory.hybrid and filler:
-            memory = memory._replace(hybrid=memory.hybrid._replace(commands=filler.cache))
         most = max(LANES, _NUMBERS_AT_ONCE // (len(memory.workspace.row.current.whole) + len(layout.places)))
         most = BOXES_AT_ONCE if preset.degrees else most
         chunk, rows = np.split(rows, [min(together, most)])
+        # The filler is looked up anew, so that it is alive for as long as the kernel may call it.
+        filler = automaton and _cache_filler(automaton, threading.get_ident())
+        if memory.hybrid and filler:
+            memory = memory._replace(hybrid=memory.hybrid._replace(commands=filler.cache(len(chunk))))
         part = boxes.rows(chunk)
         batch = _batch(problem, layout, spec, part, save_at)
         if preset.degrees:
@@ -139,7 +142,7 @@ def _run_with_polynomials(
 def _memory(layout: Layout, preset: Preset, thread: int) -> _Memory:
     workspace, hybrid = build_workspace(layout, preset), None
     if automaton := layout.automaton:
-        commands = _cache_filler(automaton, thread).cache
+        commands = _cache_filler(automaton.looped, thread).cache(0)
         hybrid = with_known_type(
             build_hybrid_workspace(workspace, layout.tape, automaton.symbolic.extended_field, commands)
         )

@@ -39,7 +39,11 @@ _CHECKSUM_FACTOR, _CHECKSUM_PRIME = 1_000_003, 2**41 - 21
 class CommandSource(Protocol):
     """The automaton itself, or the filter's cache of its commands."""
 
-    def command_data(self, key: int) -> CommandData: ...
+    def command_data(self, key: int, box: int) -> CommandData:
+        """Return the command with this key, for the run of this box."""
+
+    def next_key(self, key: int, box: int) -> int:
+        """Execute any ASK and SHIFT from this key on, and return the key of the first other command."""
 
 
 def propose_hybrid_step(
@@ -73,7 +77,7 @@ def with_facts_of(data: CommandData, spec: RunSpec) -> RunSpec:
 def after_hybrid_step(run: HybridRun, commands: CommandSource, step: HybridStep, too_wide: bool, spec: RunSpec) -> bool:
     """Take in a step, and go on to the next command that needs one. Return whether the run is over."""
     hybrid = run.hybrid
-    data = commands.command_data(hybrid.key)
+    data = commands.command_data(hybrid.key, hybrid.box)
     opcode, hybrid.keeps_step, hybrid.returns_to_safe = data.command.opcode, False, False
     if opcode == Opcode.FLOW:
         answer = flow(run, data, step, with_facts_of(data, spec))
@@ -88,8 +92,8 @@ def after_hybrid_step(run: HybridRun, commands: CommandSource, step: HybridStep,
             hybrid.stop, answer = Termination.STALLED, PENDING
     too_wide = too_wide and hybrid.keeps_step and opcode != Opcode.BRACKET
     while answer != PENDING:
-        hybrid.key = data.command.node * ANSWERS + answer
-        data = commands.command_data(hybrid.key)
+        hybrid.key = commands.next_key(data.command.node * ANSWERS + answer, hybrid.box)
+        data = commands.command_data(hybrid.key, hybrid.box)
         answer = start_command(run, data, step, spec)
     return is_over(run, data.command.opcode, too_wide, spec)
 

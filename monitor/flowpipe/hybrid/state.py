@@ -6,7 +6,7 @@ from typing import NamedTuple
 from monitor.flowpipe.hybrid.guards import NO_GUARD
 from monitor.flowpipe.interface.results import Firing
 from monitor.flowpipe.interface.state import IntegratorState
-from monitor.switching.automaton.automaton import START
+from monitor.switching.automaton.commands import START
 from monitor.termination import Termination
 
 

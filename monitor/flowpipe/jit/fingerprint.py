@@ -13,13 +13,14 @@ _SOURCES = {
     "language": "measures",
     "logic": "*",
     "signs": "*",
-    "switching": "automaton/automaton automaton/commands system/extended_field",
+    "switching": "automaton/commands system/data system/extended_field",
     "tape": "collocation graph interpolation tape",
 }
 """Each folder's modules that define a compiled function, or a constant or type that one uses. A test checks this."""
 _NOT_COMPILED = (
     "control/degrees",
     "interface/stored_steps",
+    *(f"float64/{name}_filler" for name in ("cache", "counter")),
     *(f"float64/{name}" for name in ("kinds", "loading", "polynomial/chunks", "presets", "results", "step_loader")),
 )
 """These modules of `flowpipe` only prepare, load or call what is compiled."""

@@ -14,8 +14,10 @@ from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, La
 from monitor.rules import Rule, applied
 from monitor.switching.automaton.commands import Script, Stop
 from monitor.switching.automaton.sign_oracle import SignOracle
+from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import Surface, surface_of
-from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial, number
+from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial
+from monitor.switching.system.data import Datum
 from monitor.switching.system.switched_system import COARSE_FLOOR, ON_SWITCH, lookup_values
 from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
@@ -26,6 +28,8 @@ USES_REST_SIDE = -1
 """A mark in a support: the result would differ if a guard at rest were read as zero, and not as its rest's side."""
 _LARGEST_FLOOR = 2**53
 """The size beyond which doubles cannot tell whole numbers apart, so that no flow could follow a floor's steps."""
+_NEAR_OFFSET, _FARTHEST_OFFSET = 2**10, 2**52
+"""A looped floor is checked against that size only if it moves far. An offset must be a double."""
 
 
 class DiscreteState(NamedTuple):
@@ -33,7 +37,7 @@ class DiscreteState(NamedTuple):
 
     mode: str | None
     firings: tuple[int, ...]
-    """How many of each timer's times have passed."""
+    """How many of each timer's times have passed. Like a row, it is an offset if its counter is looped."""
     rows: tuple[int, ...]
     """The current row of each lookup."""
     on_threshold: frozenset[int] = frozenset()
@@ -62,7 +66,7 @@ class Branch(NamedTuple):
     """An expression with all of its switches set."""
 
     polynomial: Polynomial
-    mode_values: dict[int, fmpq]
+    mode_values: dict[int, ModeValue]
     """The mode values under which the tape computes this branch."""
     support: frozenset[int]
     """The guards whose signs make this the branch in force."""
@@ -200,16 +204,17 @@ class ActiveBranches:
         """Set the switches of an expression from the outside in. An unsure one needs both of its branches set."""
         model, symbolic = self._model, self._symbolic
         values: dict[int, Polynomial] = {}
-        mode_values: dict[int, fmpq] = {}
+        mode_values: dict[int, ModeValue] = {}
         support, unsure_jumps, has_unsure_flag = frozenset[int](), frozenset[int](), False
         pending, seen = sorted(model.switches_in[root]), set(model.switches_in[root])
         while pending:
             node = self._graph.nodes[index := pending.pop()]
             if node.op is not Op.SELECT:
                 value, needs = yield from self._mode_value(index)
-                mode_values[index], values[index], support = value, number(value), support | needs
+                mode_values[index], values[index], support = value, symbolic.counters.polynomial(value), support | needs
                 if index in model.loads:
-                    values[model.loads[index]] = symbolic.polynomial(int(value), {})
+                    knot = values[index] if isinstance(value, Datum) else symbolic.polynomial(int(value), {})
+                    values[model.loads[index]] = knot
                 continue
             (flag, yes, no), (condition, unsure) = node.operands, model.flags[node.operands[0]]
             truth, needs = yield from self.decide(condition)
@@ -233,7 +238,9 @@ class ActiveBranches:
         if root in symbolic.positions:
             mode_values[symbolic.extended_field.has_unsure_flag[root]] = fmpq(int(has_unsure_flag))
         return Branch(
-            polynomial=symbolic.polynomial(root, values),
+            polynomial=symbolic.with_known_zeros(
+                root, symbolic.polynomial(root, values), self.oracle.exact_facts.equalities
+            ),
             mode_values=mode_values,
             support=support,
             has_unsure_flag=has_unsure_flag,
@@ -286,18 +293,20 @@ class ActiveBranches:
             support |= {USES_REST_SIDE}
         return Decision(True if signs in accepted else None if signs & accepted else False, support | {guard})
 
-    def _mode_value(self, variable: int) -> Script[tuple[fmpq, frozenset[int]]]:
+    def _mode_value(self, variable: int) -> Script[tuple[ModeValue, frozenset[int]]]:
         """Return the value of a timer's or a lookup's mode variable, and its support."""
         if variable in self._symbolic.timer_of:
             index = self._symbolic.timer_of[variable]
-            times, firings = self._model.timers[index].times, self.discrete.firings[index]
-            return rational(times[firings]) if times else fmpq(firings), frozenset()
+            return self._symbolic.counters.timer_value(index, self.discrete.firings[index]), frozenset()
         index = self._symbolic.lookup_of[variable]
         lookup = self._model.lookups[index]
         if index not in self._row_support:
             yield from self._locate(index)
-        values = COARSE_FLOOR if lookup.guard in self.coarse else lookup_values(lookup.knots, self.rows[index])
-        return rational(values[lookup.mode_variables.index(variable)]), self._row_support[index]
+        place, row, support = lookup.mode_variables.index(variable), self.rows[index], self._row_support[index]
+        if lookup.guard in self.coarse:
+            return rational(COARSE_FLOOR[place]), support
+        data = self._symbolic.counters.lookup_data(index, row)
+        return data[place] if data else rational(lookup_values(lookup.knots, row)[place]), support
 
     def _locate(self, index: int) -> Script[None]:
         """Find a row between whose neighbouring knots the whole set lies, by doubling strides and then bisection.
@@ -309,23 +318,30 @@ class ActiveBranches:
         p, _, support, *_ = yield from self.branch(argument)
         low, high = knots.ends if isinstance(knots, Rows) else (-_LARGEST_FLOOR, _LARGEST_FLOOR)
         row, stride = self.rows[index], 1
-        if (exact := self.oracle.exact_facts.equalities.reduced(p)).is_number:
+        counters, counter = self._symbolic.counters, self._symbolic.counters.of_lookup.get(index)
+        if is_looped := counter in counters.looped:
+            # The rows are offsets, so the ends are known only by asking.
+            low, high = (-high, high) if isinstance(knots, Rows) else (-_FARTHEST_OFFSET, _FARTHEST_OFFSET)
+        elif (exact := self.oracle.exact_facts.equalities.reduced(p)).is_number:
             row = knots.row_of(as_fraction(exact.offset))
             if not isinstance(knots, Rows) and self._symbolic.is_piecewise_constant(p):
                 low = high = row
         row = min(max(row, low), high)
         while True:
             self.rows[index], self._row_support[index] = row, support
+            is_far = is_looped and abs(row) > _NEAR_OFFSET and not isinstance(knots, Rows)
+            ends = (-_LARGEST_FLOOR, _LARGEST_FLOOR) if is_far else knots.ends
+            to_first, to_last = (counters.compare([(counter, row)], end) for end in ends)
             live = {
                 knot_guard: sign
-                for knot_guard, sign, end in zip(knot_guards, (POSITIVE, NEGATIVE), knots.ends, strict=True)
-                if row != end
+                for knot_guard, sign, to_end in zip(knot_guards, (POSITIVE, NEGATIVE), (to_first, to_last), strict=True)
+                if to_end != ZERO or is_far
             }
-            crossed = []
+            crossed = [NEGATIVE] if to_first == NEGATIVE else [POSITIVE] if to_last == POSITIVE else []
             for knot_guard in knot_guards:
                 self.branches.pop(knot_guard, None)
                 self.values.pop(knot_guard, None)
-            for knot_guard, sign in live.items():
+            for knot_guard, sign in () if crossed else live.items():
                 crossed += [sign] if (yield from self._value_of(knot_guard)) != sign else []
             if not crossed:
                 self.signs |= live
@@ -339,8 +355,10 @@ class ActiveBranches:
                     raise Stop(Termination.TOO_WIDE)
                 applied(Rule.COARSE_FLOOR)
                 self.coarse.add(guard)
+                self.rows[index] = 0 if is_looped else row
                 for knot_guard in knot_guards:
-                    del self.branches[knot_guard], self.values[knot_guard]
+                    self.branches.pop(knot_guard, None)
+                    self.values.pop(knot_guard, None)
                 return
             middle = (low + high) // 2
             row = max(row - stride, middle) if crossed[0] == POSITIVE else min(row + stride, middle)

@@ -9,6 +9,7 @@ from flint import fmpq
 
 from monitor.logic.labels import NO_SIGN, Label
 from monitor.signs.marking import AtomFacts
+from monitor.switching.system.data import Datum
 from monitor.termination import Termination
 
 
@@ -41,6 +42,10 @@ class Opcode(IntEnum):
     """Tell which of `subject` cases to follow."""
     STOP = auto()
     """End the run with the `Termination` that `subject` gives."""
+    ASK = auto()
+    """Answer the question of kind `term` about the automaton's polynomial `subject`, for the run's own counters."""
+    SHIFT = auto()
+    """Add `term` to the run's counter `subject`. The source of commands executes this and ASK by itself."""
 
 
 class RecordMode(IntEnum):
@@ -76,6 +81,10 @@ MOSTLY_NEGATIVE, NOT_FINITE = 8, 16
 """READ answers NOT_FINITE, or else the signs, plus MOSTLY_NEGATIVE if the value's midpoint is negative."""
 ANSWERS = 1 << 20
 """A bound above every answer."""
+START = 0
+"""The key of the first command. Any other key is a node's index times ANSWERS, plus the answer to its command."""
+FROM_DATA = -math.inf
+"""As a command's time, this stands for the automaton's polynomial `subject`, or for infinity if that is no double."""
 MAX_CASES = 4
 """A bound on the number of cases at one fork."""
 
@@ -128,7 +137,7 @@ class CommandData(NamedTuple):
     """What is known exactly of each of the system's watched expressions."""
     guard_specs: Sequence[GuardSpec] = ()
     """How to treat each guard, by its index."""
-    mode_values: Mapping[int, fmpq] | None = None
+    mode_values: Mapping[int, fmpq | Datum] | None = None
     """The value of each mode variable, which is 0 where missing. Only a command that takes steps has them."""
 
 

@@ -1,11 +1,7 @@
 """Plans a flow segment, on which one smooth field is in force: what is known of it, and what its flow must watch."""
 
-import math
 from typing import NamedTuple
 
-from flint import fmpq
-
-from monitor.arithmetic.exact import rational
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, is_one_sign, leading_without
 from monitor.rules import Rule, applied
 from monitor.signs.marking import AtomFacts
@@ -13,6 +9,7 @@ from monitor.switching.automaton.active_branches import USES_REST_SIDE, Branch, 
 from monitor.switching.automaton.commands import GuardSpec, GuardStatus
 from monitor.switching.automaton.rests import never_turns
 from monitor.switching.automaton.right_limit import MAX_TERM, RightLimit, pending_timers
+from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import ExactFacts
 from monitor.switching.exact.polynomials import Polynomial
 from monitor.switching.exact.symbolic import SymbolicField
@@ -26,8 +23,8 @@ class Guard(NamedTuple):
     spec: GuardSpec
     has_unsure_flag: bool
     """Whether some flag in the guard's own expression is unsure."""
-    due: fmpq | None
-    """The clock's reading at the guard's zero, if it depends on the clock alone, and linearly."""
+    due: Polynomial | None
+    """The clock's reading at the guard's zero, if it depends on the clock and data alone, with a known slope."""
 
 
 class FlowSegment(NamedTuple):
@@ -48,7 +45,7 @@ class FlowSegment(NamedTuple):
     atom_facts: tuple[AtomFacts, ...]
     """What is known exactly of each of those expressions."""
     guards: tuple[Guard, ...]
-    mode_values: tuple[tuple[int, fmpq], ...]
+    mode_values: tuple[tuple[int, ModeValue], ...]
     """The mode variables that are not 0, each with its value."""
 
 
@@ -98,20 +95,14 @@ def plan_flow_segment(right_limit: RightLimit, synced: bool, from_instant: bool)
     )
 
 
-def as_double(time: fmpq | None) -> float:
-    """Return the time as a double if it is one exactly, and else infinity."""
-    nearest = math.inf if time is None or abs(time) > 10**300 else float(time)
-    return nearest if nearest < math.inf and rational(nearest) == time else math.inf
-
-
 def _guard(right_limit: RightLimit, node: int, from_instant: bool) -> Guard:
     """Return how the flow treats a guard. It is watched only if exact reasoning cannot show that it keeps its sign."""
-    active, invariants, clock = right_limit.active, right_limit.invariants, right_limit.active.oracle.symbolic.clock
+    active, invariants, symbolic = right_limit.active, right_limit.invariants, right_limit.active.oracle.symbolic
     branch, signs = active.branches[node], active.signs[node]
     p, reduced = branch.polynomial, invariants.reduced(branch.polynomial)
-    is_timed = reduced.terms.keys() - {()} == {(clock,)}
-    due = -reduced.offset / reduced.terms[clock,] if is_timed else None
-    if (root := active.oracle.symbolic.model.bases.get(node)) and signs != ZERO:
+    line = symbolic.algebra.line_in(reduced, symbolic.clock)
+    due = line[1].scaled(-1 / line[0].offset) if line and line[0].is_number else None
+    if (root := symbolic.model.bases.get(node)) and signs != ZERO:
         clear = GuardStatus.CLEAR_BASE if root.stays_defined else GuardStatus.QUIET
         spec, due = GuardSpec(GuardStatus.LOW_BASE if signs == ANY_SIGN else clear), None
     elif node in active.coarse:
@@ -120,9 +111,7 @@ def _guard(right_limit: RightLimit, node: int, from_instant: bool) -> Guard:
         spec = GuardSpec(GuardStatus.UNSURE, active.likely_sign(node))
     elif signs not in (POSITIVE, NEGATIVE) or not reduced:
         spec = GuardSpec(GuardStatus.QUIET)
-    elif right_limit.field.is_steady(p, invariants) or (
-        is_timed and (reduced.terms[clock,] > 0) == (signs == POSITIVE)
-    ):
+    elif right_limit.field.is_steady(p, invariants) or (line and symbolic.counters.sign(line[0]) == signs):
         applied(Rule.STEADY_GUARD)
         spec, due = GuardSpec(GuardStatus.QUIET, signs), None
     elif any(push.guard == node for push in right_limit.pushes.values()) and never_turns(active, node):

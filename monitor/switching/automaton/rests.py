@@ -14,6 +14,7 @@ from monitor.switching.automaton.active_branches import ActiveBranches
 from monitor.switching.automaton.commands import Script
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import Polynomial
+from monitor.switching.system.data import Datum
 from monitor.switching.system.switched_system import Push
 from monitor.tape.graph import Op
 from monitor.tape.powers import changing_parts
@@ -70,7 +71,8 @@ def never_turns(active: ActiveBranches, push: int) -> bool:
     if branch.has_unsure_flag:
         return False
     given = {part: EVERYTHING for part in parts if graph.nodes[part].op is Op.VARIABLE}
-    given |= {variable: Span.of(as_fraction(value)) for variable, value in branch.mode_values.items()}
+    numbers = ((variable, value) for variable, value in branch.mode_values.items() if not isinstance(value, Datum))
+    given |= {variable: Span.of(as_fraction(value)) for variable, value in numbers}
     spans, pending, seen = enclose_spans(graph, push, given), [push], set[int]()
     moving = changing_parts(graph, [push], {graph.nodes[part].name for part in given.keys() - model.states})
     while pending:

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from flint import fmpq
-
 from monitor.language.events import Event
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label
 from monitor.rules import Rule, applied
@@ -20,6 +18,7 @@ from monitor.switching.automaton.active_branches import (
 from monitor.switching.automaton.commands import Script, Stop
 from monitor.switching.automaton.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.automaton.sign_oracle import SignOracle
+from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.equalities import Equalities
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import Polynomial
@@ -62,7 +61,7 @@ class RightLimit:
         """
 
     @property
-    def mode_values(self) -> dict[int, fmpq]:
+    def mode_values(self) -> dict[int, ModeValue]:
         """The mode values of all the branches that have been worked out."""
         return {key: value for branch in self.active.branches.values() for key, value in branch.mode_values.items()}
 
@@ -99,15 +98,19 @@ def may_fire(event: Event, mode: str | None) -> bool:
 
 def pending_timers(symbolic: SymbolicSystem, firings: Sequence[int]) -> list[int]:
     """Return the indexes of the timers that can still fire, given how often each has."""
-    model = symbolic.model
-    totals = dict.fromkeys((timer.event for timer in model.timers), 0)
-    for timer, count in zip(model.timers, firings, strict=True):
-        totals[timer.event] += count
+    model, counters = symbolic.model, symbolic.counters
+    counts = [(counters.of_timer.get(index), count) for index, count in enumerate(firings)]
+    of_event: dict[int, list[tuple[int | None, int]]] = {}
+    for timer, count in zip(model.timers, counts, strict=True):
+        of_event.setdefault(timer.event, []).append(count)
+    has_more = {
+        event: (limit := model.events[event].firings) is None or counters.compare(own, limit) == NEGATIVE
+        for event, own in of_event.items()
+    }
     return [
         index
         for index, timer in enumerate(model.timers)
-        if firings[index] < timer.firings
-        and ((limit := model.events[timer.event].firings) is None or totals[timer.event] < limit)
+        if has_more[timer.event] and counters.compare([counts[index]], timer.firings) == NEGATIVE
     ]
 
 

@@ -7,12 +7,13 @@ from flint import fmpq
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, is_one_sign
 from monitor.rules import Rule, applied
 from monitor.switching.automaton.commands import MOSTLY_NEGATIVE, NOT_FINITE, Command, CommandData, Opcode, Script, Stop
+from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import ExactFacts, SignFact
 from monitor.switching.exact.polynomials import Polynomial
 from monitor.switching.exact.symbolic import SymbolicSystem
 from monitor.termination import Termination
 
-ModeValues = Mapping[int, fmpq]
+ModeValues = Mapping[int, ModeValue]
 """The values of mode variables, by their nodes."""
 
 

@@ -1,7 +1,6 @@
 """Leads from one flow segment to the next: the flow, and what to do when a guard's sign is proved no further."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 from flint import fmpq
 
@@ -19,7 +18,8 @@ from monitor.switching.automaton.commands import (
     Script,
     Stop,
 )
-from monitor.switching.automaton.flow_segment import FlowSegment, Guard, as_double, plan_flow_segment
+from monitor.switching.automaton.deadlines import Deadline, lasts_until, timed_command
+from monitor.switching.automaton.flow_segment import FlowSegment, Guard, plan_flow_segment
 from monitor.switching.automaton.instant import Instant
 from monitor.switching.automaton.right_limit import find_right_limit
 from monitor.switching.automaton.sign_oracle import SignOracle, needs_inclusion
@@ -65,23 +65,18 @@ class Flow:
         }
         """The unsure guards, each with the sign whose branch is expanded."""
 
-    def follow(self) -> Script[FlowSegment]:
+    def follow(self, deadline: Deadline) -> Script[FlowSegment]:
         """Yield a FLOW, deal with what ended it, and return the next flow segment.
 
         A deadline or a crossing leads through an instant. Any other guard event leads to a new plan for the same flow.
         It stops with GRAZING if there is no way past a guard, and may also stop as `Instant.pass_through` does.
         """
-        flow_segment = self._flow_segment
-        deadlines = {
-            g.node: as_double(g.due) for g in self._watched if flow_segment.synced and as_double(g.due) < math.inf
-        }
-        deadline = min(deadlines.values(), default=math.inf)
-        index, guard_event = divmod(
-            (yield self._command_data(Command(Opcode.FLOW, time=deadline), set(deadlines), {})), GUARD_EVENTS
-        )
+        flow_segment, (first, covered) = self._flow_segment, deadline
+        flow = timed_command(self._symbolic, Opcode.FLOW, first and first.due)
+        index, guard_event = divmod((yield self._command_data(flow, {g.node for g in covered}, {})), GUARD_EVENTS)
         if guard_event == GuardEvent.DONE:
-            first = next(guard for guard in self._watched if deadlines.get(guard.node) == deadline)
-            return (yield from self._arrive(self._on_guard(first, set()), synced=True))
+            assert first is not None, "a flow without a deadline has reached it"
+            return (yield from self._arrive(self._on_guard(first, covered), synced=True))
         guard, following = self._guards[index], None
         if guard_event == GuardEvent.TURNS:
             following = yield from self._replan(
@@ -138,9 +133,7 @@ class Flow:
                 yield CommandData(slide, mode_values=self._mode_values | extended_field.for_slide(index))
                 exact_facts = self._on_guard(leader, unwatched - strictly_later)
                 clock = exact_facts.equalities.reduced(single(self._symbolic.clock))
-                synced = yield CommandData(
-                    Command(Opcode.ARRIVE, time=as_double(clock.offset if clock.is_number else None))
-                )
+                synced = yield CommandData(timed_command(self._symbolic, Opcode.ARRIVE, clock))
                 return (yield from self._arrive(exact_facts, bool(synced)))
             if guard_event == GuardEvent.TOUCHES:
                 break
@@ -163,7 +156,10 @@ class Flow:
         """Return these guards, and the watched ones that keep their signs for as long as these do."""
         facts = frozenset((guard.polynomial, guard.spec.sign) for guard in guards if not guard.has_unsure_flag)
         given = ExactFacts(self._flow_segment.exact_facts.equalities, facts)
-        return {*guards, *(guard for guard in self._watched if given.signs(guard.polynomial) == guard.spec.sign)}
+        implied = {*guards, *(guard for guard in self._watched if given.signs(guard.polynomial) == guard.spec.sign)}
+        for due in (guard.due for guard in guards if guard.due is not None):
+            implied.update([g for g in self._watched if lasts_until(self._symbolic, self._flow_segment, g, due)])
+        return implied
 
     def _exact_paces(self, guard: Guard) -> dict[int, fmpq]:
         """Return the mode values of the paces that are plain numbers.
@@ -183,7 +179,7 @@ class Flow:
                 exact_paces |= {is_exact: fmpq(1), pace: ratio}
         return exact_paces
 
-    def _on_guard(self, reached: Guard, may_be_zero: set[Guard]) -> ExactFacts:
+    def _on_guard(self, reached: Guard, may_be_zero: Set[Guard]) -> ExactFacts:
         """Return the facts on reaching a guard, where others `may_be_zero` too. Stop with VOID if it cannot be zero."""
         applied(Rule.END_OF_A_REST, any(push.guard == reached.node for push in self._model.pushes.values()))
         known = self._flow_segment.exact_facts
@@ -191,7 +187,8 @@ class Flow:
         facts = ((p, signs | ZERO if p in weak else signs) for p, signs in known.sign_facts)
         if equalities.contradictory:
             raise Stop(Termination.VOID)
-        return ExactFacts(equalities, frozenset(fact for fact in facts if not equalities.reduced(fact[0]).is_number))
+        is_data = self._symbolic.algebra.is_data
+        return ExactFacts(equalities, frozenset(fact for fact in facts if not is_data(equalities.reduced(fact[0]))))
 
     def _arrive(self, exact_facts: ExactFacts, synced: bool) -> Script[FlowSegment]:
         """Pass through the instant with these facts, and count a switch if a branch changed with no event."""
@@ -200,7 +197,8 @@ class Flow:
             SignOracle(self._symbolic, exact_facts, self._mode_values), before.discrete, before.true_conditions
         )
         after = yield from instant.pass_through(synced)
-        if not instant.firings and (after.field, after.watched) != (before.field, before.watched):
+        old, new = ([*segment.field.velocities, *segment.watched] for segment in (before, after))
+        if not instant.firings and not self._symbolic.are_equal(old, new):
             yield CommandData(Command(Opcode.COUNT_EVENT, SWITCH))
         return after
 

@@ -7,10 +7,10 @@ from functools import cached_property
 
 from flint import fmpq
 
-from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, mirrored
+from monitor.logic.labels import ANY_SIGN, NEGATIVE, NO_SIGN, POSITIVE, ZERO, Label, is_one_sign, mirrored
 from monitor.rules import Rule, applied
 from monitor.switching.exact.equalities import Equalities
-from monitor.switching.exact.polynomials import Polynomial, SymbolKind, number
+from monitor.switching.exact.polynomials import ZERO_POLYNOMIAL, Polynomial, SymbolKind, number
 
 SignFact = tuple[Polynomial, Label]
 """An expression, and the signs that it may have."""
@@ -72,7 +72,9 @@ class ExactFacts:
         algebra, signs = self.equalities.algebra, ANY_SIGN
         if p.is_number:
             return POSITIVE if p.offset > 0 else NEGATIVE if p else ZERO
-        if not algebra.mentions(p, SymbolKind.VARIABLE, SymbolKind.UNSURE):
+        if algebra.is_data(p := algebra.without_zeros(p, with_constant=False)):
+            return algebra.ask_sign(p)
+        if not algebra.mentions(p, SymbolKind.VARIABLE, SymbolKind.UNSURE, SymbolKind.DATUM):
             ball = algebra.enclose(p)
             if ball > 0 or ball < 0:
                 return POSITIVE if ball > 0 else NEGATIVE
@@ -83,7 +85,32 @@ class ExactFacts:
             elif not known & (NEGATIVE if offset > other else POSITIVE):
                 applied(Rule.PARALLEL_THRESHOLD)
                 signs &= POSITIVE if offset > other else NEGATIVE
-        return signs if scale > 0 else mirrored(signs)
+        signs = signs if scale > 0 else mirrored(signs)
+        return signs if is_one_sign(signs) else signs & self._signs_by_data(p)
+
+    def _signs_by_data(self, p: Polynomial) -> Label:
+        """Return the signs of a reduced polynomial from the parallel thresholds that differ from it by data."""
+        algebra, signs = self.equalities.algebra, ANY_SIGN
+        others = self._reduced_facts if algebra.has_data(p) else self._facts_with_data
+        parts = algebra.coefficients(p) if others else {}
+        lead = next((monomial for monomial, part in parts.items() if monomial and part.is_number), None)
+        for other, known in others if lead else ():
+            if lead not in other.terms or algebra.coefficients(other).keys() - {()} != parts.keys() - {()}:
+                continue
+            scale = p.terms[lead] / other.terms[lead]
+            gap, known = p - other.scaled(scale), known if scale > 0 else mirrored(known)
+            if all(algebra.ask_zero(part) for monomial, part in algebra.coefficients(gap).items() if monomial):
+                side = algebra.ask_sign(algebra.coefficients(gap).get((), ZERO_POLYNOMIAL))
+                signs &= known if side == ZERO else ANY_SIGN if known & mirrored(side) else side
+        return signs
+
+    @cached_property
+    def _reduced_facts(self) -> list[SignFact]:
+        return [(self.equalities.reduced(p), signs) for p, signs in self.sign_facts]
+
+    @cached_property
+    def _facts_with_data(self) -> list[SignFact]:
+        return [fact for fact in self._reduced_facts if self.equalities.algebra.has_data(fact[0])]
 
 
 def surface_of(p: Polynomial) -> tuple[Surface, bool]:

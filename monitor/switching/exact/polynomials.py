@@ -3,7 +3,7 @@
 Whatever is no polynomial, or would make too large a one, becomes a symbol of its own.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from flint import arb, fmpq
 
 from monitor.arithmetic.exact import fraction_bounds, rational
 from monitor.arithmetic.functions import Function, apply, is_total
+from monitor.logic.labels import Label
 from monitor.tape.derivatives import outer_derivative
 from monitor.tape.graph import Graph, Op
 
@@ -101,6 +102,8 @@ class SymbolKind(IntEnum):
     FUNCTION = auto()
     PRODUCT = auto()
     """A product that is too large to multiply out."""
+    DATUM = auto()
+    """A number that depends on a run's counters alone: see `counters.py`."""
 
 
 class Symbol(NamedTuple):
@@ -119,11 +122,16 @@ class Algebra:
     A symbol's operands are numbered before it, so no walk needs recursion.
     """
 
+    ask_sign: Callable[[Polynomial], Label]
+    """Tells the sign of a polynomial in data. Whoever makes symbols for data must set this and `ask_zero`."""
+    ask_zero: Callable[[Polynomial], bool]
+
     def __init__(self, variables: Iterable[int]) -> None:
         """Make symbols for these variables. An equation is solved for the last of them that it can be."""
         self.symbols: list[Symbol] = []
         self._numbers: dict[Symbol, int] = {}
         self._inside: list[frozenset[int]] = []
+        self._data: set[int] = set()
         self.variables = {node: self.intern(Symbol(SymbolKind.VARIABLE, node)) for node in variables}
         """The symbol of each variable, by its node."""
         self.pre_jump = {
@@ -141,6 +149,7 @@ class Algebra:
             self._numbers[symbol] = len(self.symbols)
             self.symbols.append(symbol)
             self._inside.append(inside)
+            self._data.update([self._numbers[symbol]] if symbol.kind is SymbolKind.DATUM else [])
         return self._numbers[symbol]
 
     def inside(self, p: Polynomial) -> frozenset[int]:
@@ -152,6 +161,36 @@ class Algebra:
     def mentions(self, p: Polynomial, *kinds: SymbolKind) -> bool:
         """Tell whether a symbol of one of these kinds is anywhere inside p."""
         return any(self.symbols[symbol].kind in kinds for symbol in self.inside(p))
+
+    def has_data(self, p: Polynomial) -> bool:
+        """Tell whether a datum is anywhere inside p."""
+        return bool(self._data) and not self._data.isdisjoint(self.inside(p))
+
+    def is_data(self, p: Polynomial) -> bool:
+        """Tell whether p is a polynomial in data alone, as a number is."""
+        return self.inside(p) <= self._data
+
+    def coefficients(self, p: Polynomial) -> dict[Monomial, Polynomial]:
+        """Return p as a polynomial in all symbols but data, whose coefficients are polynomials in data."""
+        groups: dict[Monomial, dict[Monomial, fmpq]] = {}
+        for monomial, factor in p.terms.items():
+            group = groups.setdefault(tuple(symbol for symbol in monomial if symbol not in self._data), {})
+            group[tuple(symbol for symbol in monomial if symbol in self._data)] = factor
+        return {monomial: Polynomial(group) for monomial, group in sorted(groups.items(), reverse=True)}
+
+    def line_in(self, p: Polynomial, variable: int) -> tuple[Polynomial, Polynomial] | None:
+        """Return the slope and the intercept of p, if it is a line in this variable whose coefficients are data."""
+        if self.inside(p) - self._data != {variable} or (parts := self.coefficients(p)).keys() - {(), (variable,)}:
+            return None
+        return parts[variable,], parts.get((), ZERO_POLYNOMIAL)
+
+    def without_zeros(self, p: Polynomial, with_constant: bool = True) -> Polynomial:
+        """Return p without the terms whose coefficients are data that are zero. The constant term may be left alone."""
+        if not self.has_data(p):
+            return p
+        parts = self.coefficients(p)
+        zeros = {m for m, part in parts.items() if (m or with_constant) and self.ask_zero(part)}
+        return Polynomial({m: c for m, c in p.terms.items() if tuple(s for s in m if s not in self._data) not in zeros})
 
     def is_smooth(self, p: Polynomial, moving: Iterable[int]) -> bool:
         """Tell whether p is sure to have derivatives by the `moving` variables, whatever their values are."""

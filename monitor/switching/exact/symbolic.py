@@ -1,6 +1,7 @@
 """A switched system in polynomials. All that is worked out here is cached, since a run meets it again and again."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 from flint import fmpq
 
@@ -8,6 +9,7 @@ from monitor.arithmetic.exact import rational
 from monitor.arithmetic.functions import is_total
 from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.switching.exact.counters import Counters
 from monitor.switching.exact.equalities import Equalities, invariants_among
 from monitor.switching.exact.facts import ExactFacts, SignFact
 from monitor.switching.exact.polynomials import Algebra, Polynomial, Symbol, SymbolKind, number, single
@@ -72,6 +74,7 @@ class SymbolicSystem:
         self.states = [self.algebra.variables[state] for state in model.states]
         """The symbol of each state. The clock's is the last."""
         self.clock = self.states[-1]
+        self.counters = Counters(model, self.algebra)
         self._piecewise_constant = {
             s for s, velocity in zip(self.states, model.velocities, strict=True) if velocity == graph.zero
         }
@@ -104,6 +107,40 @@ class SymbolicSystem:
         self._ranges: frozenset[SignFact] = frozenset()
         self._polynomials: dict[tuple[int, tuple[tuple[int, Polynomial], ...]], Polynomial] = {}
         self._fields: dict[tuple[Polynomial, ...], SymbolicField] = {}
+
+    @cached_property
+    def guarded_states(self) -> frozenset[int]:
+        """The symbols of the clock, and of the states that a guard reads, directly or through resets."""
+        graph, model = self.graph, self.model
+        found, fresh = {model.clock}, list(model.guards)
+        while states := set(graph.needed_by(fresh)).intersection(model.states) - found:
+            found |= states
+            fresh = [value for jump in model.jumps for name, value in jump.items() if graph.variable(name) in states]
+        return frozenset(self.algebra.variables[state] for state in found)
+
+    def with_known_zeros(self, root: int, p: Polynomial, equalities: Equalities) -> Polynomial:
+        """Return an expression's polynomial without the data that are zero, as where a table is flat.
+
+        Each such question can double the automaton. So none is put of a velocity whose state is in no equation.
+        """
+        algebra = self.algebra
+        if not algebra.has_data(p):
+            return p
+        moved = {state for state, velocity in zip(self.states, self.model.velocities, strict=True) if velocity == root}
+        if (
+            moved
+            and root not in self.positions
+            and all(moved.isdisjoint(algebra.inside(q)) for q in equalities.equations)
+        ):
+            return p
+        p = algebra.without_zeros(p, with_constant=False)
+        return p if self.clock in algebra.inside(p) else algebra.without_zeros(p)
+
+    def are_equal(self, these: Sequence[Polynomial], those: Sequence[Polynomial]) -> bool:
+        """Tell whether two lists of polynomials are the same, given the values of the data in them."""
+        gaps = [p - q for p, q in zip(these, those, strict=True) if p != q]
+        parts = [part for gap in gaps for part in self.algebra.coefficients(gap).values()]
+        return not any(part.is_number for part in parts) and all(map(self.counters.is_zero, parts))
 
     def polynomial(self, root: int, values: Mapping[int, Polynomial]) -> Polynomial:
         """Return an expression's polynomial, with `values` for its mode variables."""
