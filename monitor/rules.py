@@ -55,6 +55,8 @@ class Rule(Enum):
     LOOPED_COUNTER = "A flow segment holds for the next firing or row too, once its data are renamed."
     EXACT_DATA = "A polynomial in times and rows has the sign that exact arithmetic gives it for the run's counters."
     LINE_KEEPS_ITS_SIGN = "A guard that is linear in time keeps its sign up to a time at which it lacks the other."
+    FAR_RUNG = "An expression that lies between two thresholds is on a known side of all that are further off."
+    ALIKE_MODES = "Expressions that differ only in their numbers are one, whose numbers the mode gives."
 
     ROOT_STAYS_ZERO = "A power whose base stays 0 is 0, if that solution is the only one."
     BASE_NOT_NEGATIVE = "The base of a power near 0 is not negative, by exact signs or since it was seen to rise."

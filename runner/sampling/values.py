@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from monitor import InputError, float_below
@@ -67,7 +68,7 @@ def distribution_of(value: Mapping[str, Any], constants: Mapping[str, Number], k
         return bounds_of(number, constants, key)
 
     try:
-        law = _choice(value, enclose) if "choice" in value else _continuous(value, enclose)
+        law = _choice(value, constants, key) if "choice" in value else _continuous(value, enclose)
         if "within" not in value:
             if isinstance(law, Tailed):
                 law.check_size()
@@ -103,10 +104,28 @@ def _by_name(value: Mapping[str, Any], kind: str) -> Mapping[str, Number]:
     return value[kind] if isinstance(value[kind], Mapping) else dict(zip(FORMS[kind].listed, value[kind], strict=True))
 
 
-def _choice(value: Mapping[str, Any], enclose: Callable[[Number], Bounds]) -> Choice:
-    numbers = value["choice"]
-    weighted = zip(numbers, value.get("weights", [1] * len(numbers)), strict=True)
-    return Choice.of(Option(enclose(number), enclose(weight), number) for number, weight in weighted)
+def _choice(value: Mapping[str, Any], constants: Mapping[str, Number], key: str) -> Choice:
+    numbers = tuple(value["choice"])
+    weights = tuple(value.get("weights", [1] * len(numbers)))
+    # The text also tells apart equal numbers that are written differently, such as 1 and 1.0.
+    text = " ".join(map(str, numbers + weights))
+    # A choice that names no constant is the same at each point of the grid.
+    used = tuple(constants.items()) if any(name in text for name in constants) else ()
+    return _shared_choice(numbers, weights, used, key, text)
+
+
+@lru_cache(maxsize=64)
+def _shared_choice(
+    numbers: tuple[Number, ...],
+    weights: tuple[Number, ...],
+    constants: tuple[tuple[str, Number], ...],
+    key: str,
+    _written: str,
+) -> Choice:
+    """Parses a choice. The result is cached, since a long one takes a while."""
+    bounds = {number: bounds_of(number, dict(constants), key) for number in dict.fromkeys((*numbers, *weights))}
+    weighted = zip(numbers, weights, strict=True)
+    return Choice.of(Option(bounds[number], bounds[weight], number) for number, weight in weighted)
 
 
 def _continuous(value: Mapping[str, Any], enclose: Callable[[Number], Bounds]) -> Distribution:

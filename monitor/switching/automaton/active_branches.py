@@ -18,6 +18,7 @@ from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial
 from monitor.switching.system.data import Datum
+from monitor.switching.system.ladders import is_true_in
 from monitor.switching.system.switched_system import COARSE_FLOOR, ON_SWITCH, lookup_values
 from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
@@ -149,6 +150,12 @@ class ActiveBranches:
             self._decisions[condition] = yield from self._find_decision(condition)
         return self._decisions[condition]
 
+    def locate(self, lookup: int) -> Script[frozenset[int]]:
+        """Find a lookup's row if that is not done yet, and return its support."""
+        if lookup not in self._row_support:
+            yield from self._locate(lookup)
+        return self._row_support[lookup]
+
     def signs_of(self, guard: int) -> Script[Label]:
         """Return the signs by which a guard picks branches, reading it if need be."""
         if guard not in self.signs:
@@ -254,8 +261,10 @@ class ActiveBranches:
 
     def _find_decision(self, condition: int) -> Script[Decision]:
         node = self._graph.nodes[condition]
-        if node.op in (Op.NUMBER, Op.MODE):
-            return Decision(node.name == self.discrete.mode if node.op is Op.MODE else bool(node.number), frozenset())
+        if node.op is Op.NUMBER:
+            return Decision(bool(node.number), frozenset())
+        if node.op is Op.MODE:
+            return Decision(self.discrete.mode in self._model.alike_modes.sets.get(node.name, [node.name]), frozenset())
         if node.op is Op.NOT:
             truth, support = yield from self.decide(node.operands[0])
             return Decision(None if truth is None else not truth, support)
@@ -281,6 +290,11 @@ class ActiveBranches:
 
     def _compare(self, guard: int, accepted: Label, tag: str) -> Script[Decision]:
         """Decide whether a guard has one of the accepted signs. The tag says how to read a guard at rest."""
+        if rung := self._model.rungs.get(tag):
+            support = yield from self.locate(lookup := self._model.ladder_lookups[rung.ladder])
+            if rung.row != self.rows[lookup]:
+                return Decision(is_true_in(rung, accepted, self.rows[lookup]), support)
+            guard, accepted = self._model.lookups[lookup].guard, mirrored(accepted) if rung.is_mirrored else accepted
         signs = yield from self.signs_of(guard)
         support, rests = self.branches[guard].support, self.resting_side(guard)
         if tag == IN_A_RATE:
@@ -294,14 +308,16 @@ class ActiveBranches:
         return Decision(True if signs in accepted else None if signs & accepted else False, support | {guard})
 
     def _mode_value(self, variable: int) -> Script[tuple[ModeValue, frozenset[int]]]:
-        """Return the value of a timer's or a lookup's mode variable, and its support."""
+        """Return the value of a mode variable that is no flag, and its support."""
+        if numbers := self._model.alike_modes.numbers.get(variable):
+            applied(Rule.ALIKE_MODES)
+            return rational(numbers.get(self.discrete.mode, 0)), frozenset()
         if variable in self._symbolic.timer_of:
             index = self._symbolic.timer_of[variable]
             return self._symbolic.counters.timer_value(index, self.discrete.firings[index]), frozenset()
         index = self._symbolic.lookup_of[variable]
         lookup = self._model.lookups[index]
-        if index not in self._row_support:
-            yield from self._locate(index)
+        yield from self.locate(index)
         place, row, support = lookup.mode_variables.index(variable), self.rows[index], self._row_support[index]
         if lookup.guard in self.coarse:
             return rational(COARSE_FLOOR[place]), support

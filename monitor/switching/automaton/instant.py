@@ -10,6 +10,7 @@ from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.active_branches import ActiveBranches, DiscreteState, Sides
 from monitor.switching.automaton.commands import Command, CommandData, Opcode, RecordMode, Script, Stop
 from monitor.switching.automaton.event_queue import EventQueue
+from monitor.switching.automaton.far_events import unsettled
 from monitor.switching.automaton.flow_segment import FlowSegment, plan_flow_segment
 from monitor.switching.automaton.right_limit import RightLimit, find_right_limit, may_fire, pending_timers
 from monitor.switching.automaton.sign_oracle import SignOracle
@@ -168,9 +169,14 @@ class Instant:
         ]
         yield CommandData(Command(Opcode.RECORD, record_mode), facts)
 
+    def _unsettled(self, events: Iterable[int]) -> Script[list[int]]:
+        """Return those of the events that may be worth reading."""
+        in_play = self._due.events | self._may_have_lapsed | self._discrete.on_threshold
+        return unsettled(self._now, events, self._true_conditions, in_play)
+
     def _find_due_on_arrival(self) -> Script[None]:
         """Queue the events whose conditions have come true, at the instant itself or just after it."""
-        for index in self._looking_ahead:
+        for index in (yield from self._unsettled(self._looking_ahead)):
             counts = not self._is_first or not self._model.events[index].at_start
             if counts and (yield from self._holds(index, after=False)):
                 self._true_conditions.update([index] if self._is_first else [])
@@ -184,10 +190,10 @@ class Instant:
         for index in self._due.events:
             if not may_fire(self._model.events[index], self._discrete.mode):
                 self._due.cancel(index)
-        for index in events:
+        for index in (yield from self._unsettled(events)):
             if index not in self._due.events or not self._model.events[index].persistent:
                 self._note(index, (yield from self._holds(index, after=True)))
-        for index in self._at_instant:
+        for index in (yield from self._unsettled(self._at_instant)):
             self._note(index, (yield from self._holds(index, after=False)))
 
     def _find_due_on_leaving(self) -> Script[bool]:
@@ -196,7 +202,7 @@ class Instant:
         This is for when nothing else is left to fire. The rest of the instant then lies just past the thresholds, or
         the same event would fire for ever.
         """
-        for index in self._at_instant:
+        for index in (yield from self._unsettled(self._at_instant)):
             holds = yield from self._holds(index, after=True)
             if not holds:
                 yield from self._update_on_threshold(index)

@@ -16,6 +16,7 @@ from monitor.switching.automaton.active_branches import (
     side_of_rest,
 )
 from monitor.switching.automaton.commands import Script, Stop
+from monitor.switching.automaton.far_events import far_decisions
 from monitor.switching.automaton.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.automaton.sign_oracle import SignOracle
 from monitor.switching.exact.counters import ModeValue
@@ -207,14 +208,15 @@ def _changes(sides: Mapping[Polynomial, Label], found: Mapping[Polynomial, ExitS
 def _read_all(active: ActiveBranches) -> Script[RightLimit]:
     """Read the velocities, watched expressions, enabled conditions, pending timers and pushes under these sides."""
     symbolic = active.oracle.symbolic
-    model, velocities, watched, events = symbolic.model, [], [], {}
+    model, velocities, watched = symbolic.model, [], []
     for velocity in model.velocities:
         velocities.append((yield from active.branch(velocity)))
     for root in model.watched:
         watched.append((yield from active.branch(root)))
-    for index, event in enumerate(model.events):
-        if event.condition is not None and may_fire(event, active.discrete.mode):
-            events[index] = yield from active.decide(event.condition)
+    events = yield from far_decisions(active)
+    for index in sorted(symbolic.enabled_in(active.discrete.mode) - events.keys()):
+        if (condition := model.events[index].condition) is not None:
+            events[index] = yield from active.decide(condition)
     for index in pending_timers(symbolic, active.discrete.firings):
         yield from active.signs_of(model.timers[index].guard)
     return RightLimit(

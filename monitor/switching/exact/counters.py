@@ -15,6 +15,7 @@ from monitor.arithmetic.exact import rational
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO, Label, mirrored
 from monitor.switching.exact.polynomials import Algebra, Polynomial, Symbol, SymbolKind, number, single
 from monitor.switching.system.data import Column, Datum, QuestionKind, entry, lookup_data
+from monitor.switching.system.ladders import Thresholds
 from monitor.switching.system.switched_system import SwitchedSystem
 from monitor.tape.knots import Rows, Signal
 
@@ -170,9 +171,11 @@ def as_double(time: fmpq | None) -> float:
 
 
 def _is_long(knots: object) -> bool:
-    """Tell whether a lookup has rows enough to be looped. The knots of a signal that are on the tape cannot be."""
+    """Tell whether a lookup has rows enough to be looped. A ladder cannot be, nor a signal that is on the tape."""
     if not isinstance(knots, Rows):
         return True
+    if isinstance(knots, Thresholds):
+        return False
     return len(knots.x) >= LEAST_ROWS and (not isinstance(knots, Signal) or knots.is_loaded)
 
 

@@ -104,6 +104,7 @@ class SymbolicSystem:
         knots = {variable for signal in model.system.signals for variable in signal.variables}
         self._passing = frozenset(self.algebra.variables[knot] for knot in knots - model.knots_in_use)
         """The knots that count only while a look-up is near them."""
+        self._enabled: dict[str | None, frozenset[int]] = {}
         self._ranges: frozenset[SignFact] = frozenset()
         self._polynomials: dict[tuple[int, tuple[tuple[int, Polynomial], ...]], Polynomial] = {}
         self._fields: dict[tuple[Polynomial, ...], SymbolicField] = {}
@@ -117,6 +118,13 @@ class SymbolicSystem:
             found |= states
             fresh = [value for jump in model.jumps for name, value in jump.items() if graph.variable(name) in states]
         return frozenset(self.algebra.variables[state] for state in found)
+
+    def enabled_in(self, mode: str | None) -> frozenset[int]:
+        """Return the events with a condition that can fire in this mode."""
+        if mode not in self._enabled:
+            events = ((i, event) for i, event in enumerate(self.model.events) if event.condition is not None)
+            self._enabled[mode] = frozenset(i for i, event in events if event.sources is None or mode in event.sources)
+        return self._enabled[mode]
 
     def with_known_zeros(self, root: int, p: Polynomial, equalities: Equalities) -> Polynomial:
         """Return an expression's polynomial without the data that are zero, as where a table is flat.

@@ -7,6 +7,7 @@ variables are still right. Time is one more state, the *clock*, so that a jump c
 Expressions, variables and guards are all given as the numbers of their nodes in the graph.
 """
 
+import copy
 import math
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +20,9 @@ from monitor.errors import InputError
 from monitor.language.events import Event
 from monitor.language.system import System
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.switching.system.alike_modes import AlikeModes
 from monitor.switching.system.jumps import Jumps
+from monitor.switching.system.ladders import find_ladders
 from monitor.switching.system.pushes import Feedback, find_feedback, switches_by_states
 from monitor.switching.system.roots import Root, find_roots, powers_in, starts_at_zero
 from monitor.tape.derivatives import rate
@@ -192,7 +195,12 @@ class SwitchedSystem:
         self.never_read: set[int] = set()
         """The guards of the disturbances. Their signs mean nothing, so their flags are always unsure."""
         self._new |= {variable: self._disturbance(variable) for variable in system.symbols.disturbances}
+        self.alike_modes = AlikeModes(graph, self.new_mode_variable)
+        events, self.ladders, self.rungs = find_ladders(system)
+        self.system = system = self._with_modes_merged(events, watched)
         self._lower(watched, jumps)
+        self.ladder_lookups = [self._lookup_index(each.knots, self._new[each.argument]) for each in self.ladders]
+        """The index of each ladder's lookup."""
         self.velocities = [graph.multiply(self._new[root], tick) for root in system.dynamics]
         """Each state's derivative by the clock."""
         self.velocities += [graph.zero] * len(jumps.copies) + [graph.one]
@@ -215,6 +223,24 @@ class SwitchedSystem:
         """Add a mode variable, and return its node."""
         self.mode_variables.append(self.graph.variable(f"#{len(self.mode_variables)}"))
         return self.mode_variables[-1]
+
+    def _with_modes_merged(self, events: list[Event], watched: Sequence[int]) -> System:
+        """Return a copy of the system with these events, and with its alike modes merged unless it has a power.
+
+        What is proved of powers needs the numbers themselves.
+        """
+        system = copy.copy(self.system)
+        system.events = events
+        conditions = [event.condition for event in events if event.condition is not None]
+        resets = [value for event in events for value in event.resets.values()]
+        if system.modes and not powers_in(system, [*system.dynamics, *conditions, *resets, *watched]):
+            system.dynamics = list(map(self.alike_modes.velocity, system.dynamics))
+            system.events = self.alike_modes.events(events)
+        return system
+
+    def _lookup_index(self, knots: Knots, u: int) -> int:
+        self._look_up(knots, u, "")
+        return self.lookups.index(self._lookup_for[knots, u])
 
     def _disturbance(self, variable: int) -> int:
         """Return the difference of two selects between 0 and 1, whose flags are always unsure.
@@ -256,7 +282,7 @@ class SwitchedSystem:
             return self._select(*operands)
         if node.op is Op.LOOK_UP:
             return self._look_up(graph.tables[node.name], operands[0], tag or node.tag)
-        if node.op is Op.HOLDS:
+        if node.op is Op.HOLDS and node.tag not in self.rungs:
             return graph.holds(self._guard(operands[0]), int(node.number), tag or node.tag)
         if index in self._singular_powers:
             _, flat = self.system.flat_powers.get(index, (0, None))

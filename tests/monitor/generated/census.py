@@ -11,6 +11,7 @@ from tests.monitor.generated.rates import RateScenario
 from tests.monitor.generated.scenario import Scenario
 from tests.monitor.generated.singular import SingularScenario
 from tests.monitor.generated.steady import SteadyScenario
+from tests.monitor.generated.switched.repeating import RepeatingScenario
 from tests.monitor.generated.switched.saturating import SaturatingScenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
 
@@ -48,6 +49,13 @@ RULES_OF = {
         Rule.VALUES_KEPT_FOR_AN_EVENT,
         Rule.THRESHOLD_STAYS_PASSED,
         Rule.THRESHOLD_SET_TO_ITSELF,
+    },
+    RepeatingScenario: {
+        Rule.LOOPED_COUNTER,
+        Rule.EXACT_DATA,
+        Rule.LINE_KEEPS_ITS_SIGN,
+        Rule.FAR_RUNG,
+        Rule.ALIKE_MODES,
     },
 }
 

@@ -1,0 +1,45 @@
+"""Many thresholds and many modes: the tape keeps its size, and the events fire as they would one by one."""
+
+from fractions import Fraction
+
+import pytest
+
+from monitor import Model, Problem, Settings, Verdict, verify_boxes
+
+BACKENDS = [Settings(max_flint_steps=1), Settings(arithmetic="flint")]
+
+
+def verdict_and_guards(model, formula, settings, low=(), high=()):
+    problem = Problem(model, formula)
+    (result,) = verify_boxes(problem, [low], [high], settings)
+    return result.verdict, len(problem.layout(()).automaton.symbolic.model.guards)
+
+
+@pytest.mark.parametrize("settings", BACKENDS)
+@pytest.mark.parametrize("at_instant", [False, True])
+def test_a_ladder_fires_on_the_way_up_on_the_way_down_and_after_a_jump(settings, at_instant):
+    """x rises from 0.5 to 6.5, jumps to 12.5, and falls to 9.5."""
+    events = {"jump": {"at": 6, "set": {"x": 12.5, "v": -1}}}
+    for level in range(1, 15):
+        events[f"up_{level}"] = {"when": f"x >= {level}", "set": {"n": f"n + {level}"}, "at_instant": at_instant}
+        events[f"in_{level}"] = {"when": f"{level} > x and x > {level - 1}", "set": {"m": f"m + {level}"}}
+    model = Model({"x": "v"}, {"x": 0.5, "v": 1, "n": 0, "m": 0}, events=events)
+    n, m = sum(range(1, 13)), sum(range(1, 8)) + sum(range(10, 14))
+    assert verdict_and_guards(model, f"G[9,9] (n == {n} and m == {m})", settings) == (Verdict.VALID, 4)
+
+
+def test_a_box_that_starts_across_many_rungs_is_decided():
+    events = {f"e{level}": {"when": f"x >= {level}", "set": {"n": "n + 1"}} for level in range(1, 15)}
+    model = Model({"x": 1}, {"x": (0.5, 4.5), "n": 0}, events=events)
+    assert verdict_and_guards(model, "G[15,15] n == 14", Settings(), [0.5], [4.5])[0] is Verdict.VALID
+
+
+@pytest.mark.parametrize("settings", BACKENDS)
+def test_alike_modes_keep_their_own_numbers(settings):
+    """Mode i has the speed i + 2 for a length of 2, and the last one stands still."""
+    modes = {f"m{i}": {"start": i == 0, "dynamics": {"x": f"{i + 2}*k"}} for i in range(10)} | {"m10": {}}
+    events = {f"e{i}": {"from": f"m{i}", "to": f"m{i + 1}", "when": f"x >= {2 * i + 2}"} for i in range(10)}
+    model = Model({"x": 0}, {"x": 0}, {"k": (0.5, 2)}, events=events, modes=modes)
+    end = sum(Fraction(2, i + 2) for i in range(10))
+    formula = f"G[0,{end} - 1e-9] not m10 and G[{end} + 1e-9,9] (m10 and 20 <= x <= 20)"
+    assert verdict_and_guards(model, formula, settings, [1.0], [1.0]) == (Verdict.VALID, 1)
