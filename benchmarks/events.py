@@ -123,7 +123,7 @@ def modes(count):
     return {**_PATIENT, **start, "modes": own, "events": events}
 
 
-def main(count=4000):
+def main(count=8760):
     seconds(cells_of(thresholds(2), 2)[0], range(_BATCH))
     print(f"microseconds for each of {count:,} doses or knots")
     print(f"{'':20}{'SciPy':>8}{'first':>8}{'later':>8}{'other cell':>12}{'SciPy / first':>15}")
@@ -132,13 +132,11 @@ def main(count=4000):
         first, later, again = (1e6 * seconds(each, range(1)) / count for each in (cell, cell, other))
         scipy = 1e6 * scipy_seconds(times, rates, jump)
         print(f"{name:20}{scipy:8.0f}{first:8.0f}{later:8.0f}{again:12.0f}{scipy / first:15.1f}", flush=True)
-    few, many = count // 4, 2 * count
+    few, many = count // 8, count
     print(f"memory kept for each further dose: {(kept_bytes(many) - kept_bytes(few)) / (many - few):.0f} bytes")
     for family in (thresholds, modes):
         short, long = (seconds(cells_of(family(size), 2)[0], range(_BATCH)) for size in (20, 200))
-        print(
-            f"{family.__name__}: the first batch takes {short:.2f} s with 20, and {long / short:.1f} times that with 200"
-        )
+        print(f"{family.__name__}: the first batch takes {short:.2f} s with 20, and {long / short:.1f} times with 200")
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ class Rule(Enum):
     EXACT_DATA = "A polynomial in times and rows has the sign that exact arithmetic gives it for the run's counters."
     LINE_KEEPS_ITS_SIGN = "A guard that is linear in time keeps its sign up to a time at which it lacks the other."
     FAR_RUNG = "An expression that lies between two thresholds is on a known side of all that are further off."
+    AGENDA = "Of many scheduled times, only the earliest can come next."
     ALIKE_MODES = "Expressions that differ only in their numbers are one, whose numbers the mode gives."
 
     ROOT_STAYS_ZERO = "A power whose base stays 0 is 0, if that solution is the only one."

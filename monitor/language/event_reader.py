@@ -1,6 +1,9 @@
 """Reads the sections of events and modes, as an experiment file has them, for the builder."""
 
+import re
 from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
 
 from monitor.errors import InputError
 from monitor.language.events import USUAL_RULES, EventSpec, check_trigger
@@ -8,6 +11,7 @@ from monitor.language.expressions import Reader, Scope, Value, value_reader
 from monitor.language.sections import Section, checked_flag, checked_section, checked_table, listed
 
 _EVENT_KEYS = ("when", "at", "every", "count", "set", "from", "to", *USUAL_RULES)
+_PLAIN_NUMBER = re.compile(r"(0|[1-9][0-9]{0,19})(\.[0-9]{1,20})?")
 
 
 def start_mode(modes: Mapping[str, Section]) -> str | None:
@@ -47,9 +51,15 @@ def read_event(scope: Scope, name: str, section: Section) -> EventSpec:
         reader = value_reader(scope, f"{key}.{part}", value)
         return reader.expression(reader.tree)
 
+    def time(value: Value) -> int:
+        # The parser is slow, and a record of doses has thousands of plain numbers.
+        is_short = isinstance(value, str | float | Decimal) or (isinstance(value, int) and abs(value) < 10**20)
+        is_plain = is_short and _PLAIN_NUMBER.fullmatch(str(value))
+        return scope.graph.number(Fraction(str(value))) if is_plain else number("at", value)
+
     return EventSpec(
         when=Reader(scope, f"{key}.when", section["when"]).truth if "when" in section else None,
-        at=[number("at", time) for time in listed(section["at"])] if "at" in section else None,
+        at=list(map(time, listed(section["at"]))) if "at" in section else None,
         every=number("every", section["every"]) if "every" in section else None,
         resets={state: number(f"set.{state}", value) for state, value in section.get("set", {}).items()},
         sources=[_mode_name(f"{key}.from", mode) for mode in listed(section["from"])] if "from" in section else None,

@@ -312,6 +312,9 @@ class ActiveBranches:
         if numbers := self._model.alike_modes.numbers.get(variable):
             applied(Rule.ALIKE_MODES)
             return rational(numbers.get(self.discrete.mode, 0)), frozenset()
+        if variable == self._model.agenda.variable:
+            applied(Rule.AGENDA)
+            return rational(self._model.agenda.next_up(self.discrete.firings)[0]), frozenset()
         if variable in self._symbolic.timer_of:
             index = self._symbolic.timer_of[variable]
             return self._symbolic.counters.timer_value(index, self.discrete.firings[index]), frozenset()

@@ -9,7 +9,6 @@ from monitor.switching.automaton.commands import Command, CommandData, Opcode, S
 from monitor.switching.automaton.deadlines import Deadline, find_deadline
 from monitor.switching.automaton.flow_segment import FlowSegment
 from monitor.switching.automaton.transitions import Flow
-from monitor.switching.exact import counters as looping
 from monitor.switching.exact.counters import Counters, Question
 from monitor.switching.exact.equalities import Equalities
 from monitor.switching.exact.facts import ExactFacts
@@ -18,7 +17,6 @@ from monitor.switching.exact.symbolic import SymbolicSystem
 from monitor.switching.system.data import Column, Datum
 
 _MOST_FORMS, _REACH = 16, 2
-_LARGEST_LOOPED = 2**50
 
 Outcome = TypeVar("Outcome")
 
@@ -93,7 +91,7 @@ def _move_on(
     counters, discrete = symbolic.counters, segment.discrete
     offsets = {counter: discrete.firings[index] for index, counter in counters.of_timer.items()}
     offsets |= {counter: discrete.rows[index] for index, counter in counters.of_lookup.items()}
-    looped |= {counter for counter, offset in offsets.items() if looping.UNROLLED <= abs(offset) < _LARGEST_LOOPED}
+    looped |= {counter for counter, offset in offsets.items() if counters.is_due_to_loop(counter, offset)}
     shifts = {counter: offset for counter, offset in offsets.items() if offset and counter in looped}
     if looped:
         segment = _shifted(symbolic, segment, shifts)

@@ -98,21 +98,22 @@ def may_fire(event: Event, mode: str | None) -> bool:
 
 
 def pending_timers(symbolic: SymbolicSystem, firings: Sequence[int]) -> list[int]:
-    """Return the indexes of the timers that can still fire, given how often each has."""
+    """Return the indexes of the timers that can fire next, given how often each has."""
     model, counters = symbolic.model, symbolic.counters
-    counts = [(counters.of_timer.get(index), count) for index, count in enumerate(firings)]
+    counts = {index: (counters.of_timer.get(index), firings[index]) for index in counters.own_timers}
     of_event: dict[int, list[tuple[int | None, int]]] = {}
-    for timer, count in zip(model.timers, counts, strict=True):
-        of_event.setdefault(timer.event, []).append(count)
+    for index, count in counts.items():
+        of_event.setdefault(model.timers[index].event, []).append(count)
     has_more = {
         event: (limit := model.events[event].firings) is None or counters.compare(own, limit) == NEGATIVE
         for event, own in of_event.items()
     }
-    return [
+    pending = [
         index
-        for index, timer in enumerate(model.timers)
-        if has_more[timer.event] and counters.compare([counts[index]], timer.firings) == NEGATIVE
+        for index, count in counts.items()
+        if has_more[model.timers[index].event] and counters.compare([count], model.timers[index].firings) == NEGATIVE
     ]
+    return pending + model.agenda.next_up(firings)[1]
 
 
 def find_right_limit(

@@ -20,9 +20,10 @@ from monitor.switching.system.switched_system import SwitchedSystem
 from monitor.tape.knots import Rows, Signal
 
 UNROLLED = 8
-"""A counter is looped once it has got this far. Until then its commands have their own numbers."""
+"""A period or a floor is looped once it has got this far, since many runs end before that."""
 LEAST_ROWS = 32
 """A shorter table or list of times is never looped."""
+_LARGEST_LOOPED = 2**50
 
 ModeValue = fmpq | Datum
 
@@ -40,7 +41,9 @@ class Counters:
     def __init__(self, model: SwitchedSystem, algebra: Algebra) -> None:
         self._model, self._algebra = model, algebra
         algebra.ask_sign, algebra.ask_zero = self.sign, self.is_zero
-        timers = [i for i, timer in enumerate(model.timers) if timer.firings >= LEAST_ROWS]
+        self.own_timers = [i for i, timer in enumerate(model.timers) if timer.event not in model.agenda.events]
+        """The timers that are not on the agenda."""
+        timers = [i for i in self.own_timers if model.timers[i].firings >= LEAST_ROWS]
         lookups = [i for i, lookup in enumerate(model.lookups) if _is_long(lookup.knots)]
         self.of_timer = {index: counter for counter, index in enumerate(timers)}
         self.of_lookup = {index: counter for counter, index in enumerate(lookups, len(timers))}
@@ -61,6 +64,10 @@ class Counters:
         """The counters of the run for which that script is worked out. They may be read only through `ask`."""
         self.answers: dict[Question, int] = {}
         """All that the script has been told of them, in order."""
+
+    def is_due_to_loop(self, counter: int, value: int) -> bool:
+        """Tell whether a counter is to be looped from this value on. Until then its commands have their own numbers."""
+        return (1 if self.sources[counter] else UNROLLED) <= abs(value) < _LARGEST_LOOPED
 
     def timer_value(self, index: int, firings: int) -> ModeValue:
         """Return the value of a timer's mode variable after so many firings, which are an offset if it is looped."""

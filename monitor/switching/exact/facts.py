@@ -50,12 +50,14 @@ class ExactFacts:
     @property
     def is_contradictory(self) -> bool:
         """Whether the facts are found to contradict each other, so that no solution meets them."""
-        return self.equalities.contradictory or any(self.signs(p) & signs == NO_SIGN for p, signs in self.sign_facts)
+        return self.equalities.contradictory or any(
+            self._find_signs(self.equalities.reduced(p)) & signs == NO_SIGN for p, signs in self.sign_facts
+        )
 
     @cached_property
     def _signs(self) -> dict[Polynomial, Label]:
-        """The cached results of `signs`."""
-        return {}
+        """The cached results of `signs`. Nothing can be added to a strict sign, and many guards have one."""
+        return {p: signs for p, signs in self.sign_facts if signs in (NEGATIVE, POSITIVE)}
 
     @cached_property
     def _bounds(self) -> dict[Polynomial, list[tuple[fmpq, Label]]]:

@@ -20,6 +20,7 @@ from monitor.errors import InputError
 from monitor.language.events import Event
 from monitor.language.system import System
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.switching.system.agenda import Agenda
 from monitor.switching.system.alike_modes import AlikeModes
 from monitor.switching.system.jumps import Jumps
 from monitor.switching.system.ladders import find_ladders
@@ -208,7 +209,9 @@ class SwitchedSystem:
         """Each jump's new values, by the state's name. They are numbered as `Jumps.resets` are."""
         self.watched = [self._new[root] for root in watched]
         self.events = [self._event(event) for event in system.events]
+        self.agenda = Agenda(graph, self.events)
         self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
+        self.agenda.take_timers([timer.event for timer in self.timers])
         # The limit is on what the user wrote, so the guards of pushes do not count.
         self._max_guards = math.inf
         dynamics = dict(zip(self.states, system.dynamics, strict=False))
@@ -432,7 +435,10 @@ class SwitchedSystem:
 
         if not event.times:
             return []
-        variable = self.new_mode_variable()
+        if index in self.agenda.events:
+            variable = self.agenda.variable = self.agenda.variable or self.new_mode_variable()
+        else:
+            variable = self.new_mode_variable()
         if event.period is not None:
             return [timer(graph.add(event.times[0], graph.multiply(variable, event.period)), variable, (), math.inf)]
         exact = sorted(value for time in event.times if (value := graph.exact(time)) is not None)

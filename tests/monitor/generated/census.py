@@ -56,6 +56,7 @@ RULES_OF = {
         Rule.LINE_KEEPS_ITS_SIGN,
         Rule.FAR_RUNG,
         Rule.ALIKE_MODES,
+        Rule.AGENDA,
     },
 }
 

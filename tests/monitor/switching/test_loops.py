@@ -132,9 +132,11 @@ def test_a_tie_that_the_loop_forgets_is_decided_unrolled():
 
 def test_a_trace_encloses_the_sum_of_the_doses():
     model = Model({"x": "-x"}, {"x": 0}, events={"dose": {"every": 0.5, "set": {"x": "x + 1"}}})
-    found = trace(model, [Fraction(50), Fraction(201, 4)], settings=IN_THE_FILTER)
+    found = trace(model, [Fraction(501, 10), Fraction(201, 4)], settings=IN_THE_FILTER)
     peak = 1 / (1 - math.exp(-0.5))
-    for low, high, value in zip(found.low[:, 0], found.high[:, 0], (peak, peak * math.exp(-0.25)), strict=True):
+    for low, high, value in zip(
+        found.low[:, 0], found.high[:, 0], (peak * math.exp(-0.1), peak * math.exp(-0.25)), strict=True
+    ):
         assert value - 1e-9 < low <= value + 1e-14 and value - 1e-14 <= high < value + 1e-9
 
 

@@ -43,3 +43,14 @@ def test_alike_modes_keep_their_own_numbers(settings):
     end = sum(Fraction(2, i + 2) for i in range(10))
     formula = f"G[0,{end} - 1e-9] not m10 and G[{end} + 1e-9,9] (m10 and 20 <= x <= 20)"
     assert verdict_and_guards(model, formula, settings, [1.0], [1.0]) == (Verdict.VALID, 1)
+
+
+@pytest.mark.parametrize("settings", BACKENDS)
+def test_many_timed_events_fire_by_their_times_and_then_in_their_order(settings):
+    times = [[3], [1, 3, 3], [0], [2.5], [3], [0.1, 7], [1], [6], [0, 2.5]]
+    events = {f"e{i}": {"at": own, "set": {"n": f"2*n + {i}"}} for i, own in enumerate(times)}
+    n = 0
+    for _, i in sorted((time, i) for i, own in enumerate(times) for time in own):
+        n = 2 * n + i
+    model = Model({"x": 1}, {"x": 0, "n": 0}, events=events)
+    assert verdict_and_guards(model, f"G[7,8] n == {n}", settings) == (Verdict.VALID, 1)

@@ -6,7 +6,7 @@ They are small, so they meet the rules for large ones only under `lower_the_thre
 from decimal import Decimal
 
 from monitor.switching.exact import counters
-from monitor.switching.system import alike_modes, ladders
+from monitor.switching.system import agenda, alike_modes, ladders
 from tests.monitor.generated.series import ONE
 from tests.monitor.generated.switched.design import Design
 from tests.monitor.generated.switched.scenario import SwitchedScenario
@@ -19,6 +19,7 @@ _COUNT = {"n": ("+", "n", ONE)}
 def lower_the_thresholds(monkeypatch):
     monkeypatch.setattr(counters, "UNROLLED", 1)
     monkeypatch.setattr(counters, "LEAST_ROWS", 2)
+    monkeypatch.setattr(agenda, "LEAST_EVENTS", 2)
     monkeypatch.setattr(ladders, "LEAST_RUNGS", 2)
     monkeypatch.setattr(alike_modes, "LEAST_ALIKE", 2)
 
@@ -30,7 +31,8 @@ class RepeatingDesign(Design):
         rng = self._rng
         rng.choice([self._ramp, self._circle, self._decay, self._dormant])()
         self._add_modes()
-        for add in rng.sample([self._add_period, self._add_table, self._add_table, self._add_ladder], 2):
+        kinds = [self._add_period, self._add_times, self._add_table, self._add_table, self._add_ladder]
+        for add in rng.sample(kinds, 2):
             add()
         if rng.random() < 0.5:
             self._add_event(self._mode_keys())
@@ -51,6 +53,11 @@ class RepeatingDesign(Design):
             self._insert(
                 timing | self._rng.choice([{}, {}, {"at": self._time()}, {"count": 5}]) | {"set": self._reset()}
             )
+
+    def _add_times(self):
+        for _ in range(3):
+            times = [self.terms.time() for _ in range(self._rng.choice([1, 1, 3]))]
+            self._insert({"at": times, "set": self._reset()} | self._mode_keys())
 
     def _add_table(self):
         """Its values are few, so it is often flat or zero, and meets thresholds just at its knots."""
