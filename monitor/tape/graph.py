@@ -101,6 +101,7 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._index: dict[Node, int] = {}
+        self._variables: dict[str, int] = {}
         self._constant: set[int] = set()
         self.nonnegative: set[int] = set()
         """The expressions that are not negative on any solution."""
@@ -141,7 +142,10 @@ class Graph:
 
     def variable(self, name: str) -> int:
         """Return the variable of this name."""
-        return self._intern(Node(Op.VARIABLE, name=name))
+        # A node is slow to hash, and a signal has thousands of variables.
+        if name not in self._variables:
+            self._variables[name] = self._intern(Node(Op.VARIABLE, name=name))
+        return self._variables[name]
 
     def add(self, a: int, b: int) -> int:
         """Return a + b."""

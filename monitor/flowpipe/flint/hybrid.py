@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
-from flint import arb
+from flint import arb, fmpq
 
 from monitor.arithmetic.exact import rational
 from monitor.arithmetic.spans import Span
@@ -140,7 +141,9 @@ class HybridStepper:
         return following
 
     def _start_command(self, data: CommandData, start: ReachSet) -> None:
-        self._data, values, stepper = data, data.mode_values or {}, stepper_of(self._context)
+        # An unrolled automaton has no data.
+        values = cast(dict[int, fmpq], data.mode_values or {})
+        self._data, stepper = data, stepper_of(self._context)
         for variable, slot in self._mode_slots.items():
             stepper.assign(slot, arb(values[variable]) if variable in values else ZERO)
         for pick, loaded in self._extended_field.model.loads.items():

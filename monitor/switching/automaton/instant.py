@@ -14,6 +14,7 @@ from monitor.switching.automaton.far_events import unsettled
 from monitor.switching.automaton.flow_segment import FlowSegment, plan_flow_segment
 from monitor.switching.automaton.right_limit import RightLimit, find_right_limit, may_fire, pending_timers
 from monitor.switching.automaton.sign_oracle import SignOracle
+from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import Surface
 from monitor.switching.exact.polynomials import Polynomial
 from monitor.switching.system.switched_system import Timer
@@ -313,7 +314,7 @@ class Instant:
         """
         symbolic, values = self._symbolic, self._model.jumps[jump]
         resets: dict[int, Polynomial] = {}
-        mode_values, is_inclusion = symbolic.extended_field.for_jump(jump), False
+        mode_values, is_inclusion = dict[int, ModeValue](symbolic.extended_field.for_jump(jump)), False
         for value in values.values():
             while (
                 unsure_jumps := (yield from self._branches_for(event).branch(value)).unsure_jumps

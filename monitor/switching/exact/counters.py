@@ -19,7 +19,7 @@ from monitor.switching.system.ladders import Thresholds
 from monitor.switching.system.switched_system import SwitchedSystem
 from monitor.tape.knots import Rows, Signal
 
-UNROLLED = 8
+UNROLLED = 4
 """A period or a floor is looped once it has got this far, since many runs end before that."""
 LEAST_ROWS = 32
 """A shorter table or list of times is never looped."""

@@ -119,7 +119,7 @@ def test_boxes_share_their_commands_whatever_signs_their_knots_have():
     results = verify_boxes(problem, y, y)
     assert [each.verdict for each in results] == ["Valid" if total < 24 else "Unsat" for total in abs(y).sum(axis=1)]
     layout = problem.layout(())
-    assert len(layout.automaton._flow_segments) < 4 * 30
+    assert 0 < len(layout.automaton._flow_segments) < 4 * 30
     assert layout.names == ["x", "#clock"]
 
 

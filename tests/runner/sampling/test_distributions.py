@@ -118,6 +118,19 @@ def test_the_draws_of_released_results_stay_as_they_were(value, first):
     assert points_of(value, range(1))[0] == pytest.approx(first, rel=1e-15, abs=0)
 
 
+def test_grid_points_share_a_choice_unless_it_uses_a_constant():
+    tables = {
+        "parameters": {"fixed": {"choice": [1, "8/3"]}, "moving": {"choice": [0, "2*c"]}},
+        "initial": {"x": 0},
+        "dynamics": {"x": "fixed + moving"},
+        "properties": {"low": "x < 1"},
+        "grid": [{"c": [1, 2]}],
+    }
+    first, second = (cell.drawn for cell in Experiment(tables).cells)
+    assert first["fixed"] is second["fixed"]
+    assert (first["moving"].points.tolist(), second["moving"].points.tolist()) == ([0, 2], [0, 4])
+
+
 def test_a_choice_follows_its_weights_and_is_not_widened():
     cell = experiment_of(CHOICE, width=0.5).cells[0]
     points, (lo, hi) = draw_points(cell, 1, range(8000))["u"], draw_boxes(cell, 1, range(8000))
