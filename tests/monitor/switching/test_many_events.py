@@ -22,7 +22,7 @@ def test_a_ladder_fires_on_the_way_up_on_the_way_down_and_after_a_jump(settings,
     events = {"jump": {"at": 6, "set": {"x": 12.5, "v": -1}}}
     for level in range(1, 15):
         events[f"up_{level}"] = {"when": f"x >= {level}", "set": {"n": f"n + {level}"}, "at_instant": at_instant}
-        events[f"in_{level}"] = {"when": f"{level} > x and x > {level - 1}", "set": {"m": f"m + {level}"}}
+        events[f"in_{level}"] = {"when": f"{level} - x > 0 and x > {level - 1}", "set": {"m": f"m + {level}"}}
     model = Model({"x": "v"}, {"x": 0.5, "v": 1, "n": 0, "m": 0}, events=events)
     n, m = sum(range(1, 13)), sum(range(1, 8)) + sum(range(10, 14))
     assert verdict_and_guards(model, f"G[9,9] (n == {n} and m == {m})", settings) == (Verdict.VALID, 4)

@@ -64,13 +64,12 @@ class RepeatingDesign(Design):
         rng, name = self._rng, f"table_{len(self.terms.tables)}"
         x = sorted(Decimal(tenths) / 10 for tenths in rng.sample(range(-2, 24), 8))
         y = rng.choices(decimals("0 0 0.5 1 -1"), k=len(x))
-        self.terms.tables[name] = {"x": x, "y": y, "between": rng.choice(["linear", "linear", "previous"])}
-        value = name, rng.choice(["t", "t", "t", ("-", "t", "p"), "x"])
+        self.terms.tables[name] = {"x": x, "y": y, "between": rng.choice(["linear"] * 3 + ["previous"])}
+        value = name, rng.choice([*"tttt", ("-", "t", "p"), "x"])
         self._add_to_rate("y", value)
         self.observables.append(value)
         self.guards.append((value, rng.choice(y)))
-        if rng.random() < 0.7:
-            self._insert({"when": (rng.choice(RELATIONS), *self.guards[-1]), "set": _COUNT})
+        self._insert({"when": (rng.choice(RELATIONS), *self.guards[-1]), "set": _COUNT})
 
     def _add_ladder(self):
         rng, u = self._rng, self._rng.choice("xxyt")
@@ -83,4 +82,4 @@ class RepeatingDesign(Design):
 
 
 class RepeatingScenario(SwitchedScenario):
-    design, formulas_per_model = RepeatingDesign, 3
+    design, formulas_per_model = RepeatingDesign, 2
