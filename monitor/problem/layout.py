@@ -32,7 +32,8 @@ class Layout:
         graph, watched = system.graph, [*atoms, *outputs]
         states = [graph.nodes[state].name for state in automaton.symbolic.model.states] if automaton else system.states
         symbols = [graph.variable(name) for name in inputs]
-        starts = {name: system.values[name][0] for name in system.states + system.parameters if name not in inputs}
+        given = set(inputs)
+        starts = {name: system.values[name][0] for name in system.states + system.parameters if name not in given}
         starts |= dict.fromkeys(states[len(system.states) :], graph.zero) | dict(zip(inputs, symbols, strict=True))
         wide_symbols = {symbols[index] for index in wide}
         wide_parameters = [name for name in system.parameters if starts[name] in wide_symbols]
