@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
-from flint import arb
+from flint import arb, fmpq
 
 from monitor.arithmetic.exact import rational
 from monitor.arithmetic.spans import Span
@@ -101,6 +102,14 @@ class HybridStepper:
         """Each state's range over the steps that bracketed the last crossing."""
         stepper_of(context).assign(tape.slots_of([extended_field.unit])[0], UNIT)
 
+    def command_data(self, key: int, box: int) -> CommandData:
+        """Return the command with this key. The automaton is unrolled, so no command depends on a run's counters."""
+        return self._automaton.command_data(key)
+
+    def next_key(self, key: int, box: int) -> int:
+        """Return the key as it is, since an unrolled automaton has no ASK and no SHIFT."""
+        return key
+
     def try_step(self, start: ReachSet, spec: RunSpec) -> FlintStep:
         """Try the step that the command in hand needs. The clock is one of the states, so each step starts at 0."""
         run, data = self._run, self._automaton.command_data(self._run.hybrid.key)
@@ -132,7 +141,9 @@ class HybridStepper:
         return following
 
     def _start_command(self, data: CommandData, start: ReachSet) -> None:
-        self._data, values, stepper = data, data.mode_values or {}, stepper_of(self._context)
+        # An unrolled automaton has no data.
+        values = cast(dict[int, fmpq], data.mode_values or {})
+        self._data, stepper = data, stepper_of(self._context)
         for variable, slot in self._mode_slots.items():
             stepper.assign(slot, arb(values[variable]) if variable in values else ZERO)
         for pick, loaded in self._extended_field.model.loads.items():

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from flint import fmpq
-
 from monitor.language.events import Event
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label
 from monitor.rules import Rule, applied
@@ -18,8 +16,10 @@ from monitor.switching.automaton.active_branches import (
     side_of_rest,
 )
 from monitor.switching.automaton.commands import Script, Stop
+from monitor.switching.automaton.far_events import far_decisions
 from monitor.switching.automaton.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.automaton.sign_oracle import SignOracle
+from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.equalities import Equalities
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import Polynomial
@@ -62,7 +62,7 @@ class RightLimit:
         """
 
     @property
-    def mode_values(self) -> dict[int, fmpq]:
+    def mode_values(self) -> dict[int, ModeValue]:
         """The mode values of all the branches that have been worked out."""
         return {key: value for branch in self.active.branches.values() for key, value in branch.mode_values.items()}
 
@@ -98,17 +98,22 @@ def may_fire(event: Event, mode: str | None) -> bool:
 
 
 def pending_timers(symbolic: SymbolicSystem, firings: Sequence[int]) -> list[int]:
-    """Return the indexes of the timers that can still fire, given how often each has."""
-    model = symbolic.model
-    totals = dict.fromkeys((timer.event for timer in model.timers), 0)
-    for timer, count in zip(model.timers, firings, strict=True):
-        totals[timer.event] += count
-    return [
+    """Return the indexes of the timers that can fire next, given how often each has."""
+    model, counters = symbolic.model, symbolic.counters
+    counts = {index: (counters.of_timer.get(index), firings[index]) for index in counters.own_timers}
+    of_event: dict[int, list[tuple[int | None, int]]] = {}
+    for index, count in counts.items():
+        of_event.setdefault(model.timers[index].event, []).append(count)
+    has_more = {
+        event: (limit := model.events[event].firings) is None or counters.compare(own, limit) == NEGATIVE
+        for event, own in of_event.items()
+    }
+    pending = [
         index
-        for index, timer in enumerate(model.timers)
-        if firings[index] < timer.firings
-        and ((limit := model.events[timer.event].firings) is None or totals[timer.event] < limit)
+        for index, count in counts.items()
+        if has_more[model.timers[index].event] and counters.compare([count], model.timers[index].firings) == NEGATIVE
     ]
+    return pending + model.agenda.next_up(firings)[1]
 
 
 def find_right_limit(
@@ -204,14 +209,15 @@ def _changes(sides: Mapping[Polynomial, Label], found: Mapping[Polynomial, ExitS
 def _read_all(active: ActiveBranches) -> Script[RightLimit]:
     """Read the velocities, watched expressions, enabled conditions, pending timers and pushes under these sides."""
     symbolic = active.oracle.symbolic
-    model, velocities, watched, events = symbolic.model, [], [], {}
+    model, velocities, watched = symbolic.model, [], []
     for velocity in model.velocities:
         velocities.append((yield from active.branch(velocity)))
     for root in model.watched:
         watched.append((yield from active.branch(root)))
-    for index, event in enumerate(model.events):
-        if event.condition is not None and may_fire(event, active.discrete.mode):
-            events[index] = yield from active.decide(event.condition)
+    events = yield from far_decisions(active)
+    for index in sorted(symbolic.enabled_in(active.discrete.mode) - events.keys()):
+        if (condition := model.events[index].condition) is not None:
+            events[index] = yield from active.decide(condition)
     for index in pending_timers(symbolic, active.discrete.firings):
         yield from active.signs_of(model.timers[index].guard)
     return RightLimit(
