@@ -34,6 +34,7 @@ def new_control(spec: RunSpec, budget: float) -> StepControl:
 
 def propose(control: StepControl, limit: float) -> float:
     """Set the end of the step to try, at the limit or before it, and return the step's exact length."""
+    control.limit = limit
     if STEP_TRAITS[control.kind].may_be_long:
         control.end = step_size.long_step_end(control.now, control.length, limit)
     else:

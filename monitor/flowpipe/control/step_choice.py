@@ -19,6 +19,8 @@ _HIGH_ORDER = 10
 """Below this order, Taylor's steps are short by design."""
 _MIN_STEP_GAIN = 5.0
 """A stiff step pays if it is so much longer than Taylor's."""
+_LEAST_ROOM = 32.0
+"""Stiff steps are tried only if the next event that is known lies so many of Taylor's steps ahead."""
 _LEAST_SPAN = 2.0**-6
 """Where nothing decays, overestimation alone shortens Taylor's steps. They count as spanning this much."""
 _MAX_UNPROFITABLE_STEPS = 256
@@ -64,7 +66,9 @@ def _after_taylor_step(
     # Overestimation can hold steps back as stability does. Beside a singularity, stiff ones would not help.
     is_held_back = order >= _HIGH_ORDER and control.goal * 2.0**-30 < control.length < 1.3 * length
     is_slow = kept and motion < (min(max(spanned, 1.0 * is_held_back), _TRIAL_SPAN) / _STIFFNESS_RATIO) ** MOTION_ORDER
-    history.streak += is_slow and control.goal - control.end > worth * control.length
+    # A step that an event cut short says nothing of the lengths that Taylor's steps can have.
+    has_room = control.limit - control.end > _LEAST_ROOM * control.length
+    history.streak += is_slow and has_room and control.goal - control.end > worth * control.length
     if history.streak >= history.patience:
         control.kind = StepKind.STIFF
         history.streak, history.patience = _MAX_UNPROFITABLE_STEPS - 3, 2 * history.patience

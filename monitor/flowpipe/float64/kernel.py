@@ -21,11 +21,12 @@ from monitor.flowpipe.float64.hybrid import (
     prepare_lane,
 )
 from monitor.flowpipe.float64.packing import packed
+from monitor.flowpipe.float64.purposes import PURPOSES, Purpose, next_task, task_of
 from monitor.flowpipe.float64.step import ALL_LANES, step_in_lane
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.hybrid.loop import after_hybrid_step, propose_hybrid_step
 from monitor.flowpipe.hybrid.state import HybridRun
-from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
+from monitor.flowpipe.interface.kinds import STEP_TRAITS
 from monitor.flowpipe.interface.results import Firing
 from monitor.flowpipe.interface.specs import RunOptions, RunSpec
 from monitor.flowpipe.interface.state import IntegratorState
@@ -37,7 +38,6 @@ from monitor.logic.timesets import BEFORE
 from monitor.signs.marking import new_sign_signal
 
 _IDLE = -1
-_FIRST_KIND = min(StepKind)
 _FIRST_READING, _READINGS_PER_LIMIT, _LONGEST_PERIOD = 32, 32, 0.05
 """The clock is first read so many times sooner than it must be, and then as often as the other two ask."""
 
@@ -62,15 +62,17 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
     sign_signals = [[new_sign_signal(facts) for facts in common.facts] for _ in range(LANES)]
     time_maps = [[no_crossing for _ in range(0)] for _ in range(LANES)]
     dense_outputs = [new_dense_output() for _ in range(LANES)]
-    closures = [0 for _ in range(len(STEP_TRAITS))]
-    loaded = active = rounds = 0
+    # A lane's task is that of the step that it has proposed and is yet to take.
+    closures, tasks = [0 for _ in range(len(STEP_TRAITS) * PURPOSES)], [_IDLE for _ in range(LANES)]
+    loaded = active = rounds = waited = 0
     has_own_specs = len(batch.specs.options) > 0
     seconds, gap = call_python(host.thread_seconds, 0), 1 + host.rounds // _FIRST_READING
     period = min(_LONGEST_PERIOD, common.options.time_limit / _READINGS_PER_LIMIT)
     while active > 0 or loaded < len(batch.control):
-        # Fill the idle lanes, and propose a step in each. Only the lanes of the latest kind take theirs in this round.
-        kind, stepping, last = _FIRST_KIND, 0, 0
+        # Fill the idle lanes, and propose a step in each. Only the lanes of one task take theirs in this round.
         for lane in range(LANES):
+            if tasks[lane] != _IDLE:
+                continue
             if boxes[lane] == _IDLE and loaded < len(batch.control):
                 for row in range(len(w.current.whole)):
                     write(w.current.whole, row, lane, batch.starts[row, loaded])
@@ -87,7 +89,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 continue
             control = batch.control[box]
             if owned_hybrid is None:
-                length = propose(control, control.goal)
+                length, tasks[lane] = propose(control, control.goal), control.kind * PURPOSES
             else:
                 key, search = batch.hybrid[box].key, batch.event_search[box]
                 page = prepare_lane(w, hybrid, key, keys[lane] != key, control, search, lane)
@@ -95,26 +97,33 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                     load_knots(hybrid, page, batch.knots[box], lane)
                 command, keys[lane] = hybrid.commands.commands[page], key
                 length = propose_hybrid_step(control, batch.stiffness[box], batch.hybrid[box], search, command)
+                tasks[lane] = task_of(control, batch.hybrid[box], search, command, length)
             write(w.controls.now, 0, lane, control.now)
             write(w.controls.length, 0, lane, length)
             horizon = batch.specs.options[box].horizon if has_own_specs else common.options.horizon
             write(w.controls.growth_fraction, 0, lane, growth_fraction(abs(length), horizon))
-            if control.kind >= kind:
-                kind, stepping, last = control.kind, stepping + 1 if control.kind == kind else 1, lane
+        latest = flowing = stepping = last = 0
+        for own in tasks:
+            latest, flowing = max(latest, own), flowing + (own == Purpose.FLOW)
+        task, waited = next_task(latest, flowing, active, waited)
+        for lane, own in enumerate(tasks):
+            if own == task:
+                stepping, last = stepping + 1, lane
 
         # Take the steps.
+        kind = task // PURPOSES
         traits = STEP_TRAITS[kind]
-        if closures[kind] == 0:
-            closures[kind] = int(call_python(host.step_loader, kind))
+        if closures[task] == 0:
+            closures[task] = int(call_python(host.step_loader, task))
         started = cycles()
         if owned_hybrid is not None:
             load_modes(w, hybrid)
         if traits.fills_lanes and stepping > 1:
-            call_closure(closures[kind], ALL_LANES)
+            call_closure(closures[task], ALL_LANES)
         else:
-            for lane, box in enumerate(boxes):
-                if box != _IDLE and batch.control[box].kind == kind:
-                    call_closure(closures[kind], lane)
+            for lane, own in enumerate(tasks):
+                if own == task:
+                    call_closure(closures[task], lane)
         cycles_each, seconds_each = (cycles() - started) / stepping, 0.0
         rounds += 1 if traits.fills_lanes else stepping
         if rounds >= gap:
@@ -128,8 +137,9 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
             write(w.controls.accepted, 0, lane, 0.0)
             if owned_hybrid is not None:
                 write(hybrid.returns_to_safe, 0, lane, 0.0)
-            if box == _IDLE or batch.control[box].kind != kind:
+            if tasks[lane] != task:
                 continue
+            tasks[lane] = _IDLE
             state = IntegratorState(
                 control=batch.control[box],
                 stiffness=batch.stiffness[box],
@@ -169,6 +179,8 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 elif not spec.options.stops_early or spec.options.polynomial:
                     _save(saved, box, state)
 
+        if task == Purpose.EXPAND:
+            continue
         if stepping > 1:
             _commit(w)
         else:

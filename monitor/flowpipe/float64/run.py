@@ -88,7 +88,7 @@ def run_in_filter(
 
 def load_step(problem: Problem, kind: StepKind) -> None:
     """Load one kind of step, and compile it if need be, without running a kernel."""
-    _memory(problem.layout((), ()), POINTS, threading.get_ident()).step_loader(kind)
+    _memory(problem.layout((), ()), POINTS, threading.get_ident()).step_loader.closure_of(kind)
 
 
 def _with_time_of(lost: RunResult, run: RunResult) -> RunResult:

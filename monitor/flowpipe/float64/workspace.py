@@ -35,6 +35,8 @@ class Program(NamedTuple):
     time: int
     order: int
     linear_terms: int
+    advances: int
+    """It is 0 if the step only gives the watched expressions' terms, and no following set."""
     tolerance: float
     largest_basis: int
     stiff_worth: float
@@ -198,6 +200,7 @@ def _program(layout: Layout, preset: Preset) -> Program:
         time=tape.time,
         order=preset.order,
         linear_terms=preset.linear_terms,
+        advances=1,
         tolerance=preset.tolerance,
         largest_basis=preset.largest_basis,
         stiff_worth=preset.stiff.worth if tape.states <= MAX_STATES else np.inf,

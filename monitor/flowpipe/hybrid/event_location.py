@@ -8,9 +8,10 @@ import math
 
 from monitor.flowpipe.control import step_size
 from monitor.flowpipe.control.integrator import add_sensitivity, judge, keep_step
-from monitor.flowpipe.control.step_choice import close_in
+from monitor.flowpipe.control.step_choice import close_in, return_to_taylor
 from monitor.flowpipe.hybrid import guards
 from monitor.flowpipe.hybrid.approach import MAX_APPROACH_STEPS
+from monitor.flowpipe.hybrid.forecast import is_as_foreseen
 from monitor.flowpipe.hybrid.guards import NO_GUARD, PENDING
 from monitor.flowpipe.hybrid.instants import open_instant
 from monitor.flowpipe.hybrid.state import HybridRun
@@ -64,9 +65,15 @@ def flow(run: HybridRun, data: CommandData, step: HybridStep, spec: RunSpec) -> 
     answer = guards.unsure_event(step, data.guard_specs)
     if not command.is_inclusion or answer % GUARD_EVENTS in (GuardEvent.LIES_ABOVE, GuardEvent.LIES_BELOW):
         hybrid.lasting_inclusion_ratio = 0.0
-    if answer != PENDING:
-        return answer
-    return guards.base_event(step, data.guard_specs, step_size.step_past_zero(spec.options) / length)
+    if answer == PENDING:
+        answer = guards.base_event(step, data.guard_specs, step_size.step_past_zero(spec.options) / length)
+    if answer == PENDING and control.now == search.foreseen_at:
+        if is_as_foreseen(run, data, step, length):
+            search.guard, search.t_safe = search.foreseen_guard, control.now
+            return _at_t_safe(run, command)
+        hybrid.limit = min(command.time, control.goal)
+        return_to_taylor(control, run.state.stiffness)
+    return answer
 
 
 def _aim_at_t_safe(
@@ -76,7 +83,7 @@ def _aim_at_t_safe(
     control, search, watched = run.state.control, run.event_search, step.first_guard + guard
     length, sign = control.end - control.now, data.guard_specs[guard].sign
     t_safe = math.nextafter(control.now + math.nextafter(fraction * length, 0.0), 0.0)
-    search.guard, search.doubted_until = guard, max(control.end, search.doubted_until)
+    search.guard, search.doubted_until, search.foreseen_at = guard, max(control.end, search.doubted_until), -1.0
     run.hybrid.limit = search.t_safe = max(t_safe, control.now)
     search.window = length * guards.crossing_window(step, watched, sign, fraction, options.epsilon)
     control.length = max(control.length, length)

@@ -11,10 +11,12 @@ from monitor.flowpipe.control.step_choice import return_to_taylor
 from monitor.flowpipe.control.stopping import conclude, is_check_due, why_end
 from monitor.flowpipe.hybrid.approach import approach_guard
 from monitor.flowpipe.hybrid.event_location import a_little_past, bracket_crossing, end_bracket, flow
+from monitor.flowpipe.hybrid.forecast import foresee
 from monitor.flowpipe.hybrid.guards import NO_GUARD, PENDING, signs_at_start
 from monitor.flowpipe.hybrid.instants import arrive, record_instant
 from monitor.flowpipe.hybrid.state import EventSearch, HybridRun, HybridState
 from monitor.flowpipe.hybrid.zeno import ZENO_MIN_GAP, piles_up
+from monitor.flowpipe.interface.kinds import StepKind
 from monitor.flowpipe.interface.results import Firing
 from monitor.flowpipe.interface.specs import RunOptions, RunSpec
 from monitor.flowpipe.interface.state import StepControl, StiffnessHistory
@@ -33,6 +35,8 @@ from monitor.switching.automaton.commands import (
 from monitor.termination import Termination
 
 _SPARE_PLANS = 8
+_EXPANDED = 2.0**-24
+"""The length of an EXPAND's step, as a fraction of the next step's."""
 _CHECKSUM_FACTOR, _CHECKSUM_PRIME = 1_000_003, 2**41 - 21
 
 
@@ -53,7 +57,7 @@ def propose_hybrid_step(
         return 1.0
     if search.approach != 0:
         return search.approach
-    return control.length * 2.0**-24 if command.opcode == Opcode.EXPAND else propose(control, hybrid.limit)
+    return control.length * _EXPANDED if command.opcode == Opcode.EXPAND else propose(control, hybrid.limit)
 
 
 def with_facts_of(data: CommandData, spec: RunSpec) -> RunSpec:
@@ -87,10 +91,14 @@ def after_hybrid_step(run: HybridRun, commands: CommandSource, step: HybridStep,
         if opcode == Opcode.JUMP and not hybrid.keeps_step:
             hybrid.stop, answer = Termination.STALLED, PENDING
     too_wide = too_wide and hybrid.keeps_step and opcode != Opcode.BRACKET
+    expanded = run.state.control.length * _EXPANDED
     while answer != PENDING:
         hybrid.key = data.command.node * ANSWERS + answer
         data = commands.command_data(hybrid.key)
         answer = start_command(run, data, step, spec)
+    is_point = len(run.state.sensitivity) == 0
+    if opcode == Opcode.EXPAND and data.command.opcode == Opcode.FLOW and is_point and step.kind == StepKind.TAYLOR:
+        foresee(run, data, step, expanded)
     return is_over(run, data.command.opcode, too_wide, spec)
 
 
@@ -163,6 +171,7 @@ def _start_flow(run: HybridRun, command: Command, guards: int) -> None:
     """Get ready for a flow. Too many at one phase mean that the automaton finds no way past a guard."""
     control, hybrid = run.state.control, run.hybrid
     hybrid.limit, run.event_search.guard, run.event_search.retries = min(command.time, control.goal), NO_GUARD, 0
+    run.event_search.foreseen_at = -1.0
     control.length = control.length if command.is_inclusion else max(control.length, hybrid.normal_length)
     if control.now > hybrid.planned_at + ZENO_MIN_GAP * control.now or control.last_instant > hybrid.planned_at:
         hybrid.planned_at, hybrid.plans = control.now, 0

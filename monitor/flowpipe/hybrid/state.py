@@ -50,6 +50,9 @@ class EventSearch:
     """A guess at the time that all solutions need to cross. It is 0 unless they are all about to."""
     doubted_until: float = 0.0
     """The end of the furthest step on which a guard was in doubt."""
+    foreseen_at: float = -1.0
+    """The phase just before which a linear guard is expected to reach zero. It is negative if none is."""
+    foreseen_guard: int = NO_GUARD
     retries: int = 0
     bracket_steps: int = 0
     bracket_end: float = 0.0

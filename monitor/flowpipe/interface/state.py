@@ -33,6 +33,8 @@ class StepControl:
     now: float = 0.0
     end: float = 0.0
     """The end of the step that is being tried."""
+    limit: float = 0.0
+    """The phase that this step may not go past."""
     last_instant: float = 0.0
     """The start of the run, or else the last instant of a switched model."""
     least_lag: float = 0.0

@@ -20,6 +20,7 @@ _SOURCES = {
 _NOT_COMPILED = (
     "control/degrees",
     "interface/stored_steps",
+    "float64/taylor/programs",
     *(f"float64/{name}" for name in ("kinds", "loading", "polynomial/chunks", "presets", "results", "step_loader")),
 )
 """These modules of `flowpipe` only prepare, load or call what is compiled."""

@@ -8,7 +8,7 @@ from types import ModuleType
 from monitor.arithmetic.simd.compiling import compiled_as, compiled_as_integers
 from monitor.arithmetic.simd.host import cycles
 from monitor.flowpipe.control import integrator, step_choice, step_size, stopping
-from monitor.flowpipe.hybrid import approach, event_location, guards, instants, loop, zeno
+from monitor.flowpipe.hybrid import approach, event_location, forecast, guards, instants, loop, zeno
 from monitor.flowpipe.interface.dense_output import Shape
 from monitor.flowpipe.interface.kinds import StepKind
 from monitor.flowpipe.output import dense, grid, known_signs, segments
@@ -69,6 +69,8 @@ _WITHOUT_LISTS = (
     loop.start_command,
     loop.with_facts_of,
     approach.approach_guard,
+    forecast.foresee,
+    forecast.is_as_foreseen,
     event_location.flow,
     event_location.bracket_crossing,
     event_location.is_accurate,
@@ -89,4 +91,4 @@ def share(*modules: ModuleType) -> None:
 share(timesets, sign_signals, time_map, propagate, marking, search)
 share(known_signs, segments, dense, grid)
 share(step_size, step_choice, stopping, integrator)
-share(guards, zeno, instants, approach, event_location, loop)
+share(guards, zeno, instants, approach, forecast, event_location, loop)

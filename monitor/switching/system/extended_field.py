@@ -43,7 +43,7 @@ class ExtendedField:
         graph, self.model = model.graph, model
         self.watched = [*model.watched, *model.guards]
         """The system's watched expressions, followed by its guards."""
-        self._jumping, self._sliding = model.new_mode_variable(), model.new_mode_variable()
+        self.jumping, self._sliding = model.new_mode_variable(), model.new_mode_variable()
         self._bits = [model.new_mode_variable() for _ in range(max(len(model.guards), len(model.jumps)).bit_length())]
         """The mode variables that spell, in binary, the index of the chosen jump or guard."""
         self.exact_paces = [(model.new_mode_variable(), model.new_mode_variable()) for _ in model.states]
@@ -68,13 +68,13 @@ class ExtendedField:
         ]
         """Each state's velocity during a flow."""
         flows = zip(self._changes(), self.flows, strict=True)
-        self.velocities = [graph.select(self._jumping, change, velocity) for change, velocity in flows]
+        self.velocities = [graph.select(self.jumping, change, velocity) for change, velocity in flows]
         """Each state's velocity during a flow, or its change during a jump."""
         self.perturbations = self._perturbations()
 
     def for_jump(self, index: int) -> dict[int, fmpq]:
         """Return the mode values under which a step of length 1 is this jump."""
-        return self.for_guard(index) | {self._jumping: _ON}
+        return self.for_guard(index) | {self.jumping: _ON}
 
     def for_guard(self, index: int) -> dict[int, fmpq]:
         """Return the mode values under which the paces are those toward this guard."""

@@ -63,7 +63,7 @@ class Stepper:
         layout = problem.layout(tuple(range(len(problem.inputs))), tuple(problem.roots.values()))
         preset = POLYNOMIALS._replace(tolerance=tolerance, degrees=Degrees(centre, slopes, generators, LANES, 10.0))
         self._memory = filter_run._memory(layout, preset, 0)
-        self._closure = int(self._memory.step_loader(StepKind.POLYNOMIAL))
+        self._closure = int(self._memory.step_loader.closure_of(StepKind.POLYNOMIAL))
         self.own, self.common = self._memory.step_loader.memory_of(StepKind.POLYNOMIAL).row, self._memory.workspace.row
         self._factors, self.now = factors_of(len(layout.wide), centre), 0.0
         self.own.starts.array[:, :, 0, 0, -1] = math.inf

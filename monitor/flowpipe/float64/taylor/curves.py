@@ -31,10 +31,13 @@ def fit_curves(w: Workspace) -> None:
         for k in range(order):
             curve[0, k] = hull[slot, k]
         curve[0, order] = apriori[slot, order]
+        # A program of a low order leaves room, which its readers take for further terms.
+        for k in range(order + 1, len(curve[0])):
+            curve[0, k] = exact(0.0)
         values = swept_range(curve[0], order + 1)
         for j in range(wide):
             # Another kind of step may have left terms here.
-            for k in range(w.program.linear_terms, order + 1):
+            for k in range(w.program.linear_terms, len(curve[0])):
                 curve[1 + j, k] = exact(0.0)
         for k in range(w.program.linear_terms if wide else 0):
             gradient, term = gradients[k + 1, n + atom], centre[slot, k].ball

@@ -63,6 +63,9 @@ def expand_step(w: Workspace) -> None:
     w.report.order[0], w.report.linear_terms[0] = _lanes(1.0 * p), _lanes(1.0 * q)
     w.report.remainder_ratio[0] = remainder_ratio
     w.report.tail_ratio[0] = tail_ratio
+    w.report.rate[0], w.report.motion[0] = _lanes(0.0), _lanes(math.inf)
+    if not program.advances and len(start.nonlinear_error) == 0:
+        return
     set_clock(series.centre, program.time, exact(now), length)
     expand(series.centre, program.centre_instructions, program.velocities, q)
     for index in range(len(program.means)):
@@ -70,6 +73,8 @@ def expand_step(w: Workspace) -> None:
         for k in range(min(q, mean.degree + 1)):
             hull[mean.out, k] = (hull[mean.left, k] + centre[mean.left, k].ball) * 0.5
     expand(series.hull, program.partial_instructions, program.velocities[:0], q)
+    if q < MOTION_ORDER:
+        return
     rate = motion = _lanes(0.0)
     for slot in program.diagonal:
         rate = _larger(rate, -hull[slot, 0].mid)

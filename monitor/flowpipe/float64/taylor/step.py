@@ -37,6 +37,8 @@ def _step(memory: TaylorWorkspace, lane: int) -> None:
     else:
         _expand_and_fit(in_lane(w, lane))
     bound_perturbations(w, memory.perturbations)
+    if not w.program.advances:
+        return
     if lane == ALL_LANES:
         advance(w)
     else:
@@ -46,5 +48,6 @@ def _step(memory: TaylorWorkspace, lane: int) -> None:
 @compiled
 def _expand_and_fit(w: Workspace) -> None:
     expand_step(w)
-    differentiate(w)
+    if w.program.advances or len(w.current.nonlinear_error) > 0:
+        differentiate(w)
     fit_curves(w)
