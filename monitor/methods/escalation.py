@@ -4,7 +4,7 @@ Verdicts, measures, traces and explanations all ask `next_action`, and differ on
 pure function of small records. It chooses runs, and no proof depends on its choices.
 
 A piece that can be split is split, since its width is the likely obstacle. On any other piece rounding is, so it
-is run at rising accuracies: FAST, TIGHT_STIFF, HIGH_ORDER, Taylor's steps alone, and Flint with ever more bits.
+is run at rising accuracies: FAST, TIGHT_STIFF, HIGH_ORDER, FINE, Taylor's steps alone, and Flint with ever more bits.
 Where splitting doubletons gets dear, a second bisection with polynomial sets starts from the whole box.
 """
 
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from monitor.flowpipe.control.degrees import HIGHEST_EFFORT
-from monitor.flowpipe.interface.accuracy import FAST, HIGH_ORDER, TIGHT_STIFF, Accuracy, flint_accuracy
+from monitor.flowpipe.interface.accuracy import FAST, FINE, HIGH_ORDER, TIGHT_STIFF, Accuracy, flint_accuracy
 from monitor.termination import Termination
 from monitor.verdicts import Reason
 
@@ -199,18 +199,19 @@ def _raise_accuracy(history: Sequence[Trial], goal: Goal, budget: Budget) -> Ret
             return GiveUp(blamed=stages[-2])
         if futile := _futility(before, top, goal):
             return GiveUp(futile.reason, stages[-1])
+    is_last_in_filter = top.accuracy in (HIGH_ORDER, FINE)
     tolerated = goal.tolerated if top.steps < goal.long_run else goal.tolerated_if_long
     if (
         top.accuracy >= goal.finest
         or top.termination in (*EXHAUSTED, Termination.NO_WINDOW, Termination.UNSTEADY)
         or (top.termination in _INHERENT and top.accuracy >= HIGH_ORDER)
-        or (top.accuracy == HIGH_ORDER and history[-1].error_ratio <= tolerated)
+        or (is_last_in_filter and history[-1].error_ratio <= tolerated)
     ):
         return GiveUp(blamed=stages[-1])
+    if top.accuracy == HIGH_ORDER and top.termination in BROKEN_DOWN and stages[-1] == -1:
+        return Retry(FINE)
     # Taylor's steps cost less than Flint, or than more bits on it.
-    is_time_for_taylor = stages[-1] == -1 and (
-        len(history) == 1 if top.accuracy.on_flint else top.accuracy == HIGH_ORDER
-    )
+    is_time_for_taylor = stages[-1] == -1 and (len(history) == 1 if top.accuracy.on_flint else is_last_in_filter)
     if is_time_for_taylor and taylor_may_help(top.taylor_steps_saved, budget.steps):
         return Retry(top.accuracy._replace(only_taylor=True))
     return Retry(min(_next_accuracy(top, goal), goal.finest))

@@ -43,6 +43,24 @@ def compiled_as(
     )
 
 
+def compiled_only_for(kind: type) -> Callable[[Function], Function]:
+    """Compile a function only if its first argument is a pack of this class. Any other pack it returns as it is."""
+
+    def declare(function: Function) -> Function:
+        @functools.wraps(function)  # Numba takes the signature from it.
+        def choose(first: Any, *_: object) -> Callable[..., Any]:
+            return function if first.kind is kind else _first
+
+        overload(function, jit_options=_LEAN | {"_nrt": False}, strict=False)(choose)
+        return function
+
+    return declare
+
+
+def _first(first: Row, *_: object) -> Row:
+    return first
+
+
 def compiled_methods(kind: Kind) -> Kind:
     """Let compiled code call the public methods of a named tuple. Their names must be unique among named tuples."""
     for name, method in vars(kind).items():

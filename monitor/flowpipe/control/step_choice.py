@@ -47,7 +47,7 @@ def choose_next_step(state: IntegratorState, step: Step, kept: bool) -> None:
     control, history = state.control, state.stiffness
     if step.kind == StepKind.STIFF:
         _predict_stiff_length(control, history, kept, step.remainder_ratio < math.inf)
-        _after_stiff_step(control, history, state.stats, kept, step.indicators.rate)
+        _after_stiff_step(control, history, state.stats, kept, step.indicators)
     elif step.kind == StepKind.TAYLOR:
         if kept and len(state.sensitivity) == 0:
             count_stalled_steps(control, history, step.indicators, step.tail_ratio)
@@ -95,9 +95,10 @@ def _predict_stiff_length(control: StepControl, history: StiffnessHistory, kept:
 
 
 def _after_stiff_step(
-    control: StepControl, history: StiffnessHistory, stats: RunStats, kept: bool, rate: float
+    control: StepControl, history: StiffnessHistory, stats: RunStats, kept: bool, indicators: StiffnessIndicators
 ) -> None:
     """Return to Taylor's steps once too many stiff ones have failed to pay."""
+    rate, _, worth = indicators
     spanned = (control.end - control.now) * rate
     history.rate = rate if rate > 0 else history.rate
     stats.taylor_steps_saved += max(1.0, 2 * spanned / _TRIAL_SPAN) if kept else 0.0
@@ -105,7 +106,7 @@ def _after_stiff_step(
         history.streak = history.failed_trials = 0
         history.patience = _FIRST_PATIENCE if spanned > 4 * _TRIAL_SPAN else history.patience
     else:
-        history.streak += 1
+        history.streak = 0 if kept and worth == 0 else history.streak + 1
     has_failed = not kept and control.length * history.rate < history.taylor_span / 64
     if history.streak > _MAX_UNPROFITABLE_STEPS or has_failed:
         # Where nothing decays, a failure says nothing of the set's width.

@@ -31,6 +31,10 @@ class Tolerances(NamedTuple):
     """A state's size counts as at least this fraction of its greatest so far."""
     worth: float
     """Taylor's steps are more accurate, so they go on unless so many more would be needed."""
+    carried: float = CARRIED_FRACTION
+    """The fraction of the error so far that a step may add."""
+    is_fine: bool = False
+    """Whether the filter takes the values of functions to more digits than a double has."""
 
 
 def on_flint(bits: int) -> tuple[int, Tolerances]:

@@ -21,7 +21,7 @@ from monitor.flowpipe.float64.hybrid import (
     prepare_lane,
 )
 from monitor.flowpipe.float64.packing import packed
-from monitor.flowpipe.float64.purposes import PURPOSES, Purpose, next_task, task_of
+from monitor.flowpipe.float64.purposes import PURPOSES, Purpose, general_task, next_task, task_of
 from monitor.flowpipe.float64.step import ALL_LANES, step_in_lane
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.hybrid.loop import after_hybrid_step, propose_hybrid_step
@@ -89,7 +89,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 continue
             control = batch.control[box]
             if owned_hybrid is None:
-                length, tasks[lane] = propose(control, control.goal), control.kind * PURPOSES
+                length, tasks[lane] = propose(control, control.goal), general_task(control.kind)
             else:
                 key, search = batch.hybrid[box].key, batch.event_search[box]
                 page = prepare_lane(w, hybrid, key, keys[lane] != key, control, search, lane)
@@ -97,7 +97,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                     load_knots(hybrid, page, batch.knots[box], lane)
                 command, keys[lane] = hybrid.commands.commands[page], key
                 length = propose_hybrid_step(control, batch.stiffness[box], batch.hybrid[box], search, command)
-                tasks[lane] = task_of(control, batch.hybrid[box], search, command, length)
+                tasks[lane] = task_of(control.kind, search, command)
             write(w.controls.now, 0, lane, control.now)
             write(w.controls.length, 0, lane, length)
             horizon = batch.specs.options[box].horizon if has_own_specs else common.options.horizon

@@ -10,7 +10,14 @@ from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.control.degrees import Degrees, degrees_for
 from monitor.flowpipe.control.polynomial_settings import ORDER, POLYNOMIAL_TERMS
 from monitor.flowpipe.control.stiff_settings import Tolerances
-from monitor.flowpipe.interface.accuracy import HIGH_ORDER, TIGHT_STIFF, Accuracy, are_broad, starts_with_tight_stiff
+from monitor.flowpipe.interface.accuracy import (
+    FINE,
+    HIGH_ORDER,
+    TIGHT_STIFF,
+    Accuracy,
+    are_broad,
+    starts_with_tight_stiff,
+)
 from monitor.flowpipe.interface.save_at import SaveAt
 from monitor.flowpipe.interface.specs import RunOptions
 from monitor.problem.layout import Layout
@@ -53,6 +60,8 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 """The preset for the Taylor step within a polynomial one."""
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
+FINEST = HARD_CASES._replace(stiff=_TIGHT._replace(end=2.0**-56, inside=2.0**-40, worth=0.0, is_fine=True))
+"""The preset for every run at FINE. It prefers stiff steps, whose zonotope wraps the error far less."""
 _FEW_STATES = 4
 
 
@@ -70,7 +79,7 @@ def presets_for(
         degrees = degrees_for(options.polynomial, len(layout.wide), layout.tape.states, layout.disturbance_count)
         return [(POLYNOMIALS._replace(degrees=degrees), np.arange(len(low)))]
     if accuracy >= HIGH_ORDER:
-        return [(HARD_CASES, np.arange(len(low)))]
+        return [(FINEST if accuracy >= FINE else HARD_CASES, np.arange(len(low)))]
     if layout.wide:
         is_broad = are_broad(*_beside_steady_size(problem, low, high))
         return [(BROAD_BOXES, np.flatnonzero(is_broad)), (NARROW_BOXES, np.flatnonzero(~is_broad))]

@@ -7,49 +7,48 @@ the kernel serves the lanes of one purpose. A lane's purpose follows from its ow
 from enum import IntEnum, auto
 
 from monitor.arithmetic.simd.compiling import compiled, compiled_as_integers
-from monitor.flowpipe.hybrid.state import EventSearch, HybridState
+from monitor.flowpipe.hybrid.state import EventSearch
 from monitor.flowpipe.interface.kinds import StepKind
-from monitor.flowpipe.interface.state import StepControl
 from monitor.switching.automaton.commands import Command, Opcode
 
 
 class Purpose(IntEnum):
     """What a step has to compute. Lanes wait for those of a later purpose."""
 
-    ANY = 0
-    """All that any command needs. A smooth model's steps, and all kinds but Taylor's, have no other purpose."""
-    FLOW = auto()
+    FLOW = 0
     """A step along the field."""
+    ANY = auto()
+    """All that any command needs. A smooth model's steps, and all kinds but Taylor's, have no other purpose."""
     JUMP = auto()
-    """A reset or a slide."""
+    """A reset or a slide with no unsure flag. It gives no curves."""
     BRIEF_BRACKET = auto()
-    """The first step of a bracket, if it is so short that a low order will do."""
+    """A step of low order that is expected to pass a guard. It gives no following set."""
     EXPAND = auto()
-    """The first terms of the watched expressions, and no following set."""
+    """The first terms of the watched expressions, with no unsure flag. It gives no following set."""
 
 
 compiled_as_integers(Purpose)
-_ANY, _FLOW, _JUMP, _BRIEF_BRACKET, _EXPAND = Purpose
+_FLOW, _ANY, _JUMP, _BRIEF_BRACKET, _EXPAND = Purpose
 PURPOSES = len(Purpose)
-"""A *task* is a step's kind times this number, plus its purpose."""
-_BRIEF = 2.0**-26
-"""A bracket is brief below this fraction of a normal step."""
 _PATIENCE = 8
-"""The brief steps of one event cost about as much as so many lanes that idle for one flow step."""
+"""The steps of one event cost about as much as so many lanes that idle for one flow step."""
 
 
 @compiled
-def task_of(control: StepControl, hybrid: HybridState, search: EventSearch, command: Command, length: float) -> int:
+def general_task(kind: StepKind) -> int:
+    """Return the task of a kind of step for any purpose. A *task* is a kind and a purpose in one number."""
+    return kind * PURPOSES + _ANY
+
+
+@compiled
+def task_of(kind: StepKind, search: EventSearch, command: Command) -> int:
     """Return the task of the step that has been proposed for a switched model's command."""
-    if control.kind != StepKind.TAYLOR:
-        return control.kind * PURPOSES + _ANY
-    if command.opcode == Opcode.JUMP:
-        return _JUMP
-    if command.opcode == Opcode.EXPAND:
-        return _EXPAND
-    # From an instant, a guard's sign may rest on its higher terms.
-    is_first = command.opcode == Opcode.BRACKET and search.bracket_steps == 0 and control.now > control.last_instant
-    return _BRIEF_BRACKET if is_first and not command.is_inclusion and length < _BRIEF * hybrid.normal_length else _FLOW
+    is_instant = command.opcode in (Opcode.JUMP, Opcode.EXPAND)
+    if kind != StepKind.TAYLOR or (is_instant and command.is_inclusion):
+        return general_task(kind)
+    if is_instant:
+        return _JUMP if command.opcode == Opcode.JUMP else _EXPAND
+    return _BRIEF_BRACKET if search.is_brief else _FLOW
 
 
 @compiled

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from monitor.arithmetic.balls import Ball, exact, if_positive, inverted, like, plus_product, squared, tight_product
 from monitor.arithmetic.elementary import apply
 from monitor.arithmetic.exact import precision
+from monitor.arithmetic.fine_functions import refined
 from monitor.arithmetic.functions import Function
 from monitor.arithmetic.quotients import quotient_derivatives
 from monitor.arithmetic.simd.compiling import compiled
@@ -31,13 +32,15 @@ class Series(NamedTuple):
     """Entry k is 1 / k, and entry 0 is zero."""
     derivatives: Table
     """Scratch memory for COMPOSE."""
+    is_fine: int
+    """It is 1 if the values of functions are to be as accurate as double-doubles allow, which costs more."""
 
 
-def build_series(kind: type, tape: Tape, order: int) -> Series:
+def build_series(kind: type, tape: Tape, order: int, is_fine: bool = False) -> Series:
     """Allocate the series up to this order, and fill in the tape's constants."""
     slots = tape.size + len(tape.composed) * (order + 1)
     terms, derivatives = Table.zeros(kind, slots, order + 1), Table.zeros(Ball, order + 1, 2)
-    series = Series(terms, Table.zeros(kind, order), Table.zeros(kind, order + 1), derivatives)
+    series = Series(terms, Table.zeros(kind, order), Table.zeros(kind, order + 1), derivatives, int(is_fine))
     with precision(256):
         balls = tape.graph.enclose(tape.constants.values(), {})
         entries = [(series.terms.array[slot, 0], balls[node]) for slot, node in tape.constants.items()]
@@ -97,8 +100,15 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
                 elif op != Op.MULTIPLY:
                     result = result * inverses[k]
             c[instruction.out, k] = result
+            if k == 0 and series.is_fine and (op == Op.APPLY or (op == Op.COMPOSE and instruction.right_degree == 0)):
+                _refine(c, instruction)
         for state in range(len(velocities)):
             c[state, k + 1] = c[velocities[state], k] * factors[k]
+
+
+@compiled
+def _refine(c: Table, instruction: Instruction) -> None:
+    c[instruction.out, 0] = refined(c[instruction.out, 0], instruction.function, c[instruction.argument, 0])
 
 
 @compiled

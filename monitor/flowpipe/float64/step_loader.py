@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.arithmetic.simd.references import Reference
 from monitor.flowpipe.float64.kinds import STEPS
 from monitor.flowpipe.float64.presets import Preset
-from monitor.flowpipe.float64.purposes import PURPOSES, Purpose
+from monitor.flowpipe.float64.purposes import PURPOSES, Purpose, general_task
 from monitor.flowpipe.float64.taylor.programs import specialised
 from monitor.flowpipe.float64.taylor.step import TaylorWorkspace
 from monitor.flowpipe.interface.kinds import StepKind
@@ -40,12 +40,12 @@ class StepLoader:
 
     def closure_of(self, kind: StepKind) -> float:
         """Return the address of the closure of a kind of step, for any purpose."""
-        return self(kind * PURPOSES)
+        return self(general_task(kind))
 
     def memory_of(self, kind: StepKind) -> Reference[Any]:
         """Return the memory of a kind of step, which this loads if need be."""
         self.closure_of(kind)
-        return self._bound[kind * PURPOSES][0]
+        return self._bound[general_task(kind)][0]
 
     def thread_seconds(self, _: int) -> float:
         """Return this thread's CPU time without the time of loading, which is no job's."""

@@ -35,6 +35,8 @@ class Program(NamedTuple):
     time: int
     order: int
     linear_terms: int
+    centre_terms: int
+    """How many terms are needed at the centre, and of the slopes. A state's last linear term needs one less."""
     advances: int
     """It is 0 if the step only gives the watched expressions' terms, and no following set."""
     tolerance: float
@@ -149,7 +151,7 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
     return Workspace(
         program=_program(layout, preset),
         series=Expansions(
-            centre=build_series(DoubleDouble, tape, preset.linear_terms),
+            centre=build_series(DoubleDouble, tape, preset.linear_terms, preset.stiff.is_fine),
             hull=build_series(Ball, tape, preset.order),
             apriori=build_series(Ball, tape, preset.order),
         ),
@@ -200,6 +202,7 @@ def _program(layout: Layout, preset: Preset) -> Program:
         time=tape.time,
         order=preset.order,
         linear_terms=preset.linear_terms,
+        centre_terms=preset.linear_terms - (not layout.wide and not preset.degrees),
         advances=1,
         tolerance=preset.tolerance,
         largest_basis=preset.largest_basis,

@@ -110,8 +110,14 @@ def bracket_crossing(run: HybridRun, data: CommandData, step: HybridStep, spec: 
     The signs that it records hold for each solution until it crosses, which is all that they are used for.
     """
     control, search, options, leader = run.state.control, run.event_search, spec.options, data.command.subject
-    search.bracket_steps += 1
+    is_brief, search.is_brief, wanted = search.is_brief, False, control.length
     usable = is_accurate(run, data, step, spec)
+    if is_brief and not (
+        usable and guards.is_past(step, step.first_guard + leader, data.guard_specs[leader].sign, 1.0)
+    ):
+        control.length = wanted
+        return PENDING
+    search.bracket_steps += 1
     if usable and (not step.is_transversal() or guards.has_undefined(step, data.guard_specs)):
         control.length, search.retries, usable = (control.end - control.now) / 4, search.retries + 1, False
     if usable:

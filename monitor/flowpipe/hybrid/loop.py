@@ -37,6 +37,8 @@ from monitor.termination import Termination
 _SPARE_PLANS = 8
 _EXPANDED = 2.0**-24
 """The length of an EXPAND's step, as a fraction of the next step's."""
+_BRIEF = 2.0**-26
+"""A bracket is brief below this fraction of a normal step."""
 _CHECKSUM_FACTOR, _CHECKSUM_PRIME = 1_000_003, 2**41 - 21
 
 
@@ -57,7 +59,11 @@ def propose_hybrid_step(
         return 1.0
     if search.approach != 0:
         return search.approach
-    return control.length * _EXPANDED if command.opcode == Opcode.EXPAND else propose(control, hybrid.limit)
+    if command.opcode == Opcode.EXPAND:
+        return control.length * _EXPANDED
+    length = propose(control, hybrid.limit)
+    search.is_brief = search.is_brief and length < _BRIEF * hybrid.normal_length
+    return length
 
 
 def with_facts_of(data: CommandData, spec: RunSpec) -> RunSpec:
@@ -96,10 +102,14 @@ def after_hybrid_step(run: HybridRun, commands: CommandSource, step: HybridStep,
         hybrid.key = data.command.node * ANSWERS + answer
         data = commands.command_data(hybrid.key)
         answer = start_command(run, data, step, spec)
-    is_point = len(run.state.sensitivity) == 0
-    if opcode == Opcode.EXPAND and data.command.opcode == Opcode.FLOW and is_point and step.kind == StepKind.TAYLOR:
+    if opcode == Opcode.EXPAND and data.command.opcode == Opcode.FLOW and _has_plain_point(run, step):
         foresee(run, data, step, expanded)
     return is_over(run, data.command.opcode, too_wide, spec)
+
+
+def _has_plain_point(run: HybridRun, step: HybridStep) -> bool:
+    """Tell whether the run is of a point, and has just taken Taylor's step."""
+    return len(run.state.sensitivity) == 0 and step.kind == StepKind.TAYLOR
 
 
 def is_over(run: HybridRun, opcode: Opcode, too_wide: bool, spec: RunSpec) -> bool:
@@ -140,6 +150,9 @@ def start_command(run: HybridRun, data: CommandData, step: HybridStep, spec: Run
     elif opcode == Opcode.BRACKET:
         run.hybrid.limit = a_little_past(run.state.control.now + run.event_search.window, spec.options)
         run.event_search.retries = run.event_search.bracket_steps = 0
+        # From an instant, a guard's sign may rest on its higher terms.
+        is_plain = not command.is_inclusion and run.state.control.now > run.state.control.last_instant
+        run.event_search.is_brief = is_plain and _has_plain_point(run, step)
     elif opcode == Opcode.FLOW:
         _start_flow(run, command, len(data.guard_specs))
     return PENDING

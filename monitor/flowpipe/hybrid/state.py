@@ -55,6 +55,8 @@ class EventSearch:
     foreseen_guard: int = NO_GUARD
     retries: int = 0
     bracket_steps: int = 0
+    is_brief: bool = False
+    """Whether the step is a bracket's first, and so short that a low order will do. It may have no following set."""
     bracket_end: float = 0.0
     """The phase by which all solutions had crossed."""
     approach: float = 0.0

@@ -24,7 +24,9 @@ class Tier(IntEnum):
     TIGHT_STIFF = auto()
     """The first try again with tighter stiff steps, for the verdict on a point."""
     HIGH_ORDER = auto()
-    """The most that the filter can do."""
+    """High orders and tight tolerances."""
+    FINE = auto()
+    """The most that the filter can do: functions in double-doubles, and errors far below a double's last digit."""
     FLINT = auto()
 
 
@@ -46,6 +48,7 @@ class Accuracy(NamedTuple):
 
 
 FAST, TIGHT_STIFF, HIGH_ORDER = Accuracy(Tier.FAST), Accuracy(Tier.TIGHT_STIFF), Accuracy(Tier.HIGH_ORDER)
+FINE = Accuracy(Tier.FINE)
 
 
 def starts_with_tight_stiff(problem: Problem) -> bool:

@@ -84,7 +84,7 @@ class RunOptions(NamedTuple):
     def at(self, accuracy: Accuracy) -> "RunOptions":
         """Return the options for a run at this accuracy."""
         return self._replace(
-            gives_up_early=self.gives_up_early and accuracy < HIGH_ORDER,
+            gives_up_early=self.gives_up_early and accuracy <= HIGH_ORDER,
             only_taylor=accuracy.only_taylor,
             polynomial=max(accuracy.polynomial, int(self.is_disturbed)),
             inclusion_span=_INCLUSION_SPANS[accuracy.polynomial > 1] if self.inclusion_span < math.inf else math.inf,

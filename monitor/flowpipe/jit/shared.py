@@ -55,6 +55,7 @@ _INLINED = (
     stopping.why_end,
     stopping.is_check_due,
     loop.after_hybrid_step,
+    loop._has_plain_point,
 )
 """These run for each lane at each step, and a call would copy their large arguments whole."""
 _WITHOUT_LISTS = (
@@ -65,6 +66,7 @@ _WITHOUT_LISTS = (
     stopping.why_end,
     stopping.is_check_due,
     loop.after_hybrid_step,
+    loop._has_plain_point,
     loop.is_over,
     loop.start_command,
     loop.with_facts_of,

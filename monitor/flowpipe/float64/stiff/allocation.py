@@ -56,7 +56,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             terms=np.zeros((1 + wide, n, DEGREE)),
             time=np.zeros(2),
             scale=np.zeros(n),
-            exact=build_series(DoubleDouble, tape, 1),
+            exact=build_series(DoubleDouble, tape, 1, tolerances.is_fine),
             balls=build_series(Ball, tape, 2),
             over_parts=build_series(Ball, tape, LANES),
             slopes=Table.zeros(DoubleDouble, n),

@@ -8,7 +8,6 @@ from monitor.arithmetic.simd.host import bind
 from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR, WIDTH_FRACTION
 from monitor.flowpipe.control.stiff_settings import (
-    CARRIED_FRACTION,
     CUTOFF_FRACTION,
     DEGREE,
     INSIDE_WIDTH_FRACTION,
@@ -136,7 +135,7 @@ def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
     for i in range(n):
         width = number(w.current.hull[i].rad, lane)
         b.targets[i] = (
-            tolerances.end * collocation.scale[i] + CARRIED_FRACTION * b.start[i] + WIDTH_FRACTION * fraction * width
+            tolerances.end * collocation.scale[i] + tolerances.carried * b.start[i] + WIDTH_FRACTION * fraction * width
         )
         b.defect_error[i] = tolerances.inside * collocation.scale[i] + b.start[i]
         s.squaring.cutoffs[i] = b.targets[i] * CUTOFF_FRACTION

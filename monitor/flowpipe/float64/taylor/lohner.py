@@ -67,12 +67,12 @@ def expand_step(w: Workspace) -> None:
     if not program.advances and len(start.nonlinear_error) == 0:
         return
     set_clock(series.centre, program.time, exact(now), length)
-    expand(series.centre, program.centre_instructions, program.velocities, q)
+    expand(series.centre, program.centre_instructions, program.velocities, program.centre_terms)
     for index in range(len(program.means)):
         mean = program.means[index]
-        for k in range(min(q, mean.degree + 1)):
+        for k in range(min(program.centre_terms, mean.degree + 1)):
             hull[mean.out, k] = (hull[mean.left, k] + centre[mean.left, k].ball) * 0.5
-    expand(series.hull, program.partial_instructions, program.velocities[:0], q)
+    expand(series.hull, program.partial_instructions, program.velocities[:0], program.centre_terms)
     if q < MOTION_ORDER:
         return
     rate = motion = _lanes(0.0)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.flowpipe.float64.purposes import Purpose
 from monitor.flowpipe.float64.taylor.step import TaylorWorkspace
@@ -27,36 +28,41 @@ def specialised(memory: TaylorWorkspace, layout: Layout, purpose: Purpose) -> Ta
     (jumping,) = tape.slots_of([layout.automaton.symbolic.extended_field.jumping])
     tables = (program.instructions, program.means, program.partial_instructions, ranges.instructions)
     slicer = _Slicer(tables, jumping, purpose == Purpose.JUMP)
-    zeros = {slot for slot, node in tape.constants.items() if node == tape.graph.zero}
-    advances = purpose != Purpose.EXPAND
+    zeros = [slot for slot, node in tape.constants.items() if node == tape.graph.zero]
+    advances, has_curves = purpose in (Purpose.FLOW, Purpose.JUMP), purpose != Purpose.JUMP
     has_slopes = advances or bool(layout.wide)
-    partials: Any = program.partials
-    partials = partials[np.array([has_slopes and slicer.chosen(s) not in zeros for s in partials["slot"]], dtype=bool)]
-    roots = [program.velocities, program.atoms, partials["slot"], ranges.paces]
-    if purpose != Purpose.BRIEF_BRACKET:
-        roots += ranges.drifts, ranges.shifts, ranges.tilts
-    needed = slicer.needed_by([*np.concatenate(roots).tolist(), *_outs(program.kinked_instructions)])
+    partials: Any = np.array(program.partials)
+    partials["slot"] = slicer.chosen(partials["slot"])
+    rows = (tape.states + has_curves * len(program.atoms)) * has_slopes
+    partials = partials[(partials["row"] < rows) & ~np.isin(partials["slot"], zeros)]
+    velocities, atoms = slicer.chosen(program.velocities), program.atoms[: None if has_curves else 0]
+    kinked: Any = program.kinked_instructions[: None if has_curves else 0]
+    roots = [velocities, atoms, kinked["out"], partials["slot"]]
+    roots += [ranges.paces] if purpose in (Purpose.FLOW, Purpose.BRIEF_BRACKET) else []
+    roots += [ranges.drifts, ranges.shifts, ranges.tilts] if purpose == Purpose.FLOW else []
+    needed = slicer.needed_by(np.concatenate(roots).tolist())
 
-    def kept(instructions: Any) -> Any:
-        return instructions[np.isin(instructions["out"], needed)]
+    def kept(instructions: Any, is_wanted: bool = True) -> Any:
+        return instructions[np.isin(instructions["out"], needed) & is_wanted]
 
-    order, linear_terms = _ORDERS.get(purpose, (program.order, program.linear_terms))
+    order, linear_terms = np.minimum(_ORDERS.get(purpose, program.order), (program.order, program.linear_terms))
     program = program._replace(
         instructions=kept(program.instructions),
-        centre_instructions=kept(program.centre_instructions if has_slopes else program.centre_instructions[:0]),
-        means=kept(program.means if has_slopes else program.means[:0]),
-        partial_instructions=kept(program.partial_instructions),
+        centre_instructions=kept(program.centre_instructions, has_slopes),
+        kinked_instructions=kinked,
+        means=kept(program.means, has_slopes),
+        partial_instructions=kept(program.partial_instructions, has_slopes),
         partials=partials,
-        order=min(order, program.order),
-        linear_terms=min(linear_terms, program.linear_terms),
+        velocities=velocities,
+        atoms=atoms,
+        order=int(order),
+        linear_terms=int(linear_terms),
+        centre_terms=int(program.centre_terms + linear_terms - program.linear_terms),
         advances=int(advances),
         diagonal=partials["slot"][partials["row"] == partials["column"]].copy(),
     )
-    return TaylorWorkspace(memory.common._replace(program=program), ranges._replace(instructions=kept(ranges.instructions)))
-
-
-def _outs(instructions: Any) -> list[int]:
-    return list(instructions["out"].tolist())
+    ranges = ranges._replace(instructions=kept(ranges.instructions))
+    return TaylorWorkspace(memory.common._replace(program=program), ranges)
 
 
 class _Slicer:
@@ -66,8 +72,11 @@ class _Slicer:
         rows = (Instruction._make(row) for table in tables for row in np.asarray(table).tolist())
         self._makers, self._jumping, self._is_jump = {row.out: row for row in rows}, jumping, is_jump
 
-    def chosen(self, slot: int) -> int:
-        """Return the branch that a select between a jump and a flow takes. Any other slot is its own."""
+    def chosen(self, slots: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the slots, with each select between a jump and a flow replaced by the branch that it takes."""
+        return np.array(list(map(self._branch, slots.tolist())), dtype=np.int64)
+
+    def _branch(self, slot: int) -> int:
         maker = self._makers.get(slot)
         if maker is None or maker.op != Op.SELECT or maker.argument != self._jumping:
             return slot
@@ -80,7 +89,7 @@ class _Slicer:
             slot = pending.pop()
             if slot not in needed and (maker := self._makers.get(slot)):
                 needed.add(slot)
-                if (branch := self.chosen(slot)) != slot:
+                if (branch := self._branch(slot)) != slot:
                     pending.append(branch)
                 else:
                     # The `right` of a composition is no slot.
