@@ -23,6 +23,7 @@ from runner.rare_failures.replay import replayed_boxes
 from runner.report.notation import box_text, cell_text
 from runner.report.progress import Progress
 from runner.sampling.sampler import Boxes
+from runner.sampling.specialize import RefutingSettings
 from runner.storage.folder import open_results
 from runner.storage.manifest import Manifest
 from runner.storage.parts import Parts
@@ -103,7 +104,7 @@ class Audit:
             text = f"{name} is stored in [{lo}, {hi}], but {self.prover} gives [{low}, {high}]"
             if not (lo <= some_below and some_above <= hi):
                 refuted.append(text)
-            elif low == -math.inf < lo or hi < high == math.inf:
+            elif some_above == -math.inf < lo or hi < some_below == math.inf:
                 doubted.append(text)
         if not refuted and not doubted:
             self.confirmed += 1
@@ -215,6 +216,7 @@ def _choose(rows: pa.Table, manifest: Manifest, share: float, seed: str) -> pa.T
 def _stricter(settings: Settings, stored_bits: int) -> Settings:
     """Returns settings for Flint at a higher precision. The method is `refined`, as the paper's is tied to 53 bits."""
     bits = min(max(MIN_BITS, 2 * stored_bits), MAX_BITS)
+    refuting = RefutingSettings(**dataclasses.asdict(settings))
     return dataclasses.replace(
-        settings, method="refined", arithmetic="flint", min_bits=bits, max_bits=max(bits, settings.max_bits)
+        refuting, method="refined", arithmetic="flint", min_bits=bits, max_bits=max(bits, settings.max_bits)
     )

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,10 @@ from runner.sampling.choice import Choice
 Known = Sequence[Mapping[str, tuple[float, float]]]
 """The bounds that are proved already on the measures of each box, by name."""
 _WORK = ("steps", "crossings", "seconds", "integrate_seconds", "search_zero_seconds", "propagate_seconds")
+
+
+class RefutingSettings(Settings):
+    """Settings under which a box is not split for its measures. Its points are enough to refute stored bounds."""
 
 
 class Specialized(NamedTuple):
@@ -89,7 +93,8 @@ def measure_choices(
     known: Known | None = None,
 ) -> list[Measured]:
     """Bounds a functional as `measure_boxes` does, and tries again with the choices fixed where a bound is missing."""
-    found = measure_boxes(functional, lo, hi, settings, seconds=seconds, known=known)
+    measure = partial(measure_boxes, overhang=np.inf) if isinstance(settings, RefutingSettings) else measure_boxes
+    found = measure(functional, lo, hi, settings, seconds=seconds, known=known)
     retries: dict[Specialized, list[int]] = defaultdict(list)
     for row, each in enumerate(found if choices else ()):
         if not each.work.reason and ((each.low < each.high) & (np.isinf(each.low) | np.isinf(each.high))).any():
@@ -97,7 +102,7 @@ def measure_choices(
     for (exact, sides), rows in retries.items():
         if isinstance(exact, Functional) and exact is not functional:
             left = [seconds[row] - found[row].work.seconds for row in rows]
-            again = measure_boxes(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings, seconds=left)
+            again = measure(exact, lo[rows][:, list(sides)], hi[rows][:, list(sides)], settings, seconds=left)
             for row, each in zip(rows, again, strict=True):
                 low, high = np.maximum(each.low, found[row].low), np.minimum(each.high, found[row].high)
                 found[row] = each._replace(low=low, high=high, work=with_work_of(each.work, found[row].work))

@@ -36,7 +36,7 @@ def measure_boxes(
     `gauge` is the functional, which is a `Measures`, a `Robustness` or a `TimeCourse`.
     `lo`, `hi`, `seconds` and `known` mean what they do for `verify_boxes`. A box is split until its bounds lie beyond
     the values at its own points by at most `overhang`, a fraction of the spread of those values, or until a budget
-    runs out.
+    runs out. If `overhang` is infinite, the points are run and the box is not split.
     """
     low, high = checked_boxes(gauge, lo, hi)
     allowed = checked_seconds(seconds, len(low), settings)

@@ -130,6 +130,8 @@ class _Measuring(RangeQuestion[_Evaluated]):
         return found.table[None, :, [LOW, HIGH]]
 
     def targets(self, inner: Floats) -> Floats:
+        if self._overhang == np.inf:
+            return np.full(len(self._probes[0]), np.inf)
         probes = np.array(self._probes)
         with np.errstate(invalid="ignore"):
             low, high = probes[..., LOW] / 2, probes[..., HIGH] / 2

@@ -11,6 +11,9 @@ from monitor.logic.sign_signals import trouble_and_crossings
 from monitor.signs.marking import as_time
 from monitor.termination import Termination
 
+_LEAST_WORK_TO_GUESS = 3000.0
+"""Before so much work the pace says little, since a stiff model's transient comes before its long steps."""
+
 
 def effort() -> float:
     """Read the clock that the stages are timed by. The filter counts cycles instead."""
@@ -44,7 +47,8 @@ def _out_of_steps(control: StepControl, work: float, options: RunOptions) -> Ter
         # Steps shrink toward a singularity. If they were this short from the start, the model is stiff.
         return Termination.OUT_OF_STEPS if length > now * 2.0**-10 > 0 else Termination.STALLED
     # A stiff model ends soon: once the pace so far would need several times the budget, the sooner the more.
-    hopeless = 32 * work >= budget and work * options.horizon > max(2, budget / (4 * work)) * budget * now
+    may_guess = work >= max(budget / 32, _LEAST_WORK_TO_GUESS)
+    hopeless = may_guess and work * options.horizon > max(2, budget / (4 * work)) * budget * now
     return Termination.OUT_OF_STEPS if work >= budget or hopeless else Termination.RUNNING
 
 

@@ -26,7 +26,7 @@ from monitor.flowpipe.float64.step import ALL_LANES, step_in_lane
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.hybrid.loop import after_hybrid_step, propose_hybrid_step
 from monitor.flowpipe.hybrid.state import HybridRun
-from monitor.flowpipe.interface.kinds import STEP_TRAITS
+from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
 from monitor.flowpipe.interface.results import Firing
 from monitor.flowpipe.interface.specs import RunOptions, RunSpec
 from monitor.flowpipe.interface.state import IntegratorState
@@ -111,7 +111,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 stepping, last = stepping + 1, lane
 
         # Take the steps.
-        kind = task // PURPOSES
+        kind: StepKind = task // PURPOSES  # type: ignore[assignment]
         traits = STEP_TRAITS[kind]
         if closures[task] == 0:
             closures[task] = int(call_python(host.step_loader, task))

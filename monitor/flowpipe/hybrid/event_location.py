@@ -112,9 +112,9 @@ def bracket_crossing(run: HybridRun, data: CommandData, step: HybridStep, spec: 
     control, search, options, leader = run.state.control, run.event_search, spec.options, data.command.subject
     is_brief, search.is_brief, wanted = search.is_brief, False, control.length
     usable = is_accurate(run, data, step, spec)
-    if is_brief and not (
-        usable and guards.is_past(step, step.first_guard + leader, data.guard_specs[leader].sign, 1.0)
-    ):
+    watched, sign = step.first_guard + leader, data.guard_specs[leader].sign
+    if is_brief and not (usable and guards.is_past(step, watched, sign, 1.0)):
+        # The bracket would have to go on from this step's end, so a full step takes its place.
         control.length = wanted
         return PENDING
     search.bracket_steps += 1
@@ -123,7 +123,7 @@ def bracket_crossing(run: HybridRun, data: CommandData, step: HybridStep, spec: 
     if usable:
         from_instant = control.now == control.last_instant
         guard, fraction = guards.first_doubt(step, data.guard_specs, from_instant, leader, options.epsilon)
-        crossed = guards.is_past(step, step.first_guard + leader, data.guard_specs[leader].sign, max(fraction, 0.0))
+        crossed = guards.is_past(step, watched, sign, max(fraction, 0.0))
         if guard != NO_GUARD and not crossed:
             end_bracket(run, False)
             return guard * GUARD_EVENTS + GuardEvent.NEARS

@@ -14,7 +14,7 @@ from monitor.switching.automaton.commands import CommandData, GuardStatus
 
 _STRAIGHT = 2.0**-52
 """A guard counts as linear if its second term moves its zero by less than this fraction."""
-_OF_THE_PHASE, _OF_A_STEP = 2.0**-50, 2.0**-44
+_OF_THE_PHASE, _OF_A_STEP = 2.0**-50, 2.0**-46
 """A flow stops these fractions short of a zero, which is more than the rounding of the clock and of a step's curve."""
 
 
@@ -25,7 +25,7 @@ def foresee(run: HybridRun, data: CommandData, step: HybridStep, length: float) 
         if data.guard_specs[guard].status == GuardStatus.WATCHED:
             earliest, latest = _times_to_zero(step, step.first_guard + guard, data.guard_specs[guard].sign, length)
             margin = latest - earliest + _OF_THE_PHASE * (control.now + latest)
-            margin += _OF_A_STEP * min(latest, control.length) / 4
+            margin += _OF_A_STEP * min(latest, control.length)
             stop = control.now + (earliest - margin)
             if control.now < stop < run.hybrid.limit:
                 run.hybrid.limit = search.foreseen_at = stop

@@ -51,7 +51,7 @@ class EventSearch:
     doubted_until: float = 0.0
     """The end of the furthest step on which a guard was in doubt."""
     foreseen_at: float = -1.0
-    """The phase just before which a linear guard is expected to reach zero. It is negative if none is."""
+    """The phase just before the expected zero of `foreseen_guard`. It is negative if none is expected."""
     foreseen_guard: int = NO_GUARD
     retries: int = 0
     bracket_steps: int = 0

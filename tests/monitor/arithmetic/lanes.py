@@ -1,10 +1,14 @@
 """Runs the filter's compiled arithmetic on lists of numbers."""
 
+import math
+
 import numba
 import numpy as np
 
-from monitor.arithmetic.balls import Ball
+from monitor.arithmetic.balls import Ball, DoubleDouble
 from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.fine_functions import refined
+from monitor.arithmetic.functions import QUOTIENTS
 from monitor.arithmetic.quotients import quotient_derivatives
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.lanes import LANES
@@ -63,3 +67,21 @@ def run_derivatives(function, balls, first, count):
     found = Table.zeros(Ball, len(table), count, 2)
     _derive_all(int(function), table, first, found)
     return found.array[:, :, 0].transpose(0, 3, 1, 2).reshape(-1, count, 2)[: len(balls)].tolist()
+
+
+@numba.njit
+def _refine_all(function, plain, numbers):
+    for i in range(len(numbers)):
+        plain[i] = refined(plain[i], function, numbers[i])
+
+
+def run_refined(function, numbers, plain=None):
+    """Return the function's enclosure on each double-double, refined from `plain` or from its enclosure in balls."""
+    if plain is None:
+        balls = [(head, math.nextafter(abs(tail) + radius, math.inf)) for head, tail, radius in numbers]
+        is_quotient = function in QUOTIENTS
+        found = [y for (y,) in run_derivatives(function, balls, 0, 1)] if is_quotient else run_function(function, balls)
+        plain = [(mid, 0.0, rad) for mid, rad in found]
+    table = _table(DoubleDouble, plain)
+    _refine_all(int(function), table, _table(DoubleDouble, numbers))
+    return _rows(table, len(numbers))

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from monitor import Model, Settings, Verdict, verify
+from monitor import Model, Problem, Settings, Verdict, verify, verify_boxes
 from monitor.flowpipe.control.step_choice import count_stalled_steps, is_outgrown
 from monitor.flowpipe.interface.accuracy import FAST
 from monitor.flowpipe.interface.state import StepControl, StiffnessHistory
@@ -89,3 +89,17 @@ def test_a_long_run_of_tiny_steps(rate, motion, tail_ratio, gives_up):
         count_stalled_steps(control, history, StiffnessIndicators(rate, motion, 100.0), tail_ratio)
         outgrown.append(is_outgrown(control, history))
     assert (any(outgrown[:500]), outgrown[-1]) == (False, gives_up)
+
+
+def test_a_small_budget_lasts_through_the_transient_of_a_stiff_box():
+    model = Model({"x": "-k*(x - cos(t))"}, {"x": 2}, {"k": (1e4, 1.1e4)})
+    assert verify(model, "G[0,10] x < 3", Settings(max_steps=2000)).verdict == Verdict.VALID
+
+
+def test_a_slow_passage_that_magnifies_the_rounding_of_exp_stays_in_the_filter():
+    """x = 1/3 throughout. It attracts until t = 1, and then any error grows by exp(42), or 1.7e18."""
+    model = Model({"x": "84*(t - 1)*(exp(x) - exp(u))*exp(-u)", "y": "-1e4*(y - x)"}, {"x": "u", "y": 0}, {"u": (0, 1)})
+    (result,) = verify_boxes(
+        Problem(model, "G[1,2] abs(y - 1/3) < 0.01"), [[1 / 3]], [[1 / 3]], Settings(max_flint_steps=1)
+    )
+    assert (result.verdict, result.arithmetic) == (Verdict.VALID, "float64")

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from monitor import Model, Problem, Reason, Settings
-from monitor.flowpipe.interface.accuracy import FAST, HIGH_ORDER, TIGHT_STIFF
+from monitor.flowpipe.interface.accuracy import FAST, FINE, HIGH_ORDER, TIGHT_STIFF
 from monitor.flowpipe.interface.accuracy import flint_accuracy as flint
 from monitor.flowpipe.interface.results import RunCost, RunResult
 from monitor.flowpipe.interface.specs import RunOptions
@@ -88,7 +88,9 @@ ROWS = {
     "but not Flint": ([point(HIGH_ORDER, End.ZENO)], VERDICT, GiveUp()),
     "grazing ends at 128 bits": ([point(HIGH_ORDER, End.GRAZING), point(flint(128), End.GRAZING)], VERDICT, GiveUp()),
     "a singularity stays put": ([broken(HIGH_ORDER, 8), broken(flint(128), 8)], BOUNDS, GiveUp(Reason.UNDEFINED)),
-    "the filter alone does not show one": ([broken(FAST, 8), broken(HIGH_ORDER, 8)], BOUNDS, Retry(flint(144))),
+    "the filter alone does not show one": ([broken(HIGH_ORDER, 8), broken(FINE, 8)], BOUNDS, Retry(flint(144))),
+    "a run that broke down gets the filter's finest": ([broken(HIGH_ORDER, 8)], VERDICT, Retry(FINE)),
+    "and then Taylor's steps alone": ([point(FINE, End.TOO_WIDE, **STIFF)], VERDICT, Retry(taylor(FINE))),
     "unless it is trusted": (
         [broken(FAST, 8), broken(HIGH_ORDER, 8)],
         BOUNDS._replace(trusts_filter=True),

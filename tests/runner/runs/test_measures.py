@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import runner
+from monitor import Measures, Model, Settings
+from runner.sampling.specialize import RefutingSettings, measure_choices
 from tests.runner.harness import RAMP, assert_same_rows, filling, ramp, snapshot
 
 MEASURES = {"peak": "max[0,2] x", "last": "at[1] x", "area": "integral[0,3] x", "onset": "first[0,1] x > 0.5"}
@@ -165,6 +167,19 @@ def test_an_audit_finds_an_altered_bound(cli, address, file, tmp_path):
     status, out, _ = cli("audit", "results/ramp", "--share", 1, "--scheduler", address)
     assert (status, "contradicted: 2" in out) == (1, True)
     assert ("area is stored in" in out, "robustness is stored in" in out) == (True, True)
+
+
+def test_an_audit_tests_a_box_at_its_corners_and_does_not_split_it():
+    """The peak is 1 / (1 + u²) + 1 - exp(-u), of which one enclosure is too wide for a sweep."""
+    peak = Measures(Model({"x": "u*exp(-u*t)"}, {"x": "1/(1 + u^2)"}, {"u": (1, 3)}), {"peak": "max[0,1] x"})
+    box = np.array([[1.0]]), np.array([[3.0]])
+    usual, refuting = (
+        measure_choices(peak, {}, *box, kind(arithmetic="flint"), np.array([60.0]))[0]
+        for kind in (Settings, RefutingSettings)
+    )
+    assert refuting.work.pieces == 1 < usual.work.pieces
+    assert refuting.some_below[0] == pytest.approx(1.1 - np.exp(-3), rel=1e-8)
+    assert refuting.some_above[0] == pytest.approx(1.5 - np.exp(-1), rel=1e-8)
 
 
 def test_check_gives_the_measures_with_null_for_an_infinite_end(cli, file):
