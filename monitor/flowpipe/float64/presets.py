@@ -61,7 +61,7 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
 FINEST = HARD_CASES._replace(
-    stiff=_TIGHT._replace(end=2.0**-56, inside=2.0**-40, worth=0.0, carried=2.0**-24, is_fine=True)
+    stiff=_TIGHT._replace(end=2.0**-62, inside=2.0**-42, worth=0.0, carried=2.0**-28, is_fine=True)
 )
 """The preset for every run at FINE. It prefers stiff steps, whose zonotope wraps the error far less."""
 _FEW_STATES = 4

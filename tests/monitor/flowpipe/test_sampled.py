@@ -40,7 +40,7 @@ def final_level(lag):
 @pytest.mark.parametrize("level", [FAST, flint_accuracy(64)], ids=["filter", "flint"])
 @pytest.mark.parametrize("lag", [0.003, 0.0371, 0.0999])
 def test_one_run_follows_the_loop_with_no_stiff_step(lag, level):
-    bounds = grid_bounds(loop((0, 1)), [Fraction(TICKS, 10)], level, show=["x"], box=([lag], [lag]))
+    bounds = grid_bounds(loop((0, 1)), [Fraction(TICKS, 10)], level, show={"x": "x"}, box=([lag], [lag]))
     low, high = bounds.ranges[0, 0].tolist()
     assert low <= final_level(lag) <= high < low + 1e-12
     assert bounds.run.cost.work == bounds.run.cost.steps or level.on_flint
