@@ -36,7 +36,7 @@ def measure_boxes(
     `gauge` is the functional, which is a `Measures`, a `Robustness` or a `TimeCourse`.
     `lo`, `hi`, `seconds` and `known` mean what they do for `verify_boxes`. A box is split until its bounds lie beyond
     the values at its own points by at most `overhang`, a fraction of the spread of those values, or until a budget
-    runs out. If `overhang` is infinite, the points are run and the box is not split.
+    runs out. If `overhang` is infinite, the box is not split, and only its centre and some corners are run besides.
     """
     low, high = checked_boxes(gauge, lo, hi)
     allowed = checked_seconds(seconds, len(low), settings)
@@ -47,10 +47,15 @@ def measure_boxes(
     found = measure_together(gauge, low, high, settings, overhang, _FRACTION_TOGETHER * allowed, known)
     return [
         Separation(gauge, low[box], high[box], settings, overhang, allowed[box]).mended(each.measured)
-        if may_gain_apart(gauge, each)
+        if may_gain_apart(gauge, each) and not (overhang == np.inf and _has_points(each.measured))
         else each.measured
         for box, each in enumerate(found)
     ]
+
+
+def _has_points(found: Measured) -> bool:
+    """Tell whether each quantity has bounds at some points of the box."""
+    return bool(np.isfinite([found.some_below, found.some_above]).all())
 
 
 def robustness(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings = DEFAULTS) -> tuple[float, float]:

@@ -14,13 +14,14 @@ from monitor.answers.measuring.functionals import Functional, Robustness
 from monitor.answers.measuring.measured import Measured, lacks_bound
 from monitor.answers.measuring.stages import Known, StagedJob, checked_known, staged_accuracy
 from monitor.arithmetic.exact import Floats
+from monitor.flowpipe.interface.accuracy import flint_accuracy
 from monitor.flowpipe.interface.results import RunResult
 from monitor.methods.bisection import Leaf, escalate
 from monitor.methods.driver import complete
 from monitor.methods.escalation import BROKEN_DOWN, EXHAUSTED
 from monitor.methods.job import Piece, Plan, diagnose
 from monitor.methods.ranges import LEAST_WIDTH, RangeQuestion, finite_or_zero, point_goal
-from monitor.methods.splitting import centre
+from monitor.methods.splitting import centre, extremes
 from monitor.settings import Settings
 from monitor.termination import Termination
 from monitor.verdicts import Reason
@@ -32,6 +33,7 @@ _TOLERATED, _TOLERATED_IF_LONG = 1.25, 1e5
 """The error ratios that are not worth a run on Flint, after a short and after a long run of the filter."""
 _FIRST_BITS = 96
 """More bits mean longer steps, whose dense output loses more digits when it is rounded to doubles."""
+_PROBE_BITS = 64
 _MOST_PIECES, _PATIENCE = 512, 4
 
 
@@ -96,6 +98,11 @@ class _Measuring(RangeQuestion[_Evaluated]):
                 size = functional.layout((), functional.save_at.outputs).tape.size
                 goal = point_goal(self.job.settings, size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
                 leaves = [(yield from escalate(self, whole, goal))]
+            elif self._overhang == np.inf:
+                # The values of a box lie far further apart than the digits that more bits would give.
+                accuracy = min(box.accuracy, flint_accuracy(_PROBE_BITS)._replace(polynomial=box.accuracy.polynomial))
+                points = [middle, *extremes(functional, box, whole.run.split_scores)]
+                yield from self.probe([point._replace(accuracy=accuracy) for point in dict.fromkeys(points)])
             elif self.max_pieces > 1:
                 self.max_pieces = min(self.max_pieces, int(_MOST_PIECES * max(1, 0.01 / self._overhang)))
                 (at_centre,) = yield from self.probe([middle])
@@ -130,8 +137,6 @@ class _Measuring(RangeQuestion[_Evaluated]):
         return found.table[None, :, [LOW, HIGH]]
 
     def targets(self, inner: Floats) -> Floats:
-        if self._overhang == np.inf:
-            return np.full(len(self._probes[0]), np.inf)
         probes = np.array(self._probes)
         with np.errstate(invalid="ignore"):
             low, high = probes[..., LOW] / 2, probes[..., HIGH] / 2
