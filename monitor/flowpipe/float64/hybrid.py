@@ -10,7 +10,7 @@ from monitor.arithmetic.balls import Ball, DoubleDouble, exact, if_positive, lik
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled, compiled_with_lists
-from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes
+from monitor.arithmetic.simd.lanes import Lanes, lanes
 from monitor.arithmetic.simd.tables import Table, write
 from monitor.flowpipe.float64.command_cache import CommandCache, page_of
 from monitor.flowpipe.float64.sets.doubleton import keep_within
@@ -41,8 +41,6 @@ class HybridWorkspace(NamedTuple):
     perturbations: Perturbations
     mode_values: Table
     """Each mode variable's value, as the three parts of a `DoubleDouble`."""
-    held: Floats
-    """The same numbers again, indexed by lane first. Those of loaded knots are left out."""
     paces: Table
     """Each state's pace, over all steps that bracketed the last crossing."""
     swept: Table
@@ -73,7 +71,6 @@ def build_hybrid_workspace(
         pace_slots=slots(extended_field.paces),
         perturbations=build_perturbations(tape, extended_field),
         mode_values=Table.zeros(Lanes, len(modes) + len(loads), 3),
-        held=np.zeros((LANES, len(modes), 3)),
         paces=Table.zeros(Ball, tape.states),
         swept=Table.zeros(Ball, tape.states),
         slides=Table.zeros(Lanes, 1),
@@ -92,11 +89,7 @@ def prepare_lane(
     command = hybrid.commands.commands[page]
     for variable in range(len(hybrid.mode_values) - len(hybrid.picks) if is_new else 0):
         for part in range(3):
-            # Few values change, and a lane's numbers lie far apart in a table.
-            value = hybrid.commands.mode_values[page, variable, part]
-            if value != hybrid.held[lane, variable, part]:
-                hybrid.held[lane, variable, part] = value
-                write(hybrid.mode_values, (variable, part), lane, value)
+            write(hybrid.mode_values, (variable, part), lane, hybrid.commands.mode_values[page, variable, part])
     write(w.controls.jumps, 0, lane, command.opcode == Opcode.JUMP)
     write(hybrid.slides, 0, lane, command.opcode == Opcode.JUMP and command.term == 1)
     write(hybrid.perturbations.is_inclusion, 0, lane, command.is_inclusion)
