@@ -1,4 +1,4 @@
-"""The functions that rate laws are made of, to about 95 bits, for models that magnify the rounding of doubles.
+"""The functions that rate laws are made of, to about 90 bits, for models that magnify the rounding of doubles.
 
 All but the square root rest on one exponential in double-doubles.
 """
