@@ -19,6 +19,8 @@ _HIGH_ORDER = 10
 """Below this order, Taylor's steps are short by design."""
 _MIN_STEP_GAIN = 5.0
 """A stiff step pays if it is so much longer than Taylor's."""
+_LEAST_ROOM = 32.0
+"""Stiff steps are tried only if the next event that is known lies so many of Taylor's steps ahead."""
 _LEAST_SPAN = 2.0**-6
 """Where nothing decays, overestimation alone shortens Taylor's steps. They count as spanning this much."""
 _MAX_UNPROFITABLE_STEPS = 256
@@ -45,7 +47,7 @@ def choose_next_step(state: IntegratorState, step: Step, kept: bool) -> None:
     control, history = state.control, state.stiffness
     if step.kind == StepKind.STIFF:
         _predict_stiff_length(control, history, kept, step.remainder_ratio < math.inf)
-        _after_stiff_step(control, history, state.stats, kept, step.indicators.rate)
+        _after_stiff_step(control, history, state.stats, kept, step.indicators)
     elif step.kind == StepKind.TAYLOR:
         if kept and len(state.sensitivity) == 0:
             count_stalled_steps(control, history, step.indicators, step.tail_ratio)
@@ -64,7 +66,9 @@ def _after_taylor_step(
     # Overestimation can hold steps back as stability does. Beside a singularity, stiff ones would not help.
     is_held_back = order >= _HIGH_ORDER and control.goal * 2.0**-30 < control.length < 1.3 * length
     is_slow = kept and motion < (min(max(spanned, 1.0 * is_held_back), _TRIAL_SPAN) / _STIFFNESS_RATIO) ** MOTION_ORDER
-    history.streak += is_slow and control.goal - control.end > worth * control.length
+    # A step that an event cut short says nothing of the lengths that Taylor's steps can have.
+    has_room = control.limit - control.end > _LEAST_ROOM * control.length
+    history.streak += is_slow and has_room and control.goal - control.end > worth * control.length
     if history.streak >= history.patience:
         control.kind = StepKind.STIFF
         history.streak, history.patience = _MAX_UNPROFITABLE_STEPS - 3, 2 * history.patience
@@ -91,9 +95,10 @@ def _predict_stiff_length(control: StepControl, history: StiffnessHistory, kept:
 
 
 def _after_stiff_step(
-    control: StepControl, history: StiffnessHistory, stats: RunStats, kept: bool, rate: float
+    control: StepControl, history: StiffnessHistory, stats: RunStats, kept: bool, indicators: StiffnessIndicators
 ) -> None:
     """Return to Taylor's steps once too many stiff ones have failed to pay."""
+    rate, _, worth = indicators
     spanned = (control.end - control.now) * rate
     history.rate = rate if rate > 0 else history.rate
     stats.taylor_steps_saved += max(1.0, 2 * spanned / _TRIAL_SPAN) if kept else 0.0
@@ -101,7 +106,7 @@ def _after_stiff_step(
         history.streak = history.failed_trials = 0
         history.patience = _FIRST_PATIENCE if spanned > 4 * _TRIAL_SPAN else history.patience
     else:
-        history.streak += 1
+        history.streak = 0 if kept and worth == 0 else history.streak + 1
     has_failed = not kept and control.length * history.rate < history.taylor_span / 64
     if history.streak > _MAX_UNPROFITABLE_STEPS or has_failed:
         # Where nothing decays, a failure says nothing of the set's width.

@@ -11,10 +11,12 @@ from monitor.flowpipe.control.step_choice import return_to_taylor
 from monitor.flowpipe.control.stopping import conclude, is_check_due, why_end
 from monitor.flowpipe.hybrid.approach import approach_guard
 from monitor.flowpipe.hybrid.event_location import a_little_past, bracket_crossing, end_bracket, flow
+from monitor.flowpipe.hybrid.forecast import foresee
 from monitor.flowpipe.hybrid.guards import NO_GUARD, PENDING, signs_at_start
 from monitor.flowpipe.hybrid.instants import arrive, record_instant
 from monitor.flowpipe.hybrid.state import EventSearch, HybridRun, HybridState
 from monitor.flowpipe.hybrid.zeno import ZENO_MIN_GAP, piles_up
+from monitor.flowpipe.interface.kinds import StepKind
 from monitor.flowpipe.interface.results import Firing
 from monitor.flowpipe.interface.specs import RunOptions, RunSpec
 from monitor.flowpipe.interface.state import StepControl, StiffnessHistory
@@ -33,6 +35,10 @@ from monitor.switching.automaton.commands import (
 from monitor.termination import Termination
 
 _SPARE_PLANS = 8
+_EXPANDED = 2.0**-24
+"""The length of an EXPAND's step, as a fraction of the next step's."""
+_BRIEF = 2.0**-26
+"""A bracket is brief below this fraction of a normal step."""
 _CHECKSUM_FACTOR, _CHECKSUM_PRIME = 1_000_003, 2**41 - 21
 
 
@@ -57,7 +63,11 @@ def propose_hybrid_step(
         return 1.0
     if search.approach != 0:
         return search.approach
-    return control.length * 2.0**-24 if command.opcode == Opcode.EXPAND else propose(control, hybrid.limit)
+    if command.opcode == Opcode.EXPAND:
+        return control.length * _EXPANDED
+    length = propose(control, hybrid.limit)
+    search.is_brief = search.is_brief and length < _BRIEF * hybrid.normal_length
+    return length
 
 
 def with_facts_of(data: CommandData, spec: RunSpec) -> RunSpec:
@@ -91,11 +101,19 @@ def after_hybrid_step(run: HybridRun, commands: CommandSource, step: HybridStep,
         if opcode == Opcode.JUMP and not hybrid.keeps_step:
             hybrid.stop, answer = Termination.STALLED, PENDING
     too_wide = too_wide and hybrid.keeps_step and opcode != Opcode.BRACKET
+    expanded = run.state.control.length * _EXPANDED
     while answer != PENDING:
         hybrid.key = commands.next_key(data.command.node * ANSWERS + answer, hybrid.box)
         data = commands.command_data(hybrid.key, hybrid.box)
         answer = start_command(run, data, step, spec)
+    if opcode == Opcode.EXPAND and data.command.opcode == Opcode.FLOW and _has_plain_point(run, step):
+        foresee(run, data, step, expanded)
     return is_over(run, data.command.opcode, too_wide, spec)
+
+
+def _has_plain_point(run: HybridRun, step: HybridStep) -> bool:
+    """Tell whether the run is of a point, and has just taken Taylor's step."""
+    return len(run.state.sensitivity) == 0 and step.kind == StepKind.TAYLOR
 
 
 def is_over(run: HybridRun, opcode: Opcode, too_wide: bool, spec: RunSpec) -> bool:
@@ -136,6 +154,9 @@ def start_command(run: HybridRun, data: CommandData, step: HybridStep, spec: Run
     elif opcode == Opcode.BRACKET:
         run.hybrid.limit = a_little_past(run.state.control.now + run.event_search.window, spec.options)
         run.event_search.retries = run.event_search.bracket_steps = 0
+        # From an instant, a guard's sign may rest on its higher terms.
+        is_plain = not command.is_inclusion and run.state.control.now > run.state.control.last_instant
+        run.event_search.is_brief = is_plain and _has_plain_point(run, step)
     elif opcode == Opcode.FLOW:
         _start_flow(run, command, len(data.guard_specs))
     return PENDING
@@ -167,6 +188,7 @@ def _start_flow(run: HybridRun, command: Command, guards: int) -> None:
     """Get ready for a flow. Too many at one phase mean that the automaton finds no way past a guard."""
     control, hybrid = run.state.control, run.hybrid
     hybrid.limit, run.event_search.guard, run.event_search.retries = min(command.time, control.goal), NO_GUARD, 0
+    run.event_search.foreseen_at = -1.0
     control.length = control.length if command.is_inclusion else max(control.length, hybrid.normal_length)
     if control.now > hybrid.planned_at + ZENO_MIN_GAP * control.now or control.last_instant > hybrid.planned_at:
         hybrid.planned_at, hybrid.plans = control.now, 0

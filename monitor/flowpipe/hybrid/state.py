@@ -50,8 +50,13 @@ class EventSearch:
     """A guess at the time that all solutions need to cross. It is 0 unless they are all about to."""
     doubted_until: float = 0.0
     """The end of the furthest step on which a guard was in doubt."""
+    foreseen_at: float = -1.0
+    """The phase just before the expected zero of `foreseen_guard`. It is negative if none is expected."""
+    foreseen_guard: int = NO_GUARD
     retries: int = 0
     bracket_steps: int = 0
+    is_brief: bool = False
+    """Whether the step is a bracket's first, and so short that a low order will do. It may have no following set."""
     bracket_end: float = 0.0
     """The phase by which all solutions had crossed."""
     approach: float = 0.0

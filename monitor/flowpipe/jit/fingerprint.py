@@ -21,6 +21,7 @@ _NOT_COMPILED = (
     "control/degrees",
     "interface/stored_steps",
     *(f"float64/{name}_filler" for name in ("cache", "counter")),
+    "float64/taylor/programs",
     *(f"float64/{name}" for name in ("kinds", "loading", "polynomial/chunks", "presets", "results", "step_loader")),
 )
 """These modules of `flowpipe` only prepare, load or call what is compiled."""
