@@ -13,6 +13,7 @@ _WHOLE_RANGES = {
     "max_pieces": (1, 10**7),
     "min_bits": (53, 4096),
     "max_bits": (53, 4096),
+    "digits": (1, 15),
 }
 
 
@@ -47,6 +48,11 @@ class Settings:
     """The highest precision to which Flint may rise, from `min_bits` to 4096 bits."""
     time_limit: float = 600.0
     """The most CPU seconds for one box, after which it is Unknown with the reason `time_limit`."""
+    digits: int | None = None
+    """The significant digits that a point's trace, measures, robustness and bands aim at, from 1 to 15.
+
+    By default each has its own number. Fewer digits take less time, and the bounds are proved with any.
+    """
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -59,7 +65,8 @@ class Settings:
                 bound = "finite" if limit == math.inf else f"below {limit:g}"
                 raise InputError(f"solver.{name}", f"must be a number above 0 and {bound}, not {value}")
         for name, (least, most) in _WHOLE_RANGES.items():
-            value = getattr(self, name)
+            if (value := getattr(self, name)) is None and name == "digits":
+                continue
             if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
                 cause = f"must be a whole number from {least} to {most:,}, not {value}"
                 raise InputError(f"solver.{name}", cause)

@@ -418,6 +418,7 @@ def trace(
     client: "Client | None" = None,
     workers: int | None = None,
     progress: bool = True,
+    digits: int | None = None,
 ) -> pd.DataFrame:
     """Returns a DataFrame of proved bounds over time: on the solutions from one box, or on the quantiles of samples.
 
@@ -439,6 +440,7 @@ def trace(
     - `width`: the full width of a box around each drawn or set point.
     - `sample`: the sample that gives the drawn values that are not set.
     - `arithmetic`: `"auto"` or `"flint"`, in place of the experiment's.
+    - `digits`: the significant digits that the bounds of a point aim at, in place of the experiment's. Fewer are faster.
     - `properties`: the names of the properties whose horizon gives the default times.
     - `seed`: the seed of the draws, in place of the experiment's.
     - `plot`: a png, svg or pdf file in which to draw the bounds.
@@ -456,7 +458,8 @@ def trace(
     for_bands = {"quantiles": quantiles, "confidence": confidence, "out": out, "client": client, "workers": workers}
     check_band_options(samples, sample or None, for_bands, "")
     selection, outputs = selection_of(properties, set, width), read_outputs(show, "show")
-    checked = _experiment(experiment).replace(samples=samples, seed=seed, solver={"arithmetic": arithmetic})
+    solver = {"arithmetic": arithmetic, "digits": digits}
+    checked = _experiment(experiment).replace(samples=samples, seed=seed, solver=solver)
     if samples is not None:
         levels, folder = read_levels(quantiles, "quantiles"), None if out is None else local_path(out, "out")
         request = band_request(checked, selection, times, "times", outputs, levels, confidence)

@@ -25,6 +25,7 @@ from monitor.methods.splitting import (
     fraction_left,
 )
 from monitor.settings import Settings
+from monitor.termination import Termination
 
 EFFORT = 1e8
 """The effort that tighter bounds are worth, a few seconds. Its unit is one slot of the tape on a filter step."""
@@ -36,18 +37,33 @@ _POLYNOMIAL_WORK = 50_000
 """The work with polynomial sets that tighter bounds are worth, a few seconds."""
 _LEAST_INFLUENCE = 1e-3
 _PROGRESS = 0.9
+_FEWEST_DIGITS = 3
 
 
-def point_goal(settings: Settings, tape_size: int, first_bits: int, tolerated: float, tolerated_if_long: float) -> Goal:
-    """Return the goal for the bounds of a point. A run is long if repeating it on Flint would take all of `EFFORT`."""
+def point_goal(
+    first: Leaf[Found], settings: Settings, tape_size: int, first_bits: int, tolerated: float, tolerated_if_long: float
+) -> Goal:
+    """Return the goal for the bounds of a point, given its first run.
+
+    A run is long if repeating it on Flint would take all of `EFFORT`. Digits that the user asked for are all wanted.
+    """
+    if settings.digits:
+        tolerated, tolerated_if_long = 1.0, if_long(settings.digits)
     return Goal(
         finest=flint_accuracy(settings.max_bits),
         min_bits=settings.min_bits,
+        # Where a run broke down, the highest order is the better guess.
+        tries_tight_stiff=first.run.termination == Termination.FINISHED and first.error_ratio < math.inf,
         first_bits=first_bits,
         tolerated=tolerated,
         tolerated_if_long=tolerated_if_long,
         long_run=EFFORT / (FLINT_EFFORT * max(1, tape_size)),
     )
+
+
+def if_long(digits: int) -> float:
+    """Return the error ratio that is not worth repeating a long run on Flint, for a goal of so many digits."""
+    return 10.0 ** max(0, digits - _FEWEST_DIGITS)
 
 
 class RangeQuestion(Question[Found]):

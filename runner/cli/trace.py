@@ -47,6 +47,10 @@ def trace(
     width: options.Width = None,
     sample: options.Sample = None,
     arithmetic: options.Arithmetic = None,
+    digits: Annotated[
+        int | None,
+        Option(metavar="N", help="The significant digits to aim at, from 1 to 15.  [default: 10, and 4 for bands]"),
+    ] = None,
     form: Annotated[Form, Option("--format", metavar="text|csv", help="How to print the bounds.")] = Form.TEXT,
     as_json: Annotated[bool, Option("--json", help="Print a list with one object for each row of the CSV.")] = False,
     plot: Annotated[Path | None, Option(metavar="FILE", callback=options.local, help="Draw the bounds.")] = None,
@@ -90,7 +94,7 @@ def trace(
     log = logging.getLogger(__name__)
     if plot:
         check_picture_path(plot, "--plot")
-    selection, solver = Selection.parse(properties, assignments, width), {"arithmetic": arithmetic}
+    selection, solver = Selection.parse(properties, assignments, width), {"arithmetic": arithmetic, "digits": digits}
     outputs = read_outputs(show, "--show")
     for_bands = {"--quantiles": quantiles, "--confidence": confidence, "--out": out, "--workers": workers}
     for_bands |= {"--scheduler": scheduler, "--scheduler-file": scheduler_file}

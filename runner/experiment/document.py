@@ -68,7 +68,8 @@ def _at_least(least: int) -> AfterValidator:
 
 
 def _solver(table: dict[str, object]) -> dict[str, object]:
-    defaults = dataclasses.asdict(Settings())
+    # A default tells its key's type, and that of `digits` is None.
+    defaults = dataclasses.asdict(Settings(digits=1))
     return {key: _setting(f"solver.{key}", value, defaults) for key, value in table.items()}
 
 

@@ -21,6 +21,7 @@ from monitor.answers.tracing.grid import GridBounds, GridEvaluator
 from monitor.answers.tracing.refinement import further, peaks_of
 from monitor.answers.tracing.trace import trace, why_short
 from monitor.arithmetic.exact import Floats
+from monitor.flowpipe.interface.accuracy import HIGH_ORDER
 from monitor.flowpipe.interface.results import RunResult
 from monitor.methods.bisection import Leaf, escalate
 from monitor.methods.driver import first_accuracy
@@ -32,8 +33,8 @@ from monitor.settings import Settings
 from monitor.termination import Termination
 from monitor.verdicts import Reason, Result
 
-_WIDTH = 1e-4
-"""A point's bounds may be this fraction of the output's greatest size apart. Without chaos they are far closer."""
+_DIGITS = 4
+"""The digits of an output's greatest size that a point's bounds aim at by default. Without chaos they get far more."""
 _TOLERATED, _TOLERATED_IF_LONG = 10.0, 1e2
 """The error ratios that are not worth a run on Flint, after a short and after a long run of the filter."""
 _FIRST_BITS = 128
@@ -73,7 +74,7 @@ def _grid_of(course: TimeCourse, settings: Settings) -> GridEvaluator:
     nodes = sorted(dict.fromkeys(course.save_at.outputs), key=states.__contains__)
     computed = len(set(nodes) - states)
     steps = max(_FEWEST_STEPS, _SHARPENED_STEPS / computed) if computed else math.inf
-    return GridEvaluator(course, settings, course.slices, nodes, steps, computed)
+    return GridEvaluator(course, settings, course.slices, nodes, steps, computed, settings.digits or 0)
 
 
 def _follow_group(
@@ -115,7 +116,7 @@ def _error_ratios(grid: GridEvaluator, runs: list[RunResult], course: TimeCourse
     No run narrows a jump, or a singularity at the start, so those times do not count. Nor does a missing bound.
     """
     with np.errstate(invalid="ignore", over="ignore"):
-        ratios = (high - low) / _tolerances(np.fmax(0, np.maximum(low, -high)))
+        ratios = (high - low) / _tolerances(np.fmax(0, np.maximum(low, -high)), grid.job.settings)
     ratios[..., : int(course.slices[0][0] == 0)] = 0
     for own, run in zip(ratios, runs, strict=True):
         if run.output.firings:
@@ -123,9 +124,9 @@ def _error_ratios(grid: GridEvaluator, runs: list[RunResult], course: TimeCourse
     return np.asarray(np.fmax.reduce(ratios, axis=2, initial=0))
 
 
-def _tolerances(sizes: Floats) -> Floats:
+def _tolerances(sizes: Floats, settings: Settings) -> Floats:
     """Return the width that is wanted of each output, given sizes whose last axes are the output and the slice."""
-    return _WIDTH * peaks_of(sizes) + LEAST_WIDTH
+    return 10.0 ** -(settings.digits or _DIGITS) * peaks_of(sizes) + LEAST_WIDTH
 
 
 def _measured(low: Floats, high: Floats, work: Result, reasons: Sequence[Reason | None]) -> Measured:
@@ -148,7 +149,7 @@ class _Following(RangeQuestion[GridBounds]):
         (whole,) = leaves = [self._leaf(self.box, first)]
         if whole.error_ratio > 1 and self.effort_left > 0:
             if (middle := centre(self._course, self.box)) == self.box or is_thin(self.box):
-                goal = point_goal(self.job.settings, self._grid.size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
+                goal = point_goal(whole, self.job.settings, self._grid.size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
                 leaves = [(yield from escalate(self, whole, goal._replace(trusts_filter=True)))]
             elif self.max_pieces > 1:
                 (at_centre,) = yield from self.probe([middle])
@@ -169,7 +170,7 @@ class _Following(RangeQuestion[GridBounds]):
     def targets(self, inner: Floats) -> Floats:
         low, high = inner[..., 0] / 2, inner[..., 1] / 2
         spread, sizes = finite_or_zero(high - low), finite_or_zero(np.maximum(high, -low))
-        return np.asarray(2 * (self._overhang * (spread + spread.mean(axis=0)) + _tolerances(sizes.T).T))
+        return np.asarray(2 * (self._overhang * (spread + spread.mean(axis=0)) + _tolerances(sizes.T, self.job.settings).T))
 
     def _leaf(self, piece: Piece, run: RunResult) -> Leaf[GridBounds]:
         found = self._grid.gather(piece, run)
@@ -185,7 +186,8 @@ class _Following(RangeQuestion[GridBounds]):
         (ratios,) = _error_ratios(self._grid, [found.run], self._course, low, high)
         # Near an output's singularity, Flint would take as many short steps as the filter, and gain nothing.
         is_sharpened = np.array(_places(self._course, self._grid)) < self._grid.sharpened
-        return float(np.where(is_sharpened, np.minimum(ratios, _TOLERATED), ratios).max())
+        is_last = found.piece.accuracy >= HIGH_ORDER and self.job.settings.digits
+        return float(np.where(is_sharpened, np.minimum(ratios, 1.0 if is_last else _TOLERATED), ratios).max())
 
     def _outcome(self, pieces: list[GridBounds]) -> Measured:
         """Sum up pieces that cover the box."""

@@ -22,6 +22,7 @@ from monitor.answers.measuring.evaluate import (
 )
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.flowpipe.interface.dense_output import Solution
+from monitor.flowpipe.interface.readings import Readings, covering
 from monitor.flowpipe.interface.save_at import SaveAt
 from monitor.flowpipe.interface.specs import ActiveWindow, RunOptions
 from monitor.flowpipe.jit.fallback import loading_part
@@ -38,6 +39,7 @@ from monitor.settings import Settings
 from monitor.switching.system.switched_system import is_switched
 
 _SPARE = 2.0**-36
+_DECAYED_DIGITS = 8
 
 
 class Functional(Problem, ABC):
@@ -80,6 +82,25 @@ class Functional(Problem, ABC):
         times = self._signal_times() if fixed else [(0, math.inf)] * len(signals)
         windows = [ActiveWindow(float(first) * (1 - _SPARE), float(last) * (1 + _SPARE)) for first, last in times]
         return SaveAt(tuple(signals), dense_windows=windows, evaluator=self, unlinked=self._unlinked())
+
+    def saving(self, settings: Settings) -> SaveAt:
+        """Return `save_at`, with the digits that these settings want and the times at which it is read."""
+        return _saving(self, settings.digits)
+
+    def _readings(self, digits: int | None) -> Readings:
+        """Return the readings. The signal of an `at` keeps its digits, and so do other measures at a window's ends."""
+        clauses, ticks = self.timing().clauses, self.ticks
+        signals = {measure.signal for measure in self._measures if measure.operator == Operator.AT}
+        windows = [clauses[measure.clause] for measure in self._measures if measure.signal in signals]
+        ends = (
+            (float_below(a * ticks), float_above(b * ticks)) for each in windows for a, b in (each.opens, each.closes)
+        )
+        return Readings(
+            digits=digits or 0,
+            decayed_digits=digits or _DECAYED_DIGITS,
+            outputs=tuple(sorted(signals)),
+            times=covering(ends) if self.timing().is_defined else ((0.0, math.inf),),
+        )
 
     def _unlinked(self) -> list[int]:
         """Return the signals that are not integrated. Only an integral needs to know how steps share their inputs."""
@@ -304,6 +325,11 @@ def _stages(problem: Problem) -> list[Measures]:
 @lru_cache(maxsize=256)
 def _options(functional: Functional, settings: Settings) -> RunOptions:
     return RunOptions.of(functional, settings, stops_early=False, keeps_dense=True)
+
+
+@lru_cache(maxsize=256)
+def _saving(functional: Functional, digits: int | None) -> SaveAt:
+    return functional.save_at._replace(readings=functional._readings(digits))
 
 
 @lru_cache(maxsize=256)

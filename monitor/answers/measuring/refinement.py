@@ -4,6 +4,7 @@ Each run's bounds are proved. The choices here only make them tighter.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ from monitor.verdicts import Reason
 
 _RELATIVE, _NEAR_ZERO = 8e-9, 1e-11
 """A measure's bounds may be the first fraction of its value apart, or around 0 the second of its signal's size."""
+_UNDERFLOW = 1e-120
+"""A width that every measure may have. Stiff steps follow a state no further down."""
 _ROBUSTNESS_WIDTH = 4e-7
 _TOLERATED, _TOLERATED_IF_LONG = 1.25, 1e5
 """The error ratios that are not worth a run on Flint, after a short and after a long run of the filter."""
@@ -65,15 +68,16 @@ def measure_together(
     if not len(low):
         return []
     accuracy, options = staged_accuracy(functional, settings), functional.options(settings)
+    save_at = functional.saving(settings)
     jobs = (
-        StagedJob(functional, settings, options, functional.save_at, settings.time_limit - allowed, own)
+        StagedJob(functional, settings, options, save_at, settings.time_limit - allowed, own)
         for allowed, own in zip(seconds.tolist(), checked_known(known, len(low)), strict=True)
     )
     plans = (
         _Measuring(job, functional, Piece(tuple(a), tuple(b), accuracy), overhang).plan()
         for job, a, b in zip(jobs, low.tolist(), high.tolist(), strict=True)
     )
-    return complete(functional, options, plans, functional.save_at)
+    return complete(functional, options, plans, save_at)
 
 
 class _Measuring(RangeQuestion[_Evaluated]):
@@ -84,7 +88,8 @@ class _Measuring(RangeQuestion[_Evaluated]):
     def __init__(self, job: StagedJob, functional: Functional, box: Piece, overhang: float) -> None:
         super().__init__(job, box, job.settings.max_pieces, _PATIENCE)
         self._functional, self._overhang = functional, overhang
-        self._tolerance = _robustness_tolerance if isinstance(functional, Robustness) else _measure_tolerance
+        tolerance = _robustness_tolerance if isinstance(functional, Robustness) else _measure_tolerance
+        self._tolerance = partial(tolerance, job.settings.digits)
         self._terminations: set[Termination] = set()
         self._probes: list[Floats] = []
 
@@ -94,7 +99,7 @@ class _Measuring(RangeQuestion[_Evaluated]):
         if whole.error_ratio > 1 and Termination.OUT_OF_TIME not in self._terminations:
             if (middle := centre(functional, box)) == box or is_thin(box):
                 size = functional.layout((), functional.save_at.outputs).tape.size
-                goal = point_goal(self.job.settings, size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
+                goal = point_goal(whole, self.job.settings, size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
                 leaves = [(yield from escalate(self, whole, goal))]
             elif self.max_pieces > 1:
                 self.max_pieces = min(self.max_pieces, int(_MOST_PIECES * max(1, 0.01 / self._overhang)))
@@ -202,13 +207,18 @@ class _Measuring(RangeQuestion[_Evaluated]):
         return diagnose(run, piece)[1], reached
 
 
-def _robustness_tolerance(low: float, high: float, _size: float) -> float:
-    return max(_ROBUSTNESS_WIDTH, 1e-12 * low, -1e-12 * high)
+def _robustness_tolerance(digits: int | None, low: float, high: float, _size: float) -> float:
+    """Return the width that a robustness may have. The search for the margin goes no finer, whatever the digits."""
+    relative = max(10.0**-digits if digits else 0.0, 1e-12)
+    return max(_ROBUSTNESS_WIDTH, relative * low, -relative * high)
 
 
-def _measure_tolerance(low: float, high: float, size: float) -> float:
+def _measure_tolerance(digits: int | None, low: float, high: float, size: float) -> float:
     """Return the width that a measure may have. Zero has no digits to get right, so there the signal's size counts."""
-    return _RELATIVE * low if low > 0 else -_RELATIVE * high if high < 0 else _NEAR_ZERO * size + LEAST_WIDTH
+    relative = 10.0**-digits if digits else _RELATIVE
+    if low > 0 or high < 0:
+        return relative * max(low, -high) + _UNDERFLOW
+    return relative * (_NEAR_ZERO / _RELATIVE) * size + LEAST_WIDTH
 
 
 def is_thin(box: Piece) -> bool:

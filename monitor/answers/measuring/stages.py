@@ -105,7 +105,7 @@ class StagedJob(SteadyJob):
                 for name in measures.names:
                     found[0][name] = Bounded.sure(*known[name])
                 continue
-            stage = Stage(measures, measures.options(self.settings), measures.save_at)
+            stage = Stage(measures, measures.options(self.settings), measures.saving(self.settings))
             self.problem, self.options, self._save_at = stage
             filled = list(map(self.filled, pieces))
             runs = yield from of_stage(stage, super().run(filled))

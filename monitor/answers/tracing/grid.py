@@ -13,6 +13,7 @@ from monitor.answers.history import time_reached
 from monitor.answers.steady.job import SteadyJob
 from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below
 from monitor.errors import InputError
+from monitor.flowpipe.interface.readings import Readings, covering
 from monitor.flowpipe.interface.results import RunResult
 from monitor.flowpipe.interface.save_at import SaveAt
 from monitor.flowpipe.interface.specs import ActiveWindow, RunOptions
@@ -28,6 +29,7 @@ _BEYOND = 2.0**-40
 """A switched run goes on by this fraction of its horizon, to take in the events at its last time."""
 _BLUR = 0.25
 """Bracketing a crossing follows the old flow for about this fraction of a firing's interval after it."""
+_DECAYED_DIGITS = 4
 
 
 class GridBounds(NamedTuple):
@@ -62,10 +64,12 @@ class GridEvaluator:
         nodes: Sequence[int],
         enough_steps: float = math.inf,
         sharpened: int = 0,
+        digits: int | None = None,
     ) -> None:
         """The slices' starts are in order, and so are their ends. A condition among the nodes counts as 1 or 0.
 
-        The steps are made short enough for the polynomials of the first `sharpened` nodes.
+        The steps are made short enough for the polynomials of the first `sharpened` nodes. With `digits`,
+        which `Readings` explains, the states behind the nodes also keep their leading digits as they decay.
         """
         self.problem, self.nodes, self._slices, self.sharpened = problem, list(nodes), slices, sharpened
         graph, ticks = problem.system.graph, problem.ticks
@@ -79,12 +83,21 @@ class GridEvaluator:
             raise InputError("show", TOO_MANY_NODES) from None
         starts, ends = [float_below(a * ticks) for a, _ in slices], [float_above(b * ticks) for _, b in slices]
         self._starts, self._ends = starts, ends
+        readings = Readings()
+        if digits is not None:
+            readings = Readings(
+                digits=digits,
+                decayed_digits=settings.digits or _DECAYED_DIGITS,
+                outputs=tuple(range(len(outputs))),
+                times=covering(zip(starts, ends, strict=True)),
+            )
         self._save_at = SaveAt(
             outputs,
             slice_starts=np.array(starts),
             slice_ends=np.array(ends),
             dense_windows=[ActiveWindow(starts[0], math.inf)] * sharpened,
             unlinked=range(len(outputs)),
+            readings=readings,
         )
         options = RunOptions.of(problem, settings, stops_early=False)
         horizon = options.horizon * (1 + _BEYOND * problem.is_switched)

@@ -1,8 +1,10 @@
 """A model, the expressions to show, and how far to follow them."""
 
+import threading
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from monitor.arithmetic.exact import float_above
 from monitor.language.expressions import Reader, Value, value_reader
@@ -36,6 +38,21 @@ class TraceProblem(Problem):
 
     def _has_switches(self) -> bool:
         return self._switched or super()._has_switches()
+
+
+def trace_problem(model: Model, texts: Mapping[str, Value] | None, end: Fraction) -> TraceProblem:
+    """Return the problem behind a trace. Preparing one costs more than tracing a point, so the last few are kept."""
+    if texts is not None and not all(isinstance(text, str) for text in texts.values()):
+        return TraceProblem(model, texts, end)
+    # A trace adds nodes to the graph, so threads do not share one.
+    return _kept(repr(model), model, None if texts is None else tuple(texts.items()), end, threading.get_ident())
+
+
+@lru_cache(maxsize=4)
+def _kept(
+    _spelling: str, model: Model, texts: tuple[tuple[str, Value], ...] | None, end: Fraction, _thread: int
+) -> TraceProblem:
+    return TraceProblem(model, None if texts is None else dict(texts), end)
 
 
 def _read(reader: Reader) -> int:

@@ -12,14 +12,16 @@ from monitor.arithmetic.exact import Floats
 from monitor.methods.bisection import Leaf, Question, escalate
 from monitor.methods.escalation import EXHAUSTED
 from monitor.methods.job import Piece, Plan
-from monitor.methods.ranges import EFFORT, FLINT_EFFORT, LEAST_WIDTH, RangeQuestion, finite_or_zero, point_goal
+from monitor.methods.ranges import EFFORT, FLINT_EFFORT, LEAST_WIDTH, RangeQuestion, finite_or_zero, if_long, point_goal
 from monitor.settings import Settings
 
 _RELATIVE, _NEAR_ZERO = 1e-10, 1e-13
-"""A point's bounds may be the first fraction of its value apart, plus the second of the greatest value at any time."""
+"""A box's bounds may overhang by the first fraction of its greatest value, plus the second of any output's."""
+_OF_PEAK = 1e-3
+"""The digits of a point's value are counted from its size plus this fraction of its greatest at any time."""
 _FIRST_BITS = 128
-_TOLERATED, _TOLERATED_IF_LONG = 10.0, 1e7
-"""The error ratios that are not worth a run on Flint, after a short and after a long run of the filter."""
+_TOLERATED = 10.0
+"""The error ratio that is not worth a run on Flint."""
 _OVERHANG, _OVERHANG_NEAR_ZERO = 0.01, 0.001
 """A box may overhang by the first fraction of its points' spread, plus the second of their greatest spread."""
 _EVALUATION_EFFORT, _CELL_EFFORT = 60, 4
@@ -36,7 +38,8 @@ class TracingPoint(Question[GridBounds]):
     def plan(self) -> Plan[GridBounds]:
         """Raise the accuracy for as long as that helps, and return the bounds of all runs together."""
         (first,) = yield from self.run([self.box])
-        goal = point_goal(self.job.settings, self._tracer.grid.size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
+        tolerated_if_long = if_long(self._tracer.digits)
+        goal = point_goal(first, self.job.settings, self._tracer.grid.size, _FIRST_BITS, _TOLERATED, tolerated_if_long)
         return (yield from escalate(self, first, goal._replace(trusts_filter=True))).found
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[Leaf[GridBounds]]]:
@@ -55,9 +58,8 @@ class TracingPoint(Question[GridBounds]):
         ranges = found.ranges[self._tracer.instants & ~found.is_eventful, : self._tracer.leaves]
         low, high = np.nan_to_num(ranges).transpose(2, 0, 1) / 2
         sizes = np.maximum(0, np.maximum(low, -high))
-        return float(
-            ((high - low) / (_RELATIVE * sizes + _NEAR_ZERO * peaks_of(sizes.T).T + LEAST_WIDTH)).max(initial=0)
-        )
+        targets = 10.0**-self._tracer.digits * (sizes + _OF_PEAK * peaks_of(sizes.T).T) + LEAST_WIDTH
+        return float(((high - low) / targets).max(initial=0))
 
 
 class TracingBox(RangeQuestion[Traced]):

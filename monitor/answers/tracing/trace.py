@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.answers.tracing.evaluation import hull
 from monitor.answers.tracing.grid import GridBounds
-from monitor.answers.tracing.outputs import TraceProblem
+from monitor.answers.tracing.outputs import trace_problem
 from monitor.answers.tracing.refinement import TracingBox, TracingPoint
 from monitor.answers.tracing.tracer import Tracer
 from monitor.arithmetic.exact import Bounds, Floats, float_below
@@ -70,7 +70,7 @@ def trace(
     one for switched models. Raises `InputError` for times, expressions or a box that cannot be used.
     """
     slices = checked_slices(times)
-    problem = TraceProblem(model, show, slices[-1][1])
+    problem = trace_problem(model, show, slices[-1][1])
     (low,), (high,) = checked_boxes(problem, *map(np.atleast_2d, box or problem.domain))
 
     def prepare(kind: Problem) -> Accuracy:

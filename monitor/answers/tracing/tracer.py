@@ -26,6 +26,7 @@ from monitor.settings import Settings
 from monitor.tape.graph import Op
 
 _BITS = 128
+_DIGITS = 10
 _NUMBERS_AT_ONCE = 2**18
 _NEARBY = Fraction(1, 2**60)
 _LOOK_UP_COST = 20
@@ -66,7 +67,10 @@ class Tracer:
         own = [root for root in self._roots if spread and root not in jumping and not graph.is_constant(root)]
         self.leaves = len(leaves)
         """How many states and modes the outputs use. They come first among the grid's nodes."""
-        self.grid = GridEvaluator(problem, settings, slices, list(dict.fromkeys(leaves + own)))
+        self.digits = settings.digits or _DIGITS
+        """The significant digits that a point aims at."""
+        nodes, digits = list(dict.fromkeys(leaves + own)), 0 if is_wide else self.digits
+        self.grid = GridEvaluator(problem, settings, slices, nodes, digits=digits)
         self._watchers: list[GridEvaluator] = []
         signals = [node for node in self._needed if graph.knots_read([node])]
         unknowns = problem.system.parameters + problem.system.disturbances

@@ -3,7 +3,7 @@
 Numba copies a tuple whole into each call and each variable. For a workspace that is most of the compiler's work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import accumulate
 from typing import Any, Generic, TypeVar, cast
 
@@ -22,6 +22,7 @@ from monitor.arithmetic.simd.tables import Table, TableType
 
 Row = TypeVar("Row")
 _WORD = ir.IntType(64)
+_KINDS: dict[Hashable, "_ReferenceType"] = {}
 
 
 class Reference(Generic[Row]):
@@ -31,9 +32,20 @@ class Reference(Generic[Row]):
     """
 
     def __init__(self, row: Row) -> None:
-        self.row, self.kind = row, _ReferenceType(typeof(row), LANES)
+        if (outline := _outline(row)) not in _KINDS:
+            _KINDS[outline] = _ReferenceType(typeof(row), LANES)
+        self.row, self.kind = row, _KINDS[outline]
         self._words = np.array(list(_words_of(row)), dtype=np.int64)
         self.address = self._words.ctypes.data
+
+
+def _outline(part: Any) -> Hashable:
+    """Return all that numba's type for a field depends on. Numba itself takes milliseconds to find that type."""
+    if isinstance(part, tuple):
+        return type(part), *map(_outline, part)
+    if isinstance(part, np.ndarray):
+        return part.dtype, part.ndim, part.flags.writeable, part.flags.aligned
+    return (part.kind, part.array.ndim) if isinstance(part, Table) else type(part)
 
 
 def _words_of(part: Any) -> Iterator[int]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from monitor.flowpipe.control.digits import decay_of
 from monitor.flowpipe.float64.presets import Preset
 from monitor.flowpipe.float64.taylor.step import TaylorWorkspace, taylor_kernel
 from monitor.flowpipe.interface.kinds import StepKind
@@ -32,11 +33,12 @@ def _taylor(_layout: Layout, _preset: Preset, taylor: TaylorWorkspace, _load: Lo
 def _stiff(layout: Layout, preset: Preset, taylor: TaylorWorkspace, _load: Loader) -> CompiledStep:
     with loading_part():
         from monitor.flowpipe.float64.stiff.allocation import build_stiff
-        from monitor.flowpipe.float64.stiff.step import stiff_kernel
-        from monitor.flowpipe.float64.stiff.workspace import StiffWorkspace
+        from monitor.flowpipe.float64.stiff.decay import build_decay
+        from monitor.flowpipe.float64.stiff.step import StiffWorkspace, stiff_kernel
 
     notice = "Compiling the step for stiff models. This happens once per installation and takes about 15 s."
-    return CompiledStep(stiff_kernel, StiffWorkspace(taylor.common, build_stiff(layout, preset.stiff)), notice)
+    decay = build_decay(decay_of(layout, preset.readings, preset.stiff), layout.tape.states)
+    return CompiledStep(stiff_kernel, StiffWorkspace(taylor.common, build_stiff(layout, preset.stiff), decay), notice)
 
 
 def _polynomial(layout: Layout, preset: Preset, taylor: TaylorWorkspace, load: Loader) -> CompiledStep:

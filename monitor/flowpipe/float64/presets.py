@@ -1,5 +1,6 @@
 """The filter's orders and tolerances, and which of them a box gets. No proof depends on their values."""
 
+import math
 import sys
 from typing import NamedTuple
 
@@ -8,9 +9,11 @@ from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.control.degrees import Degrees, degrees_for
+from monitor.flowpipe.control.digits import tolerances_for
 from monitor.flowpipe.control.polynomial_settings import ORDER, POLYNOMIAL_TERMS
 from monitor.flowpipe.control.stiff_settings import Tolerances
 from monitor.flowpipe.interface.accuracy import HIGH_ORDER, TIGHT_STIFF, Accuracy, are_broad, starts_with_tight_stiff
+from monitor.flowpipe.interface.readings import Readings
 from monitor.flowpipe.interface.save_at import SaveAt
 from monitor.flowpipe.interface.specs import RunOptions
 from monitor.problem.layout import Layout
@@ -31,6 +34,7 @@ class Preset(NamedTuple):
     """With more states, errors are kept in the plain box alone: Lohner's basis costs the cube of their number."""
     degrees: Degrees | None = None
     """The size of the polynomial sets, if the runs have them."""
+    readings: Readings = Readings()
 
 
 _LOOSE = Tolerances(end=2.0**-36, inside=2.0**-24, memory=2.0**-10, worth=100.0)
@@ -54,6 +58,8 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
 _FEW_STATES = 4
+_USUAL_DIGITS, _MORE_DIGITS = 8, 3
+"""Outputs at TIGHT_STIFF aim at so many more digits than were asked for, or than the usual ones."""
 
 
 def presets_for(
@@ -70,17 +76,33 @@ def presets_for(
         degrees = degrees_for(options.polynomial, len(layout.wide), layout.tape.states, layout.disturbance_count)
         return [(POLYNOMIALS._replace(degrees=degrees), np.arange(len(low)))]
     if accuracy >= HIGH_ORDER:
-        return [(HARD_CASES, np.arange(len(low)))]
+        return [(HARD_CASES._replace(readings=save_at.readings), np.arange(len(low)))]
     if layout.wide:
         is_broad = are_broad(*_beside_steady_size(problem, low, high))
-        return [(BROAD_BOXES, np.flatnonzero(is_broad)), (NARROW_BOXES, np.flatnonzero(~is_broad))]
+        narrow = NARROW_BOXES._replace(readings=save_at.readings)
+        return [(BROAD_BOXES, np.flatnonzero(is_broad)), (narrow, np.flatnonzero(~is_broad))]
     if options.stops_early and not save_at.outputs:
         preset = TIGHT_SAMPLES if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem) else SAMPLES
-    elif save_at.evaluator:
-        preset = FINELY_MEASURED if layout.tape.states <= _FEW_STATES else MEASURED
     else:
-        preset = POINTS
+        preset = _for_outputs(problem, layout, accuracy, save_at)
     return [(preset, np.arange(len(low)))]
+
+
+def _for_outputs(problem: Problem, layout: Layout, accuracy: Accuracy, save_at: SaveAt) -> Preset:
+    """Return the preset for the outputs of a point. One run at FAST should mostly give their digits."""
+    readings, preset = save_at.readings, POINTS
+    digits = readings.digits
+    if save_at.evaluator:
+        is_fine = layout.tape.states <= _FEW_STATES and not 0 < digits < _USUAL_DIGITS
+        preset = FINELY_MEASURED if is_fine else MEASURED
+    if accuracy == TIGHT_STIFF and readings.decayed_digits:
+        # The first run may have missed a value that no one named a time for, such as a minimum.
+        digits, everything = (digits or _USUAL_DIGITS) + _MORE_DIGITS, tuple(range(len(save_at.outputs)))
+        readings = readings._replace(outputs=everything, times=((0.0, math.inf),))
+    if digits:
+        verdict = TIGHT_SAMPLES if starts_with_tight_stiff(problem) else SAMPLES
+        preset = preset._replace(stiff=tolerances_for(digits, verdict.stiff))
+    return preset._replace(readings=readings)
 
 
 def _beside_steady_size(problem: Problem, low: Floats, high: Floats) -> tuple[Floats, Floats]:

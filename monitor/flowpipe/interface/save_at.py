@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.flowpipe.interface.dense_output import Solution
+from monitor.flowpipe.interface.readings import Readings
 from monitor.flowpipe.interface.specs import ActiveWindow
 from monitor.logic.clauses import TimedClause
 from monitor.problem.problem import Problem
@@ -43,6 +44,7 @@ class SaveAt(NamedTuple):
     evaluator: Evaluator | None = None
     unlinked: Collection[int] = ()
     """The places of the outputs whose readers take each step by itself. Their curves need no link to the inputs."""
+    readings: Readings = Readings()
 
     @staticmethod
     def on_grid(problem: Problem, outputs: tuple[int, ...], first: Floats, last: Floats) -> "SaveAt":

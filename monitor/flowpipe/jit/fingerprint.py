@@ -19,6 +19,8 @@ _SOURCES = {
 """Each folder's modules that define a compiled function, or a constant or type that one uses. A test checks this."""
 _NOT_COMPILED = (
     "control/degrees",
+    "control/digits",
+    "interface/readings",
     "interface/stored_steps",
     *(f"float64/{name}" for name in ("kinds", "loading", "polynomial/chunks", "presets", "results", "step_loader")),
 )

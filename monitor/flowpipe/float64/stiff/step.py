@@ -1,7 +1,9 @@
 """One stiff step of one box: collocation, the error system, squaring, enclosure, and the set at the end."""
 
 import math
+from typing import NamedTuple
 
+from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled, compiled_kernel
 from monitor.arithmetic.simd.host import bind
@@ -19,6 +21,14 @@ from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer
 from monitor.flowpipe.float64.stiff.advance import advance, gather_fresh
 from monitor.flowpipe.float64.stiff.collocation import collocate
 from monitor.flowpipe.float64.stiff.curves import fit_bands
+from monitor.flowpipe.float64.stiff.decay import (
+    DecayWorkspace,
+    collocate_finely,
+    decay_ratios,
+    find_decayed,
+    lower_targets,
+    restore_targets,
+)
 from monitor.flowpipe.float64.stiff.enclosure import enclose
 from monitor.flowpipe.float64.stiff.error_system import bound_forcing, fit_error_system
 from monitor.flowpipe.float64.stiff.propagation import propagate_error
@@ -26,7 +36,7 @@ from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrat
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.squaring import bound_norms, fastest_rate, shortest_propagator, square_propagator
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
-from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
+from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import total
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
@@ -35,6 +45,14 @@ _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
 _FLOW_FRACTION = 2.0**-10
 """A state's size counts as at least this fraction of the flows into it, over its own rate."""
+
+
+class StiffWorkspace(NamedTuple):
+    """All that the stiff step reads and writes."""
+
+    common: Workspace
+    stiff: Stiff
+    decay: DecayWorkspace
 
 
 @compiled_kernel
@@ -49,18 +67,22 @@ def _step(memory: StiffWorkspace, lane: int) -> None:
 
     The remainder ratio is not finite if nothing is proved.
     """
-    w, s = memory.common, memory.stiff
+    w, s, d = memory.common, memory.stiff, memory.decay
     write(w.report.order, 0, lane, _END_ORDER)
     write(w.report.linear_terms, 0, lane, _INSIDE_ORDER)
     write(w.report.remainder_ratio, 0, lane, math.inf)
     write(w.report.tail_ratio, 0, lane, 0.0)
     write(w.report.rate, 0, lane, 0.0)
     _load(w, s, lane)
-    if not collocate(s):
+    has_decayed = find_decayed(w, s, d, lane)
+    if not ((has_decayed and collocate_finely(s, d)) or collocate(s)):
         return
     fit_error_system(s)
-    _raise_scales(s)
+    _raise_scales(s, s.collocation.scale)
     _set_targets(w, s, lane)
+    if has_decayed:
+        _raise_scales(s, d.sizes)
+        lower_targets(s, d)
     rate = fastest_rate(s)
     if not rate < 2.0 ** (MAX_LEVELS - 3):
         return
@@ -75,7 +97,12 @@ def _step(memory: StiffWorkspace, lane: int) -> None:
         other_lanes = abs(s.constants.numbers[0] - lane)
         fit_bands(s, w.report, lane, other_lanes)
         gather_fresh(s)
+        if has_decayed:
+            restore_targets(s, d)
         end, inside = _error_ratios(w, s, levels, lane, is_split)
+        if has_decayed:
+            decayed_end, decayed_inside = decay_ratios(w, s, d, lane)
+            end, inside = max(end, decayed_end), max(inside, decayed_inside)
         is_accurate = end <= MAX_ERROR_RATIO and inside <= MAX_ERROR_RATIO
         nan_if_unbounded = advance(w, s, lane, other_lanes) if is_accurate else 0.0
         write(w.report.remainder_ratio, 0, lane, end + nan_if_unbounded)
@@ -109,23 +136,21 @@ def _load(w: Workspace, s: Stiff, lane: int) -> None:
 
 
 @compiled
-def _raise_scales(s: Stiff) -> None:
+def _raise_scales(s: Stiff, scale: Floats) -> None:
     """Raise each state's scale to the polynomial's terms, and to a fraction of the flows into it.
 
     A small difference of large flows cannot be known much better than they are.
     """
-    collocation, flows, n = s.collocation, s.bounds.spare, len(s.collocation.scale)
+    collocation, flows, n = s.collocation, s.bounds.spare, len(scale)
     for i in range(n):
         for k in range(DEGREE):
-            collocation.scale[i] = max(collocation.scale[i], abs(collocation.terms[0, i, k]))
+            scale[i] = max(scale[i], abs(collocation.terms[0, i, k]))
     flows[:] = 0.0
     for j in range(n):
         for i in s.system.nonzero_rows[j, 1 : 1 + s.system.nonzero_rows[j, 0]]:
-            flows[i] += total(abs(s.system.terms[i, j])) * collocation.scale[j]
+            flows[i] += total(abs(s.system.terms[i, j])) * scale[j]
     for i in range(n):
-        collocation.scale[i] = max(
-            collocation.scale[i], _FLOW_FRACTION * flows[i] / (1 + total(abs(s.system.terms[i, i])))
-        )
+        scale[i] = max(scale[i], _FLOW_FRACTION * flows[i] / (1 + total(abs(s.system.terms[i, i]))))
 
 
 @compiled
