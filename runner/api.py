@@ -440,7 +440,7 @@ def trace(
     - `width`: the full width of a box around each drawn or set point.
     - `sample`: the sample that gives the drawn values that are not set.
     - `arithmetic`: `"auto"` or `"flint"`, in place of the experiment's.
-    - `digits`: the significant digits that the bounds of a point aim at, in place of the experiment's. Fewer are faster.
+    - `digits`: the significant digits that the bounds of a point aim at, in place of the experiment's.
     - `properties`: the names of the properties whose horizon gives the default times.
     - `seed`: the seed of the draws, in place of the experiment's.
     - `plot`: a png, svg or pdf file in which to draw the bounds.

@@ -16,7 +16,6 @@ Bounds = tuple[Fraction, Fraction]
 """A lower and an upper rational bound on a number. They are equal if the number is rational."""
 
 _PRECISION_LOCK = threading.RLock()
-_LARGEST = Fraction(sys.float_info.max)
 _EXPONENT_LIMIT = 8192
 
 
@@ -33,10 +32,14 @@ def precision(bits: int) -> Iterator[None]:
 
 def float_below(value: Fraction) -> float:
     """Return the largest double that is not above `value`. It is -inf if `value` is below all finite doubles."""
-    if abs(value) > _LARGEST:
+    try:
+        numerator, denominator = (value if isinstance(value, Fraction) else Fraction(value)).as_integer_ratio()
+        nearest = numerator / denominator
+    except OverflowError:
         return sys.float_info.max if value > 0 else -math.inf
-    nearest = float(value)
-    return nearest if nearest <= value else math.nextafter(nearest, -math.inf)
+    # Whole numbers compare several times as fast as fractions.
+    above, below = nearest.as_integer_ratio()
+    return nearest if above * denominator <= numerator * below else math.nextafter(nearest, -math.inf)
 
 
 def float_above(value: Fraction) -> float:

@@ -149,7 +149,9 @@ class _Following(RangeQuestion[GridBounds]):
         (whole,) = leaves = [self._leaf(self.box, first)]
         if whole.error_ratio > 1 and self.effort_left > 0:
             if (middle := centre(self._course, self.box)) == self.box or is_thin(self.box):
-                goal = point_goal(whole, self.job.settings, self._grid.size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
+                goal = point_goal(
+                    whole, self.job.settings, self._grid.size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG
+                )
                 leaves = [(yield from escalate(self, whole, goal._replace(trusts_filter=True)))]
             elif self.max_pieces > 1:
                 (at_centre,) = yield from self.probe([middle])
@@ -170,7 +172,9 @@ class _Following(RangeQuestion[GridBounds]):
     def targets(self, inner: Floats) -> Floats:
         low, high = inner[..., 0] / 2, inner[..., 1] / 2
         spread, sizes = finite_or_zero(high - low), finite_or_zero(np.maximum(high, -low))
-        return np.asarray(2 * (self._overhang * (spread + spread.mean(axis=0)) + _tolerances(sizes.T, self.job.settings).T))
+        return np.asarray(
+            2 * (self._overhang * (spread + spread.mean(axis=0)) + _tolerances(sizes.T, self.job.settings).T)
+        )
 
     def _leaf(self, piece: Piece, run: RunResult) -> Leaf[GridBounds]:
         found = self._grid.gather(piece, run)

@@ -29,7 +29,7 @@ _BEYOND = 2.0**-40
 """A switched run goes on by this fraction of its horizon, to take in the events at its last time."""
 _BLUR = 0.25
 """Bracketing a crossing follows the old flow for about this fraction of a firing's interval after it."""
-_DECAYED_DIGITS = 4
+_DECAYED_DIGITS, _DIGITS_LOST = 4, 6
 
 
 class GridBounds(NamedTuple):
@@ -81,13 +81,14 @@ class GridEvaluator:
             self.size = problem.layout((), outputs).tape.size
         except GraphTooLarge:
             raise InputError("show", TOO_MANY_NODES) from None
-        starts, ends = [float_below(a * ticks) for a, _ in slices], [float_above(b * ticks) for _, b in slices]
+        on_clock = slices if ticks == 1 else [(a * ticks, b * ticks) for a, b in slices]
+        starts, ends = [float_below(a) for a, _ in on_clock], [float_above(b) for _, b in on_clock]
         self._starts, self._ends = starts, ends
         readings = Readings()
         if digits is not None:
             readings = Readings(
                 digits=digits,
-                decayed_digits=settings.digits or _DECAYED_DIGITS,
+                decayed_digits=_decayed_digits(settings.digits),
                 outputs=tuple(range(len(outputs))),
                 times=covering(zip(starts, ends, strict=True)),
             )
@@ -163,6 +164,11 @@ class GridEvaluator:
                 since, until = _blurred(earliest, latest)
                 found[np.searchsorted(last, since) : np.searchsorted(first, until, "right"), event] = True
         return found
+
+
+def _decayed_digits(digits: int | None) -> int:
+    """Return the digits of a state that has decayed. All of them would take several times the steps."""
+    return max(min(digits, _DECAYED_DIGITS), digits - _DIGITS_LOST) if digits else _DECAYED_DIGITS
 
 
 def _blurred(earliest: float, latest: float) -> tuple[float, float]:

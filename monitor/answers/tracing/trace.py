@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
+from operator import le
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -108,12 +109,21 @@ def why_short(found: GridBounds) -> Reason:
 
 def checked_slices(times: Sequence[Fraction | Bounds]) -> list[Bounds]:
     """Return each time as a pair of ends, or raise `InputError`."""
-    pairs = (time if isinstance(time, tuple) else (time, time) for time in times)
-    slices = [(Fraction(first), Fraction(last)) for first, last in pairs]
+    slices = [(_exact(time[0]), _exact(time[1])) if isinstance(time, tuple) else (_exact(time),) * 2 for time in times]
     if not slices:
         raise InputError("times", "give at least one time")
-    if any(first > last for first, last in slices) or any(a > c or b > d for (a, b), (c, d) in pairwise(slices)):
+    firsts, lasts = zip(*slices, strict=True)
+    if not _are_ordered(firsts) or (firsts != lasts and not (_are_ordered(lasts) and all(map(le, firsts, lasts)))):
         raise InputError("times", "must be in order")
     if slices[0][0] < 0 or slices[-1][1] > MAX_MAGNITUDE:
         raise InputError("times", f"must be from 0 to {MAX_MAGNITUDE:g}")
     return slices
+
+
+def _exact(time: Fraction) -> Fraction:
+    return time if type(time) is Fraction else Fraction(time)
+
+
+def _are_ordered(times: Sequence[Fraction]) -> bool:
+    """Compare whole numbers, since comparing fractions would take as long as a small model's steps."""
+    return all(a * d <= c * b for (a, b), (c, d) in pairwise(map(Fraction.as_integer_ratio, times)))

@@ -62,7 +62,7 @@ class Tracer:
         switches = [node for node in self._needed if is_switch(graph, node)]
         self._may_jump_in_time = self._users_of(timed.intersection(switches))
         jumping = self._users_of(node for node in self._needed if graph.nodes[node].op in (Op.SELECT, Op.LOOK_UP))
-        self.instants = np.array([first == last for first, last in slices])
+        self.instants = np.array([first is last or first == last for first, last in slices])
         spread = is_wide or bool(problem.system.disturbances) or not self.instants.all()
         own = [root for root in self._roots if spread and root not in jumping and not graph.is_constant(root)]
         self.leaves = len(leaves)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monitor.flowpipe.control.decay import Decay
 from monitor.flowpipe.control.stiff_settings import DEGREE, Tolerances
-from monitor.flowpipe.float64.stiff.policy import Decay
 from monitor.flowpipe.interface.readings import Readings
 from monitor.problem.layout import Layout
 

@@ -12,6 +12,8 @@ CARRIED_FRACTION = 2.0**-14
 """A step may add this fraction of the error so far. Oscillators compound a larger one."""
 INSIDE_WIDTH_FRACTION = 2.0**-12
 """Inside a step, the collocation polynomial may be off by this fraction of the set's radius."""
+FLOW_FRACTION = 2.0**-10
+"""A state's size counts as at least this fraction of the flows into it, over its own rate."""
 REACTION_LEVELS, REACTION_GAIN = 7, 4.0
 """The reactions are bounded apart from so many squarings on, if that promises so much less error."""
 CUTOFF_FRACTION = 2.0**-6

@@ -72,7 +72,7 @@ def run_on_flint(
     with precision(bits):
         zooms, unlinked = (bits - _FEW_BITS) // _BITS_PER_ZOOM, [layout.outputs[i] for i in save_at.unlinked]
         context = StepContext(layout, spec.options.horizon, zooms=zooms, workspaces={}, unlinked=unlinked)
-        spans = problem.spans_in(low, high)
+        context, spans = context._replace(readings=save_at.readings), problem.spans_in(low, high)
         start = STEPS[state.control.kind].set_type.from_box(initial_box(layout, spans, degree))
         end = _integrate(context, start, run, spec, spans, store)
     result = _result(run, end, _evaluate(state, spec, save_at))

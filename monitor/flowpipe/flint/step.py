@@ -13,6 +13,7 @@ from monitor.flowpipe.flint.balls import ZERO
 from monitor.flowpipe.flint.curve import Curve, Fit, TaylorCurve, float_range
 from monitor.flowpipe.flint.sets.interface import ReachSet
 from monitor.flowpipe.interface.kinds import StepKind
+from monitor.flowpipe.interface.readings import Readings
 from monitor.flowpipe.interface.specs import RunSpec
 from monitor.flowpipe.interface.step import StiffnessIndicators
 from monitor.logic.labels import ANY_SIGN, Label
@@ -36,6 +37,7 @@ class StepContext(NamedTuple):
     """What each kind of step keeps from one of its steps to the next. It makes its entry when it is first taken."""
     unlinked: Collection[int] = ()
     """The watched expressions whose saved curves need no link to the inputs."""
+    readings: Readings = Readings()
 
 
 class FlintStep(ABC):

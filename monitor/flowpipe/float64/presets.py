@@ -45,7 +45,7 @@ SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14))
 """The preset for a verdict alone. Most points are far from their thresholds."""
 TIGHT_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 """The preset for a verdict at TIGHT_STIFF."""
-MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=1000.0))
+MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=100.0))
 """The preset for dense output, whose values count anywhere in a step."""
 FINELY_MEASURED = MEASURED._replace(order=26, linear_terms=12, tolerance=2.0**-74)
 """The preset for dense output with few states. There it costs little more, and spares chaos a second run."""

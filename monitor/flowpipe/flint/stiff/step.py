@@ -6,6 +6,7 @@ from flint import arb, ctx
 
 from monitor.arithmetic.exact import float_bounds, precision
 from monitor.flowpipe.control import stiff_settings
+from monitor.flowpipe.control.digits import decay_of
 from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR, WIDTH_FRACTION, growth_fraction
 from monitor.flowpipe.control.stiff_settings import INSIDE_WIDTH_FRACTION
 from monitor.flowpipe.flint.balls import UNIT, ZERO
@@ -17,6 +18,7 @@ from monitor.flowpipe.flint.stiff.advance import advance
 from monitor.flowpipe.flint.stiff.collocation import CollocationPolynomial
 from monitor.flowpipe.flint.stiff.constants import constants_for
 from monitor.flowpipe.flint.stiff.curves import Bands
+from monitor.flowpipe.flint.stiff.decay import DecayedStates
 from monitor.flowpipe.flint.stiff.enclosure import ErrorBounds, enclose
 from monitor.flowpipe.flint.stiff.error_system import ErrorSystem
 from monitor.flowpipe.flint.stiff.propagation import (
@@ -54,6 +56,11 @@ class StiffStep(FlintStep):
         self._scale = [
             max(x, floor, peak * self._tolerances.memory) for x, peak in zip(sizes, self._peaks, strict=True)
         ]
+        if not start.peaks or self.kind not in context.workspaces:
+            context.workspaces[self.kind] = decay_of(layout, context.readings, self._tolerances), {}
+        decay, signs = context.workspaces[self.kind]
+        self._decayed = DecayedStates(decay, signs, start, self._scale, self._tolerances)
+        self._times = now, now + length
         # A switched model's mode variables are no part of the set.
         modes = [terms[0] for terms in stepper.centre.coefficients[len(start.centre) : layout.tape.time]]
         starts = [start.centre + modes, *start.linear.transpose().tolist()]
@@ -63,8 +70,8 @@ class StiffStep(FlintStep):
 
     def _try(self, collocation: CollocationPolynomial) -> None:
         """Run the stages in turn, up to the first that fails. Only an accurate step gets a following set."""
-        tolerances, start = self._tolerances, self.start
-        if not collocation.collocate(self._scale, tolerances.inside) or not all(
+        tolerances, start, decayed = self._tolerances, self.start, self._decayed
+        if not collocation.collocate(decayed.finer(self._scale), tolerances.inside) or not all(
             x.is_finite() for terms in collocation.terms for x in terms.entries()
         ):
             return
@@ -82,15 +89,18 @@ class StiffStep(FlintStep):
         if not (rate := fastest_rate(system)) < 2.0 ** (stiff_settings.MAX_LEVELS - 3):
             return
         self.indicators = StiffnessIndicators(rate / float(collocation.half), math.inf, tolerances.worth)
-        weights = [error + size * tolerances.inside * UNIT for error, size in zip(start.box, self._scale, strict=True)]
-        cutoffs = [target * stiff_settings.CUTOFF_FRACTION for target in self._targets]
+        decayed.raise_sizes(system)
+        scale, targets = decayed.finer(self._scale), list(self._targets)
+        weights = [error + size * tolerances.inside * UNIT for error, size in zip(start.box, scale, strict=True)]
+        cutoffs = [target * stiff_settings.CUTOFF_FRACTION for target in targets]
+        decayed.lower(self._scale, targets, cutoffs)
         squaring = Squaring(system, rate, system.extended(weights, UNIT), cutoffs)
-        if (bounds := enclose(system, squaring, start.box, self._targets)) is None:
+        if (bounds := enclose(system, squaring, start.box, targets)) is None:
             return
         self._bands = Bands(system, bounds.inside, bounds.forcing, bounds.expansions)
         self._set_error_ratios(system, squaring, bounds)
         if self.remainder_ratio <= MAX_ERROR_RATIO and self.tail_ratio <= MAX_ERROR_RATIO:
-            self.following = advance(start, collocation, squaring, bounds, self._scale, self._peaks)
+            self.following = advance(start, collocation, squaring, bounds, scale, self._peaks)
 
     def _set_error_ratios(self, system: ErrorSystem, squaring: Squaring, bounds: ErrorBounds) -> None:
         """Set the error ratios. They leave out the nonlinear term of the set's width, which no step can shrink."""
@@ -109,6 +119,9 @@ class StiffStep(FlintStep):
             float(x.abs_upper() / (size * self._tolerances.inside + error.rad() + hull.rad() * INSIDE_WIDTH_FRACTION))
             for x, size, error, hull in zip(defect_error.entries(), self._scale, start.box, start.hull, strict=False)
         )
+        errors = fresh.entries(), defect_error.entries()
+        end, inside = self._decayed.ratios(system.collocation, squaring, errors, self._times, self._fraction)
+        self.remainder_ratio, self.tail_ratio = max(self.remainder_ratio, end), max(self.tail_ratio, inside)
 
     def fit_of(self, atom: int) -> Fit:
         return self._bands.fit(atom, self._tolerances.end) if self._bands else Fit(MAYBE_UNDEFINED, math.inf)

@@ -9,12 +9,7 @@ from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read
-from monitor.flowpipe.control.step_size import WIDTH_FRACTION
-from monitor.flowpipe.control.stiff_settings import CARRIED_FRACTION, DEGREE, INSIDE_WIDTH_FRACTION
-from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer
-from monitor.flowpipe.float64.stiff import policy
-from monitor.flowpipe.float64.stiff.collocation import collocate
-from monitor.flowpipe.float64.stiff.policy import (
+from monitor.flowpipe.control.decay import (
     CUTOFF_FRACTION,
     LEAST_SIZE,
     Change,
@@ -24,13 +19,16 @@ from monitor.flowpipe.float64.stiff.policy import (
     is_read,
     with_sign,
 )
+from monitor.flowpipe.control.step_size import WIDTH_FRACTION
+from monitor.flowpipe.control.stiff_settings import CARRIED_FRACTION, DEGREE, INSIDE_WIDTH_FRACTION
+from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer
+from monitor.flowpipe.float64.stiff.collocation import collocate
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
-from monitor.flowpipe.jit.shared import share
+from monitor.flowpipe.jit import shared  # noqa: F401 (it makes the shared code known to the compiler)
 
-share(policy)
 _KIND = StepKind.STIFF
 
 
@@ -82,7 +80,7 @@ def _fine_scale(s: Stiff, d: DecayWorkspace, state: int) -> float:
 
 @compiled
 def collocate_finely(s: Stiff, d: DecayWorkspace) -> bool:
-    """Collocate until the followed states have converged too. Return False if they do not, as in the noise of others."""
+    """Collocate until the followed states have converged too. Return False if rounding keeps them from it."""
     scale = s.collocation.scale
     for i in range(len(scale)):
         d.usual[i], scale[i] = scale[i], _fine_scale(s, d, i) if d.followed[i] else scale[i]

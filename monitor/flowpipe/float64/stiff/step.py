@@ -13,6 +13,7 @@ from monitor.flowpipe.control.stiff_settings import (
     CARRIED_FRACTION,
     CUTOFF_FRACTION,
     DEGREE,
+    FLOW_FRACTION,
     INSIDE_WIDTH_FRACTION,
     MAX_LEVELS,
     error_orders,
@@ -43,8 +44,6 @@ from monitor.flowpipe.interface.kinds import StepKind
 
 _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
-_FLOW_FRACTION = 2.0**-10
-"""A state's size counts as at least this fraction of the flows into it, over its own rate."""
 
 
 class StiffWorkspace(NamedTuple):
@@ -150,7 +149,7 @@ def _raise_scales(s: Stiff, scale: Floats) -> None:
         for i in s.system.nonzero_rows[j, 1 : 1 + s.system.nonzero_rows[j, 0]]:
             flows[i] += total(abs(s.system.terms[i, j])) * scale[j]
     for i in range(n):
-        scale[i] = max(scale[i], _FLOW_FRACTION * flows[i] / (1 + total(abs(s.system.terms[i, i]))))
+        scale[i] = max(scale[i], FLOW_FRACTION * flows[i] / (1 + total(abs(s.system.terms[i, i]))))
 
 
 @compiled

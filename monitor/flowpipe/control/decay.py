@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Floats
 
 LEAST_SIZE = 2.0**-400
-"""A state is followed down to this size. A little further on, the filter's allowance for underflow would be as large."""
+"""A state is followed down to this size. Its tolerances must stay above the filter's allowance for underflow."""
 CUTOFF_FRACTION = 2.0**-26
 """The series for the shortest propagator may leave out this fraction of a decayed state's tolerance."""
 _LEAST_CHANGE = 1 / 8
