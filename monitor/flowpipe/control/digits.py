@@ -11,17 +11,18 @@ _INSIDE = 2.0**-6
 """The tolerance inside a step, over the width that is wanted. A step may exceed it, and a band has two sides."""
 _END, _DECAYED_END = 2.0**-16, 2.0**-12
 """The same at a step's end. Those errors add up, and the dynamics may magnify them."""
-_FINEST_INSIDE, _FINEST_END = 2.0**-43, 2.0**-52
-"""The filter's rounding errors are about so large."""
+_MOST_CHEAP_DIGITS, _CHEAP_END = 10, 2.0**-48
+"""Up to so many digits, the tolerance at the end stays where steps are cheap. Below it, rounding starts to count."""
+_FINEST = Tolerances(end=2.0**-50, inside=2.0**-42, memory=2.0**-30, worth=100.0)
 
 
 def tolerances_for(digits: int, loosest: Tolerances) -> Tolerances:
     """Return the filter's tolerances for bounds with so many significant digits."""
+    if digits > _MOST_CHEAP_DIGITS:
+        return _FINEST
     width = 10.0**-digits
-    return loosest._replace(
-        end=min(max(_END * width, _FINEST_END), loosest.end),
-        inside=min(max(_INSIDE * width, _FINEST_INSIDE), loosest.inside),
-    )
+    end, inside = max(_END * width, _CHEAP_END), _INSIDE * width
+    return loosest._replace(end=min(end, loosest.end), inside=min(inside, loosest.inside))
 
 
 def decay_of(layout: Layout, readings: Readings, usual: Tolerances) -> Decay:

@@ -34,11 +34,13 @@ def _stiff(layout: Layout, preset: Preset, taylor: TaylorWorkspace, _load: Loade
     with loading_part():
         from monitor.flowpipe.float64.stiff.allocation import build_stiff
         from monitor.flowpipe.float64.stiff.decay import build_decay
-        from monitor.flowpipe.float64.stiff.step import StiffWorkspace, stiff_kernel
+        from monitor.flowpipe.float64.stiff.step import StiffMemory, stiff_kernel
+        from monitor.flowpipe.float64.stiff.workspace import StiffWorkspace
 
     notice = "Compiling the step for stiff models. This happens once per installation and takes about 15 s."
     decay = build_decay(decay_of(layout, preset.readings, preset.stiff), layout.tape.states)
-    return CompiledStep(stiff_kernel, StiffWorkspace(taylor.common, build_stiff(layout, preset.stiff), decay), notice)
+    memory = StiffMemory(StiffWorkspace(taylor.common, build_stiff(layout, preset.stiff)), decay)
+    return CompiledStep(stiff_kernel, memory, notice)
 
 
 def _polynomial(layout: Layout, preset: Preset, taylor: TaylorWorkspace, load: Loader) -> CompiledStep:

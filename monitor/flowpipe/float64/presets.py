@@ -58,6 +58,7 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
 _FEW_STATES = 4
+_THIN = 2.0**-30
 _USUAL_DIGITS, _MORE_DIGITS = 8, 3
 """Outputs at TIGHT_STIFF aim at so many more digits than were asked for, or than the usual ones."""
 
@@ -78,14 +79,25 @@ def presets_for(
     if accuracy >= HIGH_ORDER:
         return [(HARD_CASES._replace(readings=save_at.readings), np.arange(len(low)))]
     if layout.wide:
-        is_broad = are_broad(*_beside_steady_size(problem, low, high))
-        narrow = NARROW_BOXES._replace(readings=save_at.readings)
-        return [(BROAD_BOXES, np.flatnonzero(is_broad)), (narrow, np.flatnonzero(~is_broad))]
+        return _for_boxes(problem, layout, accuracy, save_at, *_beside_steady_size(problem, low, high))
     if options.stops_early and not save_at.outputs:
         preset = TIGHT_SAMPLES if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem) else SAMPLES
     else:
         preset = _for_outputs(problem, layout, accuracy, save_at)
     return [(preset, np.arange(len(low)))]
+
+
+def _for_boxes(
+    problem: Problem, layout: Layout, accuracy: Accuracy, save_at: SaveAt, low: Floats, high: Floats
+) -> list[tuple[Preset, NDArray[np.int64]]]:
+    """Return the presets for boxes. A point becomes a thin box by a decimal, a steady start or a named measure."""
+    is_broad, narrow = are_broad(low, high), NARROW_BOXES._replace(readings=save_at.readings)
+    broad = BROAD_BOXES, np.flatnonzero(is_broad)
+    if not save_at.readings.decayed_digits:
+        return [broad, (narrow, np.flatnonzero(~is_broad))]
+    is_thin, point = (high - low <= _THIN * np.abs(low)).all(axis=1), _for_outputs(problem, layout, accuracy, save_at)
+    thin = narrow._replace(stiff=point.stiff, readings=point.readings)
+    return [broad, (narrow, np.flatnonzero(~is_broad & ~is_thin)), (thin, np.flatnonzero(~is_broad & is_thin))]
 
 
 def _for_outputs(problem: Problem, layout: Layout, accuracy: Accuracy, save_at: SaveAt) -> Preset:

@@ -29,7 +29,7 @@ from monitor.tape.collocation import CollocationTape, in_groups, needed
 from monitor.tape.interpolation import Factor, plan_interpolation
 from monitor.tape.tape import Instruction, Partial
 
-_OPERANDS_TOLERANCE = 2.0**-40
+_OPERANDS_TOLERANCE = 2.0**-49
 """Below this tolerance, interpolation errors come from Taylor terms alone.
 
 Those derived from the operands cannot get below the operands' rounding.

@@ -30,6 +30,8 @@ from monitor.flowpipe.interface.kinds import StepKind
 from monitor.flowpipe.jit import shared  # noqa: F401 (it makes the shared code known to the compiler)
 
 _KIND = StepKind.STIFF
+_OF_FLOOR = 2.0**-20
+"""A state that is read may be far smaller than others all along, so only this fraction of their floor applies to it."""
 
 
 class DecayWorkspace(NamedTuple):
@@ -59,13 +61,15 @@ def build_decay(decay: Decay, states: int) -> DecayWorkspace:
 
 @compiled
 def find_decayed(w: Workspace, s: Stiff, d: DecayWorkspace, lane: int) -> bool:
-    """Mark the states to follow, and return whether any that is read has decayed. The scales must be set."""
+    """Mark the states to follow, and return whether any that is read has decayed. This adjusts the scales."""
     is_first, found = own_buffer(w.current, _KIND, lane) == NO_BUFFER, False
     for i in range(len(d.sizes) if len(d.decay.states) else 0):
         d.sizes[i] = max(number(w.current.hull[i].magnitude, lane), LEAST_SIZE)
     for i in d.decay.states:
         low, high = number(w.current.hull[i].low, lane), number(w.current.hull[i].high, lane)
         d.signs[lane, i] = with_sign(0 if is_first else d.signs[lane, i], low, high)
+        own = max(d.sizes[i], s.zonotopes.peaks[lane, i] * s.program.tolerances.memory)
+        s.collocation.scale[i] = max(own, s.collocation.scale[i] * _OF_FLOOR)
         has_decayed = _fine_scale(s, d, i) < s.collocation.scale[i] and d.signs[lane, i] != 0
         d.followed[i] = has_decayed and has_digits(d.signs[lane, i], low, high)
         found |= has_decayed

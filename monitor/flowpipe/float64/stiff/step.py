@@ -37,7 +37,7 @@ from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrat
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.squaring import bound_norms, fastest_rate, shortest_propagator, square_propagator
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
-from monitor.flowpipe.float64.stiff.workspace import Stiff
+from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
 from monitor.flowpipe.float64.vectors import total
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
@@ -46,27 +46,26 @@ _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
 
 
-class StiffWorkspace(NamedTuple):
-    """All that the stiff step reads and writes."""
+class StiffMemory(NamedTuple):
+    """The stiff step's memory, and that for following decayed states."""
 
-    common: Workspace
-    stiff: Stiff
+    step: StiffWorkspace
     decay: DecayWorkspace
 
 
 @compiled_kernel
-def stiff_kernel(memory: StiffWorkspace, closure: Integers) -> None:
+def stiff_kernel(memory: StiffMemory, closure: Integers) -> None:
     """Make a closure of the step and its memory, for the kernel to call with a lane."""
     bind(_step, memory, closure)
 
 
 @compiled
-def _step(memory: StiffWorkspace, lane: int) -> None:
+def _step(memory: StiffMemory, lane: int) -> None:
     """Fill in this lane of the report, and of the following set if the step is accurate.
 
     The remainder ratio is not finite if nothing is proved.
     """
-    w, s, d = memory.common, memory.stiff, memory.decay
+    w, s, d = memory.step.common, memory.step.stiff, memory.decay
     write(w.report.order, 0, lane, _END_ORDER)
     write(w.report.linear_terms, 0, lane, _INSIDE_ORDER)
     write(w.report.remainder_ratio, 0, lane, math.inf)

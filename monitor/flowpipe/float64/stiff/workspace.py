@@ -13,6 +13,7 @@ from monitor.flowpipe.control.stiff_settings import Tolerances
 from monitor.flowpipe.float64.series import Series
 from monitor.flowpipe.float64.stiff.constants import Constants
 from monitor.flowpipe.float64.stiff.sparsity import Blocks, Integers
+from monitor.flowpipe.float64.workspace import Workspace
 from monitor.tape.interpolation import Factor
 from monitor.tape.tape import Instruction, Partial
 
@@ -224,3 +225,10 @@ class Stiff(NamedTuple):
     bounds: ErrorBounds
     reactions: Reactions
     zonotopes: Zonotopes
+
+
+class StiffWorkspace(NamedTuple):
+    """All that the stiff step reads and writes."""
+
+    common: Workspace
+    stiff: Stiff
