@@ -25,6 +25,7 @@ from runner.checking.tracing import (
     read_times,
     trace_box,
     trace_densely,
+    with_digits,
 )
 from runner.cluster.options import ClusterOptions
 from runner.errors import RunError
@@ -458,7 +459,8 @@ def trace(
     for_bands = {"quantiles": quantiles, "confidence": confidence, "out": out, "client": client, "workers": workers}
     check_band_options(samples, sample or None, for_bands, "")
     selection, outputs = selection_of(properties, set, width), read_outputs(show, "show")
-    solver = {"arithmetic": arithmetic, "digits": digits}
+    # Replacing a key prepares the whole experiment again, which costs more than most traces of one box.
+    solver = {"arithmetic": arithmetic, "digits": None if samples is None else digits}
     checked = _experiment(experiment).replace(samples=samples, seed=seed, solver=solver)
     if samples is not None:
         levels, folder = read_levels(quantiles, "quantiles"), None if out is None else local_path(out, "out")
@@ -470,6 +472,8 @@ def trace(
             save_picture(draw_bands(bands), path)
         return bands.as_frame()
     question = first_box(questions_to_trace(checked, selection, sample))
+    if digits is not None:
+        question = with_digits(question, _whole(digits, "digits"))
     trajectory = trace_box(question, read_times(times, question, "times"), outputs)
     for sentence in why_empty(trajectory):
         logging.getLogger(__name__).warning("%s", sentence)

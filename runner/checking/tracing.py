@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from numbers import Integral
@@ -92,6 +92,11 @@ def first_box(questions: list[Question]) -> Question:
         first = ", ".join(f"{name} = {number_text(value)}" for name, value in point.columns.items())
         log.info("At the first point of the grid: %s. Choose another with --set and --width.", first)
     return max(here, key=horizon_of)
+
+
+def with_digits(question: Question, digits: int) -> Question:
+    """Returns the question with bounds that aim at so many digits. Raises InputError if those are out of range."""
+    return replace(question, settings=replace(question.settings, digits=digits))
 
 
 def horizon_of(question: Question) -> float:

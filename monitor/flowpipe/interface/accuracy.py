@@ -22,7 +22,7 @@ class Tier(IntEnum):
     FAST = auto()
     """The filter's first try."""
     TIGHT_STIFF = auto()
-    """The first try again with tighter stiff steps, for the verdict on a point."""
+    """The first try again with tighter stiff steps, for a point."""
     HIGH_ORDER = auto()
     """The most that the filter can do."""
     FLINT = auto()
