@@ -39,7 +39,8 @@ from monitor.settings import Settings
 from monitor.switching.system.switched_system import is_switched
 
 _SPARE = 2.0**-36
-_DECAYED_DIGITS = 8
+_DIGITS, _SPARE_DIGITS = 8, 1
+"""A measure's digits by default. A decayed state aims at more, as that costs less than a second run."""
 
 
 class Functional(Problem, ABC):
@@ -97,7 +98,7 @@ class Functional(Problem, ABC):
         )
         return Readings(
             digits=digits or 0,
-            decayed_digits=digits or _DECAYED_DIGITS,
+            decayed_digits=(digits or _DIGITS) + _SPARE_DIGITS,
             outputs=tuple(sorted(signals)),
             times=covering(ends) if self.timing().is_defined else ((0.0, math.inf),),
         )

@@ -13,12 +13,15 @@ from monitor.methods.bisection import Leaf, Question, escalate
 from monitor.methods.escalation import EXHAUSTED
 from monitor.methods.job import Piece, Plan
 from monitor.methods.ranges import EFFORT, FLINT_EFFORT, LEAST_WIDTH, RangeQuestion, finite_or_zero, if_long, point_goal
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
 
 _RELATIVE, _NEAR_ZERO = 1e-10, 1e-13
 """A box's bounds may overhang by the first fraction of its greatest value, plus the second of any output's."""
 _OF_PEAK = 1e-3
 """The digits of a point's value are counted from its size plus this fraction of its greatest at any time."""
+_DECAYED = 1e-15
+"""A state that stays below this fraction of the greatest of all is taken to have decayed."""
 _FIRST_BITS = 128
 _TOLERATED = 10.0
 """The error ratio that is not worth a run on Flint."""
@@ -34,6 +37,7 @@ class TracingPoint(Question[GridBounds]):
     def __init__(self, tracer: Tracer, point: Piece) -> None:
         super().__init__(tracer.grid.job, point)
         self._tracer = tracer
+        self._start_size = _start_size(tracer.grid.problem, point)
 
     def plan(self) -> Plan[GridBounds]:
         """Raise the accuracy for as long as that helps, and return the bounds of all runs together."""
@@ -58,7 +62,12 @@ class TracingPoint(Question[GridBounds]):
         ranges = found.ranges[self._tracer.instants & ~found.is_eventful, : self._tracer.leaves]
         low, high = np.nan_to_num(ranges).transpose(2, 0, 1) / 2
         sizes = np.maximum(0, np.maximum(low, -high))
-        targets = 10.0**-self._tracer.digits * (sizes + _OF_PEAK * peaks_of(sizes.T).T) + LEAST_WIDTH
+        peaks = peaks_of(sizes.T).T
+        if found.run.cost.taylor_steps_saved:
+            # The times may all lie after a state has decayed. Its leading digits are then enough.
+            scale = max(peaks.max(initial=0), self._start_size)
+            peaks = np.where(peaks < _DECAYED * scale, scale, peaks)
+        targets = 10.0**-self._tracer.digits * (sizes + _OF_PEAK * peaks) + LEAST_WIDTH
         return float(((high - low) / targets).max(initial=0))
 
 
@@ -106,6 +115,15 @@ class TracingBox(RangeQuestion[Traced]):
         flowpipe = grid_bounds.run.cost.steps * self._tracer.grid.size + grid_bounds.ranges.size
         evaluation = self._tracer.evaluations * _EVALUATION_EFFORT + traced.ranges.size * _CELL_EFFORT
         return flowpipe * (FLINT_EFFORT if grid_bounds.piece.accuracy.on_flint else 1) + evaluation
+
+
+def _start_size(problem: Problem, point: Piece) -> float:
+    """Return the greatest initial value that is given as a number, or 1 if all are 0."""
+    system, graph = problem.system, problem.system.graph
+    given = dict(zip(problem.inputs, point.low, strict=True))
+    nodes = (system.values[name][0] for name in system.states if name not in system.inputs)
+    fixed = (graph.exact(node) or 0 for node in nodes)
+    return float(max(map(abs, [*fixed, *(given.get(name, 0) for name in system.states)]), default=0)) or 1.0
 
 
 def peaks_of(sizes: Floats) -> Floats:

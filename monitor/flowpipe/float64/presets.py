@@ -108,9 +108,11 @@ def _for_outputs(problem: Problem, layout: Layout, accuracy: Accuracy, save_at: 
         is_fine = layout.tape.states <= _FEW_STATES and not 0 < digits < _USUAL_DIGITS
         preset = FINELY_MEASURED if is_fine else MEASURED
     if accuracy == TIGHT_STIFF and readings.decayed_digits:
-        # The first run may have missed a value that no one named a time for, such as a minimum.
-        digits, everything = (digits or _USUAL_DIGITS) + _MORE_DIGITS, tuple(range(len(save_at.outputs)))
-        readings = readings._replace(outputs=everything, times=((0.0, math.inf),))
+        readings = readings._replace(decayed_digits=max(readings.decayed_digits, digits))
+        digits = (digits or _USUAL_DIGITS) + _MORE_DIGITS
+        if save_at.evaluator:
+            # The first run may have missed a value that has no time of its own, such as a minimum.
+            readings = readings._replace(outputs=tuple(range(len(save_at.outputs))), times=((0.0, math.inf),))
     if digits:
         verdict = TIGHT_SAMPLES if starts_with_tight_stiff(problem) else SAMPLES
         preset = preset._replace(stiff=tolerances_for(digits, verdict.stiff))

@@ -145,11 +145,13 @@ def test_a_model_with_no_state_shows_what_is_asked_for(caplog):
     assert "no state" in caplog.text
 
 
-def test_digits_come_from_the_option_or_else_from_the_file(cli, write):
+@pytest.mark.slow
+def test_digits_come_from_the_option_or_else_from_the_file(cli, tmp_path):
+    file = tmp_path / "stiff.toml"
     stiff = ["[initial]", "y = 2", "[dynamics]", 'y = "cos(t) - 1e6*(y - 2 - sin(t))"']
 
     def widest(*lines, option=None):
-        file = write(*stiff, *lines)
+        file.write_text("\n".join([*stiff, *lines]))
         rows = rows_of(cli, file, "--times", "0:20:21", *(["--digits", str(option)] if option else []))
         frame = runner.trace(file, "0:20:21", digits=option)
         assert frame["y_hi"].tolist() == pytest.approx([float(row["y_hi"]) for row in rows], rel=1e-15)
@@ -157,8 +159,8 @@ def test_digits_come_from_the_option_or_else_from_the_file(cli, write):
 
     few = ["[solver]", "digits = 3"]
     assert widest() < 1e-9 < widest(*few, option=6) < 3e-6 < widest(*few) == widest(option=3) < 3e-3
-    status, _, err = cli("trace", write(*stiff), "--times", "1", "--digits", "16")
+    status, _, err = cli("trace", file, "--times", "1", "--digits", "16")
     assert status == 2
     assert "digits: must be a whole number from 1 to 15" in err
     with pytest.raises(runner.InputError, match="digits"):
-        runner.trace(write(*stiff), "1", digits=2.5)
+        runner.trace(file, "1", digits=2.5)
