@@ -111,6 +111,12 @@ class GridEvaluator:
         settings = self.job.settings
         return SteadyJob(self.problem, settings, self._options, self._save_at, settings.time_limit - seconds)
 
+    def loosely(self, spent: float) -> "GridEvaluator":
+        """Return an evaluator of the same nodes that aims at no digits. `spent` of the time limit is gone."""
+        loose = GridEvaluator(self.problem, self.job.settings, self._slices, self.nodes)
+        loose.job = loose.new_job(self.job.settings.time_limit - spent)
+        return loose
+
     def run(self, pieces: Sequence[Piece]) -> list[GridBounds]:
         """Run each piece once, and return its bounds."""
         return self.complete(self.plan(pieces))

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from monitor.answers.tracing.evaluation import intersection
 from monitor.answers.tracing.grid import GridBounds
 from monitor.answers.tracing.tracer import Traced, Tracer
-from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.exact import Floats, float_below
 from monitor.methods.bisection import Leaf, Question, escalate
 from monitor.methods.escalation import EXHAUSTED
 from monitor.methods.job import Piece, Plan
 from monitor.methods.ranges import EFFORT, FLINT_EFFORT, LEAST_WIDTH, RangeQuestion, finite_or_zero, if_long, point_goal
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
+from monitor.termination import Termination
 
 _RELATIVE, _NEAR_ZERO = 1e-10, 1e-13
 """A box's bounds may overhang by the first fraction of its greatest value, plus the second of any output's."""
@@ -45,6 +47,15 @@ class TracingPoint(Question[GridBounds]):
         tolerated_if_long = if_long(self._tracer.digits)
         goal = point_goal(first, self.job.settings, self._tracer.grid.size, _FIRST_BITS, _TOLERATED, tolerated_if_long)
         return (yield from escalate(self, first, goal._replace(trusts_filter=True))).found
+
+    def with_loose_run(self, found: GridBounds) -> GridBounds:
+        """If tight stiff steps were too many to get through, add the bounds of loose ones, on a budget of their own."""
+        grid, run = self._tracer.grid, found.run
+        is_exhausted = found.rows < len(found.ranges) and run.termination == Termination.OUT_OF_STEPS
+        if not (is_exhausted and run.cost.taylor_steps_saved):
+            return found
+        (loose,) = grid.loosely(self.job.seconds).run([self.box])
+        return further(loose, found)._replace(ranges=intersection([loose.ranges, found.ranges]))
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[Leaf[GridBounds]]]:
         found = yield from self._tracer.grid.plan(pieces)
@@ -122,8 +133,8 @@ def _start_size(problem: Problem, point: Piece) -> float:
     system, graph = problem.system, problem.system.graph
     given = dict(zip(problem.inputs, point.low, strict=True))
     nodes = (system.values[name][0] for name in system.states if name not in system.inputs)
-    fixed = (graph.exact(node) or 0 for node in nodes)
-    return float(max(map(abs, [*fixed, *(given.get(name, 0) for name in system.states)]), default=0)) or 1.0
+    fixed = (float_below(graph.exact(node) or Fraction(0)) for node in nodes)
+    return max(map(abs, [*fixed, *(given.get(name, 0.0) for name in system.states)]), default=0.0) or 1.0
 
 
 def peaks_of(sizes: Floats) -> Floats:

@@ -80,7 +80,11 @@ def trace(
     whole = Piece.of(low, high, prepare(problem))
     tracer, middle = Tracer(problem, settings, slices, bool(whole.wide)), centre(problem, whole)
     grid = tracer.grid
-    point = [grid.complete(TracingPoint(tracer, whole).plan())] if middle == whole else grid.run([middle])
+    if middle == whole:
+        question = TracingPoint(tracer, whole)
+        point = [question.with_loose_run(grid.complete(question.plan()))]
+    else:
+        point = grid.run([middle])
     pieces = tracer.evaluate(point)
     if tracer.watch_ties(pieces[0], prepare):
         pieces = tracer.evaluate(point)

@@ -3,7 +3,7 @@
 Numba copies a tuple whole into each call and each variable. For a workspace that is most of the compiler's work.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any, Generic, TypeVar, cast
 
@@ -22,7 +22,7 @@ from monitor.arithmetic.simd.tables import Table, TableType
 
 Row = TypeVar("Row")
 _WORD = ir.IntType(64)
-_KINDS: dict[Hashable, "_ReferenceType"] = {}
+_KINDS: dict[object, "_ReferenceType"] = {}
 
 
 class Reference(Generic[Row]):
@@ -39,7 +39,7 @@ class Reference(Generic[Row]):
         self.address = self._words.ctypes.data
 
 
-def _outline(part: Any) -> Hashable:
+def _outline(part: Any) -> object:
     """Return all that numba's type for a field depends on. Numba itself takes milliseconds to find that type."""
     if isinstance(part, tuple):
         return type(part), *map(_outline, part)

@@ -12,8 +12,8 @@ from monitor import InputError, Measures, Model, Problem, Robustness, Settings, 
 NO_INPUTS = np.zeros((1, 0))
 FOLLOWER = Model({"y": "cos(t) - 1e6*(y - 2 - sin(t))"}, {"y": 2})
 CHAIN = Model({"a": "-1e4*a", "b": "1e4*a - b", "c": "b"}, {"a": 1, "b": 0, "c": 0})
-FEW_STEPS = {"max_steps": 20_000, "max_flint_steps": 1}
-"""Taylor's steps alone would need a million, and Flint may take none."""
+FEW_STEPS = {"max_steps": 200_000, "max_flint_steps": 1}
+"""Taylor's steps alone would need more, and Flint may take none."""
 
 
 @pytest.fixture(autouse=True)
@@ -54,6 +54,12 @@ def test_fewer_digits_take_fewer_steps_for_measures_robustness_and_bands():
         assert_digits(few.low, few.high, values, 3)
         assert_digits(many.low, many.high, values, 7)
         assert few.work.steps < many.work.steps
+
+
+def test_a_budget_too_small_for_all_digits_still_gives_bounds():
+    found = trace(FOLLOWER, [Fraction(200)], settings=Settings(max_steps=2800, max_flint_steps=1))
+    assert_digits(found.low[0], found.high[0], [2 + mp.sin(200)], 5)
+    assert found.high[0, 0] - found.low[0, 0] > 1e-9
 
 
 @pytest.mark.parametrize("digits", [0, 16, 6.0, True, "6"])

@@ -6,12 +6,14 @@ import random
 from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from monitor import Settings, TimeCourse, measure_boxes, trace
 from tests.monitor.generated.scenario import Scenario
+from tests.monitor.generated.stiff import TIMES, StiffScenario
 from tests.monitor.generated.switched.saturating import SaturatingScenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
 from tests.monitor.generated.syntax import spell
@@ -82,3 +84,17 @@ def test_the_bounds_hold_the_reference_and_are_tight(kind, factor, share):
     assert tally["bounded"] > share * tally["known"] > 100 * COUNT
     assert tally["in a course"] > 10 * COUNT
     assert tally["tight"] > 0.95 * tally["of a point"] > 10 * COUNT
+
+
+def test_the_bounds_on_a_stiff_point_hold_the_reference_with_any_digits():
+    through = 0
+    for seed in range(FIRST, FIRST + COUNT):
+        scenario = StiffScenario(seed)
+        if scenario.low == scenario.high:
+            show = {f"c{index}": spell(each) for index, each in enumerate(scenario.followed)}
+            for digits in (1, 6, None):
+                settings = Settings(digits=digits, max_steps=100_000, max_flint_steps=1)
+                found = trace(scenario.model, list(map(Fraction, TIMES)), show, (scenario.low, scenario.high), settings)
+                assert not scenario.misses(SimpleNamespace(ranges=np.stack([found.low, found.high], axis=-1))), seed
+                through += found.rows == len(TIMES)
+    assert through > COUNT / 2
