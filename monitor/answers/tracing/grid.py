@@ -19,7 +19,7 @@ from monitor.flowpipe.interface.save_at import SaveAt
 from monitor.flowpipe.interface.specs import ActiveWindow, RunOptions
 from monitor.language.limits import TOO_MANY_NODES
 from monitor.methods.driver import complete
-from monitor.methods.job import Answer, Job, Piece, Plan
+from monitor.methods.job import Answer, Piece, Plan
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.switching.automaton.transitions import SWITCH
@@ -106,7 +106,7 @@ class GridEvaluator:
         self._options = options._replace(horizon=horizon, depth=0, enough_steps=float(enough_steps))
         self.job = SteadyJob(problem, settings, self._options, self._save_at)
 
-    def new_job(self, seconds: float) -> Job:
+    def new_job(self, seconds: float) -> SteadyJob:
         """Return a job with budgets of its own, which may take this much CPU time."""
         settings = self.job.settings
         return SteadyJob(self.problem, settings, self._options, self._save_at, settings.time_limit - seconds)
