@@ -19,18 +19,19 @@ import runner
 from runner.checking.questions import questions_about
 from runner.experiment.selection import Selection
 
-_REPEATS, _TIMES = 5, 101
+_REPEATS, _TIMES = 20, 101
 CHAIN = case({"B": "1e4*A - drive*B", "A": "-1e4*A", "C": "drive*B"}, [0, 1, 0], "G[0,100] B + sin(C) < 2", 100, None)
 
 
-def best(work):
-    """Return the least CPU time of some runs, and the result. The first run also prepares the problem."""
-    seconds = []
-    for _ in range(1 + _REPEATS):
+def least_seconds(works):
+    """Return the least CPU time of each. They take turns, so that a change in the machine's speed affects all."""
+
+    def seconds(work):
         started = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - started)
-    return min(seconds), result
+        work()
+        return time.process_time() - started
+
+    return np.min([list(map(seconds, works)) for _ in range(_REPEATS)], axis=0)
 
 
 def cell(seconds, verdict, low, high):
@@ -46,13 +47,14 @@ def row(name, experiment):
     times = [Fraction(horizon) * index / (_TIMES - 1) for index in range(_TIMES)]
     windows = {"peak": f"max[0,{horizon}]", "area": f"integral[0,{horizon}]", "last": f"at[{horizon}]"}
     measures = monitor.Measures(model, {key: f"{window} {state}" for key, window in windows.items()})
-    verdict, _ = best(partial(monitor.verify_boxes, problem, [lo], [hi], question.settings))
-    cells = []
+    works, bounds = [partial(monitor.verify_boxes, problem, [lo], [hi], question.settings)], []
     for settings in (question.settings, replace(question.settings, digits=6)):
-        seconds, traced = best(partial(monitor.trace, model, times, None, (lo, hi), settings))
-        cells.append(cell(seconds, verdict, traced.low, traced.high))
-        seconds, (found,) = best(partial(monitor.measure_boxes, measures, [lo], [hi], settings))
-        cells.append(cell(seconds, verdict, found.low[None], found.high[None]))
+        works.append(partial(monitor.trace, model, times, None, (lo, hi), settings))
+        works.append(partial(monitor.measure_boxes, measures, [lo], [hi], settings))
+        traced, (found,) = works[-2](), works[-1]()
+        bounds += [(traced.low, traced.high), (found.low[None], found.high[None])]
+    verdict, *others = least_seconds(works)
+    cells = [cell(seconds, verdict, *ends) for seconds, ends in zip(others, bounds, strict=True)]
     return f"| {name} | {1000 * verdict:.3g} ms | {' | '.join(cells)} |"
 
 

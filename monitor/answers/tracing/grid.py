@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +82,7 @@ class GridEvaluator:
             self.size = problem.layout((), outputs).tape.size
         except GraphTooLarge:
             raise InputError("show", TOO_MANY_NODES) from None
-        on_clock = slices if ticks == 1 else [(a * ticks, b * ticks) for a, b in slices]
-        starts, ends = [float_below(a) for a, _ in on_clock], [float_above(b) for _, b in on_clock]
+        starts, ends, times = _on_clock(tuple((a.as_integer_ratio(), b.as_integer_ratio()) for a, b in slices), ticks)
         self._starts, self._ends = starts, ends
         readings = Readings()
         if digits is not None:
@@ -90,7 +90,7 @@ class GridEvaluator:
                 digits=digits,
                 decayed_digits=_decayed_digits(settings.digits),
                 outputs=tuple(range(len(outputs))),
-                times=covering(zip(starts, ends, strict=True)),
+                times=times,
             )
         self._save_at = SaveAt(
             outputs,
@@ -170,6 +170,16 @@ class GridEvaluator:
                 since, until = _blurred(earliest, latest)
                 found[np.searchsorted(last, since) : np.searchsorted(first, until, "right"), event] = True
         return found
+
+
+@lru_cache(maxsize=2)
+def _on_clock(
+    slices: tuple[tuple[tuple[int, int], tuple[int, int]], ...], ticks: Fraction
+) -> tuple[Sequence[float], Sequence[float], tuple[tuple[float, float], ...]]:
+    """Return the slices' starts and ends on the clock, and their cover. Ratios hash faster than fractions."""
+    starts = [float_below(Fraction(*first) * ticks) for first, _ in slices]
+    ends = [float_above(Fraction(*last) * ticks) for _, last in slices]
+    return starts, ends, covering(zip(starts, ends, strict=True))
 
 
 def _decayed_digits(digits: int | None) -> int:
