@@ -35,8 +35,6 @@ def collocate(s: Stiff) -> bool:
             residual[i] = (collocation.exact.terms[program.outputs[i], 0] * half - collocation.slopes[i]).ball.mid
         change = _correct(collocation, 0) / program.tolerances.inside
         if not change < (math.inf if iteration < 3 else before):
-            if change < 1:
-                break  # Rounding has stopped it within the tolerance.
             return False
         if change < 2.0**-8 or (iteration > 0 and change * change < 2.0**-10 * before):
             break
