@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from monitor.answers.history import time_reached
 from monitor.answers.steady.job import SteadyJob
 from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below
 from monitor.errors import InputError
+from monitor.flowpipe.interface.readings import Readings, covering
 from monitor.flowpipe.interface.results import RunResult
 from monitor.flowpipe.interface.save_at import SaveAt
 from monitor.flowpipe.interface.specs import ActiveWindow, RunOptions
 from monitor.language.limits import TOO_MANY_NODES
 from monitor.methods.driver import complete
-from monitor.methods.job import Answer, Job, Piece, Plan
+from monitor.methods.job import Answer, Piece, Plan
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
 from monitor.switching.automaton.transitions import SWITCH
@@ -28,6 +30,7 @@ _BEYOND = 2.0**-40
 """A switched run goes on by this fraction of its horizon, to take in the events at its last time."""
 _BLUR = 0.25
 """Bracketing a crossing follows the old flow for about this fraction of a firing's interval after it."""
+_DECAYED_DIGITS, _DIGITS_LOST = 4, 6
 
 
 class GridBounds(NamedTuple):
@@ -62,10 +65,12 @@ class GridEvaluator:
         nodes: Sequence[int],
         enough_steps: float = math.inf,
         sharpened: int = 0,
+        digits: int | None = None,
     ) -> None:
         """The slices' starts are in order, and so are their ends. A condition among the nodes counts as 1 or 0.
 
-        The steps are made short enough for the polynomials of the first `sharpened` nodes.
+        The steps are made short enough for the polynomials of the first `sharpened` nodes. With `digits`,
+        which `Readings` explains, the states behind the nodes also keep their leading digits as they decay.
         """
         self.problem, self.nodes, self._slices, self.sharpened = problem, list(nodes), slices, sharpened
         graph, ticks = problem.system.graph, problem.ticks
@@ -77,14 +82,23 @@ class GridEvaluator:
             self.size = problem.layout((), outputs).tape.size
         except GraphTooLarge:
             raise InputError("show", TOO_MANY_NODES) from None
-        starts, ends = [float_below(a * ticks) for a, _ in slices], [float_above(b * ticks) for _, b in slices]
+        starts, ends, times = _on_clock(tuple((a.as_integer_ratio(), b.as_integer_ratio()) for a, b in slices), ticks)
         self._starts, self._ends = starts, ends
+        readings = Readings()
+        if digits is not None:
+            readings = Readings(
+                digits=digits,
+                decayed_digits=_decayed_digits(settings.digits),
+                outputs=tuple(range(len(outputs))),
+                times=times,
+            )
         self._save_at = SaveAt(
             outputs,
             slice_starts=np.array(starts),
             slice_ends=np.array(ends),
             dense_windows=[ActiveWindow(starts[0], math.inf)] * sharpened,
             unlinked=range(len(outputs)),
+            readings=readings,
         )
         options = RunOptions.of(problem, settings, stops_early=False)
         horizon = options.horizon * (1 + _BEYOND * problem.is_switched)
@@ -92,10 +106,16 @@ class GridEvaluator:
         self._options = options._replace(horizon=horizon, depth=0, enough_steps=float(enough_steps))
         self.job = SteadyJob(problem, settings, self._options, self._save_at)
 
-    def new_job(self, seconds: float) -> Job:
+    def new_job(self, seconds: float) -> SteadyJob:
         """Return a job with budgets of its own, which may take this much CPU time."""
         settings = self.job.settings
         return SteadyJob(self.problem, settings, self._options, self._save_at, settings.time_limit - seconds)
+
+    def loosely(self, spent: float) -> "GridEvaluator":
+        """Return an evaluator of the same nodes that aims at no digits. `spent` of the time limit is gone."""
+        loose = GridEvaluator(self.problem, self.job.settings, self._slices, self.nodes)
+        loose.job = loose.new_job(self.job.settings.time_limit - spent)
+        return loose
 
     def run(self, pieces: Sequence[Piece]) -> list[GridBounds]:
         """Run each piece once, and return its bounds."""
@@ -150,6 +170,21 @@ class GridEvaluator:
                 since, until = _blurred(earliest, latest)
                 found[np.searchsorted(last, since) : np.searchsorted(first, until, "right"), event] = True
         return found
+
+
+@lru_cache(maxsize=2)
+def _on_clock(
+    slices: tuple[tuple[tuple[int, int], tuple[int, int]], ...], ticks: Fraction
+) -> tuple[Sequence[float], Sequence[float], tuple[tuple[float, float], ...]]:
+    """Return the slices' starts and ends on the clock, and their cover. Ratios hash faster than fractions."""
+    starts = [float_below(Fraction(*first) * ticks) for first, _ in slices]
+    ends = [float_above(Fraction(*last) * ticks) for _, last in slices]
+    return starts, ends, covering(zip(starts, ends, strict=True))
+
+
+def _decayed_digits(digits: int | None) -> int:
+    """Return the digits of a state that has decayed. All of them would take several times the steps."""
+    return max(min(digits, _DECAYED_DIGITS), digits - _DIGITS_LOST) if digits else _DECAYED_DIGITS
 
 
 def _blurred(earliest: float, latest: float) -> tuple[float, float]:

@@ -2,24 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from monitor.answers.tracing.evaluation import intersection
 from monitor.answers.tracing.grid import GridBounds
 from monitor.answers.tracing.tracer import Traced, Tracer
-from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.exact import Floats, float_below
 from monitor.methods.bisection import Leaf, Question, escalate
 from monitor.methods.escalation import EXHAUSTED
 from monitor.methods.job import Piece, Plan
-from monitor.methods.ranges import EFFORT, FLINT_EFFORT, LEAST_WIDTH, RangeQuestion, finite_or_zero, point_goal
+from monitor.methods.ranges import EFFORT, FLINT_EFFORT, LEAST_WIDTH, RangeQuestion, finite_or_zero, if_long, point_goal
+from monitor.problem.problem import Problem
 from monitor.settings import Settings
+from monitor.termination import Termination
 
 _RELATIVE, _NEAR_ZERO = 1e-10, 1e-13
-"""A point's bounds may be the first fraction of its value apart, plus the second of the greatest value at any time."""
+"""A box's bounds may overhang by the first fraction of its greatest value, plus the second of any output's."""
+_OF_PEAK = 1e-3
+"""The digits of a point's value are counted from its size plus this fraction of its greatest at any time."""
+_DECAYED = 1e-15
+"""A state that stays below this fraction of the greatest of all is taken to have decayed."""
 _FIRST_BITS = 128
-_TOLERATED, _TOLERATED_IF_LONG = 10.0, 1e7
-"""The error ratios that are not worth a run on Flint, after a short and after a long run of the filter."""
+_TOLERATED = 10.0
+"""The error ratio that is not worth a run on Flint."""
 _OVERHANG, _OVERHANG_NEAR_ZERO = 0.01, 0.001
 """A box may overhang by the first fraction of its points' spread, plus the second of their greatest spread."""
 _EVALUATION_EFFORT, _CELL_EFFORT = 60, 4
@@ -32,12 +39,23 @@ class TracingPoint(Question[GridBounds]):
     def __init__(self, tracer: Tracer, point: Piece) -> None:
         super().__init__(tracer.grid.job, point)
         self._tracer = tracer
+        self._start_size = _start_size(tracer.grid.problem, point)
 
     def plan(self) -> Plan[GridBounds]:
         """Raise the accuracy for as long as that helps, and return the bounds of all runs together."""
         (first,) = yield from self.run([self.box])
-        goal = point_goal(self.job.settings, self._tracer.grid.size, _FIRST_BITS, _TOLERATED, _TOLERATED_IF_LONG)
+        tolerated_if_long = if_long(self._tracer.digits)
+        goal = point_goal(first, self.job.settings, self._tracer.grid.size, _FIRST_BITS, _TOLERATED, tolerated_if_long)
         return (yield from escalate(self, first, goal._replace(trusts_filter=True))).found
+
+    def with_loose_run(self, found: GridBounds) -> GridBounds:
+        """If tight stiff steps were too many to get through, add the bounds of loose ones, on a budget of their own."""
+        grid, run = self._tracer.grid, found.run
+        is_exhausted = found.rows < len(found.ranges) and run.termination == Termination.OUT_OF_STEPS
+        if not (is_exhausted and run.cost.taylor_steps_saved):
+            return found
+        (loose,) = grid.loosely(self.job.seconds).run([self.box])
+        return further(loose, found)._replace(ranges=intersection([loose.ranges, found.ranges]))
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[Leaf[GridBounds]]]:
         found = yield from self._tracer.grid.plan(pieces)
@@ -55,9 +73,13 @@ class TracingPoint(Question[GridBounds]):
         ranges = found.ranges[self._tracer.instants & ~found.is_eventful, : self._tracer.leaves]
         low, high = np.nan_to_num(ranges).transpose(2, 0, 1) / 2
         sizes = np.maximum(0, np.maximum(low, -high))
-        return float(
-            ((high - low) / (_RELATIVE * sizes + _NEAR_ZERO * peaks_of(sizes.T).T + LEAST_WIDTH)).max(initial=0)
-        )
+        peaks = peaks_of(sizes.T).T
+        if found.run.cost.taylor_steps_saved:
+            # The times may all lie after a state has decayed. Its leading digits are then enough.
+            scale = max(peaks.max(initial=0), self._start_size)
+            peaks = np.where(peaks < _DECAYED * scale, scale, peaks)
+        targets = 10.0**-self._tracer.digits * (sizes + _OF_PEAK * peaks) + LEAST_WIDTH
+        return float(((high - low) / targets).max(initial=0))
 
 
 class TracingBox(RangeQuestion[Traced]):
@@ -104,6 +126,15 @@ class TracingBox(RangeQuestion[Traced]):
         flowpipe = grid_bounds.run.cost.steps * self._tracer.grid.size + grid_bounds.ranges.size
         evaluation = self._tracer.evaluations * _EVALUATION_EFFORT + traced.ranges.size * _CELL_EFFORT
         return flowpipe * (FLINT_EFFORT if grid_bounds.piece.accuracy.on_flint else 1) + evaluation
+
+
+def _start_size(problem: Problem, point: Piece) -> float:
+    """Return the greatest initial value that is given as a number, or 1 if all are 0."""
+    system, graph = problem.system, problem.system.graph
+    given = dict(zip(problem.inputs, point.low, strict=True))
+    nodes = (system.values[name][0] for name in system.states if name not in system.inputs)
+    fixed = (float_below(graph.exact(node) or Fraction(0)) for node in nodes)
+    return max(map(abs, [*fixed, *(given.get(name, 0.0) for name in system.states)]), default=0.0) or 1.0
 
 
 def peaks_of(sizes: Floats) -> Floats:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
+from operator import le
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.answers.tracing.evaluation import hull
 from monitor.answers.tracing.grid import GridBounds
-from monitor.answers.tracing.outputs import TraceProblem
+from monitor.answers.tracing.outputs import trace_problem
 from monitor.answers.tracing.refinement import TracingBox, TracingPoint
 from monitor.answers.tracing.tracer import Tracer
 from monitor.arithmetic.exact import Bounds, Floats, float_below
@@ -70,7 +71,7 @@ def trace(
     one for switched models. Raises `InputError` for times, expressions or a box that cannot be used.
     """
     slices = checked_slices(times)
-    problem = TraceProblem(model, show, slices[-1][1])
+    problem = trace_problem(model, show, slices[-1][1])
     (low,), (high,) = checked_boxes(problem, *map(np.atleast_2d, box or problem.domain))
 
     def prepare(kind: Problem) -> Accuracy:
@@ -79,7 +80,11 @@ def trace(
     whole = Piece.of(low, high, prepare(problem))
     tracer, middle = Tracer(problem, settings, slices, bool(whole.wide)), centre(problem, whole)
     grid = tracer.grid
-    point = [grid.complete(TracingPoint(tracer, whole).plan())] if middle == whole else grid.run([middle])
+    if middle == whole:
+        question = TracingPoint(tracer, whole)
+        point = [question.with_loose_run(grid.complete(question.plan()))]
+    else:
+        point = grid.run([middle])
     pieces = tracer.evaluate(point)
     if tracer.watch_ties(pieces[0], prepare):
         pieces = tracer.evaluate(point)
@@ -108,12 +113,21 @@ def why_short(found: GridBounds) -> Reason:
 
 def checked_slices(times: Sequence[Fraction | Bounds]) -> list[Bounds]:
     """Return each time as a pair of ends, or raise `InputError`."""
-    pairs = (time if isinstance(time, tuple) else (time, time) for time in times)
-    slices = [(Fraction(first), Fraction(last)) for first, last in pairs]
+    slices = [(_exact(time[0]), _exact(time[1])) if isinstance(time, tuple) else (_exact(time),) * 2 for time in times]
     if not slices:
         raise InputError("times", "give at least one time")
-    if any(first > last for first, last in slices) or any(a > c or b > d for (a, b), (c, d) in pairwise(slices)):
+    firsts, lasts = zip(*slices, strict=True)
+    if not _are_ordered(firsts) or (firsts != lasts and not (_are_ordered(lasts) and all(map(le, firsts, lasts)))):
         raise InputError("times", "must be in order")
     if slices[0][0] < 0 or slices[-1][1] > MAX_MAGNITUDE:
         raise InputError("times", f"must be from 0 to {MAX_MAGNITUDE:g}")
     return slices
+
+
+def _exact(time: Fraction) -> Fraction:
+    return time if type(time) is Fraction else Fraction(time)
+
+
+def _are_ordered(times: Sequence[Fraction]) -> bool:
+    """Compare whole numbers, since comparing fractions would take as long as a small model's steps."""
+    return all(a * d <= c * b for (a, b), (c, d) in pairwise(map(Fraction.as_integer_ratio, times)))
