@@ -21,6 +21,8 @@ from monitor.arithmetic.simd.lanes import LANES
 _INTEGER = ir.IntType(64)
 _POINTER = ir.DoubleType().as_pointer()
 _ALIGNMENT = 64
+_SMALL_BYTES = 2**19
+"""Larger tables may be used only in part, so their pages are left to be fetched when they are needed."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Table:
         """Return a table of zeros, aligned for vector loads."""
         full = (*shape, vectors_in(kind), LANES)
         memory = np.zeros(math.prod(full) + _ALIGNMENT // 8)
+        if memory.nbytes <= _SMALL_BYTES:
+            memory.fill(0.0)  # The first job would otherwise be charged for fetching the pages.
         skip = -memory.ctypes.data % _ALIGNMENT // 8
         return Table(kind, memory[skip : skip + math.prod(full)].reshape(full))
 

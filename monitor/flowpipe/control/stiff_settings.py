@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-MAX_STATES = 256
+MAX_STATES = 512
 """The most states for which stiff steps are taken. Memory grows with their square, and time with their cube."""
 MAX_LEVELS = 60
 """The most squarings in one stiff step."""
