@@ -6,13 +6,13 @@ from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe.control.step_size import width_ratio
-from monitor.flowpipe.control.stiff_settings import (
-    DEGREE,
-)
+from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer, set_buffer
+from monitor.flowpipe.float64.stiff.matrices import multiply
+from monitor.flowpipe.float64.stiff.squaring import bound_variation
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.stiff.zonotope import add_fresh, map_generators, reach
-from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up
+from monitor.flowpipe.float64.vectors import broadcast, up
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
 
@@ -25,21 +25,19 @@ def gather_fresh(s: Stiff) -> None:
 
     Only one start time matters to the whole step's propagator. Its constant term is used, and the others are error.
     """
-    top, b, numbers = s.squaring.propagators[0], s.bounds, s.constants.numbers[0]
-    for i in range(len(top)):
-        rest = broadcast(0.0)
-        for j in range(len(top[i])):
-            rest = times_plus(abs(top[i, j]), b.inside[j], rest)
-        s.zonotopes.fresh[i] = up(
-            b.errors[0, i] + s.reactions.effect[i] + total(if_positive(numbers, rest, broadcast(0.0)))
-        )
+    squaring, b = s.squaring, s.bounds
+    bound_variation(s)
+    multiply(squaring.shape, squaring.product, squaring.norms[0], b.inside)
+    for i in range(squaring.shape.states):
+        s.zonotopes.fresh[i] = up(b.errors[0, i] + s.reactions.effect[i] + read(squaring.product, 0, i))
 
 
 @compiled
 def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
     """Write the lane's following set, as a zonotope and as a doubleton. Return 0, or nan if it is not finite."""
-    start, end, collocation, z, top = w.current, w.following, s.collocation, s.zonotopes, s.squaring.propagators[0]
-    n, buffer = len(top), own_buffer(start, _KIND, lane)
+    start, end, collocation, z = w.current, w.following, s.collocation, s.zonotopes
+    transition, shifts, height = s.squaring.propagators[0, 0], s.squaring.inputs[0], s.squaring.shape.height
+    n, buffer = len(z.fresh), own_buffer(start, _KIND, lane)
     before, after = z.generators[lane, max(buffer, 0)], z.generators[lane, 1 - max(buffer, 0)]
     for row in range(len(start.whole)):
         write(end.whole, row, lane, read(start.whole, row, lane))
@@ -47,24 +45,24 @@ def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
     if buffer == NO_BUFFER:
         _from_doubleton(w, before, lane)
     for i in range(n):
-        value = collocation.centre[i] + like(collocation.centre[i], exact(read(top, (i, n), 0)))
+        value = collocation.centre[i] + like(collocation.centre[i], exact(read(shifts, (0, i), 0)))
         # At the step's end, the collocation terms are 2 and 0 by turns.
         for k in range(0, DEGREE, 2):
             value += like(value, exact(2 * collocation.terms[0, i, k]))
         end.centre[i], rounding = if_positive(other_lanes, end.centre[i], value.centre), number(value.tail.rad, 0)
         for column in range(len(collocation.starts)):
-            slope = exact(read(top, (i, n + 1 + column), 0))
+            slope = exact(read(shifts, (1 + column, i), 0))
             for k in range(0, DEGREE, 2):
                 slope += exact(2 * collocation.terms[1 + column, i, k])
             slope += exact(collocation.starts[column, i])
             end.linear[i, column] = if_positive(other_lanes, end.linear[i, column], exact(slope.mid))
             rounding += number(slope.rad, 0)
         z.fresh[i] = up(z.fresh[i] + rounding)
-        boxed = abs(1 + read(top, (i, i), 0)) * s.bounds.start[i]
+        boxed = abs(1 + read(transition, 0, i * height + i)) * s.bounds.start[i]
         for j in range(n):
-            boxed += abs(read(top, (i, j), 0)) * s.bounds.start[j] * (j != i)
+            boxed += abs(read(transition, 0, j * height + i)) * s.bounds.start[j] * (j != i)
         s.bounds.spare[i] = up(boxed + z.fresh[i])
-    map_generators(z, s.squaring, before, after)
+    map_generators(z, s.squaring.shape, transition, before, after)
     for i in range(n):
         s.bounds.spare[i] = min(s.bounds.spare[i], up(reach(after, i) + z.fresh[i]))
     add_fresh(z, after, collocation.scale)

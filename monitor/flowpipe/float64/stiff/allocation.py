@@ -12,7 +12,8 @@ from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control.stiff_settings import DEGREE, MAX_LEVELS, Tolerances, generators_for
 from monitor.flowpipe.float64.series import build_series
 from monitor.flowpipe.float64.stiff.constants import build_constants
-from monitor.flowpipe.float64.stiff.sparsity import blocks_for, closure, in_pairs, listed
+from monitor.flowpipe.float64.stiff.matrices import Shape, shape_of, zero_matrices
+from monitor.flowpipe.float64.stiff.sparsity import blocks_for, closure, listed
 from monitor.flowpipe.float64.stiff.workspace import (
     CollocationPolynomial,
     ErrorBounds,
@@ -46,7 +47,6 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
     for partial in source.partials:
         if max(partial.row, partial.column) < n:
             entries[partial.row, partial.column] = True
-    pairs, packs = in_pairs(reached := closure(entries)), -(-n // LANES)
     return Stiff(
         program=_program(source, tolerances),
         constants=build_constants(),
@@ -70,35 +70,21 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             terms=Table.zeros(Lanes, outputs, columns),
             interpolation_errors=np.zeros((outputs, columns)),
             rounding_errors=np.zeros((outputs, columns)),
-            values=Table.zeros(Lanes, n, columns),
+            values=Table.zeros(Lanes, n, n),
             nonzero_rows=listed(entries.T),
         ),
-        squaring=Squaring(
-            propagators=Table.zeros(Lanes, MAX_LEVELS + 1, n, columns),
-            norms=Table.zeros(Lanes, MAX_LEVELS + 1, columns, packs),
-            differences=Table.zeros(Lanes, MAX_LEVELS + 1, columns, packs),
-            product=Table.zeros(Lanes, packs),
-            other_product=Table.zeros(Lanes, packs),
-            reached=listed(reached),
-            pairs=pairs,
-            joint=listed(reached[pairs[:, 0]] | reached[pairs[:, 1]]),
-            sizes=Table.zeros(Lanes, n, columns),
-            remainder=Table.zeros(Lanes, n, columns),
-            first_values=Table.zeros(Lanes, columns, n),
-            rows=Table.zeros(Lanes, 3, columns),
-            cutoffs=np.zeros(n),
-            rounding=(4 * n + 768) * UNIT,
-        ),
+        squaring=_squaring(shape_of(closure(entries[:, :n])), 1 + wide),
         bounds=_bounds(n, columns, outputs),
         reactions=_reactions(source, columns),
         zonotopes=Zonotopes(
             generators=Table.zeros(Lanes, LANES, 2, n, groups),
             peaks=np.zeros((LANES, n)),
             fresh=np.zeros(n),
-            small=Table.zeros(Lanes, n, groups),
+            small=Table.zeros(Lanes, groups, n),
             norms=Table.zeros(Lanes, groups),
             axis=np.zeros(n),
-            transition=np.zeros((n, n)),
+            weights=np.zeros((2, n)),
+            swept=Table.zeros(Lanes, n),
             gathered=Table.zeros(Lanes, n, 2),
         ),
     )
@@ -139,6 +125,34 @@ def _interpolation(source: CollocationTape, has_wide: bool, tolerances: Toleranc
     )
 
 
+def _squaring(shape: Shape, inputs: int) -> Squaring:
+    n, levels = shape.states, MAX_LEVELS + 1
+    return Squaring(
+        shape=shape,
+        count=np.zeros(1, dtype=np.int64),
+        next_counts=np.zeros(LANES, dtype=np.int64),
+        propagators=zero_matrices(shape, n, levels, LANES),
+        inputs=Table.zeros(Lanes, levels, inputs, n),
+        norms=zero_matrices(shape, n + inputs, levels),
+        differences=zero_matrices(shape, n + inputs, levels),
+        product=Table.zeros(Lanes, len(shape.by_vector)),
+        other_product=Table.zeros(Lanes, len(shape.by_vector)),
+        first=zero_matrices(shape, n, LANES),
+        second=zero_matrices(shape, n, LANES),
+        products=zero_matrices(shape, n, LANES),
+        term=zero_matrices(shape, n, LANES),
+        sizes=zero_matrices(shape, n, LANES),
+        input_term=Table.zeros(Lanes, inputs, n),
+        input_sizes=Table.zeros(Lanes, inputs, n),
+        input_values=Table.zeros(Lanes, inputs, n),
+        input_products=Table.zeros(Lanes, inputs, n + 1),
+        total_size=zero_matrices(shape, n + inputs),
+        remainder=zero_matrices(shape, n + inputs),
+        cutoffs=np.zeros(n),
+        rounding=(4 * n + 768) * UNIT,
+    )
+
+
 def _bounds(n: int, columns: int, outputs: int) -> ErrorBounds:
     return ErrorBounds(
         start=np.zeros(columns),
@@ -151,7 +165,9 @@ def _bounds(n: int, columns: int, outputs: int) -> ErrorBounds:
         local_errors=np.zeros((MAX_LEVELS + 1, n)),
         errors=np.zeros((MAX_LEVELS + 1, n)),
         spare=np.zeros(columns),
-        bounded=Table.zeros(Lanes, 2, n),
+        state_sizes=Table.zeros(Lanes, LANES, -(-n // LANES)),
+        input_sizes=Table.zeros(Lanes, n),
+        lost=Table.zeros(Lanes, n),
     )
 
 
@@ -168,6 +184,7 @@ def _reactions(source: CollocationTape, columns: int) -> Reactions:
         coefficients=np.zeros(len(slots)),
         rate_errors=np.zeros(count),
         coefficient_error=np.zeros(columns),
+        image=Table.zeros(Lanes, -(-n // LANES)),
         response=_bounds(n, columns, n),
         effect=np.zeros(columns),
     )

@@ -14,10 +14,12 @@ from monitor.flowpipe.float64.series import expand
 from monitor.flowpipe.float64.stiff.block_lu import factor, solve
 from monitor.flowpipe.float64.stiff.constants import Grid
 from monitor.flowpipe.float64.stiff.workspace import CollocationPolynomial, Program, Stiff
-from monitor.flowpipe.float64.vectors import broadcast, times_plus
+from monitor.flowpipe.float64.vectors import broadcast, greatest, times_plus
 from monitor.tape.tape import Instruction
 
 _MAX_ITERATIONS = 10
+_ROUGH_FRACTION, _ROUGH_FLOOR = 2.0**-10, 2.0**-46
+"""Newton's method works in plain doubles while their rounding is within this fraction of its tolerance."""
 
 
 @compiled
@@ -25,14 +27,16 @@ def collocate(s: Stiff) -> bool:
     """Fill in the terms of the polynomials. Return False if Newton's method diverges."""
     program, collocation, stages = s.program, s.collocation, s.constants.stages
     n, half, residual = len(collocation.scale), collocation.time[1] / 2, collocation.residual
-    before, renews = math.inf, True
+    before, renews, is_rough = math.inf, True, True
     for iteration in range(_MAX_ITERATIONS):
-        evaluate(program, collocation, stages, program.field)
+        is_rough = is_rough and _rough_residual(s, program.jacobian if renews else program.field)
+        if not is_rough:
+            evaluate(program, collocation, stages, program.field)
+            for i in range(n):
+                residual[i] = (collocation.exact.terms[program.outputs[i], 0] * half - collocation.slopes[i]).ball.mid
+            expand(collocation.balls, program.jacobian if renews else program.jacobian[:0], program.outputs[:0], 1)
         if renews:
-            expand(collocation.balls, program.jacobian, program.outputs[:0], 1)
             _linearize(program, collocation, stages)
-        for i in range(n):
-            residual[i] = (collocation.exact.terms[program.outputs[i], 0] * half - collocation.slopes[i]).ball.mid
         change = _correct(collocation, 0) / program.tolerances.inside
         if not change < (math.inf if iteration < 3 else before):
             return False
@@ -45,6 +49,30 @@ def collocate(s: Stiff) -> bool:
             residual[i] = collocation.images[i].mid
         _correct(collocation, 1 + column)
     return True
+
+
+@compiled
+def _rough_residual(s: Stiff, instructions: Sequence[Instruction]) -> bool:
+    """Compute Newton's residual without double-doubles. Return whether its rounding is small enough."""
+    program, collocation, stages = s.program, s.collocation, s.constants.stages
+    n, balls, noise = len(collocation.scale), collocation.balls.terms, broadcast(0.0)
+    if program.tolerances.inside * _ROUGH_FRACTION < _ROUGH_FLOOR:
+        return False
+    for slot in range(program.time):
+        balls[slot, 0] = collocation.centre[slot].ball
+    balls[program.time, 0] = exact(stages.fractions[0].head * collocation.time[1] + collocation.time[0])
+    for i in range(n):
+        value, slope = collocation.centre[i].head, broadcast(0.0)
+        for k in range(DEGREE):
+            value = times_plus(stages.values[k].head, collocation.terms[0, i, k], value)
+            slope = times_plus(stages.slopes[k].head, collocation.terms[0, i, k], slope)
+        balls[i, 0], collocation.residual[i] = exact(value), -slope
+    expand(collocation.balls, instructions, program.outputs[:0], 1)
+    for i in range(n):
+        velocity = balls[program.outputs[i], 0] * (collocation.time[1] / 2)
+        collocation.residual[i] += velocity.mid
+        noise += velocity.rad * (1 / (collocation.scale[i] + abs(collocation.terms[0, i, 0])))
+    return greatest(noise) < program.tolerances.inside * _ROUGH_FRACTION
 
 
 @compiled

@@ -12,8 +12,9 @@ from monitor.arithmetic.chebyshev import Basis, parts, radau_points, terms_over
 from monitor.arithmetic.exact import Floats, float_bounds, precision
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table
-from monitor.flowpipe.control.stiff_settings import DEGREE, MAX_LEVELS
+from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.conversion import store
+from monitor.flowpipe.float64.stiff.bases import Bases, build_bases
 
 _BITS = 192
 
@@ -48,8 +49,7 @@ class Constants(NamedTuple):
     interpolation: Table
     aliasing: Table
     monomials: Table
-    squaring_matrices: Table
-    """The `SquaringMatrices`, by level, by whether it is the shortest, and by field."""
+    bases: Bases
     lebesgue: float
     node_product: float
 
@@ -69,11 +69,6 @@ def build_constants() -> Constants:
             )
 
         over_parts = np.array([[terms_over(p, part, DEGREE + 1) for part in parts(LANES)] for p in terms])
-        squaring_matrices = Table.zeros(Lanes, MAX_LEVELS + 1, 2, 3, LANES)
-        for level, is_shortest in np.ndindex(MAX_LEVELS, 2):
-            first, second, lost = basis.squaring_matrices(level + 1, bool(is_shortest))
-            bound = np.nextafter(_columns(lost), np.inf) + 2.0**-100
-            squaring_matrices.array[level + 1, is_shortest, :, :, 0] = _columns(first), _columns(second), bound
         return Constants(
             stages=grid(stages + stages[-1:] * (LANES - DEGREE)),
             nodes=grid(basis.nodes),
@@ -85,7 +80,7 @@ def build_constants() -> Constants:
             interpolation=_rounded(_columns(basis.interpolation)[::2]),
             aliasing=_rounded(_columns(basis.aliasing)),
             monomials=_rounded(_columns(basis.monomials)),
-            squaring_matrices=squaring_matrices,
+            bases=build_bases(),
             lebesgue=float_bounds(basis.lebesgue)[1],
             node_product=float_bounds(basis.node_product)[1],
         )

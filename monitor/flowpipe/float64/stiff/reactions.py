@@ -8,18 +8,15 @@ import math
 from monitor.arithmetic.balls import UNIT
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read
 from monitor.flowpipe.control.stiff_settings import MAX_WIDENINGS, REACTION_GAIN
 from monitor.flowpipe.float64.series import expand
-from monitor.flowpipe.float64.stiff.propagation import (
-    abs_row_product,
-    bound_local_errors,
-    interior_bound,
-    propagate_error,
-)
-from monitor.flowpipe.float64.stiff.squaring import multiply, with_identity
+from monitor.flowpipe.float64.stiff.matrices import multiply
+from monitor.flowpipe.float64.stiff.propagation import bound_local_errors, interior_bound, propagate_error
+from monitor.flowpipe.float64.stiff.unaligned import load
 from monitor.flowpipe.float64.stiff.workspace import Stiff
-from monitor.flowpipe.float64.vectors import broadcast, greatest, times_plus, total, up
+from monitor.flowpipe.float64.vectors import broadcast, greatest, times_plus, up
 
 
 @compiled
@@ -47,10 +44,11 @@ def bound_rate_errors(s: Stiff) -> None:
 @compiled
 def cancels(s: Stiff) -> bool:
     """Guess whether, after half a step, the response is far smaller than the image of the forcing's box."""
-    multiply(s.squaring.product, s.squaring.norms[1], s.reactions.response.start)
+    multiply(s.squaring.shape, s.squaring.product, s.squaring.norms[1], s.reactions.response.start)
+    _bound_image(s, 1)
     for i in range(len(s.collocation.scale)):
         boxed = read(s.squaring.product, 0, i)
-        if boxed > s.bounds.targets[i] / 16 and boxed > REACTION_GAIN * _image_of_forcing(s, 1, i):
+        if boxed > s.bounds.targets[i] / 16 and boxed > REACTION_GAIN * read(s.reactions.image, 0, i):
             return True
     return False
 
@@ -83,32 +81,39 @@ def integrate_response(s: Stiff, levels: int) -> None:
     effect[:] = vector[:] = 0.0
     for level in range(1, levels + 1):
         count = math.ldexp(1.0, level - 1)
-        multiply(squaring.product, squaring.norms[level], r.coefficient_error)
-        multiply(squaring.other_product, squaring.norms[level], effect)
+        _bound_image(s, level)
+        multiply(squaring.shape, squaring.product, squaring.norms[level], r.coefficient_error)
+        multiply(squaring.shape, squaring.other_product, squaring.norms[level], effect)
         for i in range(n):
-            first[i] = up(_image_of_forcing(s, level, i) + read(squaring.product, 0, i))
+            first[i] = up(read(r.image, 0, i) + read(squaring.product, 0, i))
             vector[i] = up(first[i] + read(squaring.other_product, 0, i) + count * errors[level, i])
-        multiply(squaring.product, squaring.differences[level], vector)
+        multiply(squaring.shape, squaring.product, squaring.differences[level], vector)
         for i in range(n):
             changed = effect[i] + read(squaring.product, 0, i) + count * (errors[level, i] + errors[level - 1, i])
             effect[i] = up(effect[i] + min(vector[i], up(first[i] + changed)))
     for i in range(n):
         vector[i] = effect[i] + r.response.start[i]
     tau = math.ldexp(2.0, -levels)
+    multiply(squaring.shape, squaring.product, squaring.total_size, vector)
     for i in range(n):
-        within = vector[i] + total(abs_row_product(squaring, squaring.sizes, i, vector))
+        within = vector[i] + read(squaring.product, 0, i)
         effect[i] = up(tau * within + 2 * errors[levels, i])
 
 
 @compiled
-def _image_of_forcing(s: Stiff, level: int, row: int) -> float:
-    """Bound one row of the forcing's image under a propagator. `coefficient_error` covers its rounding."""
-    r, entries, result = s.reactions, s.squaring.propagators[level, row], broadcast(0.0)
-    diagonal = with_identity(s.constants, entries[row])
-    for k in range(len(r.rates)):
-        moved = broadcast(0.0)
-        for entry in range(r.offsets[k], r.offsets[k + 1]):
-            j = r.states[entry]
-            moved = times_plus(diagonal if j == row else entries[j], r.coefficients[entry], moved)
-        result = times_plus(abs(moved), r.rate_errors[k], result)
-    return total(result)
+def _bound_image(s: Stiff, level: int) -> None:
+    """Bound the forcing's image under a propagator. `coefficient_error` covers its rounding."""
+    r, shape, terms = s.reactions, s.squaring.shape, s.squaring.propagators[level]
+    for rows in range(len(r.image)):
+        r.image[rows] = broadcast(0.0)
+        for k in range(0, s.squaring.count[0], 2):
+            result = broadcast(0.0)
+            for reaction in range(len(r.rates)):
+                even = odd = broadcast(0.0)
+                for entry in range(r.offsets[reaction], r.offsets[reaction + 1]):
+                    place = r.states[entry] * shape.height + rows * LANES
+                    column = load(terms[k], place) if k else load(terms[0], place) + load(shape.identity, place)
+                    even = times_plus(column, r.coefficients[entry], even)
+                    odd = times_plus(load(terms[k + 1], place), r.coefficients[entry], odd)
+                result = times_plus(abs(even) + abs(odd), r.rate_errors[reaction], result)
+            r.image[rows] += result

@@ -46,10 +46,9 @@ def closure(entries: Pattern) -> Pattern:
     return reached
 
 
-def in_pairs(rows: Pattern) -> Integers:
-    """Pair up rows with similar patterns. An odd one out is paired with itself."""
-    order = np.lexsort((*rows.T, rows.sum(axis=1)))
-    return np.concatenate([order[: len(order) % 2], order]).reshape(-1, 2)
+def in_groups(rows: Pattern, size: int) -> Pattern:
+    """Return the union of each so many neighbouring rows."""
+    return np.logical_or.reduceat(rows, np.arange(0, len(rows), size))
 
 
 def blocks_for(entries: Pattern) -> Blocks:

@@ -1,7 +1,8 @@
 """The records that make up the stiff step's memory.
 
 An output is a velocity or a watched expression. A column is one of the error system's: the states' errors, then 1, then
-the wide inputs. A polynomial has its Chebyshev coefficients in the lanes.
+the wide inputs. The last two kinds are the inputs' columns. A polynomial has its Chebyshev coefficients in the lanes,
+except in what is called a matrix, which is laid out as `matrices.py` says.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control.stiff_settings import Tolerances
 from monitor.flowpipe.float64.series import Series
 from monitor.flowpipe.float64.stiff.constants import Constants
+from monitor.flowpipe.float64.stiff.matrices import Shape
 from monitor.flowpipe.float64.stiff.sparsity import Blocks, Integers
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.tape.interpolation import Factor
@@ -103,7 +105,7 @@ class ErrorSystem(NamedTuple):
     rounding_errors: Floats
     """The errors that no step shrinks, by output and column."""
     values: Table
-    """The polynomials' values at the nodes, by state and column."""
+    """The polynomials' values at the propagators' nodes, by state and state."""
     nonzero_rows: Integers
     """The states whose rows can differ from zero, `listed` by column."""
 
@@ -111,29 +113,40 @@ class ErrorSystem(NamedTuple):
 class Squaring(NamedTuple):
     """The propagators of one step. The one at each level spans 2^-level of the step."""
 
+    shape: Shape
+    count: Integers
+    """Its one entry is the number of terms and of nodes of the states' columns, which is even."""
+    next_counts: Integers
+    """That number for each lane's next step."""
     propagators: Table
-    """The transition matrices less the identity, as polynomials in the start time, by level, state and column."""
+    """The states' columns less the identity, as polynomials in the start time: a matrix by level and term."""
+    inputs: Table
+    """The inputs' columns, by level, column and state."""
     norms: Table
-    """Bounds on the transition matrices' entries, by level and column, with the rows in the lanes."""
+    """Bounds on the transition matrices' entries in all columns: a matrix by level."""
     differences: Table
     """Bounds on each propagator's difference from the next longer one, indexed like `norms`."""
     product: Table
     other_product: Table
     """This field and `product` hold results of `multiply`."""
-    reached: Integers
-    """The columns that can affect a state, `listed` by state."""
-    pairs: Integers
-    """The states in pairs, whose rows are squared together."""
-    joint: Integers
-    """The columns that can affect either state of a pair, `listed` by pair."""
+    first: Table
+    second: Table
+    products: Table
+    """This field and the two before it are scratch space for a matrix at each node."""
+    term: Table
+    """The states' columns of the latest term of the shortest propagator's series: a matrix by Chebyshev term."""
     sizes: Table
-    """The sum of the absolute terms of the shortest propagator's series, by state and column."""
+    """The absolute sum of that series so far, indexed like `term`."""
+    input_term: Table
+    input_sizes: Table
+    """This field and the one before it are the same for the inputs' columns, by column and state."""
+    input_values: Table
+    input_products: Table
+    """This field and the one before it are scratch space for values at the nodes, by column and state."""
+    total_size: Table
+    """The sum of all those sizes: a matrix with all columns."""
     remainder: Table
-    """That series' truncation error, plus the rounding errors that are linear in its terms, by state and column."""
-    first_values: Table
-    """The values of the first factor of a square at the nodes, by column and state."""
-    rows: Table
-    """Scratch space for three rows, each by column."""
+    """The series' truncation error, plus the rounding errors that are linear in its terms: a matrix with all columns."""
     cutoffs: Floats
     """The error per unit of u at which each state's series may end."""
     rounding: float
@@ -163,8 +176,12 @@ class ErrorBounds(NamedTuple):
     """How far the true error may end from each propagator's image, by level and state."""
     spare: Floats
     """Scratch space for one vector."""
-    bounded: Table
-    """Scratch space for two polynomials for each state."""
+    state_sizes: Table
+    """A factor's absolute terms in the states' columns, times the assumed error: a vector by term."""
+    input_sizes: Table
+    """The same for the inputs' columns, as a polynomial by state."""
+    lost: Table
+    """The error that the factor causes in a product, for each term of the other factor, by state."""
 
 
 class Reactions(NamedTuple):
@@ -183,6 +200,8 @@ class Reactions(NamedTuple):
     """A bound on each rate's interpolation error plus its remainder of order 2, by reaction."""
     coefficient_error: Floats
     """The coefficients' radii and rounding errors times the rates' errors, by column."""
+    image: Table
+    """A bound on the image of the forcing under one propagator, as `multiply` leaves it."""
     response: ErrorBounds
     """The bounds for the unforced error system, started at the reactions' forcing."""
     effect: Floats
@@ -202,13 +221,15 @@ class Zonotopes(NamedTuple):
     fresh: Floats
     """A bound on the error that this step adds, by state."""
     small: Table
-    """The generators that are being wrapped, by state and group."""
+    """The generators that are being wrapped, by group and state."""
     norms: Table
     """The generators' squared lengths, by group."""
     axis: Floats
     """Scratch space for one number for each state."""
-    transition: Floats
-    """The constant term of the whole step's propagator, by state and state."""
+    weights: Floats
+    """Each state's factor in a coordinate along the axis, and then in a length."""
+    swept: Table
+    """The absolute sum of the small generators, by state."""
     gathered: Table
     """Scratch space for two groups of generators, by state."""
 

@@ -10,7 +10,8 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
-from monitor.flowpipe.float64.stiff.workspace import Squaring, Zonotopes
+from monitor.flowpipe.float64.stiff.matrices import Shape
+from monitor.flowpipe.float64.stiff.workspace import Zonotopes
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up
 
 
@@ -24,17 +25,15 @@ def reach(generators: Table, state: int) -> float:
 
 
 @compiled
-def map_generators(z: Zonotopes, squaring: Squaring, before: Table, after: Table) -> None:
-    """Map the generators by the constant term of the whole step's propagator. The rounding becomes fresh error."""
-    n, top = len(before), squaring.propagators[0]
-    gathered, extra_columns = z.gathered, len(squaring.first_values) - len(before)
+def map_generators(z: Zonotopes, shape: Shape, transition: Table, before: Table, after: Table) -> None:
+    """Map the generators by 1 plus the transition matrix. The rounding becomes fresh error."""
+    n, gathered = shape.states, z.gathered
     for i in range(n):
         z.axis[i] = reach(before, i)
     for i in range(n):
         size = z.axis[i]
-        for via in squaring.reached[i, 1 : 1 + squaring.reached[i, 0] - extra_columns]:
-            z.transition[i, via] = read(top, (i, via), 0)
-            size += abs(z.transition[i, via]) * z.axis[via]
+        for via in shape.by_row[i, 1 : 1 + shape.by_row[i, 0]]:
+            size += abs(read(transition, 0, via * shape.height + i)) * z.axis[via]
         z.fresh[i] = up(z.fresh[i] + (n + 2) * UNIT * size)
     for group in range(0, len(z.norms), 2):
         used = broadcast(0.0)
@@ -42,12 +41,15 @@ def map_generators(z: Zonotopes, squaring: Squaring, before: Table, after: Table
             gathered[i, 0], gathered[i, 1] = before[i, group], before[i, group + 1]
             used += abs(gathered[i, 0]) + abs(gathered[i, 1])
         is_empty = total(used) == 0
-        for i in range(n):
-            one, other, entries = gathered[i, 0], gathered[i, 1], z.transition[i]
-            for via in squaring.reached[i, 1 : 1 if is_empty else 1 + squaring.reached[i, 0] - extra_columns]:
-                one = times_plus(gathered[via, 0], entries[via], one)
-                other = times_plus(gathered[via, 1], entries[via], other)
-            after[i, group], after[i, group + 1] = one, other
+        for pair in range(len(shape.by_pair)):
+            upper, lower = 2 * pair, min(2 * pair + 1, n - 1)
+            a, b, c, d = gathered[upper, 0], gathered[upper, 1], gathered[lower, 0], gathered[lower, 1]
+            for via in shape.by_pair[pair, 1 : 1 if is_empty else 1 + shape.by_pair[pair, 0]]:
+                one, other, column = gathered[via, 0], gathered[via, 1], via * shape.height
+                above, below = read(transition, 0, column + upper), read(transition, 0, column + lower)
+                a, b = times_plus(one, above, a), times_plus(other, above, b)
+                c, d = times_plus(one, below, c), times_plus(other, below, d)
+            after[upper, group], after[upper, group + 1], after[lower, group], after[lower, group + 1] = a, b, c, d
 
 
 @compiled
@@ -69,41 +71,72 @@ def _wrap_smaller_half(z: Zonotopes, generators: Table, scale: Floats) -> None:
 
     Any axes and any coordinates will do, since what is left becomes fresh error.
     """
-    n, groups, small, norms, axis = len(generators), len(z.norms), z.small, z.norms, z.axis
-    low, high = -1100.0, 1100.0
-    for _ in range(16):
-        middle = (low + high) / 2
-        low, high = (middle, high) if 2 * _count_up_to(norms, 2.0**middle) < groups * LANES else (low, middle)
-    for i in range(n):
-        for group in range(groups):
-            is_large = norms[group] - 2.0**high
-            small[i, group] = if_positive(is_large, broadcast(0.0), generators[i, group])
-            generators[i, group] = if_positive(is_large, generators[i, group], broadcast(0.0))
-    place = 0
+    n, small, norms, axis, place = len(generators), z.small, z.norms, z.axis, 0
+    groups = _take_smaller_half(z, generators)
     for _ in range(n):
-        _squared_lengths(norms, small, scale)
         longest, length = 0, 0.0
         for index in range(groups * LANES):
-            if read(norms, index // LANES, index % LANES) > length:
-                longest, length = index, read(norms, index // LANES, index % LANES)
+            if read(norms, 0, index) > length:
+                longest, length = index, read(norms, 0, index)
         if not 1e-290 < length < math.inf:
             break
         for i in range(n):
-            axis[i] = read(small, (i, longest // LANES), longest % LANES)
-        extent = broadcast(0.0)
-        for group in range(groups):
-            coordinates = broadcast(0.0)
-            for i in range(n):
-                coordinates = times_plus(small[i, group], axis[i] / scale[i] / length / scale[i], coordinates)
-            for i in range(n):
-                small[i, group] = times_plus(coordinates, -axis[i], small[i, group])
-            extent += abs(coordinates)
-        place, factor = _free_place(generators, place), up(total(extent))
+            axis[i], z.swept[i] = read(small, (longest // LANES, i), longest % LANES), broadcast(0.0)
+            z.weights[0, i], z.weights[1, i] = axis[i] / scale[i] / length / scale[i], 1 / scale[i]
+        place, factor = _free_place(generators, place), _project_out(z, groups)
         for i in range(n):
             write(generators, (i, place // LANES), place % LANES, axis[i] * factor)
-            z.fresh[i] = up(z.fresh[i] + 2 * UNIT * (reach(small, i) + abs(axis[i]) * factor))
+            z.fresh[i] = up(z.fresh[i] + 2 * UNIT * (up(total(z.swept[i])) + abs(axis[i]) * factor))
     for i in range(n):
-        z.fresh[i] = up(z.fresh[i] + reach(small, i))
+        left = broadcast(0.0)
+        for group in range(groups):
+            left += abs(small[group, i])
+        z.fresh[i] = up(z.fresh[i] + total(left))
+
+
+@compiled
+def _take_smaller_half(z: Zonotopes, generators: Table) -> int:
+    """Move the shorter generators and their squared lengths to the first groups of `small` and `norms`.
+
+    Return the number of those groups.
+    """
+    n, places, small, norms = len(generators), len(z.norms) * LANES, z.small, z.norms
+    low, high, taken = -1100.0, 1100.0, 0
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (middle, high) if 2 * _count_up_to(norms, 2.0**middle) < places else (low, middle)
+    limit = 2.0**high
+    for place in range(places):
+        if not read(norms, 0, place) > limit:
+            for i in range(n):
+                if taken % LANES == 0:
+                    small[taken // LANES, i] = broadcast(0.0)
+                write(small, (taken // LANES, i), taken % LANES, read(generators, (i, 0), place))
+                write(generators, (i, 0), place, 0.0)
+            write(norms, 0, taken, read(norms, 0, place))
+            taken += 1
+    for place in range(taken, places):
+        write(norms, 0, place, 0.0)
+    return -(-taken // LANES)
+
+
+@compiled
+def _project_out(z: Zonotopes, groups: int) -> float:
+    """Subtract a multiple of the axis from each small generator, and return a bound on the multiples' absolute sum.
+
+    This renews their squared lengths, and adds their absolute entries to `swept`.
+    """
+    extent = broadcast(0.0)
+    for group in range(groups):
+        small, coordinates, length = z.small[group], broadcast(0.0), broadcast(0.0)
+        for i in range(len(small)):
+            coordinates = times_plus(small[i], z.weights[0, i], coordinates)
+        for i in range(len(small)):
+            small[i] = left = times_plus(coordinates, -z.axis[i], small[i])
+            scaled = left * z.weights[1, i]
+            z.swept[i], length = z.swept[i] + abs(left), times_plus(scaled, scaled, length)
+        z.norms[group], extent = length, extent + abs(coordinates)
+    return up(total(extent))
 
 
 @compiled

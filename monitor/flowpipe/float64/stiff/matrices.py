@@ -1,0 +1,141 @@
+"""Dense matrices, stored column after column, so that the lanes hold neighbouring rows.
+
+A matrix of polynomials is a table of such matrices: one for each Chebyshev term, or one for each node. Columns are not
+padded to whole vectors, so a vector may run on into the next columns. Those lanes hold nothing of use, and no other
+lane depends on them. Storing them does no harm, as long as the last rows go first and the columns go in order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import LANES, Lanes
+from monitor.arithmetic.simd.tables import Table, read
+from monitor.flowpipe.float64.stiff.sparsity import Integers, Pattern, in_groups, listed
+from monitor.flowpipe.float64.stiff.unaligned import load, store
+from monitor.flowpipe.float64.vectors import broadcast, times_plus
+
+_HALF = LANES // 2
+
+
+class Shape(NamedTuple):
+    """The layout of all matrices that have a row for each state, and where their entries can differ from zero."""
+
+    states: int
+    height: int
+    """The distance from one column to the next."""
+    vectors: int
+    """The number of vectors that the states' columns fill."""
+    identity: Table
+    by_row: Integers
+    """The states that can affect a state, `listed` by that state."""
+    by_pair: Integers
+    """The same for each two neighbouring states."""
+    by_vector: Integers
+    """The same for each vector of states."""
+    folded: Table
+    """Scratch space for one vector at each node."""
+
+
+def shape_of(reached: Pattern) -> Shape:
+    """Return the layout for states that can affect each other in this way."""
+    n = len(reached)
+    # An odd number of cache lines spreads a row over the whole cache.
+    height = n if n <= LANES else _HALF * (-(-n // _HALF) | 1)
+    vectors = -(-n * height // LANES)
+    identity = Table.zeros(Lanes, vectors + 1)
+    identity.array.reshape(-1)[np.arange(n) * (height + 1)] = 1
+    lists = (listed(in_groups(reached, size)) for size in (1, 2, LANES))
+    return Shape(n, height, vectors, identity, *lists, folded=Table.zeros(Lanes, LANES))
+
+
+def zero_matrices(shape: Shape, columns: int, *counts: int) -> Table:
+    """Return a table of matrices, each with room for the vectors that run past its end."""
+    return Table.zeros(Lanes, *counts, (-(-columns * shape.height // LANES) + 1) | 1)
+
+
+@compiled
+def multiply(shape: Shape, out: Table, matrix: Table, vector: Floats) -> None:
+    """Multiply a matrix by a vector, so that `read(out, 0, i)` is entry i. The caller must round up."""
+    for rows in range(len(out)):
+        result = broadcast(0.0)
+        for j in range(len(vector)):
+            result = times_plus(load(matrix, j * shape.height + rows * LANES), vector[j], result)
+        out[rows] = result
+
+
+@compiled
+def evaluate_at(shape: Shape, count: int, basis: Table, terms: Table, out: Table, mirrored: Table) -> None:
+    """Evaluate polynomials at `count` points, given each term's values there, in at most 16 roundings.
+
+    `mirrored` gets the values at the points' negatives, with each pair of points swapped.
+    """
+    for place in range(shape.vectors):
+        for node in range(0, count, 2):
+            even = odd = next_even = next_odd = broadcast(0.0)
+            for k in range(0, count, 2):
+                a, b = terms[k, place], terms[k + 1, place]
+                even, odd = times_plus(a, read(basis, k, node), even), times_plus(b, read(basis, k + 1, node), odd)
+                next_even = times_plus(a, read(basis, k, node + 1), next_even)
+                next_odd = times_plus(b, read(basis, k + 1, node + 1), next_odd)
+            out[node, place], out[node + 1, place] = even + odd, next_even + next_odd
+            mirrored[node + 1, place], mirrored[node, place] = even - odd, next_even - next_odd
+
+
+@compiled
+def interpolate(shape: Shape, count: int, weights: Table, values: Table, terms: Table) -> None:
+    """Turn values at the nodes into Chebyshev terms, given each node's weights, in at most 9 roundings."""
+    folded = shape.folded
+    for place in range(shape.vectors):
+        for node in range(0, count, 2):
+            a, b = values[node, place], values[node + 1, place]
+            folded[node], folded[node + 1] = a + b, a - b
+        for k in range(0, count, 2):
+            even = odd = broadcast(0.0)
+            for node in range(0, count, 2):
+                even = times_plus(folded[node], read(weights, node, k), even)
+                odd = times_plus(folded[node + 1], read(weights, node, k + 1), odd)
+            terms[k, place], terms[k + 1, place] = even, odd
+
+
+@compiled
+def compose(shape: Shape, second: Table, first: Table, out: Table) -> None:
+    """Compute (1 + second)(1 + first) - 1, in at most two roundings more than there are states."""
+    height, last = shape.height, (shape.states - 1) * shape.height
+    for rows in range(len(shape.by_vector) - 1, -1, -1):
+        top, reached = rows * LANES, shape.by_vector[rows, 1 : 1 + shape.by_vector[rows, 0]]
+        # Three columns at once keep the multipliers busy, and still fit in the registers of AVX2.
+        for left in range(0, last + 1, 3 * height):
+            middle, right = min(left + height, last), min(left + 2 * height, last)
+            a = load(first, left + top) + load(second, left + top)
+            b = load(first, middle + top) + load(second, middle + top)
+            c = load(first, right + top) + load(second, right + top)
+            for via in reached:
+                column = load(second, via * height + top)
+                a = times_plus(column, read(first, 0, left + via), a)
+                b = times_plus(column, read(first, 0, middle + via), b)
+                c = times_plus(column, read(first, 0, right + via), c)
+            store(out, left + top, a)
+            store(out, middle + top, b)
+            store(out, right + top, c)
+
+
+@compiled
+def add_images(shape: Shape, count: int, basis: Table, terms: Table, columns: Table, out: Table) -> None:
+    """Add a matrix of polynomials times each of the columns to `out`, which needs a spare last row.
+
+    The lanes of the columns, of `out` and of each term's values in `basis` hold the same times.
+    """
+    for pair in range(len(shape.by_pair)):
+        for via in shape.by_pair[pair, 1 : 1 + shape.by_pair[pair, 0]]:
+            upper = lower = broadcast(0.0)
+            place = via * shape.height + 2 * pair
+            for k in range(count):
+                upper = times_plus(basis[k], read(terms, (k, 0), place), upper)
+                lower = times_plus(basis[k], read(terms, (k, 0), place + 1), lower)
+            for column in range(len(columns)):
+                factor, rows = columns[column, via], out[column]
+                rows[2 * pair] = times_plus(upper, factor, rows[2 * pair])
+                rows[2 * pair + 1] = times_plus(lower, factor, rows[2 * pair + 1])
