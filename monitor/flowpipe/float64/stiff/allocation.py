@@ -130,7 +130,6 @@ def _squaring(shape: Shape, inputs: int) -> Squaring:
     return Squaring(
         shape=shape,
         count=np.zeros(1, dtype=np.int64),
-        next_counts=np.zeros(LANES, dtype=np.int64),
         propagators=zero_matrices(shape, n, levels, LANES),
         inputs=Table.zeros(Lanes, levels, inputs, n),
         norms=zero_matrices(shape, n + inputs, levels),
@@ -145,7 +144,7 @@ def _squaring(shape: Shape, inputs: int) -> Squaring:
         input_term=Table.zeros(Lanes, inputs, n),
         input_sizes=Table.zeros(Lanes, inputs, n),
         input_values=Table.zeros(Lanes, inputs, n),
-        input_products=Table.zeros(Lanes, inputs, n + 1),
+        input_products=Table.zeros(Lanes, inputs, n + 3),
         total_size=zero_matrices(shape, n + inputs),
         remainder=zero_matrices(shape, n + inputs),
         cutoffs=np.zeros(n),

@@ -22,7 +22,7 @@ _MARGIN = 2.0**-40
 
 
 class Bases(NamedTuple):
-    """Each table is indexed first by half the number of terms. A matrix is a table of its columns, padded with zeros."""
+    """Each table is indexed first by half the number of terms. A matrix is a table of columns, padded with zeros."""
 
     values: Table
     interpolation: Table

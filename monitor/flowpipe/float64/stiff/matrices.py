@@ -33,6 +33,8 @@ class Shape(NamedTuple):
     """The states that can affect a state, `listed` by that state."""
     by_pair: Integers
     """The same for each two neighbouring states."""
+    by_quartet: Integers
+    """The same for each four."""
     by_vector: Integers
     """The same for each vector of states."""
     folded: Table
@@ -47,7 +49,7 @@ def shape_of(reached: Pattern) -> Shape:
     vectors = -(-n * height // LANES)
     identity = Table.zeros(Lanes, vectors + 1)
     identity.array.reshape(-1)[np.arange(n) * (height + 1)] = 1
-    lists = (listed(in_groups(reached, size)) for size in (1, 2, LANES))
+    lists = (listed(in_groups(reached, size)) for size in (1, 2, 4, LANES))
     return Shape(n, height, vectors, identity, *lists, folded=Table.zeros(Lanes, LANES))
 
 
@@ -124,18 +126,21 @@ def compose(shape: Shape, second: Table, first: Table, out: Table) -> None:
 
 @compiled
 def add_images(shape: Shape, count: int, basis: Table, terms: Table, columns: Table, out: Table) -> None:
-    """Add a matrix of polynomials times each of the columns to `out`, which needs a spare last row.
+    """Add a matrix of polynomials times each of the columns to `out`, which needs three spare last rows.
 
     The lanes of the columns, of `out` and of each term's values in `basis` hold the same times.
     """
-    for pair in range(len(shape.by_pair)):
-        for via in shape.by_pair[pair, 1 : 1 + shape.by_pair[pair, 0]]:
-            upper = lower = broadcast(0.0)
-            place = via * shape.height + 2 * pair
+    for quartet in range(len(shape.by_quartet)):
+        top = 4 * quartet
+        for via in shape.by_quartet[quartet, 1 : 1 + shape.by_quartet[quartet, 0]]:
+            a = b = c = d = broadcast(0.0)
+            place = via * shape.height + top
             for k in range(count):
-                upper = times_plus(basis[k], read(terms, (k, 0), place), upper)
-                lower = times_plus(basis[k], read(terms, (k, 0), place + 1), lower)
+                values, term = basis[k], terms[k]
+                a, b = times_plus(values, read(term, 0, place), a), times_plus(values, read(term, 0, place + 1), b)
+                c, d = times_plus(values, read(term, 0, place + 2), c), times_plus(values, read(term, 0, place + 3), d)
             for column in range(len(columns)):
                 factor, rows = columns[column, via], out[column]
-                rows[2 * pair] = times_plus(upper, factor, rows[2 * pair])
-                rows[2 * pair + 1] = times_plus(lower, factor, rows[2 * pair + 1])
+                rows[top], rows[top + 1] = times_plus(a, factor, rows[top]), times_plus(b, factor, rows[top + 1])
+                rows[top + 2] = times_plus(c, factor, rows[top + 2])
+                rows[top + 3] = times_plus(d, factor, rows[top + 3])

@@ -26,7 +26,7 @@ from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrat
 from monitor.flowpipe.float64.stiff.shortest import fastest_rate, shortest_propagator
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.squaring import bound_norms, square_propagator
-from monitor.flowpipe.float64.stiff.term_count import choose_next_count, load_count
+from monitor.flowpipe.float64.stiff.term_count import choose_count
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
 from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
 from monitor.flowpipe.float64.vectors import total
@@ -68,7 +68,7 @@ def _step(memory: StiffWorkspace, lane: int) -> None:
         return
     write(w.report.rate, 0, lane, 2 * rate / s.collocation.time[1])
     levels = 3 + max(0, math.frexp(rate / 2)[1])
-    load_count(s, lane, own_buffer(w.current, _KIND, lane) == NO_BUFFER)
+    s.squaring.count[0] = choose_count(s)
     shortest_propagator(s, levels, s.bounds.defect_error)
     for level in range(levels, 0, -1):
         square_propagator(s, level, level == levels)
@@ -78,7 +78,6 @@ def _step(memory: StiffWorkspace, lane: int) -> None:
         other_lanes = abs(s.constants.numbers[0] - lane)
         fit_bands(s, w.report, lane, other_lanes)
         gather_fresh(s)
-        choose_next_count(s, levels, lane)
         end, inside = _error_ratios(w, s, levels, lane, is_split)
         is_accurate = end <= MAX_ERROR_RATIO and inside <= MAX_ERROR_RATIO
         nan_if_unbounded = advance(w, s, lane, other_lanes) if is_accurate else 0.0

@@ -5,29 +5,42 @@ A step's cost grows with that count, and the error that too few terms cause is b
 
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
-from monitor.flowpipe.float64.stiff.propagation import propagate_error
+from monitor.arithmetic.simd.tables import read
+from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.stiff.workspace import Stiff
+from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
 
-_FIRST_COUNT = 6
-_LOWER_BELOW, _RAISE_ABOVE, _RAISE_TWICE_ABOVE = 2.0**-11, 2.0**-4, 0.5
-"""The propagators' own part in a step's error, at which the next step gets another count."""
-
-
-@compiled
-def load_count(s: Stiff, lane: int, is_first: bool) -> None:
-    """Set the count for this step. Should the step prove nothing, the next one gets more terms."""
-    squaring = s.squaring
-    squaring.count[0] = _FIRST_COUNT if is_first else squaring.next_counts[lane]
-    squaring.next_counts[lane] = min(squaring.count[0] + 2, LANES)
-    s.reactions.response.errors[0] = 0.0
+_NOISE = 2.0**-46
+"""Terms below this fraction of the first are rounding errors."""
 
 
 @compiled
-def choose_next_count(s: Stiff, levels: int, lane: int) -> None:
-    """Choose the next step's count, once the fresh error is gathered. This overwrites the propagators' errors."""
-    b, response, part = s.bounds, s.reactions.response, 0.0
-    propagate_error(s.squaring, b, levels, response.forcing)  # The response has no forcing.
-    for i in range(s.squaring.shape.states):
-        part = max(part, (b.errors[0, i] + response.errors[0, i]) / (b.targets[i] + s.zonotopes.fresh[i]))
-    change = 2 * (int(part > _RAISE_ABOVE) + int(part > _RAISE_TWICE_ABOVE) - int(part < _LOWER_BELOW))
-    s.squaring.next_counts[lane] = min(max(s.squaring.count[0] + change, 2), LANES)
+def choose_count(s: Stiff) -> int:
+    """Return the least even count whose first missing term of G is below each state's cutoff, at a guess of the error.
+
+    In a product of polynomials the terms fall no faster than in its factors. So past the collocation polynomial's
+    degree, where those of G may vanish, they are taken to fall at the rate at which they began.
+    """
+    system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
+    for j in range(n):
+        defect = total(abs(system.terms[j, n])) / (DEGREE + abs(read(system.terms, (j, j), 0)))
+        b.spare[j], sizes[j] = b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
+    for j in range(n):
+        for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
+            sizes[i] = times_plus(abs(system.terms[i, j]), b.spare[j], sizes[i])
+    count = 2
+    for i in range(n):
+        whole = total(sizes[i])
+        allowed = max(s.squaring.cutoffs[i], whole * _NOISE)
+        needed, size, fall = 2, whole, 1.0
+        while needed < LANES:
+            own = read(sizes, i, needed) + read(sizes, i, needed + 1)
+            if needed < DEGREE:
+                size, fall = own, min(1.0, own / size) if size > 0 else 0.0
+            else:
+                size = max(own, size * fall)
+            if size <= allowed:
+                break
+            needed += 2
+        count = max(count, needed)
+    return count

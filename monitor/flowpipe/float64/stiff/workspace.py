@@ -116,8 +116,6 @@ class Squaring(NamedTuple):
     shape: Shape
     count: Integers
     """Its one entry is the number of terms and of nodes of the states' columns, which is even."""
-    next_counts: Integers
-    """That number for each lane's next step."""
     propagators: Table
     """The states' columns less the identity, as polynomials in the start time: a matrix by level and term."""
     inputs: Table
@@ -146,7 +144,7 @@ class Squaring(NamedTuple):
     total_size: Table
     """The sum of all those sizes: a matrix with all columns."""
     remainder: Table
-    """The series' truncation error, plus the rounding errors that are linear in its terms: a matrix with all columns."""
+    """The series' truncation error, plus the rounding that is linear in its terms: a matrix with all columns."""
     cutoffs: Floats
     """The error per unit of u at which each state's series may end."""
     rounding: float
