@@ -26,6 +26,7 @@ from monitor.settings import Settings
 from monitor.tape.graph import Op
 
 _BITS = 128
+_DIGITS = 10
 _NUMBERS_AT_ONCE = 2**18
 _NEARBY = Fraction(1, 2**60)
 _LOOK_UP_COST = 20
@@ -61,12 +62,15 @@ class Tracer:
         switches = [node for node in self._needed if is_switch(graph, node)]
         self._may_jump_in_time = self._users_of(timed.intersection(switches))
         jumping = self._users_of(node for node in self._needed if graph.nodes[node].op in (Op.SELECT, Op.LOOK_UP))
-        self.instants = np.array([first == last for first, last in slices])
+        self.instants = np.array([first is last or first == last for first, last in slices])
         spread = is_wide or bool(problem.system.disturbances) or not self.instants.all()
         own = [root for root in self._roots if spread and root not in jumping and not graph.is_constant(root)]
         self.leaves = len(leaves)
         """How many states and modes the outputs use. They come first among the grid's nodes."""
-        self.grid = GridEvaluator(problem, settings, slices, list(dict.fromkeys(leaves + own)))
+        self.digits = settings.digits or _DIGITS
+        """The significant digits that a point aims at."""
+        nodes, digits = list(dict.fromkeys(leaves + own)), 0 if is_wide else self.digits
+        self.grid = GridEvaluator(problem, settings, slices, nodes, digits=digits)
         self._watchers: list[GridEvaluator] = []
         signals = [node for node in self._needed if graph.knots_read([node])]
         unknowns = problem.system.parameters + problem.system.disturbances
