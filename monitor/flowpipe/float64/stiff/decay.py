@@ -129,7 +129,7 @@ def decay_ratios(w: Workspace, s: Stiff, d: DecayWorkspace, lane: int) -> tuple[
         if not d.followed[i]:
             continue
         first, width = number(collocation.centre[i].head, 0), number(w.current.hull[i].rad, lane)
-        last, variation = first + read(s.squaring.propagators[0], (i, n), 0), 0.0
+        last, variation = first + read(s.squaring.inputs[0], (0, i), 0), 0.0
         for k in range(DEGREE):
             # At the step's end, the collocation terms are 2 and 0 by turns.
             last += collocation.terms[0, i, k] * (2 - 2 * (k % 2))
