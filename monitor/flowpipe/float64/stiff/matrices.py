@@ -14,7 +14,7 @@ from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read
 from monitor.flowpipe.float64.stiff.sparsity import Integers, Pattern, in_groups, listed
-from monitor.flowpipe.float64.stiff.unaligned import load, store
+from monitor.arithmetic.simd.unaligned import load, store
 from monitor.flowpipe.float64.vectors import broadcast, times_plus
 
 _HALF = LANES // 2
@@ -44,8 +44,8 @@ class Shape(NamedTuple):
 def shape_of(reached: Pattern) -> Shape:
     """Return the layout for states that can affect each other in this way."""
     n = len(reached)
-    # An odd number of cache lines spreads a row over the whole cache.
-    height = n if n <= LANES else _HALF * (-(-n // _HALF) | 1)
+    height = n if n <= LANES else _HALF * -(-n // _HALF)
+    height += _HALF * (height % 64 == 0)  # A row would otherwise fall into only a few sets of the cache.
     vectors = -(-n * height // LANES)
     identity = Table.zeros(Lanes, vectors + 1)
     identity.array.reshape(-1)[np.arange(n) * (height + 1)] = 1

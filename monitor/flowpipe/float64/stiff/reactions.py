@@ -14,7 +14,7 @@ from monitor.flowpipe.control.stiff_settings import MAX_WIDENINGS, REACTION_GAIN
 from monitor.flowpipe.float64.series import expand
 from monitor.flowpipe.float64.stiff.matrices import multiply
 from monitor.flowpipe.float64.stiff.propagation import bound_local_errors, interior_bound, propagate_error
-from monitor.flowpipe.float64.stiff.unaligned import load
+from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import broadcast, greatest, times_plus, up
 

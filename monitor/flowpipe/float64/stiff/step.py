@@ -46,6 +46,8 @@ from monitor.flowpipe.interface.kinds import StepKind
 
 _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
+_MAX_GROWTH, _FED_FRACTION = 16.0, 2.0**-9
+"""A step is too long if the bound inside it grows so many times, and it adds this fraction of the error so far."""
 
 
 class StiffMemory(NamedTuple):
@@ -170,12 +172,26 @@ def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
 
 
 @compiled
+def _feedback_ratio(s: Stiff) -> float:
+    """Return a ratio that is above 1 if the error feeds on itself, and a shorter step would hold that back.
+
+    Inside a long step, the bound on the error so far can grow a thousandfold, and the nonlinear term takes its square.
+    The ratio never rejects a step.
+    """
+    b, growth, fresh = s.bounds, 0.0, 0.0
+    for i in range(len(s.collocation.scale)):
+        growth = max(growth, b.inside[i] / (b.start[i] + b.defect_error[i] + b.targets[i]))
+        fresh = max(fresh, s.zonotopes.fresh[i] / (2 * b.targets[i] + _FED_FRACTION * b.start[i]))
+    return min(growth / _MAX_GROWTH, fresh, MAX_ERROR_RATIO / 2)
+
+
+@compiled
 def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool) -> tuple[float, float]:
     """Return the error ratios at the end and inside. This overwrites the proved bounds with estimates.
 
     The ratios leave out the nonlinear term of the set's width, which no step can shrink.
     """
-    b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, 0.0
+    b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, _feedback_ratio(s)
     for i in range(n):
         floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane)
         inside = max(inside, b.defect_error[i] / (s.program.tolerances.inside * s.collocation.scale[i] + floor))

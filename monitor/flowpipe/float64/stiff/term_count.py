@@ -10,6 +10,10 @@ from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
 
+_GROWTH = 8.0
+"""The bound inside a step is guessed to be so many times the error at its start."""
+_MANY_STATES, _MARGIN = 32, 0.125
+"""From so many states on, the error soon feeds on itself, and so gets only this fraction of the cutoff."""
 _NOISE = 2.0**-46
 """Terms below this fraction of the first are rounding errors."""
 
@@ -24,14 +28,14 @@ def choose_count(s: Stiff) -> int:
     system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
     for j in range(n):
         defect = total(abs(system.terms[j, n])) / (DEGREE + abs(read(system.terms, (j, j), 0)))
-        b.spare[j], sizes[j] = b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
+        b.spare[j], sizes[j] = _GROWTH * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
     for j in range(n):
         for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
             sizes[i] = times_plus(abs(system.terms[i, j]), b.spare[j], sizes[i])
-    count = 2
+    count, margin = 2, _MARGIN if n >= _MANY_STATES else 1.0
     for i in range(n):
         whole = total(sizes[i])
-        allowed = max(s.squaring.cutoffs[i], whole * _NOISE)
+        allowed = max(s.squaring.cutoffs[i] * margin, whole * _NOISE)
         needed, size, fall = 2, whole, 1.0
         while needed < LANES:
             own = read(sizes, i, needed) + read(sizes, i, needed + 1)
