@@ -33,8 +33,10 @@ from monitor.flowpipe.float64.stiff.enclosure import enclose
 from monitor.flowpipe.float64.stiff.error_system import bound_forcing, fit_error_system
 from monitor.flowpipe.float64.stiff.propagation import propagate_error
 from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrate_response
+from monitor.flowpipe.float64.stiff.shortest import fastest_rate, shortest_propagator
 from monitor.flowpipe.float64.stiff.sparsity import Integers
-from monitor.flowpipe.float64.stiff.squaring import bound_norms, fastest_rate, shortest_propagator, square_propagator
+from monitor.flowpipe.float64.stiff.squaring import bound_norms, square_propagator
+from monitor.flowpipe.float64.stiff.term_count import choose_count
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
 from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
 from monitor.flowpipe.float64.vectors import total
@@ -43,6 +45,8 @@ from monitor.flowpipe.interface.kinds import StepKind
 
 _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
+_MAX_GROWTH, _FED_FRACTION = 16.0, 2.0**-9
+"""A step is too long if the bound inside it grows so many times, and it adds this fraction of the error so far."""
 
 
 class StiffMemory(NamedTuple):
@@ -85,10 +89,11 @@ def _step(memory: StiffMemory, lane: int) -> None:
         return
     write(w.report.rate, 0, lane, 2 * rate / s.collocation.time[1])
     levels = 3 + max(0, math.frexp(rate / 2)[1])
-    shortest_propagator(s.constants, s.system, s.squaring, levels, s.bounds.defect_error)
+    s.squaring.count[0] = choose_count(s)
+    shortest_propagator(s, levels, s.bounds.defect_error)
     for level in range(levels, 0, -1):
-        square_propagator(s.constants, s.squaring, level, level == levels)
-        bound_norms(s.constants, s.squaring, level)
+        square_propagator(s, level, level == levels)
+        bound_norms(s, level)
     is_enclosed, is_split = enclose(s, levels)
     if is_enclosed:
         other_lanes = abs(s.constants.numbers[0] - lane)
@@ -166,12 +171,26 @@ def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
 
 
 @compiled
+def _feedback_ratio(s: Stiff) -> float:
+    """Return a ratio that is above 1 if the error feeds on itself, and a shorter step would hold that back.
+
+    Inside a long step, the bound on the error so far can grow a thousandfold, and the nonlinear term takes its square.
+    The ratio never rejects a step.
+    """
+    b, growth, fresh = s.bounds, 0.0, 0.0
+    for i in range(len(s.collocation.scale)):
+        growth = max(growth, b.inside[i] / (b.start[i] + b.defect_error[i] + b.targets[i]))
+        fresh = max(fresh, s.zonotopes.fresh[i] / (2 * b.targets[i] + _FED_FRACTION * b.start[i]))
+    return min(growth / _MAX_GROWTH, fresh, MAX_ERROR_RATIO / 2)
+
+
+@compiled
 def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool) -> tuple[float, float]:
     """Return the error ratios at the end and inside. This overwrites the proved bounds with estimates.
 
     The ratios leave out the nonlinear term of the set's width, which no step can shrink.
     """
-    b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, 0.0
+    b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, _feedback_ratio(s)
     for i in range(n):
         floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane)
         inside = max(inside, b.defect_error[i] / (s.program.tolerances.inside * s.collocation.scale[i] + floor))

@@ -1,0 +1,50 @@
+"""Chooses how many Chebyshev terms the states' columns of the propagators get. It only guides.
+
+A step's cost grows with that count, and the error that too few terms cause is bounded like any other.
+"""
+
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import LANES
+from monitor.arithmetic.simd.tables import read
+from monitor.flowpipe.control.stiff_settings import DEGREE
+from monitor.flowpipe.float64.stiff.workspace import Stiff
+from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
+
+_GROWTH = 8.0
+"""The bound inside a step is guessed to be so many times the error at its start."""
+_MANY_STATES, _MARGIN = 32, 0.125
+"""From so many states on, the error soon feeds on itself, and so gets only this fraction of the cutoff."""
+_NOISE = 2.0**-46
+"""Terms below this fraction of the first are rounding errors."""
+
+
+@compiled
+def choose_count(s: Stiff) -> int:
+    """Return the least even count whose first missing term of G is below each state's cutoff, at a guess of the error.
+
+    In a product of polynomials the terms fall no faster than in its factors. So past the collocation polynomial's
+    degree, where those of G may vanish, they are taken to fall at the rate at which they began.
+    """
+    system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
+    for j in range(n):
+        defect = total(abs(system.terms[j, n])) / (DEGREE + abs(read(system.terms, (j, j), 0)))
+        b.spare[j], sizes[j] = _GROWTH * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
+    for j in range(n):
+        for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
+            sizes[i] = times_plus(abs(system.terms[i, j]), b.spare[j], sizes[i])
+    count, margin = 2, _MARGIN if n >= _MANY_STATES else 1.0
+    for i in range(n):
+        whole = total(sizes[i])
+        allowed = max(s.squaring.cutoffs[i] * margin, whole * _NOISE)
+        needed, size, fall = 2, whole, 1.0
+        while needed < LANES:
+            own = read(sizes, i, needed) + read(sizes, i, needed + 1)
+            if needed < DEGREE:
+                size, fall = own, min(1.0, own / size) if size > 0 else 0.0
+            else:
+                size = max(own, size * fall)
+            if size <= allowed:
+                break
+            needed += 2
+        count = max(count, needed)
+    return count
