@@ -13,8 +13,8 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read
-from monitor.flowpipe.float64.stiff.sparsity import Integers, Pattern, in_groups, listed
 from monitor.arithmetic.simd.unaligned import load, store
+from monitor.flowpipe.float64.stiff.sparsity import Integers, Pattern, in_groups, listed
 from monitor.flowpipe.float64.vectors import broadcast, times_plus
 
 _HALF = LANES // 2

@@ -7,9 +7,9 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
+from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.float64.stiff.bases import ALIASING
 from monitor.flowpipe.float64.stiff.matrices import multiply
-from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.float64.stiff.vectors import transformed
 from monitor.flowpipe.float64.stiff.workspace import ErrorBounds, Squaring, Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up

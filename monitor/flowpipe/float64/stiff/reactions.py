@@ -10,11 +10,11 @@ from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read
+from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.control.stiff_settings import MAX_WIDENINGS, REACTION_GAIN
 from monitor.flowpipe.float64.series import expand
 from monitor.flowpipe.float64.stiff.matrices import multiply
 from monitor.flowpipe.float64.stiff.propagation import bound_local_errors, interior_bound, propagate_error
-from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import broadcast, greatest, times_plus, up
 

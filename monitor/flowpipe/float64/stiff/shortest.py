@@ -6,8 +6,8 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
-from monitor.flowpipe.float64.stiff.matrices import Shape, add_images, evaluate_at, interpolate, multiply
 from monitor.arithmetic.simd.unaligned import load, store
+from monitor.flowpipe.float64.stiff.matrices import Shape, add_images, evaluate_at, interpolate, multiply
 from monitor.flowpipe.float64.stiff.vectors import at_nodes, by_pairs, folded, slopes_at_nodes, transformed
 from monitor.flowpipe.float64.stiff.workspace import ErrorSystem, Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
