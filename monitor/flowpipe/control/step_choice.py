@@ -104,7 +104,8 @@ def _after_stiff_step(
     stats.taylor_steps_saved += max(1.0, 2 * spanned / _TRIAL_SPAN) if kept else 0.0
     if kept and spanned > _MIN_STEP_GAIN * history.taylor_span:
         history.streak = history.failed_trials = 0
-        history.patience = _FIRST_PATIENCE if spanned > 4 * _TRIAL_SPAN else history.patience
+        # A guard ends even a trial that pays, so the patience must not only grow.
+        history.patience = max(_FIRST_PATIENCE, 0 if spanned > 4 * _TRIAL_SPAN else history.patience // 2)
     else:
         history.streak = 0 if kept and worth == 0 else history.streak + 1
     has_failed = not kept and control.length * history.rate < history.taylor_span / 64
