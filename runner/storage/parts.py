@@ -6,8 +6,8 @@ there is no moment, and no crash, at which a reader finds a row twice or half a 
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -141,8 +141,15 @@ class Appender:
         self._held = len(rows)
 
     def _finish_writing(self) -> None:
-        if self._writing:
+        if not self._writing:
+            return
+        try:
             self._writing.result()
+        finally:
+            # An interrupt must wait too. A part that changed after the folder is unlocked could double the next rows.
+            while not self._writing.done():
+                with suppress(KeyboardInterrupt):
+                    wait([self._writing])
 
 
 class Autosave:

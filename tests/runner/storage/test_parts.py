@@ -1,7 +1,9 @@
 """What a reader of the folder can see while it is written, and after the writer is killed."""
 
+import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -77,6 +79,31 @@ def test_a_write_that_fails_in_the_background_is_reported_and_leaves_no_gap(tmp_
         with pytest.raises(RunError, match="cannot write"):
             step()
     assert [path.name for path in tmp_path.iterdir() if path.is_file()] == ["part-000000.parquet"]
+
+
+def test_no_part_changes_after_a_save_that_is_interrupted(tmp_path, monkeypatch):
+    rows, write = pa.table({"sample": range(2)}), Parts.write
+
+    def slow_write(*call):
+        for _ in range(2):
+            time.sleep(0.1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.1)
+        write(*call)
+
+    monkeypatch.setattr(Parts, "write", slow_write)
+    appender = parts.Appender(Parts(tmp_path, rows.schema))
+    appender.append(rows)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            appender.save()
+    finally:
+        written = Parts(tmp_path, rows.schema).read(0)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        appender.save()
+        signal.signal(signal.SIGINT, earlier)
+    assert written == rows
 
 
 def test_parts_go_on_past_six_digits(tmp_path, monkeypatch):
