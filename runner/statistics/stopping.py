@@ -15,7 +15,12 @@ Counts = NDArray[np.int64]
 
 _BLOCK = 256
 _SLACK = 1 + 1e-6
-"""A factor that covers the rounding errors of two lower bounds, so that the greater one stays so."""
+"""A factor that covers the rounding errors of two lower bounds, up to 1e11 samples, so that the greater one stays so.
+
+With k successes in n samples, the logarithm in `anytime_lower` errs by about 2^-52 n ln n, and its slope is above the
+root of k. SciPy has a better formula for k < n / 1e6, so a bound's relative error is about 2^-52 ln n sqrt(1e6 n) at
+most, and is found to be a tenth of that. A stop that is missed only comes later, and the bounds hold at any stop.
+"""
 
 
 class Stop(StrEnum):

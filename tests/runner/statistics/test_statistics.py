@@ -8,7 +8,7 @@ from scipy import stats
 
 from runner.experiment.goals import StopRule
 from runner.statistics.bounds import anytime_bounds, anytime_lower, clopper_pearson
-from runner.statistics.stopping import Stop, first_stop
+from runner.statistics.stopping import _SLACK, Stop, first_stop
 from runner.statistics.tally import Tally
 from runner.storage.sample_set import SampleSet
 
@@ -130,6 +130,20 @@ def test_skipping_blocks_of_samples_misses_no_stop(seed, monkeypatch):
     monkeypatch.setattr("runner.statistics.stopping._BLOCK", len(n))
     assert found == [first_stop(rule, *counts) for rule in rules]
     assert any(each and each[0] > 1000 for each in found)
+
+
+@pytest.mark.parametrize("n", [10**3, 10**7, 10**11])
+def test_the_slack_for_skipping_blocks_covers_the_rounding_of_two_bounds(n):
+    def is_plausible(k, p):
+        ways = mpmath.loggamma(n + 2) - mpmath.loggamma(k + 1) - mpmath.loggamma(n - k + 1)
+        return ways + k * mpmath.log(p) + (n - k) * mpmath.log1p(-p) > mpmath.log(1 - 0.95)
+
+    # The error is greatest where SciPy changes its formula, at a millionth of the samples.
+    counts = np.unique(np.append(np.geomspace(1, n / 2, 30), n / 1e6 + np.arange(1, 30)).astype(np.int64))
+    with mpmath.workdps(40):
+        half = mpmath.sqrt(_SLACK)
+        for k, bound in zip(counts.tolist(), anytime_lower(counts, n, 0.95).tolist(), strict=True):
+            assert (is_plausible(k, bound / half), is_plausible(k, bound * half)) == (False, True)
 
 
 def test_a_tally_takes_scattered_rows_as_it_takes_whole_batches():
