@@ -459,6 +459,7 @@ def trace(
     for_bands = {"quantiles": quantiles, "confidence": confidence, "out": out, "client": client, "workers": workers}
     check_band_options(samples, sample or None, for_bands, "")
     selection, outputs = selection_of(properties, set, width), read_outputs(show, "show")
+    digits = None if digits is None else _whole(digits, "digits")
     # Replacing a key prepares the whole experiment again, which costs more than most traces of one box.
     solver = {"arithmetic": arithmetic, "digits": None if samples is None else digits}
     checked = _experiment(experiment).replace(samples=samples, seed=seed, solver=solver)
@@ -473,7 +474,7 @@ def trace(
         return bands.as_frame()
     question = first_box(questions_to_trace(checked, selection, sample))
     if digits is not None:
-        question = with_digits(question, _whole(digits, "digits"))
+        question = with_digits(question, digits)
     trajectory = trace_box(question, read_times(times, question, "times"), outputs)
     for sentence in why_empty(trajectory):
         logging.getLogger(__name__).warning("%s", sentence)
@@ -526,7 +527,7 @@ def selection_of(
 
 
 def _whole(number: object, key: str) -> int:
-    if not isinstance(number, Integral):
+    if isinstance(number, bool) or not isinstance(number, Integral):
         raise InputError(key, f"must be a whole number, not {number!r}")
     return int(number)
 

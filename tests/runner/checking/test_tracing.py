@@ -164,3 +164,12 @@ def test_digits_come_from_the_option_or_else_from_the_file(cli, tmp_path):
     assert "digits: must be a whole number from 1 to 15" in err
     with pytest.raises(runner.InputError, match="digits"):
         runner.trace(file, "1", digits=2.5)
+
+
+@pytest.mark.parametrize("samples", [None, 2])
+@pytest.mark.parametrize(
+    ("digits", "cause"), [(True, "not True"), ("3", "not '3'"), (np.int64(16), "from 1 to 15, not 16")]
+)
+def test_a_trace_and_bands_read_their_digits_alike(samples, digits, cause):
+    with pytest.raises(runner.InputError, match=f"digits: must be a whole number.*{cause}"):
+        runner.trace({"initial": {"x": 1}, "dynamics": {"x": "-x"}}, "1", samples=samples, digits=digits)
