@@ -52,6 +52,12 @@ class Rule(Enum):
     THRESHOLD_STAYS_PASSED = "A threshold that was passed at an instant stays so after a jump that leaves it alone."
     THRESHOLD_SET_TO_ITSELF = "It also does after a jump that gives it the value which it has."
 
+    FIRING_KEPT_PENDING = "A delayed event keeps its time and its values in a slot, whose own event takes effect."
+    PENDING_FIRING_CANCELLED = "A pending firing that is not persistent is dropped when its condition turns false."
+    TIMES_MOVED_BY_A_DELAY = "A timed event with a fixed delay is the same event at later times."
+    EVERY_ORDER = "Events that may go in any order fall into one case for each that may be next."
+    EVENTS_COMMUTE = "Their order does not matter if none sets what another uses, or what a condition reads."
+
     ROOT_STAYS_ZERO = "A power whose base stays 0 is 0, if that solution is the only one."
     BASE_NOT_NEGATIVE = "The base of a power near 0 is not negative, by exact signs or since it was seen to rise."
     COARSE_FLOOR = "A floor whose steps cannot be followed lies within 1 below its argument."

@@ -34,3 +34,5 @@ class Termination(IntEnum):
     """The run never began, since a window may be reversed, negative or undefined at some point of the box."""
     UNSTEADY = auto()
     """The run never began, since the model is not proved to approach the steady state that it starts from."""
+    TOO_MANY_PENDING = auto()
+    """A delayed event fired while as many of its firings were pending as it has room for."""

@@ -56,6 +56,8 @@ class Reason(StrEnum):
     """The job kept killing the worker process that ran it. Only `runner` gives this reason."""
     UNSTEADY = "unsteady"
     """The model is not proved to approach the steady state that it is to start from."""
+    TOO_MANY_PENDING = "too_many_pending"
+    """A delayed event has more firings pending at once than its `max_pending` allows."""
 
     @property
     def advice(self) -> str:
@@ -88,6 +90,8 @@ _ADVICE = {
     Reason.UNSTEADY: "The model is not proved to settle from its initial values. It may oscillate, drift or grow, or "
     "a state may only add up, as an area does: make that a measure. Without a period the model must not depend on t "
     "before time 0, so give such terms a value in steady.before.",
+    Reason.TOO_MANY_PENDING: "A delayed event fires again while it has no room for another pending firing. "
+    "Raise its max_pending, or shorten its delay.",
 }
 
 

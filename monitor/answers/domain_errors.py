@@ -72,7 +72,7 @@ class Suspects:
         for name, event in self._model.events.items():
             modes = event.get("from", mode)
             if mode in (modes if isinstance(modes, list | tuple) else [modes]):
-                yield from [(f"events.{name}.when", event["when"])] if "when" in event else ()
+                yield from ((f"events.{name}.{k}", event[k]) for k in ("when", "delay", "priority") if k in event)
                 yield from ((f"events.{name}.set.{state}", text) for state, text in event.get("set", {}).items())
 
     def _start(self, inputs: Mapping[str, Number]) -> dict[str, Number]:

@@ -19,7 +19,7 @@ from monitor.arithmetic.exact import precision
 from monitor.errors import InputError, suggestion
 from monitor.language.canonical import describe
 from monitor.language.conditions import check_number
-from monitor.language.events import Event, EventSpec, checked_event
+from monitor.language.events import Event, EventSpec, check_races, checked_event
 from monitor.language.limits import CONSTANT_BITS, MAX_FOLLOWED_KNOTS, TOO_LARGE, UNDEFINED_CONSTANT, is_too_large
 from monitor.language.names import Declarations, check_names, knot_names
 from monitor.language.symbols import check_constant
@@ -227,6 +227,7 @@ class SystemBuilder:
             system.disturbance_ranges[name] = low, high
         system.dynamics = [self._merged[state] for state in system.states]
         system.events = [self._events[name] for name in self._declared.events]
+        check_races(self.graph, system.events)
         return system
 
     def _record(self, key: str, given: object) -> None:

@@ -7,7 +7,8 @@ from monitor.language.events import USUAL_RULES, EventSpec, check_trigger
 from monitor.language.expressions import Reader, Scope, Value, value_reader
 from monitor.language.sections import Section, checked_flag, checked_section, checked_table, listed
 
-_EVENT_KEYS = ("when", "at", "every", "count", "set", "from", "to", *USUAL_RULES)
+_EVENT_KEYS: tuple[str, ...] = ("when", "at", "every", "count", "set", "from", "to", *USUAL_RULES)
+_EVENT_KEYS += ("delay", "max_pending", "priority", "any_order")
 
 
 def start_mode(modes: Mapping[str, Section]) -> str | None:
@@ -56,6 +57,10 @@ def read_event(scope: Scope, name: str, section: Section) -> EventSpec:
         count=number("count", section["count"]) if "count" in section else None,
         target=_mode_name(f"{key}.to", section["to"]) if "to" in section else None,
         rules={rule: checked_flag(f"{key}.{rule}", section[rule]) for rule in USUAL_RULES if rule in section},
+        delay=number("delay", section["delay"]) if "delay" in section else None,
+        max_pending=number("max_pending", section["max_pending"]) if "max_pending" in section else None,
+        priority=number("priority", section["priority"]) if "priority" in section else None,
+        any_order=checked_flag(f"{key}.any_order", section.get("any_order", False)),
     )
 
 

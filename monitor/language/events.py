@@ -2,18 +2,20 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import NamedTuple
 
 from monitor.arithmetic.exact import precision
 from monitor.errors import InputError, suggestion
 from monitor.language.canonical import abridge, describe
 from monitor.language.conditions import check_condition, check_number
-from monitor.language.limits import CONSTANT_BITS, MAX_TIMES, MAX_UNORDERED_TIMES
+from monitor.language.limits import CONSTANT_BITS, MAX_PENDING, MAX_TIMES, MAX_UNORDERED_TIMES
 from monitor.language.symbols import Symbols
 from monitor.tape.graph import Graph, Op
 
 USUAL_RULES = {"at_start": True, "at_instant": False, "persistent": True, "values_when_due": False}
 """The keys that say how a `when` fires, with their defaults. `Event` has a field for each."""
+_EXPRESSION_KEYS = ("when", "at", "every", "count", "delay", "max_pending", "priority")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,14 @@ class EventSpec:
     """The mode that the event switches to."""
     rules: Mapping[str, bool] = field(default_factory=dict)
     """Values for any of the keys of `USUAL_RULES`."""
+    delay: int | None = None
+    """How long after it fires the event takes effect."""
+    max_pending: int | None = None
+    """The expression for the most firings that may be pending at once, which must be a whole number."""
+    priority: int | None = None
+    """Of the events that are due, the one with the highest priority goes first."""
+    any_order: bool = False
+    """Whether the event has no fixed place among those of the same priority."""
 
 
 class Event(NamedTuple):
@@ -63,6 +73,28 @@ class Event(NamedTuple):
     """Whether the event, once due, fires even if an earlier one of the same instant makes its condition false."""
     values_when_due: bool
     """Whether the resets use the values from when the event became due, and not from when its turn comes."""
+    delay: int | None = None
+    """How long after it fires the event takes effect, as evaluated when it fires. It is None for no delay."""
+    max_pending: int | None = None
+    """The most firings that may be pending at once, or None for the usual limit. This is a number, not a node."""
+    priority: int | None = None
+    """The event's priority, as evaluated whenever the next event is chosen. None counts as 0."""
+    any_order: bool = False
+    """Whether the event has no fixed place among those of the same priority, so that all orders are solutions."""
+
+    @property
+    def expressions(self) -> list[int]:
+        """The expressions that may read the state: the new values, the condition, the delay and the priority."""
+        others = self.condition, self.delay, self.priority
+        return [*self.resets.values(), *(root for root in others if root is not None)]
+
+    def rewritten(self, new: Mapping[int, int]) -> "Event":
+        """Return the event with each of its `expressions` replaced."""
+        condition, delay, priority = (
+            None if root is None else new[root] for root in (self.condition, self.delay, self.priority)
+        )
+        resets = {name: new[root] for name, root in self.resets.items()}
+        return self._replace(condition=condition, resets=resets, delay=delay, priority=priority)
 
     def meaning(self, graph: Graph) -> dict[str, str]:
         """Return a canonical text for each of the event's keys that is given and not at its default."""
@@ -78,6 +110,10 @@ class Event(NamedTuple):
             "set": ", ".join(f"{name} = {text(node)}" for name, node in sorted(self.resets.items())),
             "from": ", ".join(sorted(self.sources or ())),
             "to": self.target,
+            "delay": text(self.delay),
+            "max_pending": self.max_pending,
+            "priority": text(self.priority),
+            "any_order": "true" if self.any_order else None,
             **{rule: str(not usual).lower() for rule, usual in USUAL_RULES.items() if getattr(self, rule) != usual},
         }
         return {
@@ -93,9 +129,10 @@ def checked_event(
     for rule in spec.rules:
         if rule not in USUAL_RULES:
             raise InputError(f"{key}.{rule}", f"unknown key{suggestion(rule, USUAL_RULES)}")
-    given = [part for part in ("when", "at", "every", "count") if getattr(spec, part) is not None]
-    check_trigger(key, [*given, *spec.rules], 1 if spec.at is None else len(spec.at))
+    given = [part for part in _EXPRESSION_KEYS if getattr(spec, part) is not None]
+    check_trigger(key, [*given, *spec.rules, *["any_order"] * spec.any_order], 1 if spec.at is None else len(spec.at))
     parts = {"when": [spec.when], "at": spec.at or [], "every": [spec.every], "set": list(spec.resets.values())}
+    parts |= {"delay": [spec.delay], "priority": [spec.priority]}
     for part, roots in parts.items():
         if signal := symbols.disturbance_in(root for root in roots if root is not None):
             cause = f"an event cannot read the disturbance '{signal}', which may have any value at any instant"
@@ -119,6 +156,11 @@ def checked_event(
     firings = None if spec.count is None else _firings(graph, f"{key}.count", spec.count, written.get("count"))
     if spec.target is not None:
         _check_mode(f"{key}.to", spec.target, symbols.modes)
+    if spec.delay is not None:
+        _check_delay(graph, f"{key}.delay", spec.delay, written.get("delay"))
+    if spec.priority is not None:
+        check_number(graph, f"{key}.priority", spec.priority)
+    room = spec.max_pending
     rules = {**USUAL_RULES, **spec.rules}
     return Event(
         name=name,
@@ -133,7 +175,27 @@ def checked_event(
         at_instant=rules["at_instant"],
         persistent=rules["persistent"],
         values_when_due=rules["values_when_due"],
+        delay=None if spec.delay == graph.zero and spec.when is not None else spec.delay,
+        max_pending=None if room is None else _room(graph, f"{key}.max_pending", room, written.get("max_pending")),
+        priority=spec.priority,
+        any_order=spec.any_order,
     )
+
+
+def check_races(graph: Graph, events: Sequence[Event]) -> None:
+    """Raise InputError if two events always tie, may go in any order, and may each cancel the other.
+
+    That is how SBML writes a toss of a coin. The probabilities that we bound do not take it in.
+    """
+    racing = [event for event in events if event.any_order and not event.persistent and event.condition is not None]
+    for first, second in combinations(racing, 2):
+        if (first.condition, first.delay, first.priority) == (second.condition, second.delay, second.priority):
+            read = {graph.nodes[part].name for part in graph.needed_by([first.condition or graph.zero])}
+            if not read.isdisjoint(first.resets) and not read.isdisjoint(second.resets):
+                cause = f"it has the condition and the priority of '{first.name}', and each may cancel the other"
+                raise InputError(
+                    f"events.{second.name}.priority", f"{cause}. A random choice between events is not supported"
+                )
 
 
 def check_trigger(key: str, given: Collection[str], times: int) -> None:
@@ -147,9 +209,12 @@ def check_trigger(key: str, given: Collection[str], times: int) -> None:
     if "when" not in given and "at" not in given and "every" not in given:
         raise InputError(key, "says nothing of when it fires: give it `when`, or `at` or `every`")
     for rule in USUAL_RULES:
-        if "when" not in given and rule in given:
-            hint = ": to skip time 0, give a later `at`" * (rule == "at_start")
-            raise InputError(f"{key}.{rule}", f"goes only with `when`{hint}")
+        if "when" not in given and rule in given and not (rule == "values_when_due" and "delay" in given):
+            hints = {"at_start": ": to skip time 0, give a later `at`", "values_when_due": " or `delay`"}
+            raise InputError(f"{key}.{rule}", f"goes only with `when`{hints.get(rule, '')}")
+    for part, needed in (("max_pending", "delay"), ("any_order", "priority")):
+        if part in given and needed not in given:
+            raise InputError(f"{key}.{part}", f"goes only with `{needed}`")
     if not 0 < times <= MAX_TIMES:
         raise InputError(f"{key}.at", f"needs from 1 to {MAX_TIMES:,} times")
     if times > 1 and "every" in given:
@@ -169,6 +234,23 @@ def _check_period(graph: Graph, key: str, period: int, written: object) -> None:
     with precision(CONSTANT_BITS):
         if graph.is_constant(period) and not (graph.enclose([period], {})[period] > 0):
             raise InputError(key, f"a period must be above 0, not {_quoted(graph, period, written)}")
+
+
+def _check_delay(graph: Graph, key: str, delay: int, written: object) -> None:
+    """Check that a delay is a number, and not a negative constant. Any other is checked whenever the event fires."""
+    check_number(graph, key, delay)
+    with precision(CONSTANT_BITS):
+        if graph.is_constant(delay) and graph.enclose([delay], {})[delay] < 0:
+            raise InputError(key, f"a delay must be 0 or more, not {_quoted(graph, delay, written)}")
+
+
+def _room(graph: Graph, key: str, node: int, written: object) -> int:
+    """Return the value of an event's `max_pending`, which must be a whole number within the limit."""
+    count = graph.exact(node)
+    if count is None or count.denominator != 1 or not 1 <= count <= MAX_PENDING:
+        cause = f"must be a fixed whole number from 1 to {MAX_PENDING}"
+        raise InputError(key, f"{cause}, not {_quoted(graph, node, written)}")
+    return int(count)
 
 
 def _firings(graph: Graph, key: str, node: int, written: object) -> int:

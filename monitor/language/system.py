@@ -68,24 +68,18 @@ class System:
         graph, knots = self.graph, {variable for signal in self.signals for variable in signal.variables}
         roots = [*watched, *self.dynamics]
         for event in self.events:
-            roots += [*event.resets.values(), *event.times, *(filter(None, (event.condition, event.period)))]
+            roots += [*event.expressions, *event.times, *filter(None, [event.period])]
         starts = graph.needed_by(node for name in self.states for node in self.values[name])
         return knots.intersection([*graph.needed_by(roots), *starts]) | graph.knots_read(starts)
 
     def rewrite(self, change: Callable[[list[int]], list[int]]) -> None:
-        """Replace the right-hand sides, and the events' conditions and resets, by what `change` makes of them."""
+        """Replace the right-hand sides, and the events' `expressions`, by what `change` makes of them."""
         roots = list(self.dynamics)
         for event in self.events:
-            roots += [*event.resets.values(), *([] if event.condition is None else [event.condition])]
+            roots += event.expressions
         new = dict(zip(roots, change(roots), strict=True))
         self.dynamics = [new[root] for root in self.dynamics]
-        self.events = [
-            event._replace(
-                condition=None if event.condition is None else new[event.condition],
-                resets={name: new[root] for name, root in event.resets.items()},
-            )
-            for event in self.events
-        ]
+        self.events = [event.rewritten(new) for event in self.events]
 
     def add_input(self, name: str) -> None:
         """Add a free parameter, as the last of the inputs."""

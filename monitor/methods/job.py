@@ -277,6 +277,8 @@ def diagnose(run: RunResult, piece: Piece) -> tuple[Cause, Reason]:
             return Cause.PROPAGATE, Reason.UNDEFINED
         case Termination.UNSTEADY:
             return Cause.SEARCH_ZERO, Reason.UNSTEADY
+        case Termination.TOO_MANY_PENDING:
+            return Cause.SEARCH_ZERO, Reason.TOO_MANY_PENDING
         case Termination.ZENO:
             return Cause.SEARCH_ZERO, Reason.ZENO
         case Termination.CHATTERING:

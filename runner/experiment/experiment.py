@@ -310,7 +310,8 @@ def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenar
     declared, loadings = correlations_at(document.correlation, point.constants)
     values["parameters"] |= dict.fromkeys(declared)
     drawn |= declared
-    lowered = Lowered(tables.at(point.constants), document.definitions, document.events, model_names(dict(document)))
+    names, fixed = model_names(dict(document)), {*point.constants, *values["parameters"]}
+    lowered = Lowered(tables.at(point.constants), document.definitions, document.events, names, fixed)
     model = Model(
         dynamics=document.dynamics,
         constants=point.constants,

@@ -20,11 +20,17 @@ MAX_RECORDS_AT_ONCE = 100
 class Lowered:
     """The tables, definitions and events of one model, as the monitor takes them.
 
-    `tables` must hold numbers only, and `names` has all that has a meaning in the model's expressions.
+    `tables` must hold numbers only, and `names` has all that has a meaning in the model's expressions. Of those,
+    the constants and the parameters are `fixed`.
     """
 
     def __init__(
-        self, tables: Sections, definitions: Mapping[str, str], events: Sections, names: Collection[str]
+        self,
+        tables: Sections,
+        definitions: Mapping[str, str],
+        events: Sections,
+        names: Collection[str],
+        fixed: Collection[str],
     ) -> None:
         self.tables = {name: table for name, table in tables.items() if "z" not in table}
         self.definitions = dict(definitions)
@@ -37,7 +43,7 @@ class Lowered:
                 self._add_two_way(name, table)
         for name, event in events.items():
             if "columns" in event:
-                self._add_records(name, event, names)
+                self._add_records(name, event, names, _firing_time(name, event, fixed))
             else:
                 self.events[name] = event
 
@@ -87,8 +93,8 @@ class Lowered:
         self.definitions[head := f"{name}(x, y)"] = " + ".join(parts if len(parts) > 1 else [*parts, f"0*{across}"])
         self._owners[f"definitions.{head}"] = key
 
-    def _add_records(self, name: str, event: Mapping[str, Any], names: Collection[str]) -> None:
-        """Adds an event in which each column is a table of the time.
+    def _add_records(self, name: str, event: Mapping[str, Any], names: Collection[str], fired: str) -> None:
+        """Adds an event in which each column is a table of the time at which it `fired`.
 
         A table has one value at a time, so the second row of any time goes to a second event, and so on.
         """
@@ -111,13 +117,23 @@ class Lowered:
                 own = [numbers[rows[time]] for time in times]
                 is_fixed = len(set(own)) == 1
                 table = None if is_fixed else self._add_table(key, f"{name}_{column}", knots, own, "previous")
-                values[column] = f"{table}(t)" if table else f"({own[0]})"
+                values[column] = f"{table}({fired})" if table else f"({own[0]})"
             own_name = self._fresh(f"{name}_again") if turn else name
             self._owners[f"events.{own_name}"] = key
             self.events[own_name] = {part: value for part, value in event.items() if part != "columns"} | {
                 "at": [event["at"][rows[time]] for time in times],
                 "set": {state: _replaced(text, values) for state, text in resets.items()},
             }
+
+
+def _firing_time(name: str, event: Mapping[str, Any], fixed: Collection[str]) -> str:
+    """Returns the time at which an event fired, as an expression for the moment at which its `set` is computed."""
+    if "delay" not in event or event.get("values_when_due"):
+        return "t"
+    if others := sorted(names_in(event["delay"]) - {*fixed, "pi"}):
+        cause = f"the delay of records may use only constants and parameters, not '{others[0]}'"
+        raise InputError(f"events.{name}.delay", f"{cause}, unless `values_when_due` is true")
+    return f"t - ({event['delay']})"
 
 
 @cache

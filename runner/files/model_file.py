@@ -76,6 +76,10 @@ def _table(key: str, table: object) -> dict[str, Any]:
 
 def _joined(network: Network, own: dict[str, dict[str, Any]], document: Mapping[str, Any]) -> dict[str, Any]:
     own["dynamics"] = by_state("dynamics", own["dynamics"])
+    for name in own["events"].keys() & network.events.keys():
+        # SBML has no word for this limit, so the experiment may add it to one of the model's events.
+        if isinstance(own["events"][name], Mapping) and list(own["events"][name]) == ["max_pending"]:
+            network.events[name] |= own["events"].pop(name)
     by_mode = _parts(own["modes"], "dynamics")
     in_modes = {name for mode, names in by_mode.items() for name in by_state(f"modes.{mode}.dynamics", names)}
     resets = _parts(own["events"], "set")

@@ -119,12 +119,15 @@ _KEYS: dict[str, dict[str, _Reader]] = {
         "at": _times,
         "every": _number,
         "count": _number,
+        "delay": _number,
+        "max_pending": _number,
+        "priority": _number,
         "set": _assignments,
         "from": _words,
         "to": _word,
         "columns": _columns,
         **dict.fromkeys(("file", "decimal"), _needs_file),
-        **dict.fromkeys(("at_start", "at_instant", "persistent", "values_when_due"), _flag),
+        **dict.fromkeys(("at_start", "at_instant", "persistent", "values_when_due", "any_order"), _flag),
     },
     "modes": {"start": _flag, "dynamics": _assignments},
     # A file has already been read into the other keys. Its own are listed so that they can be suggested.
@@ -138,7 +141,10 @@ _KEYS: dict[str, dict[str, _Reader]] = {
     },
 }
 SECTIONS = tuple(_KEYS)
-_EXPRESSION_KEYS = ("when", "at", "every", "count", "set", "dynamics", "x", "y", "z", "correlation_time")
+_EXPRESSION_KEYS = (
+    *("when", "at", "every", "count", "delay", "max_pending", "priority", "set"),
+    *("dynamics", "x", "y", "z", "correlation_time"),
+)
 
 
 def check_keys(kind: str, name: str, section: Mapping[str, object]) -> None:

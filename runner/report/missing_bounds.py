@@ -33,6 +33,7 @@ _EXPLANATIONS = {
     "met in one part of the box and missed in another. Move its threshold a little, or use a smaller box.",
     Reason.ZENO: "Events or switches pile up{at}. End the window sooner.",
     Reason.CHATTERING: "The solution would slide along a switch{at}. Give it a hysteresis, or end the window sooner.",
+    Reason.TOO_MANY_PENDING: "A delayed event has too many firings pending{at}. Raise its max_pending.",
     Reason.BUDGET: "The work budget ran out, or was bound to{at}. "
     "Shorten the window, remove the fastest time scale, or raise max_steps and max_flint_steps.",
     Reason.TIME_LIMIT: "The job's time ran out{at}. Raise time_limit.",

@@ -23,6 +23,7 @@ _WHY = {
     Reason.GRAZING: "it cannot be told whether an event fires, or which of several fires first",
     Reason.ZENO: "events pile up in finite time, or set each other off for ever",
     Reason.CHATTERING: "both sides of a switch push towards it",
+    Reason.TOO_MANY_PENDING: "a delayed event has too many firings pending. Raise its max_pending",
     Reason.BUDGET: "the work budget ran out, as it does on a fast oscillation. Raise max_steps or max_flint_steps",
     Reason.TIME_LIMIT: "the time limit was passed. Raise time_limit",
     Reason.UNSTEADY: "the model is not proved to settle from its initial values",

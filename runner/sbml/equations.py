@@ -42,8 +42,11 @@ class Equations:
         result: dict[str, Event] = {}
         uses = uses_of(self.definitions)
         for name, event in events.items():
-            if event.get("values_when_due") is True and self._may_find_resized(event, result.values(), uses):
-                self._network.once_misread.add("events that set a concentration as another resizes its compartment")
+            others = (other for key, other in events.items() if key != name)
+            ahead = [*result.values(), *(other for other in others if "priority" in event or "priority" in other)]
+            if event.get("values_when_due") is True and self._may_find_resized(event, ahead, uses):
+                if not any("delay" in each or "priority" in each for each in events.values()):
+                    self._network.once_misread.add("events that set a concentration as another resizes its compartment")
                 result |= in_two_steps(name, event, {*events, *result}, self._add_kept_value)
             else:
                 result[name] = event
@@ -53,6 +56,8 @@ class Equations:
         sizes = [str(self._size(name)) for name in event.get("set", ()) if name in self._amounts]
         if not (causes := reached(sizes, uses)):
             return False
+        if "delay" in event:
+            return True
         # A size that follows a rate may depend on anything.
         follows_rate = any("der(" in str(self.definitions.get(name)) for name in causes)
         return any(

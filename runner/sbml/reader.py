@@ -245,11 +245,6 @@ class _Reader:
         instance, event, place = element.instance, element.sbml, f"the event '{name}'"
         if not self._with_math(instance, trigger := event.getTrigger()):
             return
-        if self._with_math(instance, event.getPriority()):
-            raise Refusal(f"{place} has a priority, and priorities are not supported")
-        for delay in self._with_math(instance, event.getDelay()):
-            if not (delay.getMath().isNumber() and delay.getMath().getValue() == 0):
-                raise Refusal(f"{place} has a delay, and delays are not supported")
         resets = {}
         for assignment in self._with_math(instance, *event.getListOfEventAssignments()):
             _, target, factor = self._symbols.target(instance, assignment.getVariable(), place)
@@ -269,7 +264,20 @@ class _Reader:
                 "at_start": is_level_3 and not trigger.getInitialValue(),
                 "persistent": not is_level_3 or trigger.getPersistent(),
                 "values_when_due": event.getUseValuesFromTriggerTime(),
+                **self._read_timing(element, name),
             }
+
+    def _read_timing(self, element: Element, name: str) -> dict[str, object]:
+        """Returns the keys for an event's delay, in the main model's units of time, and for its priority."""
+        instance, keys = element.instance, dict[str, object]()
+        for holder in self._with_math(instance, element.sbml.getDelay()):
+            if not (holder.getMath().isNumber() and holder.getMath().getValue() == 0):
+                delay = self._number(instance, holder, f"the delay of '{name}'")
+                keys["delay"] = terms.product(delay, self._symbols.scopes[instance].time_factor).text
+        for holder in self._with_math(instance, element.sbml.getPriority()):
+            # SBML picks at random among equal priorities.
+            keys |= {"priority": self._number(instance, holder, f"the priority of '{name}'").text, "any_order": True}
+        return keys
 
 
 def _has_math(element: libsbml.SBase) -> bool:

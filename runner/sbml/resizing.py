@@ -1,4 +1,4 @@
-"""Events that set a concentration while an earlier event of the same instant may resize its compartment.
+"""Events that set a concentration while its compartment may be resized before their turn or their delay is over.
 
 The new amount is the concentration, as it was at the trigger, times the size as the event fires. One event reads all of
 its values at one of those two moments. So a first one keeps the values from the trigger, and a second assigns them.
@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
+from monitor import InputError
 from runner.sbml.network import names_in
 
 Event = Mapping[str, Any]
@@ -24,7 +25,7 @@ def may_coincide(first: Event, second: Event) -> bool:
 
 
 def _time_of(event: Event) -> Fraction | None:
-    match = None if "from" in event else _AT_A_TIME.fullmatch(str(event.get("when")))
+    match = None if "from" in event or "delay" in event else _AT_A_TIME.fullmatch(str(event.get("when")))
     return Fraction(match[1] or match[2]) if match else None
 
 
@@ -34,6 +35,12 @@ def in_two_steps(name: str, event: Event, taken: Collection[str], new_state: Cal
     assigning = {**event, "set": {**event["set"], **keepers}, "values_when_due": False}
     if not keepers:
         return {name: assigning}
+    if event.get("any_order"):
+        cause = "it has a priority, and sets a concentration from its trigger's values while the size may change"
+        raise InputError(f"events.{name}", f"{cause}, which is not supported")
+    if not re.fullmatch(_TIME, str(event.get("delay", 0))):
+        # Two firings might take effect at once, and the second would overwrite the values of the first.
+        assigning["max_pending"] = 1
     keeping = {key: value for key, value in event.items() if key != "to"}
     keeping["set"] = {state: event["set"][target] for target, state in keepers.items()}
     first = f"{name}_values"

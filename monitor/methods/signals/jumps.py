@@ -3,11 +3,16 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arithmetic.exact import Floats
 from monitor.language.events import Event
 from monitor.language.system import System
 from monitor.tape.floats import FloatProgram
+
+Mask = NDArray[np.bool_]
+_Pending = tuple[Floats, dict[str, Floats] | None]
+"""A firing's time of effect in each simulation, which is infinite where there is none, and any values that it keeps."""
 
 
 class EventStepper:
@@ -21,23 +26,49 @@ class EventStepper:
         self._resets = [FloatProgram(graph, event.resets.values(), self._given) for event in system.events]
         self._counts = [np.full(count, float(not event.at_start)) for event in system.events]
         """For each event, how many of its times have passed, or whether its condition held at the last look."""
+        self._pending: list[list[_Pending]] = [[] for _ in system.events]
+        # A priority that is no plain number counts as 0 here.
+        priorities = [0 if event.priority is None else graph.exact(event.priority) or 0 for event in system.events]
+        self._order = sorted(range(len(priorities)), key=lambda index: -priorities[index])
 
     def fire(self, now: float, states: Floats) -> None:
         """Change the states, which are indexed by state and simulation, and the modes by all events that are due."""
         system, known = self._system, self._known
-        for index, event in enumerate(system.events):
+        for index in self._order:
+            event = system.events[index]
             self._triggers[index].run(known)
             is_enabled = sum(known[system.modes[name]] for name in event.sources) > 0 if event.sources else True
             count = is_enabled * known[event.condition] if event.condition is not None else self._passed(event, now)
             is_due, self._counts[index] = is_enabled & (count > self._counts[index]), count + 0 * self._counts[index]
-            if not is_due.any():
-                continue
-            self._resets[index].run(known)
-            rows = {system.states.index(name): known[value].copy() for name, value in event.resets.items()}
-            for row, value in rows.items():
-                states[row] = np.where(is_due, value, states[row])
-            for name, node in system.modes.items() if event.target else ():
-                known[node] = np.where(is_due, float(name == event.target), known[node])
+            if event.delay is not None:
+                self._delay(index, is_due, np.asarray(is_enabled & (event.persistent | (count > 0))), now, states)
+            elif is_due.any():
+                self._apply(event, is_due, self._values(index), states)
+
+    def _delay(self, index: int, fires: Mask, lasts: Mask, now: float, states: Floats) -> None:
+        """Note where an event `fires`, keep what is pending only where it `lasts`, and apply what has waited enough."""
+        event, pending = self._system.events[index], self._pending[index]
+        if event.delay is not None and fires.any():
+            kept = self._values(index) if event.values_when_due else None
+            pending.append((np.where(fires, now + self._known[event.delay], math.inf), kept))
+        for times, kept in pending:
+            is_due = lasts & (times <= now * (1 + 1e-12))
+            if is_due.any():
+                self._apply(event, is_due, kept or self._values(index), states)
+            times[is_due | ~lasts] = math.inf
+        pending[:] = [firing for firing in pending if np.isfinite(firing[0]).any()]
+
+    def _values(self, index: int) -> dict[str, Floats]:
+        known = self._resets[index].run(self._known)
+        return {name: known[value].copy() for name, value in self._system.events[index].resets.items()}
+
+    def _apply(self, event: Event, is_due: Mask, values: dict[str, Floats], states: Floats) -> None:
+        system, known = self._system, self._known
+        for name, value in values.items():
+            row = system.states.index(name)
+            states[row] = np.where(is_due, value, states[row])
+        for name, node in system.modes.items() if event.target else ():
+            known[node] = np.where(is_due, float(name == event.target), known[node])
 
     def _passed(self, event: Event, now: float) -> Floats:
         known, now = self._known, now * (1 + 1e-12)
@@ -49,4 +80,4 @@ class EventStepper:
 
 
 def _trigger_of(event: Event) -> list[int]:
-    return [node for node in (event.condition, event.period, *event.times) if node is not None]
+    return [node for node in (event.condition, event.period, event.delay, *event.times) if node is not None]

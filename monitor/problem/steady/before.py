@@ -48,6 +48,13 @@ def check_steady(read: ReadModel) -> None:
     system, period = read.system, read.steady and read.steady.period
     if not settling_states(read):
         raise InputError("steady", "no state changes before time 0, so there is nothing to settle")
+    for event in lasting_events(system, bool(period)):
+        if event.delay is not None:
+            cause = "an event that fires before time 0 cannot have a delay, since no steady start has firings pending"
+            raise InputError(f"events.{event.name}.delay", cause)
+        if event.any_order or (event.priority is not None and system.graph.exact(event.priority) is None):
+            cause = "an event that fires before time 0 needs a fixed place in the order: a plain number, no `any_order`"
+            raise InputError(f"events.{event.name}.priority", cause)
     if not period:
         return
     graph, lasting = system.graph, lasting_events(system, True)

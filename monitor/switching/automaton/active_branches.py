@@ -38,6 +38,8 @@ class DiscreteState(NamedTuple):
     """The current row of each lookup."""
     on_threshold: frozenset[int] = frozenset()
     """The events whose conditions came true by passing a threshold, on which the state was then left at rest."""
+    pending: tuple[str, ...] = ()
+    """The slots that hold a pending firing, from the oldest. A condition reads their names as it does the mode's."""
 
 
 class Sides(NamedTuple):
@@ -248,7 +250,8 @@ class ActiveBranches:
     def _find_decision(self, condition: int) -> Script[Decision]:
         node = self._graph.nodes[condition]
         if node.op in (Op.NUMBER, Op.MODE):
-            return Decision(node.name == self.discrete.mode if node.op is Op.MODE else bool(node.number), frozenset())
+            in_force = (self.discrete.mode, *self.discrete.pending)
+            return Decision(node.name in in_force if node.op is Op.MODE else bool(node.number), frozenset())
         if node.op is Op.NOT:
             truth, support = yield from self.decide(node.operands[0])
             return Decision(None if truth is None else not truth, support)

@@ -32,6 +32,10 @@ class EventQueue:
         """The events that are due."""
         return {firing.event for firing in self._waiting}
 
+    def count(self, event: int) -> int:
+        """Return how many firings of an event are waiting."""
+        return sum(firing.event == event for firing in self._waiting)
+
     def add(self, event: int) -> None:
         """Queue a firing of an event."""
         self._waiting.append(_Firing(event))

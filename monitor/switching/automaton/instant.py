@@ -67,7 +67,7 @@ class Instant:
         while self._due.events or timed_events or (yield from self._find_due_on_leaving()):
             if self.firings == limit:
                 raise Stop(Termination.ZENO)
-            index = min((*self._due.events, *timed_events))
+            index = yield from self._next_event(timed_events)
             timed_fired |= index in timed_events
             if self.firings and index in self._looking_ahead:
                 yield from self._check_lapse(index)
@@ -79,6 +79,11 @@ class Instant:
         elif may_be_timed:
             yield CommandData(Command(Opcode.RECORD, RecordMode.CONFIRM))
         return plan_flow_segment((yield from self._final_right_limit()), synced, from_instant=True)
+
+    def _next_event(self, timed_events: Counter[int]) -> Script[int]:
+        """Return the due event that stands first in the file. That takes no command."""
+        yield from ()
+        return min((*self._due.events, *timed_events))
 
     def _in_mode(self, timed_events: Counter[int]) -> Counter[int]:
         """Return those of the timed events that are enabled in the current mode."""
@@ -295,7 +300,7 @@ class Instant:
         """Yield an event's jumps and its COUNT_EVENT, and enter its target mode."""
         for jump in self._due.take(index):
             yield from self._jump(jump, index)
-        yield CommandData(Command(Opcode.COUNT_EVENT, index))
+        yield CommandData(Command(Opcode.COUNT_EVENT, slot.owner if (slot := self._model.slots.get(index)) else index))
         self.firings += 1
         mode = self._model.events[index].target or self._discrete.mode
         self._reset_branches(self._oracle, self._current_discrete()._replace(mode=mode))

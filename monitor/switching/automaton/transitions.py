@@ -20,8 +20,8 @@ from monitor.switching.automaton.commands import (
     Stop,
 )
 from monitor.switching.automaton.flow_segment import FlowSegment, Guard, as_double, plan_flow_segment
-from monitor.switching.automaton.instant import Instant
 from monitor.switching.automaton.right_limit import find_right_limit
+from monitor.switching.automaton.scheduling import instant_at
 from monitor.switching.automaton.sign_oracle import SignOracle, needs_inclusion
 from monitor.switching.exact.facts import ExactFacts, SignFact
 from monitor.switching.exact.polynomials import single
@@ -40,7 +40,7 @@ def begin(symbolic: SymbolicSystem, exact_facts: ExactFacts) -> Script[FlowSegme
     model, oracle = symbolic.model, SignOracle(symbolic, exact_facts, {})
     yield from oracle.expand({})
     discrete = DiscreteState(model.system.start_mode, (0,) * len(model.timers), (0,) * len(model.lookups))
-    return (yield from Instant(oracle, discrete, None).pass_through(synced=True))
+    return (yield from instant_at(oracle, discrete, None).pass_through(synced=True))
 
 
 class Flow:
@@ -196,7 +196,7 @@ class Flow:
     def _arrive(self, exact_facts: ExactFacts, synced: bool) -> Script[FlowSegment]:
         """Pass through the instant with these facts, and count a switch if a branch changed with no event."""
         before = self._flow_segment
-        instant = Instant(
+        instant = instant_at(
             SignOracle(self._symbolic, exact_facts, self._mode_values), before.discrete, before.true_conditions
         )
         after = yield from instant.pass_through(synced)
@@ -205,7 +205,8 @@ class Flow:
         return after
 
     def _is_of_timer(self, guard: Guard) -> bool:
-        return any(timer.guard == guard.node for timer in self._model.timers)
+        slots = (slot.guard for slot in self._model.slots.values())
+        return any(timer.guard == guard.node for timer in self._model.timers) or guard.node in slots
 
     def _lookup_of_knot_guard(self, guard: Guard) -> int | None:
         """Return the index of the lookup that has this guard at a neighbouring knot, or None."""

@@ -18,8 +18,14 @@ from monitor.tape.graph import Op
 class SymbolicField:
     """The vector field on one choice of branches, as polynomials."""
 
-    def __init__(self, algebra: Algebra, velocities: Mapping[int, Polynomial], largest: fmpq) -> None:
-        """Take each state's velocity by its symbol, and a number that is well beyond all those in the model."""
+    def __init__(
+        self, algebra: Algebra, velocities: Mapping[int, Polynomial], largest: fmpq, due_times: frozenset[int]
+    ) -> None:
+        """Take each state's velocity by its symbol, and a number that is well beyond all those in the model.
+
+        `due_times` has the states that hold the times of pending firings, which may tie however large they are.
+        """
+        self._due_times = due_times
         self.velocities = list(velocities.values())
         self._algebra, self._rates, self._largest = algebra, dict(velocities), largest
         self._moving = {state for state, velocity in velocities.items() if velocity}
@@ -57,8 +63,8 @@ class SymbolicField:
         return smooth and not invariants.reduced(self.rate(p))
 
     def _is_constant(self, p: Polynomial) -> bool:
-        """Tell whether no state in p moves under this field."""
-        return self._moving.isdisjoint(self._algebra.inside(p))
+        """Tell whether no state in p moves under this field, or holds a time."""
+        return (self._moving | self._due_times).isdisjoint(self._algebra.inside(p))
 
 
 class SymbolicSystem:
@@ -101,6 +107,7 @@ class SymbolicSystem:
         knots = {variable for signal in model.system.signals for variable in signal.variables}
         self._passing = frozenset(self.algebra.variables[knot] for knot in knots - model.knots_in_use)
         """The knots that count only while a look-up is near them."""
+        self._due_times = frozenset(self.algebra.variables[graph.variable(model.events[i].name)] for i in model.slots)
         self._ranges: frozenset[SignFact] = frozenset()
         self._polynomials: dict[tuple[int, tuple[tuple[int, Polynomial], ...]], Polynomial] = {}
         self._fields: dict[tuple[Polynomial, ...], SymbolicField] = {}
@@ -136,7 +143,8 @@ class SymbolicSystem:
     def field(self, velocities: Sequence[Polynomial]) -> SymbolicField:
         """Return the field with these velocities. Equal velocities give the same object."""
         if (key := tuple(velocities)) not in self._fields:
-            self._fields[key] = SymbolicField(self.algebra, dict(zip(self.states, key, strict=True)), self._largest)
+            by_state = dict(zip(self.states, key, strict=True))
+            self._fields[key] = SymbolicField(self.algebra, by_state, self._largest, self._due_times)
         return self._fields[key]
 
     def without_past_knots(self, facts: ExactFacts, in_force: Iterable[Polynomial]) -> ExactFacts:

@@ -160,10 +160,10 @@ class SwitchedSystem:
         self.system, self.ticks = system, ticks
         self.graph = graph = system.graph
         self.clock = graph.variable(CLOCK)
-        jumps = Jumps(graph, system.events)
-        self.latches = jumps.latches
+        jumps = Jumps(graph, system.events, system.parameters)
+        self.latches, self.filling_jumps, self.deciding = jumps.latches, jumps.filling_jumps, jumps.deciding
         self.states = [*map(graph.variable, system.states), *jumps.copies.values(), self.clock]
-        """The model's states, then the copies for latched values, and last the clock."""
+        """The model's states, then the copies for latched values and the slots' states, and last the clock."""
         self.mode_variables: list[int] = []
         self.flags: dict[int, Flag] = {}
         """The meaning of each flag, by its mode variable."""
@@ -199,7 +199,11 @@ class SwitchedSystem:
         self.jumps = [{name: self._new[value] for name, value in resets.items()} for resets in jumps.resets]
         """Each jump's new values, by the state's name. They are numbered as `Jumps.resets` are."""
         self.watched = [self._new[root] for root in watched]
-        self.events = [self._event(event) for event in system.events]
+        self.events = [self._event(event) for event in jumps.events]
+        self.slots = {index: slot._replace(guard=self._new[slot.guard]) for index, slot in jumps.slots.items()}
+        """The slots for pending firings, each by the index of its event."""
+        self.priority_gaps = {pair: self._guard(self._new[gap]) for pair, gap in jumps.priority_gaps.items()}
+        """The guards that compare two priorities, by the nodes that the events have for those."""
         self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
         # The limit is on what the user wrote, so the guards of pushes do not count.
         self._max_guards = math.inf
@@ -230,7 +234,8 @@ class SwitchedSystem:
     def _lower(self, watched: Sequence[int], jumps: Jumps) -> None:
         """Lower every node of the dynamics, the events and the watched expressions into `_new`."""
         graph, roots = self.graph, [*self.system.dynamics, *(v for resets in jumps.resets for v in resets.values())]
-        for event in self.system.events:
+        roots += jumps.priority_gaps.values()
+        for event in jumps.events:
             roots += [root for root in (*event.times, event.condition, event.period) if root is not None]
         # A kink that is only watched needs no flag, unless it is in a guard: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
