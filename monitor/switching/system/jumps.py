@@ -1,8 +1,8 @@
 """Lists the resets of a model, with those that fill slots and those that latch values while an event waits its turn.
 
 An event with `values_when_due` must not see what others change in the meantime. So a state that it reads, and that an
-earlier event may set, has a *copy*: one more state, with no velocity. The copy is taken only when the state is about to be
-overwritten.
+earlier event may set, has a *copy*: one more state, with no velocity. The copy is taken only when the state is about
+to be overwritten.
 """
 
 from collections.abc import Collection, Iterable, Sequence

@@ -6,6 +6,7 @@ and followed the solution to the end.
 
 from monitor.rules import Rule
 from tests.monitor.generated.conserved import ConservedScenario
+from tests.monitor.generated.delayed_events import DelayedEventScenario
 from tests.monitor.generated.expressions import ExpressionScenario
 from tests.monitor.generated.rates import RateScenario
 from tests.monitor.generated.scenario import Scenario
@@ -20,6 +21,13 @@ RULES_OF = {
     SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
     RateScenario: {Rule.LOGISTIC, Rule.WHOLE_POWER, Rule.POWER_IN_LOGARITHMS, Rule.FLAT_POWER},
     SteadyScenario: {Rule.STARTS_STEADY, Rule.STEADY_SUM, Rule.ZERO_UNTIL_STEADY, Rule.REPEATS},
+    DelayedEventScenario: {
+        Rule.FIRING_KEPT_PENDING,
+        Rule.PENDING_FIRING_CANCELLED,
+        Rule.TIMES_MOVED_BY_A_DELAY,
+        Rule.EVERY_ORDER,
+        Rule.EVENTS_COMMUTE,
+    },
     ExpressionScenario: {
         Rule.EQUAL_BRANCHES,
         Rule.LIMIT_OF_A_QUOTIENT,
