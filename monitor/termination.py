@@ -35,4 +35,6 @@ class Termination(IntEnum):
     UNSTEADY = auto()
     """The run never began, since the model is not proved to approach the steady state that it starts from."""
     TOO_MANY_PENDING = auto()
-    """A delayed event fired while as many of its firings were pending as it has room for."""
+    """A delayed event fired while as many of its firings were pending as its limit allows."""
+    OUT_OF_ROOM = auto()
+    """A delayed event had no free slot, but is below its limit. A run with more room may get further."""

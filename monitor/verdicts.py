@@ -90,7 +90,7 @@ _ADVICE = {
     Reason.UNSTEADY: "The model is not proved to settle from its initial values. It may oscillate, drift or grow, or "
     "a state may only add up, as an area does: make that a measure. Without a period the model must not depend on t "
     "before time 0, so give such terms a value in steady.before.",
-    Reason.TOO_MANY_PENDING: "A delayed event fires again while it has no room for another pending firing. "
+    Reason.TOO_MANY_PENDING: "A delayed event fires again while too many firings are pending. "
     "Raise its max_pending, or shorten its delay.",
 }
 

@@ -11,7 +11,7 @@ MAX_NAMES = 20_000
 MAX_DISTURBANCES, MAX_DISTURBED_STATES = 64, 128
 """The most disturbances, and the most states of a model that has any, since it needs polynomial sets."""
 MAX_EVENTS = 1000
-USUAL_PENDING, MAX_PENDING = 8, 100
+USUAL_PENDING, MAX_PENDING = 32, 100
 """The most firings of one delayed event that may be pending at once: by default, and if the event asks for more."""
 MAX_MODES = 200
 MAX_TABLES = 1000

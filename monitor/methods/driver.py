@@ -96,18 +96,18 @@ def _side_by_side(problem: Problem, options: RunOptions, plans: list[Plan[Answer
 def _filter_all(
     problem: Problem, options: RunOptions, requests: dict[int, Request], save_at: SaveAt
 ) -> dict[int, list[RunResult]]:
-    """Run the pieces of all requests in the filter, in one batch for each accuracy and set of wide inputs."""
+    """Run the pieces of all requests in the filter, in one batch for each accuracy, room and set of wide inputs."""
     from monitor.flowpipe.float64.run import run_in_filter
 
     groups, seconds = defaultdict(list), np.zeros(max(requests) + 1)
     for job, request in requests.items():
         seconds[job] = request.seconds
         for position, piece in enumerate(request.pieces):
-            groups[problem.followed(piece.wide, save_at.outputs), piece.accuracy].append(
+            groups[problem.followed(piece.wide, save_at.outputs), piece.accuracy, piece.room].append(
                 (job, position, piece.low, piece.high, request.budget, piece.choices)
             )
     done: dict[tuple[int, int], RunResult] = {}
-    for (_, accuracy), members in groups.items():
+    for (_, accuracy, room), members in groups.items():
         jobs, positions, *columns, choices = zip(*members, strict=True)
         low, high, budgets = (np.array(column, dtype=float) for column in columns)
         batch = BoxBatch(
@@ -118,6 +118,6 @@ def _filter_all(
             jobs=np.array(jobs, dtype=np.int64),
             seconds=seconds,
         )
-        runs = run_in_filter(problem, options, accuracy, batch, save_at)
+        runs = run_in_filter(problem.with_room(room), options, accuracy, batch, save_at)
         done.update(zip(zip(jobs, positions, strict=True), runs, strict=True))
     return {job: [done[job, i] for i in range(len(request.pieces))] for job, request in requests.items()}

@@ -22,7 +22,7 @@ EXHAUSTED = (Termination.OUT_OF_STEPS, Termination.OUT_OF_TIME, Termination.ENOU
 """The terminations of a run that used up a budget."""
 BROKEN_DOWN = (Termination.STALLED, Termination.TOO_WIDE)
 """The terminations of a run that could take no further step."""
-_INHERENT = (Termination.ZENO, Termination.CHATTERING, Termination.TOO_MANY_PENDING)
+_INHERENT = (Termination.ZENO, Termination.CHATTERING, Termination.TOO_MANY_PENDING, Termination.OUT_OF_ROOM)
 _AT_A_GUARD = (Termination.GRAZING, Termination.FORKED)
 
 _HIGH_ORDER_BITS = 92

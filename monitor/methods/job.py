@@ -6,14 +6,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.exact import Floats, rational
 from monitor.flowpipe.flint.run import run_on_flint
-from monitor.flowpipe.interface.accuracy import FAST, Accuracy
-from monitor.flowpipe.interface.results import RunResult
+from monitor.flowpipe.interface.accuracy import FAST, MAX_POLYNOMIAL_STATES, Accuracy
+from monitor.flowpipe.interface.results import RunOutput, RunResult
 from monitor.flowpipe.interface.save_at import SAVE_NOTHING, SaveAt
 from monitor.flowpipe.interface.specs import RunOptions
-from monitor.logic.labels import UNRESOLVED, Label
+from monitor.language.limits import MAX_STATES
+from monitor.logic.labels import UNRESOLVED, UNSEEN, Label
 from monitor.logic.propagate import Truth
+from monitor.logic.sign_signals import Entry
+from monitor.logic.timesets import BEFORE, Endpoint
 from monitor.methods.cases import Cases
 from monitor.methods.escalation import taylor_may_help
 from monitor.problem.problem import Problem
@@ -31,6 +34,8 @@ class Piece(NamedTuple):
     accuracy: Accuracy
     choices: tuple[int, ...] = ()
     """The case to follow at each fork."""
+    room: int = 1
+    """How many firings of one delayed event the run can keep pending. `Job` sets it."""
 
     @staticmethod
     def of(low: Floats, high: Floats, accuracy: Accuracy) -> "Piece":
@@ -93,7 +98,7 @@ class Job:
         self._work: defaultdict[tuple[bool, bool], float] = defaultdict(float)
         """The work so far, by whether it was on Flint and whether it had polynomial sets. Each has a budget."""
         self._integrate = self._search = self.propagate_seconds = 0.0
-        self._accuracy = FAST
+        self._accuracy, self._room = FAST, 1
 
     @property
     def seconds(self) -> float:
@@ -111,6 +116,8 @@ class Job:
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         """Return one result for each piece. If a run forks, its result sums up all of the cases."""
+        if self.problem.rooms:
+            return self._run_with_room(pieces)
         return self._run_cases(pieces) if self.problem.is_switched else self._run_once(pieces)
 
     def run_with_taylor(self, piece: Piece, before: RunResult) -> Plan[RunResult]:
@@ -133,6 +140,25 @@ class Job:
     def timing(self, piece: Piece) -> Timing:
         """Return the formula's windows on a piece that has been run."""
         return self.problem.timing(piece.low, piece.high)
+
+    def _run_with_room(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
+        """Run each piece with ever more room for pending firings, from what the job had before, until it is enough."""
+        runs = [self._not_begun(Termination.OUT_OF_ROOM, [0.0] * len(piece.wide)) for piece in pieces]
+        for room, added in self.problem.rooms.items():
+            # Each state may have a copy, and there is the clock.
+            states = 2 * len(self.problem.system.states) + 1 + added
+            crowded = [
+                i
+                for i, run in enumerate(runs)
+                if any(each.termination == Termination.OUT_OF_ROOM for each in (run, *run.branches))
+                and states <= (MAX_POLYNOMIAL_STATES if pieces[i].accuracy.polynomial else 2 * MAX_STATES)
+            ]
+            if crowded and room >= self._room:
+                self._room = room
+                again = yield from self._run_cases([pieces[i]._replace(room=room) for i in crowded])
+                for i, run in zip(crowded, again, strict=True):
+                    runs[i] = run
+        return runs
 
     def _run_cases(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         runs = yield from self._run_once(pieces)
@@ -169,6 +195,15 @@ class Job:
             runs.append(run)
         return runs
 
+    def _not_begun(self, termination: Termination, split_scores: Sequence[float]) -> RunResult:
+        """Return the result of a run that could not begin."""
+        output = RunOutput(
+            sign_signals=[[Entry(Endpoint(rational(0.0), BEFORE), UNSEEN)] for _ in self.problem.formula.atoms],
+            grid=self._save_at.empty_grid(),
+            values=self.problem.empty_table(),
+        )
+        return RunResult(Truth.OPEN, termination, split_scores=split_scores, output=output)
+
     def _without_windows(self, pieces: Sequence[Piece]) -> set[Piece]:
         """Return the pieces that can have no verdict. An explanation runs them all the same."""
         if not self.problem.windows.inputs or not (self.options.stops_early or self.options.stops_at_error):
@@ -202,7 +237,8 @@ class Job:
         budget = self.steps_left(piece.accuracy)
         options = self.options.at(piece.accuracy)._replace(time_limit=self.settings.time_limit - self._charged)
         low, high = np.array(piece.low), np.array(piece.high)
-        return run_on_flint(self.problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
+        problem = self.problem.with_room(piece.room)
+        return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
 
     def _count(self, piece: Piece, run: RunResult) -> None:
         self._work[piece.accuracy.on_flint, piece.accuracy.polynomial > 0] += run.cost.work
@@ -277,7 +313,7 @@ def diagnose(run: RunResult, piece: Piece) -> tuple[Cause, Reason]:
             return Cause.PROPAGATE, Reason.UNDEFINED
         case Termination.UNSTEADY:
             return Cause.SEARCH_ZERO, Reason.UNSTEADY
-        case Termination.TOO_MANY_PENDING:
+        case Termination.TOO_MANY_PENDING | Termination.OUT_OF_ROOM:
             return Cause.SEARCH_ZERO, Reason.TOO_MANY_PENDING
         case Termination.ZENO:
             return Cause.SEARCH_ZERO, Reason.ZENO

@@ -35,6 +35,7 @@ from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
 from monitor.switching.system.extended_field import ExtendedField
+from monitor.switching.system.pending import rooms
 from monitor.switching.system.switched_system import SwitchedSystem, is_switched, ticks_per_unit
 from monitor.tape.graph import GraphTooLarge
 from monitor.tape.powers import with_cube_roots_as_powers
@@ -109,6 +110,7 @@ class Problem:
         self._layouts: dict[tuple[tuple[int, ...], tuple[int, ...]], Layout] = {}
         self._automata: dict[tuple[int, ...], Automaton] = {}
         self._off_tape: dict[tuple[int, ...], frozenset[int]] = {}
+        self._room, self._roomier = 1, dict[int, Problem]()
         # Layouts add nodes to the graph, and a worker's threads share one problem.
         self._graph_lock = threading.Lock()
         self.region: dict[int, Span] = {}
@@ -127,6 +129,8 @@ class Problem:
             fixed = self.system.parameters
             self.system.rewrite(lambda roots: with_cube_roots_as_powers(graph, rewritten(system, roots), fixed))
             self.is_switched = self._has_switches()
+            self.rooms = rooms(graph, system.events, system.parameters)
+            """The states that pending firings add, for each room that they may get. It is empty if there are none."""
             tables = self.system.tables.values()
             self.ticks = ticks_per_unit(self._usual_horizon, tables) if self.is_switched else Fraction(1)
             """How many ticks of the clock that flowpipes run on make one unit of the model's time."""
@@ -296,11 +300,22 @@ class Problem:
             inputs = self.system.inputs
             atoms, saved = self.formula.atoms, rewritten(self.system, outputs)
             if self.is_switched and outputs not in self._automata:
-                symbolic = SymbolicSystem(ExtendedField(SwitchedSystem(self.system, [*atoms, *saved], self.ticks)))
+                switched = SwitchedSystem(self.system, [*atoms, *saved], self.ticks, self._room)
+                symbolic = SymbolicSystem(ExtendedField(switched))
                 self._automata[outputs] = Automaton(symbolic, dict(zip(inputs, self.input_spans, strict=True)))
             automaton, off_tape = self._automata.get(outputs), self._off_tape[outputs]
             self._layouts[wide, outputs] = Layout(self.system, inputs, atoms, saved, wide, automaton, off_tape)
         return self._layouts[wide, outputs]
+
+    def with_room(self, room: int) -> "Problem":
+        """Return the problem whose layouts have this much room for pending firings. It shares all else with this."""
+        if room == self._room:
+            return self
+        with self._graph_lock:
+            if room not in self._roomier:
+                self._roomier[room] = roomier = object.__new__(type(self))
+                vars(roomier).update(vars(self), _room=room, _layouts={}, _automata={})
+        return self._roomier[room]
 
     def followed(self, wide: tuple[int, ...], outputs: tuple[int, ...] = ()) -> tuple[int, ...]:
         """Return those of the `wide` inputs on which a run with these `outputs` follows the set's dependence.

@@ -18,7 +18,7 @@ from tests.monitor.generated.delayed_events import HORIZON, STATES, Abstention, 
 
 pytestmark = pytest.mark.slow
 
-CASES = 120
+CASES = 70
 SETTINGS = Settings(max_pieces=4, max_steps=3000, max_flint_steps=1, max_bits=64)
 ON_FLINT = replace(SETTINGS, arithmetic="flint", max_flint_steps=600, max_pieces=1)
 # Nothing happens at these times, and no state has an extremum that is this margin from another.

@@ -14,6 +14,7 @@ from monitor.language import event_reader, parser, table_reader
 from monitor.language.calls import CALLS
 from monitor.language.names import KEYWORDS
 from tests.monitor.generated.cross_checks import cases
+from tests.monitor.generated.delayed_events import DelayedEventScenario
 from tests.monitor.generated.measures import Measure
 from tests.monitor.generated.rates import RateScenario
 from tests.monitor.generated.scenario import Scenario
@@ -140,9 +141,8 @@ def test_every_function_and_reserved_word_is_drawn(texts):
 
 def test_every_key_of_an_event_and_kind_of_table_is_drawn(switched):
     models = [case.scenario.model for case in switched]
-    assert {key for model in models for event in model.events.values() for key in event} == set(
-        event_reader._EVENT_KEYS
-    )
+    events = [event for each in (*models, *map(DelayedEventScenario, range(20))) for event in each.events.values()]
+    assert {key for event in events for key in event} == set(event_reader._EVENT_KEYS)
     assert {table.get("between") for model in models for table in model.tables.values()} == {
         None,
         *table_reader._BETWEEN,

@@ -57,6 +57,14 @@ KINDS = {
     "switched": Kind(
         DRAWN + RAMP.replace('"u"', '"u/2"') + PROPERTY + '[events.double]\nat = 0.5\nset = { x = "3*x" }\n'
     ),
+    "delayed events": Kind(
+        DRAWN
+        + RAMP.replace('"u"', '"u/2"')
+        + PROPERTY
+        + MEASURE
+        + '[events.add]\nwhen = "t >= 0.5"\ndelay = "0.25 + u/8"\n'
+        + 'values_when_due = true\nset = { x = "x + u*(5/8 + u/16)" }\n'
+    ),
     "steady": Kind(
         DRAWN + "c = 0\n" + RAMP.replace('"u"', '"c*(u - x)"') + PROPERTY + MEASURE + "[steady]\nbefore = { c = 1 }\n"
     ),

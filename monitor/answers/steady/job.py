@@ -11,15 +11,11 @@ from monitor.answers.history import time_reached
 from monitor.answers.steady.proof import steady_state
 from monitor.answers.steady.residuals import BITS, Ends, ball_of
 from monitor.answers.steady.systems import Flow, systems_of
-from monitor.arithmetic.exact import precision, rational
+from monitor.arithmetic.exact import precision
 from monitor.flowpipe.interface.accuracy import Accuracy
-from monitor.flowpipe.interface.results import Cuts, RunOutput, RunResult
+from monitor.flowpipe.interface.results import Cuts, RunResult
 from monitor.flowpipe.interface.specs import RunOptions
 from monitor.language.limits import MAX_MAGNITUDE
-from monitor.logic.labels import UNSEEN
-from monitor.logic.propagate import Truth
-from monitor.logic.sign_signals import Entry
-from monitor.logic.timesets import BEFORE, Endpoint
 from monitor.methods.driver import first_accuracy
 from monitor.methods.job import Job, Piece, Plan, Stage, of_stage
 from monitor.settings import Settings
@@ -120,14 +116,9 @@ class SteadyJob(Job):
 
     def _unsteady(self, piece: Piece) -> RunResult:
         """Return the result of a run that could not begin."""
-        output = RunOutput(
-            sign_signals=[[Entry(Endpoint(rational(0.0), BEFORE), UNSEEN)] for _ in self.problem.formula.atoms],
-            grid=self._save_at.empty_grid(),
-            values=self.problem.empty_table(),
-        )
         termination = Termination.OUT_OF_TIME if self._is_late else Termination.UNSTEADY
         shares = self._shares(piece, range(len(self.problem.inputs)))
-        return RunResult(Truth.OPEN, termination, split_scores=shares, output=output)
+        return self._not_begun(termination, shares)
 
     def _on_own_inputs(self, piece: Piece, run: RunResult) -> RunResult:
         """Pass the split scores of the steady states on to the inputs that those depend on."""

@@ -62,11 +62,14 @@ class ScheduledInstant(Instant):
         return timed_events
 
     def _fill_slot(self, owner: int) -> Script[int]:
-        """Yield the jump that fills a free slot, and return that slot. Stop with TOO_MANY_PENDING if there is none."""
-        pending = self._pending
-        slot = next((i for i, each in self._slots.items() if each.owner == owner and i not in pending), None)
+        """Yield the jump that fills a free slot, and return that slot.
+
+        If there is none, it stops with TOO_MANY_PENDING or OUT_OF_ROOM.
+        """
+        pending, own = self._pending, [index for index, each in self._slots.items() if each.owner == owner]
+        slot = next((index for index in own if index not in pending), None)
         if slot is None:
-            raise Stop(Termination.TOO_MANY_PENDING)
+            raise Stop(Termination.TOO_MANY_PENDING if self._slots[own[0]].is_at_limit else Termination.OUT_OF_ROOM)
         applied(Rule.FIRING_KEPT_PENDING)
         yield from self._jump(self._model.filling_jumps[slot], owner)
         self._set_pending([*pending, slot])
@@ -177,9 +180,12 @@ class ScheduledInstant(Instant):
         guard = self._model.priority_gaps.get((min(p, q), max(p, q)))
         if guard is None:
             return ZERO if p == q else POSITIVE if graph.nodes[p].number > graph.nodes[q].number else NEGATIVE
-        while not is_one_sign(sign := (yield from self._past_thresholds.signs_of(guard))):
-            yield from self._fork(self._past_thresholds, self._past_thresholds.branches[guard].support | {guard})
-        return sign if p < q else mirrored(sign)
+        while True:
+            # The switches in a priority see the thresholds that were passed, but equal values tie.
+            yield from (active := self._past_thresholds).signs_of(guard)
+            if is_one_sign(sign := active.values[guard]):
+                return sign if p < q else mirrored(sign)
+            yield from self._fork(active, active.branches[guard].support | {guard})
 
     def _commute(self, indexes: Sequence[int]) -> bool:
         """Tell whether these events leave the same state in any order, and cannot bring on or cancel another."""

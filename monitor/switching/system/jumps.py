@@ -38,9 +38,9 @@ class Latch(NamedTuple):
 class Jumps:
     """All resets of a model. The events' own come first, each under its event's index."""
 
-    def __init__(self, graph: Graph, given: Sequence[Event], fixed: Collection[str]) -> None:
-        """Take a system's events, and its variables that never change."""
-        events, self.slots = with_slots(graph, given, fixed)
+    def __init__(self, graph: Graph, given: Sequence[Event], fixed: Collection[str], room: int) -> None:
+        """Take a system's events, its variables that never change, and the most slots of one event."""
+        events, self.slots = with_slots(graph, given, fixed, room)
         self.events = events
         """The given events, and then those of their slots."""
         self.priority_gaps = priority_gaps(graph, events)
@@ -52,11 +52,11 @@ class Jumps:
         self.copies: dict[str, int] = {}
         """The variable of each copy and of each state of a slot, by its name."""
         places = [self.slots[index].owner if index in self.slots else index for index in range(len(events))]
-        for index, event in enumerate(events):
+        for event, ahead in zip(events, set_ahead(graph, events, places), strict=True):
             read = _read_by(graph, event.resets.values())
             reads = read if event.values_when_due else frozenset()
             writes = frozenset([*event.resets, *([_MODE] if event.target else [])])
-            copied = reads and reads & set_ahead(graph, events, places, index)
+            copied = reads & ahead
             self.latches.append(
                 Latch(
                     writes=writes,

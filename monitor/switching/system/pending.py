@@ -2,6 +2,9 @@
 
 A delayed event itself only fills a free slot, with the time at which it is to take effect and any values that it keeps.
 Each slot is one more event, which does the rest. Whether a slot is in use is discrete, and is read as a mode is.
+
+Every slot makes each step dearer. So a model is lowered with some *room*, which is the most slots that an event gets,
+and a run that needs more is made again with twice as much.
 """
 
 from collections.abc import Collection, Sequence
@@ -25,9 +28,13 @@ class Slot(NamedTuple):
     """The time now less the time at which the firing takes effect."""
     filling: dict[str, int]
     """The value that each of the slot's states takes when the owner fires. The first is the time."""
+    is_at_limit: bool
+    """Whether the owner would get no further slot with more room."""
 
 
-def with_slots(graph: Graph, events: Sequence[Event], fixed: Collection[str]) -> tuple[list[Event], dict[int, Slot]]:
+def with_slots(
+    graph: Graph, events: Sequence[Event], fixed: Collection[str], room: int
+) -> tuple[list[Event], dict[int, Slot]]:
     """Return the events followed by those of their slots, and each slot by the index of its event.
 
     `fixed` has the variables that never change.
@@ -37,17 +44,18 @@ def with_slots(graph: Graph, events: Sequence[Event], fixed: Collection[str]) ->
         if event.delay is None:
             continue
         lowered[owner] = event._replace(resets={}, target=None, values_when_due=False)
-        changing = changing_parts(graph, event.resets.values(), fixed) if event.values_when_due else set()
-        kept = {state: value for state, value in event.resets.items() if value in changing}
-        for number in range(_room(graph, event, fixed)):
+        kept = _kept_values(graph, event, fixed)
+        most = _most_slots(graph, event, fixed)
+        for number in range(min(room, most)):
             name = f"#slot {number} of {event.name}"
             keepers = {state: f"#{state} in {name}" for state in kept}
             filling = {name: graph.add(graph.time, event.delay)} | {keepers[s]: value for s, value in kept.items()}
-            slots[len(lowered)] = slot = Slot(owner, graph.subtract(graph.time, graph.variable(name)), filling)
+            guard = graph.subtract(graph.time, graph.variable(name))
+            slots[len(lowered)] = Slot(owner, guard, filling, is_at_limit=most <= room)
             resets = event.resets | {state: graph.variable(keeper) for state, keeper in keepers.items()}
             effect = event._replace(
                 name=name,
-                condition=graph.both(graph.in_mode(name), graph.holds(slot.guard, ZERO | POSITIVE)),
+                condition=graph.both(graph.in_mode(name), graph.holds(guard, ZERO | POSITIVE)),
                 times=(),
                 period=None,
                 firings=None,
@@ -58,6 +66,24 @@ def with_slots(graph: Graph, events: Sequence[Event], fixed: Collection[str]) ->
             )
             lowered.append(effect)
     return lowered, slots
+
+
+def rooms(graph: Graph, events: Sequence[Event], fixed: Collection[str]) -> dict[int, int]:
+    """Return each room that is worth trying, in rising order, with the number of states that its slots have."""
+    delayed = [moved for event in events if (moved := _moved(graph, event)).delay is not None]
+    sizes = [(1 + len(_kept_values(graph, event, fixed)), _most_slots(graph, event, fixed)) for event in delayed]
+    found: dict[int, int] = {}
+    for room in (2**power for power in range(MAX_PENDING.bit_length() + 1)):
+        states = sum(size * min(room, most) for size, most in sizes)
+        if states > max(found.values(), default=0):
+            found[room] = states
+    return found
+
+
+def _kept_values(graph: Graph, event: Event, fixed: Collection[str]) -> dict[str, int]:
+    """Return those of an event's new values that a slot must keep, since they would be different later."""
+    changing = changing_parts(graph, event.resets.values(), fixed) if event.values_when_due else set()
+    return {state: value for state, value in event.resets.items() if value in changing}
 
 
 def _moved(graph: Graph, event: Event) -> Event:
@@ -71,8 +97,8 @@ def _moved(graph: Graph, event: Event) -> Event:
     return event._replace(times=tuple(graph.add(time, event.delay) for time in event.times), delay=None)
 
 
-def _room(graph: Graph, event: Event, fixed: Collection[str]) -> int:
-    """Return how many slots an event gets. No proof rests on this, since a run that needs more ends."""
+def _most_slots(graph: Graph, event: Event, fixed: Collection[str]) -> int:
+    """Return how many slots an event may get. No proof rests on this, since a run that needs more ends."""
     most = event.max_pending or USUAL_PENDING
     if event.condition is not None:
         return min(most, 1 if not event.persistent else _most_firings(graph, event, fixed) or most)
@@ -80,7 +106,7 @@ def _room(graph: Graph, event: Event, fixed: Collection[str]) -> int:
         return min(most, len(event.times))
     delay, period = (None if node is None else graph.exact(node) for node in (event.delay, event.period))
     if delay is not None and period:
-        most = min(event.max_pending or MAX_PENDING, delay // period + 1)
+        most = min(most, delay // period + 1)
     return min(most, event.firings or most)
 
 

@@ -19,19 +19,21 @@ def priority_gaps(graph: Graph, events: Iterable[Event]) -> dict[tuple[int, int]
     return {(p, q): graph.subtract(p, q) for p, q in combinations(priorities, 2) if not {p, q} <= plain}
 
 
-def set_ahead(graph: Graph, events: Sequence[Event], places: Sequence[int], index: int) -> set[str]:
-    """Return the states that other events may set while this one is due. `places` has each one's place in the file.
+def set_ahead(graph: Graph, events: Sequence[Event], places: Sequence[int]) -> list[set[str]]:
+    """Return the states that others may set while each event with `values_when_due` waits, and none for the rest.
 
-    No proof rests on this, since a run ends if a value that is needed has no copy.
+    `places` has each event's place in the file. No proof rests on this, since a run ends if a value has no copy.
     """
-    event = events[index]
-    own = graph.exact(priority_of(graph, event))
+    ranks = [graph.exact(priority_of(graph, event)) for event in events]
+    have_one_rank = len(set(ranks)) == 1 and None not in ranks
 
-    def may_go_first(other: Event, place: int) -> bool:
-        priority = graph.exact(priority_of(graph, other))
-        if own is None or priority is None:
-            return True
-        return priority > own or (priority == own and (event.any_order or place < places[index]))
+    def may_pass(other: int, index: int) -> bool:
+        rank, own = ranks[other], ranks[index]
+        wins_a_tie = events[index].any_order or places[other] < places[index]
+        return wins_a_tie if have_one_rank else rank is None or own is None or (rank, wins_a_tie) > (own, False)
 
-    others = (other for i, other in enumerate(events) if i != index and may_go_first(other, places[i]))
-    return {state for other in others for state in other.resets}
+    def ahead(index: int) -> set[str]:
+        others = (other for other in range(len(events)) if other != index and may_pass(other, index))
+        return {state for other in others for state in events[other].resets}
+
+    return [ahead(index) if event.values_when_due else set() for index, event in enumerate(events)]

@@ -155,12 +155,12 @@ COARSE_FLOOR = tuple(map(Fraction, (0, 0, 0, -1, 0, 1, 1)))
 class SwitchedSystem:
     """A model as one vector field that is indexed by mode variables, with its guards, resets and timers."""
 
-    def __init__(self, system: System, watched: Sequence[int], ticks: Fraction) -> None:
+    def __init__(self, system: System, watched: Sequence[int], ticks: Fraction, room: int = 1) -> None:
         """Lower the system and the watched expressions. Raise InputError if switches are too many or nest too deep."""
         self.system, self.ticks = system, ticks
         self.graph = graph = system.graph
         self.clock = graph.variable(CLOCK)
-        jumps = Jumps(graph, system.events, system.parameters)
+        jumps = Jumps(graph, system.events, system.parameters, room)
         self.latches, self.filling_jumps, self.deciding = jumps.latches, jumps.filling_jumps, jumps.deciding
         self.states = [*map(graph.variable, system.states), *jumps.copies.values(), self.clock]
         """The model's states, then the copies for latched values and the slots' states, and last the clock."""

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 STATES = ("x", "v", "n", "m")
 HORIZON = Fraction(4)
-_USUAL_PENDING = 8
+_USUAL_PENDING = 32
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MOST_FIRINGS = 60
 
@@ -45,9 +45,10 @@ class DelayedEventScenario:
         self.start = {"x": Sum(0, p=rng.choice([0, 0, 1])), "v": Sum(rng.choice([1, 1, 2])), "n": Sum(), "m": Sum(1)}
         self._at_instant, self.has_modes = rng.random() < 0.5, rng.random() < 0.2
         self._any_order = rng.random() < 0.3
-        events = self._zigzag() if rng.random() < 0.5 else []
-        for _ in range(rng.randint(1, 3)):
-            events.append(self._event(rng.choice(events) if events and rng.random() < 0.45 else None))
+        events = self._zigzag() if rng.random() < (0.2 if self._any_order else 0.6) else []
+        for _ in range(rng.randint(1 + self._any_order, 3)):
+            has_twin = events and rng.random() < (0.8 if self._any_order else 0.45)
+            events.append(self._event(rng.choice(events) if has_twin else None))
         rng.shuffle(events)
         self.events = {f"e{index}": event for index, event in enumerate(events)}
 
@@ -60,16 +61,17 @@ class DelayedEventScenario:
     def _event(self, twin):
         """An event, which has the trigger of its `twin` and often its delay."""
         rng, half = self._rng, Fraction(1, 2)
-        shared = ("when", "at", "every", *["delay"] * (rng.random() < 0.6))
+        shared = ("when", "at", "every", *["delay"] * (rng.random() < 0.7))
         event = {key: twin[key] for key in shared if key in twin} if twin else self._trigger()
         if "delay" not in event and rng.random() < (0.2 if twin else 0.75):
             fixed = [Sum(Fraction(quarters, 4)) for quarters in (0, 1, 2, 2, 4, 6, 10)]
-            event["delay"] = rng.choice([*fixed, Sum(p=1), Sum(half, p=1), Sum(2, t=-half), Sum(n=half), Sum(1, x=half)])
+            varying = [Sum(p=1), Sum(half, p=1), Sum(2, t=-half), Sum(n=half), Sum(1, x=half)]
+            event["delay"] = rng.choice(fixed + varying)
         if "delay" in event and rng.random() < 0.5:
             event["max_pending"] = rng.randint(1, 4)
-        if rng.random() < (0.8 if self._any_order else 0.5):
+        if rng.random() < (0.9 if self._any_order else 0.5):
             changing = [Sum(n=1), Sum(p=2), Sum(x=1), Sum(-1, m=1), Sum(t=half)]
-            event["priority"] = rng.choice([*map(Sum, (-1, 0, 1, 2)), *([Sum(1)] * 9 * self._any_order), *changing])
+            event["priority"] = rng.choice([*map(Sum, (-1, 0, 1, 2)), *([Sum(1)] * 20 * self._any_order), *changing])
             event["any_order"] = self._any_order
         if "when" in event:
             event |= {"at_instant": self._at_instant, "at_start": rng.random() < 0.8, "persistent": rng.random() < 0.7}
@@ -259,12 +261,8 @@ class Solution:
         return self._due()
 
     def _next_of(self, due):
-        priorities = [self._events[firing.name].get("priority", Sum()) for firing in due]
-        ranks = [priority.at(self._values) for priority in priorities]
+        ranks = [self._events[firing.name].get("priority", Sum()).at(self._values) for firing in due]
         highest = [firing for firing, rank in zip(due, ranks, strict=True) if rank == max(ranks)]
-        moves = any({"x", "t"} & set(p.factors) for p, rank in zip(priorities, ranks, strict=True) if rank == max(ranks))
-        if len(highest) > 1 and self._passed and moves:
-            raise Abstention("priorities that tie on a threshold")
         in_place = [firing for firing in highest if not self._events[firing.name].get("any_order")]
         return min(in_place, key=lambda firing: firing.name) if in_place else self._rng.choice(highest)
 
