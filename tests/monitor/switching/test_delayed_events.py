@@ -52,6 +52,7 @@ N_AT_5 = {
     "a delay that is 0 keeps its turn": (run(digit(1, when="x >= 1", delay="n"), digit(2, when="x >= 1")), 12),
     "it outlasts its condition": (run(digit(1, when="1 < x < 2", delay=2)), 1),
     "unless it is not persistent": (run(digit(1, when="1 < x <= 2", delay=2, persistent=False)), 0),
+    "though it comes back": (run(digit("t", when="0.5 < x <= 1 or x >= 2", delay=2, persistent=False)), 4),
     "also at the last moment": (run(digit(1, when="1 < x < 2", delay=1, persistent=False)), 0),
     "but not after it": (run(now(1, "1 < x <= 2", delay=1, persistent=False)), 1),
     "a jump cancels it": (run(now(1, "x > 0.5", delay=0.75, persistent=False), RESET), 0),
