@@ -43,6 +43,8 @@ class DiscreteState(NamedTuple):
     """The current row of each lookup."""
     on_threshold: frozenset[int] = frozenset()
     """The events whose conditions came true by passing a threshold, on which the state was then left at rest."""
+    pending: tuple[str, ...] = ()
+    """The slots that hold a pending firing, from the oldest. A condition reads their names as it does the mode's."""
 
 
 class Sides(NamedTuple):
@@ -264,7 +266,8 @@ class ActiveBranches:
         if node.op is Op.NUMBER:
             return Decision(bool(node.number), frozenset())
         if node.op is Op.MODE:
-            return Decision(self.discrete.mode in self._model.alike_modes.sets.get(node.name, [node.name]), frozenset())
+            names = self._model.alike_modes.sets.get(node.name, [node.name])
+            return Decision(self.discrete.mode in names or node.name in self.discrete.pending, frozenset())
         if node.op is Op.NOT:
             truth, support = yield from self.decide(node.operands[0])
             return Decision(None if truth is None else not truth, support)
