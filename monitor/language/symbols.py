@@ -28,6 +28,8 @@ class Symbols:
         """The name of each disturbance, indexed by the node of its variable, which has values in [-1, 1]."""
         self.resolver = Resolver()
         """The work for keys that are defined only once something needs them."""
+        self.differentiated: set[int] = set()
+        """The expressions of which `der` has been taken."""
         self._rates = {graph.time: graph.one}
         """The derivatives in time that are known so far."""
 
@@ -50,6 +52,7 @@ class Symbols:
         graph = self.graph
         if name := self.disturbance_in([node]):
             raise InputError(f"parameters.{name}", no_derivative(name))
+        self.differentiated.add(node)
         for state in graph.needed_by([node]):
             if state in self.state_keys and state not in self._rates:
                 self.resolver.require(self.state_keys[state])

@@ -19,6 +19,7 @@ from monitor.methods.escalation import taylor_may_help
 from monitor.problem.problem import Problem
 from monitor.problem.windows import Timing
 from monitor.settings import Settings
+from monitor.tape.graph import GraphTooLarge
 from monitor.termination import Termination
 from monitor.verdicts import Cause, Reason, Result, Verdict
 
@@ -69,6 +70,7 @@ Plan = Generator[Request, list[RunResult], Answer]
 
 _NO_WINDOW = RunResult(Truth.OPEN, Termination.NO_WINDOW, windows_matter=True)
 _PRECEDENCE = 1024
+_IN_CONTACT = (Termination.CHATTERING, Termination.ZENO)
 
 
 class Job:
@@ -94,6 +96,8 @@ class Job:
         """The work so far, by whether it was on Flint and whether it had polynomial sets. Each has a budget."""
         self._integrate = self._search = self.propagate_seconds = 0.0
         self._accuracy = FAST
+        self.in_contact: dict[Problem, Stage] = {}
+        """What is run in place of each problem in which this job has met a slide, or events that pile up."""
 
     @property
     def seconds(self) -> float:
@@ -111,7 +115,7 @@ class Job:
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         """Return one result for each piece. If a run forks, its result sums up all of the cases."""
-        return self._run_cases(pieces) if self.problem.is_switched else self._run_once(pieces)
+        return self._run_switched(pieces) if self.problem.is_switched else self._run_once(pieces)
 
     def run_with_taylor(self, piece: Piece, before: RunResult) -> Plan[RunResult]:
         """Run the piece once more, with Taylor's steps alone. Return `before` if that cannot help."""
@@ -134,6 +138,21 @@ class Job:
         """Return the formula's windows on a piece that has been run."""
         return self.problem.timing(piece.low, piece.high)
 
+    def _run_switched(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
+        """Run the pieces. From the first that needs them on, the job has the branches for sliding and for lying still."""
+        runs = yield from self._run_cases(pieces)
+        stuck = [i for i, run in enumerate(runs) if any(c.termination in _IN_CONTACT for c in run.branches or (run,))]
+        if not stuck or self.problem in self.in_contact:
+            return runs
+        try:
+            self.problem.with_contact.layout(tuple(range(len(self.problem.system.inputs))), self._save_at.outputs)
+        except GraphTooLarge:
+            return runs
+        self.in_contact[self.problem] = Stage(self.problem.with_contact, self.options, self._save_at)
+        for i, run in zip(stuck, (yield from self._run_cases([pieces[i] for i in stuck])), strict=True):
+            runs[i] = run if run.termination == Termination.FINISHED or run.reached >= runs[i].reached else runs[i]
+        return runs
+
     def _run_cases(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         runs = yield from self._run_once(pieces)
         forked = {
@@ -153,7 +172,8 @@ class Job:
         refused = self._without_windows(pieces)
         batch = [piece for piece in pieces if not piece.accuracy.on_flint and not (refused and piece in refused)]
         steps_left = self.steps_left(batch[0].accuracy) if batch else 0.0
-        filtered = iter((yield Request(batch, steps_left * min(1, 4 / len(batch)), self._charged)) if batch else ())
+        budget, stage = steps_left * min(1, 4 / (len(batch) or 1)), self.in_contact.get(self.problem)
+        filtered = iter((yield Request(batch, budget, self._charged, stage)) if batch else ())
         runs = []
         for piece in pieces:
             if refused and piece in refused:
@@ -202,7 +222,8 @@ class Job:
         budget = self.steps_left(piece.accuracy)
         options = self.options.at(piece.accuracy)._replace(time_limit=self.settings.time_limit - self._charged)
         low, high = np.array(piece.low), np.array(piece.high)
-        return run_on_flint(self.problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
+        problem = self.problem.with_contact if self.problem in self.in_contact else self.problem
+        return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
 
     def _count(self, piece: Piece, run: RunResult) -> None:
         self._work[piece.accuracy.on_flint, piece.accuracy.polynomial > 0] += run.cost.work

@@ -35,6 +35,7 @@ from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
 from monitor.switching.system.extended_field import ExtendedField
+from monitor.switching.system.sliding import SlidingSystem
 from monitor.switching.system.switched_system import SwitchedSystem, is_switched, ticks_per_unit
 from monitor.tape.graph import GraphTooLarge
 from monitor.tape.powers import with_cube_roots_as_powers
@@ -92,6 +93,7 @@ class Problem:
     """Whether the problem is run as a switched one, as it is if the model has events or its dynamics can jump."""
     steady_states: Sequence[str] | None = None
     """The states that start from their steady values, or None if the model has no steady start."""
+    _lowering = SwitchedSystem
 
     def __init__(self, model: Model, formula: str, name: str = "formula") -> None:
         self.model = model
@@ -296,11 +298,18 @@ class Problem:
             inputs = self.system.inputs
             atoms, saved = self.formula.atoms, rewritten(self.system, outputs)
             if self.is_switched and outputs not in self._automata:
-                symbolic = SymbolicSystem(ExtendedField(SwitchedSystem(self.system, [*atoms, *saved], self.ticks)))
+                symbolic = SymbolicSystem(ExtendedField(self._lowering(self.system, [*atoms, *saved], self.ticks)))
                 self._automata[outputs] = Automaton(symbolic, dict(zip(inputs, self.input_spans, strict=True)))
             automaton, off_tape = self._automata.get(outputs), self._off_tape[outputs]
             self._layouts[wide, outputs] = Layout(self.system, inputs, atoms, saved, wide, automaton, off_tape)
         return self._layouts[wide, outputs]
+
+    @cached_property
+    def with_contact(self) -> "Problem":
+        """The same problem on larger tapes, whose runs go on where a state slides or its impacts pile up."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _layouts={}, _automata={}, _lowering=SlidingSystem)
+        return twin
 
     def followed(self, wide: tuple[int, ...], outputs: tuple[int, ...] = ()) -> tuple[int, ...]:
         """Return those of the `wide` inputs on which a run with these `outputs` follows the set's dependence.

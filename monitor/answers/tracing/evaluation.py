@@ -4,7 +4,7 @@ No flowpipe depends on this, so an expression that is undefined or undecided cos
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from enum import IntEnum
 from fractions import Fraction
 from functools import partial, reduce
@@ -104,9 +104,13 @@ class Evaluation:
         rows: int,
         given: Mapping[int, list[Number]],
         saved: Mapping[int, Floats],
+        sliding: Container[int] = (),
     ) -> None:
-        """`given` has the variables. `saved` has ranges by row for each mode, as 0 or 1, and for some switches."""
-        self._graph, self._rows, self._saved = graph, rows, saved
+        """`given` has the variables. `saved` has ranges by row for each mode, as 0 or 1, and for some switches.
+
+        `sliding` has the switches that the state may slide along.
+        """
+        self._graph, self._rows, self._saved, self._sliding = graph, rows, saved, sliding
         self.values = dict(given)
         self.undecided: dict[int, NDArray[np.bool_]] = {}
         """The rows in which each switch may be on either side, keyed by the switch's node."""
@@ -129,8 +133,8 @@ class Evaluation:
             value = graph.enclose([index], self._constants)[index] if exact is None else rational(exact)
             return [value if exact is not None or arb(value).is_finite() else NAN] * self._rows
         operands = [self.values[operand] for operand in node.operands]
-        if node.tag == IN_A_RATE:
-            # A state may rest on this switch with the branch of one side. Only a flowpipe can tell.
+        if node.tag == IN_A_RATE or index in self._sliding:
+            # A state may be on this switch with the branch of one side, or with a mix of both. Only a flowpipe can tell.
             operands[0] = [arb(x) + arb(0, _HAIR) for x in operands[0]]
         match node.op:
             case Op.ADD | Op.SUBTRACT:

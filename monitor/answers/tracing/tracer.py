@@ -23,6 +23,7 @@ from monitor.arithmetic.spans import EVERYTHING
 from monitor.methods.job import Piece
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
+from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
 
 _BITS = 128
@@ -90,6 +91,10 @@ class Tracer:
         plain = self.instants & ~grid_bounds.is_eventful
         ties = [node for node, rows in point.undecided.items() if node in self._moving and (rows & plain).any()]
         groups = [ties] if (ties := [node for node in ties if is_switch(self._graph, node)]) else []
+        if groups and self.grid.job.in_contact:
+            # During a slide, a rate is that of neither side.
+            rates = self._users_of(node for node in ties if self._graph.nodes[node].tag == IN_A_RATE)
+            groups[0] = list(dict.fromkeys(ties + [root for root in self._roots if root in rates]))
         problem = self._problem.as_switched() if ties else self._problem
         for _ in range(_MAX_WATCH_TRIES):
             if not groups:
@@ -186,7 +191,10 @@ class Tracer:
                 given[node] = [between(*ends) for ends in saved[node][rows].tolist()]
             elif node in inputs:
                 given[node] = [inputs[node]] * len(slices)
-        return Evaluation(graph, roots, len(slices), given, {node: ranges[rows] for node, ranges in saved.items()})
+        may_slide = saved and self.grid.job.in_contact
+        sliding = {node for node in self._moving if is_switch(graph, node)} if may_slide else ()
+        own = {node: ranges[rows] for node, ranges in saved.items()}
+        return Evaluation(graph, roots, len(slices), given, own, sliding)
 
     def _at_start(self, inputs: dict[int, Number]) -> Floats:
         """Return the outputs' bounds before any event, from the initial values, which are exact."""

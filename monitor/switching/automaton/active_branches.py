@@ -16,6 +16,7 @@ from monitor.switching.automaton.commands import Script, Stop
 from monitor.switching.automaton.sign_oracle import SignOracle
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial, number
+from monitor.switching.system.sliding import SLIDING, SLIDING_AHEAD
 from monitor.switching.system.switched_system import COARSE_FLOOR, ON_SWITCH, lookup_values
 from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
@@ -38,6 +39,8 @@ class DiscreteState(NamedTuple):
     """The current row of each lookup."""
     on_threshold: frozenset[int] = frozenset()
     """The events whose conditions came true by passing a threshold, on which the state was then left at rest."""
+    slides: frozenset[int] = frozenset()
+    """The guards along whose zeros the state slides. At an instant they are those of the flow that led to it."""
 
 
 class Sides(NamedTuple):
@@ -274,6 +277,8 @@ class ActiveBranches:
 
     def _compare(self, guard: int, accepted: Label, tag: str) -> Script[Decision]:
         """Decide whether a guard has one of the accepted signs. The tag says how to read a guard at rest."""
+        if tag in (SLIDING, SLIDING_AHEAD):
+            return (yield from self._slides_along(guard, tag))
         signs = yield from self.signs_of(guard)
         support, rests = self.branches[guard].support, self.resting_side(guard)
         if tag == IN_A_RATE:
@@ -285,6 +290,19 @@ class ActiveBranches:
         elif rests and bool(signs & accepted) != bool(ZERO & accepted):
             support |= {USES_REST_SIDE}
         return Decision(True if signs in accepted else None if signs & accepted else False, support | {guard})
+
+    def _slides_along(self, guard: int, tag: str) -> Script[Decision]:
+        """Decide whether the state slides along a guard's zero. At an instant, the tag says on which side of it.
+
+        The result needs no support, since a flow watches all that its slides depend on.
+        """
+        ahead = self._rests_ahead if tag == SLIDING_AHEAD else None
+        if not ahead and guard not in self.discrete.slides:
+            return Decision(False, frozenset())
+        yield from self.signs_of(guard)
+        p = self.branches[guard].polynomial
+        slides = self.values[guard] == ZERO and (not ahead or side_of_rest((yield from ahead()), p) == ZERO)
+        return Decision(slides, frozenset())
 
     def _mode_value(self, variable: int) -> Script[tuple[fmpq, frozenset[int]]]:
         """Return the value of a timer's or a lookup's mode variable, and its support."""

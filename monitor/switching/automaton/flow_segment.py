@@ -62,7 +62,7 @@ def plan_flow_segment(right_limit: RightLimit, synced: bool, from_instant: bool)
     active, field, invariants = right_limit.active, right_limit.field, right_limit.invariants
     symbolic = active.oracle.symbolic
     timers = [symbolic.model.timers[i].guard for i in pending_timers(symbolic, active.discrete.firings)]
-    limits = [*timers, *(push.guard for push in right_limit.pushes.values())]
+    limits = [*timers, *right_limit.holding]
     branches = [*right_limit.velocities, *(active.branches[guard] for guard in limits)]
     live = right_limit.watched_support.union(limits, *(branch.support for branch in branches)) - {USES_REST_SIDE}
     guards = tuple(_guard(right_limit, node, from_instant) for node in sorted(live))
@@ -125,7 +125,7 @@ def _guard(right_limit: RightLimit, node: int, from_instant: bool) -> Guard:
     ):
         applied(Rule.STEADY_GUARD)
         spec, due = GuardSpec(GuardStatus.QUIET, signs), None
-    elif any(push.guard == node for push in right_limit.pushes.values()) and never_turns(active, node):
+    elif node in right_limit.holding and never_turns(active, node):
         applied(Rule.PUSH_NEVER_TURNS)
         spec, due = GuardSpec(GuardStatus.QUIET), None
     else:

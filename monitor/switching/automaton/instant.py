@@ -109,7 +109,7 @@ class Instant:
         return self._right_limit
 
     def _rests_ahead(self) -> Script[Mapping[Surface, Label]]:
-        return (yield from self._just_after()).sides.rests
+        return (yield from self._just_after()).sides_of_rates(self._discrete.slides)
 
     def _advance_timers(self) -> Script[Counter[int]]:
         """Skip the times before the start, then count those that are now, and return the events of the latter.

@@ -1,6 +1,6 @@
 """Finds what holds just after an instant: to which side each guard leaves zero, under the flow that this gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from flint import fmpq
@@ -18,6 +18,7 @@ from monitor.switching.automaton.active_branches import (
     side_of_rest,
 )
 from monitor.switching.automaton.commands import Script, Stop
+from monitor.switching.automaton import slides
 from monitor.switching.automaton.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.automaton.sign_oracle import SignOracle
 from monitor.switching.exact.equalities import Equalities
@@ -51,11 +52,14 @@ class RightLimit:
         watched: list[Branch],
         events: dict[int, Decision],
         pushes: dict[int, Push],
+        of_slides: list[int],
     ) -> None:
-        """Take the conditions' truths by event, and the push on each guard at rest by that guard."""
+        """Take the conditions' truths by event, the push on each guard at rest by that guard, and the slides' guards."""
         assert active.sides is not None
         self.active, self.sides = active, active.sides
         self.velocities, self.watched, self.events, self.pushes = velocities, watched, events, pushes
+        self.holding = [*(push.guard for push in pushes.values()), *of_slides]
+        """The guards whose signs keep the state at rest on a switch, or sliding along one."""
         self.field: SymbolicField = active.oracle.symbolic.field([branch.polynomial for branch in velocities])
         self._invariants: tuple[Equalities, Equalities] | None = None
         """The equalities from which the invariants were last derived, and those invariants. A READ can add equalities.
@@ -88,8 +92,16 @@ class RightLimit:
         if self._invariants is None or self._invariants[0] is not equalities:
             watched = [*self.watched, *(self.active.branches[guard] for guard in self.active.signs)]
             zeros = (p for p, *_ in watched if not equalities.reduced(p) and not oracle.symbolic.has_unsure_flag(p))
-            self._invariants = equalities, self.field.invariants(equalities, tuple(dict.fromkeys(zeros)))
+            kept = self.field.invariants(equalities, tuple(dict.fromkeys(zeros)))
+            # The mix is made to keep its guard at zero, though the polynomials may not show it.
+            for slide in slides.slides_of(self.active, in_force=True) if self.active.discrete.slides else ():
+                kept = kept.along_with(self.active.branches[slide.guard].polynomial)
+            self._invariants = equalities, kept
         return self._invariants[1]
+
+    def sides_of_rates(self, slid: Collection[int]) -> Mapping[Surface, Label]:
+        """Return the side that `der` takes at the instant, for each rest, slide and guard that has `slid` until now."""
+        return {**slides.sides_after(self.active, slid), **self.sides.rests}
 
 
 def may_fire(event: Event, mode: str | None) -> bool:
@@ -119,16 +131,28 @@ def find_right_limit(
     It yields EXPAND and READ, and may also stop as `ActiveBranches` does.
 
     For x' = -step(x) at 0 the search runs into a cycle: the switch itself pushes to a side on which there is no speed.
-    The state then rests on the switch, with the branch of that side, and the search starts again.
+    The state then rests on the switch, with the branch of that side, and the search starts again. For x' = 0.5 - step(x) the cycle goes
+    from side to side. The state then slides along the switch, and the search starts again with that branch.
     """
+    discrete = discrete._replace(slides=frozenset()) if discrete.slides else discrete
     rests: dict[Surface, Label] = {}
     while True:
         right_limit, cycle = yield from _search(oracle, discrete, unsure_guards, rests)
-        if not cycle:
+        if cycle:
+            found = rests_in(cycle) | rests
+            slide = yield from slides.slide_in(cycle, found, unsure_guards)
+        elif not (slide := (yield from slides.slide_in_doubt(right_limit.active, unsure_guards))):
             break
-        if not (found := rests_in(cycle)).keys() - rests.keys():
+        if slide:
+            discrete = discrete._replace(slides=discrete.slides | slide.guards)
+        elif found.keys() == rests.keys():
             raise Stop(Termination.CHATTERING)
-        rests = found | rests
+        else:
+            rests = found
+    if discrete.slides:
+        _check_slides(right_limit)
+    elif not unsure_guards and slides.may_slide_when_disturbed(right_limit.active):
+        raise Stop(Termination.CHATTERING)
     if rests:
         staying = {p for p, (side, _) in (yield from _exit_signs(right_limit)).items() if side == ZERO}
         # A formula or an event must see the switch as zero, but it shares its flag with the flow.
@@ -138,6 +162,18 @@ def find_right_limit(
             raise Stop(Termination.CHATTERING)
         applied(Rule.REST)
     return right_limit
+
+
+def _check_slides(right_limit: RightLimit) -> None:
+    """Stop with CHATTERING unless the slides settle the solution, and no event hangs on a number that jumps there."""
+    active = right_limit.active
+    moving = [*active.oracle.symbolic.model.velocities, *right_limit.holding]
+    between = {slide.between for slide in slides.slides_of(active, in_force=True)}
+    if not between.isdisjoint(right_limit.undecided) or not slides.slides_hold(
+        active, moving, right_limit.watched_support
+    ):
+        raise Stop(Termination.CHATTERING)
+    applied(Rule.SLIDE)
 
 
 def _search(
@@ -214,8 +250,10 @@ def _read_all(active: ActiveBranches) -> Script[RightLimit]:
             events[index] = yield from active.decide(event.condition)
     for index in pending_timers(symbolic, active.discrete.firings):
         yield from active.signs_of(model.timers[index].guard)
+    of_slides = yield from slides.read_slides(active)
+    pushes = yield from read_pushes(active)
     return RightLimit(
-        active=active, velocities=velocities, watched=watched, events=events, pushes=(yield from read_pushes(active))
+        active=active, velocities=velocities, watched=watched, events=events, pushes=pushes, of_slides=of_slides
     )
 
 

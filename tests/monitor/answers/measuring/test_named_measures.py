@@ -200,7 +200,7 @@ def test_each_box_has_its_own_known_bounds():
 
 def test_the_reason_is_that_of_the_measure():
     model = Model(
-        dynamics={"x": "if(x > 0, -1, 1)"},
+        dynamics={"x": "if(x > 0, -1, 1)*(1 + step(x^3)/1e9)"},
         initial={"x": 1},
         measures={"late": "at[2] x", "twice": "2*late", "far": "max[0,0.5] x - late", "early": "at[0.5] x"},
     )
