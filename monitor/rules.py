@@ -48,6 +48,7 @@ class Rule(Enum):
     EXACT_PACE = "A state whose speed is a multiple of a guard's arrives at an exact value."
 
     FORK = "The solutions fall into cases by a sign, or by which of two guards comes first."
+    IMPACTS_SETTLE = "Impacts that lose speed against a steady pull end within a geometric series, on their guard."
     TIMES_BEFORE_THE_START = "Scheduled times before 0 are counted and skipped."
     VALUES_KEPT_FOR_AN_EVENT = "An event that waits its turn reads copies of the states."
     THRESHOLD_STAYS_PASSED = "A threshold that was passed at an instant stays so after a jump that leaves it alone."

@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import ArrayLike
 
-from monitor.answers.history import Occurrence, history, mode_intervals, time_reached
+from monitor.answers.history import Occurrence, history, mode_intervals, piles_up, time_reached
 from monitor.answers.measuring.functionals import stages_of
 from monitor.answers.measuring.stages import StagedJob, staged_accuracy
 from monitor.answers.verifying import verify_boxes
@@ -97,6 +97,8 @@ class Explanation:
     """The latest time that the windows of the formula, and of the measures that it uses, reach on this box."""
     bad_windows: Sequence[str] = ()
     """The windows `[a,b]` that are not proved to have 0 <= a <= b, as written, if the reason is `undefined`."""
+    piles_up: bool = False
+    """Whether impacts pile up after those in `events`. The lists of events and of modes end there."""
 
 
 class _Followed(NamedTuple):
@@ -134,7 +136,7 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     reached = min(end, float_below(time_reached(problem, shortest)))
     ranges = np.where((times[1:] <= reached)[:, None, None], np.array([each.output.grid for each in runs]), np.nan)
     horizon, formula = rational(end), problem.formula
-    events, agreed = history(problem, runs, end)
+    (events, agreed), has_piled_up = history(problem, runs, end), piles_up(problem, runs, end)
     segments = [
         _segments([each.surely[clause] for each in sets], [each.possibly[clause] for each in sets], horizon)
         for clause in range(formula.root + 1)
@@ -154,7 +156,8 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
         witness=_witness(timing.clauses, segments),
         cut_short=cut_short and reached < end,
         events=events,
-        events_differ=agreed < end,
+        events_differ=agreed < end and not has_piled_up,
+        piles_up=has_piled_up,
         modes=mode_intervals(problem, events, min(reached, agreed)),
         horizon=timing.horizon,
         bad_windows=_bad_windows(problem, timing.clauses) if result.reason is Reason.UNDEFINED else [],

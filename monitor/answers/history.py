@@ -12,6 +12,7 @@ from monitor.flowpipe.interface.results import RunResult
 from monitor.logic.time_map import time_at
 from monitor.logic.timesets import Time
 from monitor.problem.problem import Problem
+from monitor.switching.automaton.pile_ups import PILE_UP
 from monitor.switching.automaton.transitions import SWITCH
 
 
@@ -38,18 +39,27 @@ def time_reached(problem: Problem, run: RunResult) -> Fraction:
 
 
 def history(problem: Problem, runs: Sequence[RunResult], end: float) -> tuple[list[Occurrence], float]:
-    """Return the firings up to `end` that all of the runs share, and the time at which the runs may part ways."""
+    """Return the firings up to `end` that all of the runs share, and the time at which the runs may part ways.
+
+    The list also ends where impacts pile up, since those cannot be listed.
+    """
     logs = ([firing for firing in run.output.firings if firing.event != SWITCH] for run in runs)
     shared: list[Occurrence] = []
     for firings in zip_longest(*logs):
         earliest = Fraction(max(0.0, min(firing.earliest for firing in firings if firing))) / problem.ticks
         if earliest > end:
             break
-        if None in firings or len({firing.event for firing in firings}) > 1:
+        if None in firings or len({firing.event for firing in firings}) > 1 or firings[0].event == PILE_UP:
             return shared, float_below(earliest)
         latest = Fraction(max(firing.latest for firing in firings)) / problem.ticks
         shared.append(Occurrence(problem.system.events[firings[0].event].name, earliest, latest))
     return shared, end
+
+
+def piles_up(problem: Problem, runs: Sequence[RunResult], end: float) -> bool:
+    """Tell whether the impacts of some run have piled up by `end`."""
+    firings = (firing for run in runs for firing in run.output.firings if firing.event == PILE_UP)
+    return any(Fraction(firing.earliest) / problem.ticks <= end for firing in firings)
 
 
 def mode_intervals(problem: Problem, events: Sequence[Occurrence], end: float) -> list[tuple[str, float, float]]:

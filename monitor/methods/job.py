@@ -139,9 +139,9 @@ class Job:
         return self.problem.timing(piece.low, piece.high)
 
     def _run_switched(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
-        """Run the pieces. From the first that needs them on, the job has the branches for sliding and for lying still."""
+        """Run the pieces. Once one needs them, the job has the branches for sliding and for lying still."""
         runs = yield from self._run_cases(pieces)
-        stuck = [i for i, run in enumerate(runs) if any(c.termination in _IN_CONTACT for c in run.branches or (run,))]
+        stuck = [i for i, run in enumerate(runs) if self._may_be_in_contact(pieces[i], run)]
         if not stuck or self.problem in self.in_contact:
             return runs
         try:
@@ -152,6 +152,12 @@ class Job:
         for i, run in zip(stuck, (yield from self._run_cases([pieces[i] for i in stuck])), strict=True):
             runs[i] = run if run.termination == Termination.FINISHED or run.reached >= runs[i].reached else runs[i]
         return runs
+
+    def _may_be_in_contact(self, piece: Piece, run: RunResult) -> bool:
+        """Tell whether a run ended at a slide or among impacts. Rounding can hide those before they seem to pile up."""
+        if run.termination == Termination.GRAZING and not piece.wide and run.cost.events > 1:
+            return self.problem.has_impacts
+        return any(case.termination in _IN_CONTACT for case in run.branches or (run,))
 
     def _run_cases(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         runs = yield from self._run_once(pieces)

@@ -34,8 +34,9 @@ from monitor.rules import Rule, applied
 from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
+from monitor.switching.system.contact import ContactSystem
 from monitor.switching.system.extended_field import ExtendedField
-from monitor.switching.system.sliding import SlidingSystem
+from monitor.switching.system.impacts import find_impacts
 from monitor.switching.system.switched_system import SwitchedSystem, is_switched, ticks_per_unit
 from monitor.tape.graph import GraphTooLarge
 from monitor.tape.powers import with_cube_roots_as_powers
@@ -305,10 +306,16 @@ class Problem:
         return self._layouts[wide, outputs]
 
     @cached_property
+    def has_impacts(self) -> bool:
+        """Whether some event reverses the speed of its own guard, so that its firings could come to rest."""
+        with self._graph_lock:
+            return bool(find_impacts(self.system, self.formula.atoms))
+
+    @cached_property
     def with_contact(self) -> "Problem":
         """The same problem on larger tapes, whose runs go on where a state slides or its impacts pile up."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _layouts={}, _automata={}, _lowering=SlidingSystem)
+        vars(twin).update(vars(self), _layouts={}, _automata={}, _lowering=ContactSystem)
         return twin
 
     def followed(self, wide: tuple[int, ...], outputs: tuple[int, ...] = ()) -> tuple[int, ...]:

@@ -76,6 +76,8 @@ def _draw_answer(figure: SubFigure, answer: Answer) -> None:
         title.append(
             "Later events may differ from point to point. They are not marked, and the bands span their jumps."
         )
+    if explanation.piles_up:
+        title.append("Impacts pile up and come to rest. Later events are not marked.")
     if explanation.cut_short:
         title.append(f"To save time, the solution is followed only up to t = {reached_text(explanation.reached)}.")
     state_axes[0].set_title("\n".join(shortened(line, 110) for line in title if line), loc="left")

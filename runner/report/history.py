@@ -36,6 +36,7 @@ def history_lines(model: Model, explanation: Explanation, horizon: float) -> Ite
     """Yields the lines that list each event's firings, the events that did not fire, and the times in each mode."""
     firings = firings_by_event(explanation)
     is_whole = explanation.reached >= explanation.times[-1] and not explanation.events_differ
+    is_whole &= not explanation.piles_up
     for name, own in list(firings.items())[:_MAX_NAMES]:
         count = "once" if len(own) == 1 else f"{len(own):,} times"
         yield "event", [name, f"fires {count}{' so far' * (not is_whole)}"]
@@ -44,6 +45,8 @@ def history_lines(model: Model, explanation: Explanation, horizon: float) -> Ite
         yield "also fired", _abridged(others, str)
     if explanation.events_differ:
         yield "then" if firings else "events", ["which events fire, or their order, may differ within the box"]
+    elif explanation.piles_up:
+        yield "then", ["impacts pile up and come to rest, and later events are not listed"]
     elif silent := [name for name in model.events if name not in firings]:
         yield "not fired" if is_whole else "not so far", _abridged(silent, str)
     stays = stays_by_mode(explanation)

@@ -134,7 +134,7 @@ class Evaluation:
             return [value if exact is not None or arb(value).is_finite() else NAN] * self._rows
         operands = [self.values[operand] for operand in node.operands]
         if node.tag == IN_A_RATE or index in self._sliding:
-            # A state may be on this switch with the branch of one side, or with a mix of both. Only a flowpipe can tell.
+            # A state may be on this switch with one side's branch, or with a mix of both. Only a flowpipe can tell.
             operands[0] = [arb(x) + arb(0, _HAIR) for x in operands[0]]
         match node.op:
             case Op.ADD | Op.SUBTRACT:

@@ -21,6 +21,7 @@ from monitor.methods.driver import complete
 from monitor.methods.job import Answer, Job, Piece, Plan
 from monitor.problem.problem import Problem
 from monitor.settings import Settings
+from monitor.switching.automaton.pile_ups import PILE_UP
 from monitor.switching.automaton.transitions import SWITCH
 from monitor.tape.graph import GraphTooLarge, Op
 
@@ -146,7 +147,7 @@ class GridEvaluator:
         first, last = self._save_at.slice_starts, self._save_at.slice_ends
         found = np.zeros((len(first), len(self.problem.system.events)), dtype=bool)
         for _, event, earliest, latest in (firing for case in cases for firing in case.output.firings):
-            if event != SWITCH:
+            if event not in (SWITCH, PILE_UP):
                 since, until = _blurred(earliest, latest)
                 found[np.searchsorted(last, since) : np.searchsorted(first, until, "right"), event] = True
         return found

@@ -54,7 +54,7 @@ class RightLimit:
         pushes: dict[int, Push],
         of_slides: list[int],
     ) -> None:
-        """Take the conditions' truths by event, the push on each guard at rest by that guard, and the slides' guards."""
+        """Take the conditions' truths by event, the push on each guard at rest by that guard, and the slides' own."""
         assert active.sides is not None
         self.active, self.sides = active, active.sides
         self.velocities, self.watched, self.events, self.pushes = velocities, watched, events, pushes
@@ -131,8 +131,8 @@ def find_right_limit(
     It yields EXPAND and READ, and may also stop as `ActiveBranches` does.
 
     For x' = -step(x) at 0 the search runs into a cycle: the switch itself pushes to a side on which there is no speed.
-    The state then rests on the switch, with the branch of that side, and the search starts again. For x' = 0.5 - step(x) the cycle goes
-    from side to side. The state then slides along the switch, and the search starts again with that branch.
+    The state then rests on the switch, with the branch of that side, and the search starts again.
+    For x' = 0.5 - step(x) the cycle goes from side to side. The state then slides with the mix of both.
     """
     discrete = discrete._replace(slides=frozenset()) if discrete.slides else discrete
     rests: dict[Surface, Label] = {}

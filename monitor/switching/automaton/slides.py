@@ -122,7 +122,7 @@ def _is_smooth_zero(active: ActiveBranches, guard: int, zeros: Collection[int]) 
 
 
 def _reads_steered_state(active: ActiveBranches, guard: int, slide: Slide) -> bool:
-    """Tell whether a guard at zero may be the slide's own in another spelling, as x^3 is, and so change sides with it."""
+    """Tell whether a guard at zero may be the slide's own in another spelling, such as x^3 for x."""
     symbolic = active.oracle.symbolic
     states = symbolic.states_in(active.branches[guard].polynomial)
     return any(symbolic.algebra.variables[state] in states for state in slide.steered)

@@ -21,6 +21,7 @@ from monitor.switching.automaton.commands import (
 )
 from monitor.switching.automaton.flow_segment import FlowSegment, Guard, as_double, plan_flow_segment
 from monitor.switching.automaton.instant import Instant
+from monitor.switching.automaton.pile_ups import instant_after_flow
 from monitor.switching.automaton.right_limit import find_right_limit
 from monitor.switching.automaton.sign_oracle import SignOracle, needs_inclusion
 from monitor.switching.exact.facts import ExactFacts, SignFact
@@ -196,7 +197,7 @@ class Flow:
     def _arrive(self, exact_facts: ExactFacts, synced: bool) -> Script[FlowSegment]:
         """Pass through the instant with these facts, and count a switch if a branch changed with no event."""
         before = self._flow_segment
-        instant = Instant(
+        instant = instant_after_flow(
             SignOracle(self._symbolic, exact_facts, self._mode_values), before.discrete, before.true_conditions
         )
         after = yield from instant.pass_through(synced)

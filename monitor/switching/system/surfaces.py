@@ -13,6 +13,8 @@ from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Graph, Op
 
 CONNECTIVES = (Op.BOTH, Op.EITHER, Op.NOT)
+IN_CONTACT = "in contact"
+"""The tag of the comparisons that keep a body on the guard of an impact. No state slides along those."""
 
 
 class SlidingSurface(NamedTuple):
@@ -37,10 +39,10 @@ def find_surfaces(system: System, roots: Iterable[int]) -> list[SlidingSurface]:
     nodes, in_dynamics = graph.needed_by([*system.dynamics, *roots]), set(graph.needed_by(system.dynamics))
     differentiated = set(graph.needed_by(system.symbols.differentiated))
     spoilt = [set(graph.needed_by([node])) & dynamics.keys() for node in differentiated if is_jump(graph, node)]
-    places = {node: _place(graph, node) for node in nodes if is_jump(graph, node)}
+    places = {node: _place(graph, node) for node in nodes if is_jump(graph, node) and graph.nodes[node].tag != IN_CONTACT}
     surfaces, seen = [], set[Hashable]()
     for compared, switches in switches_by_states(graph, dynamics).items():
-        for switch in switches:
+        for switch in filter(places.__contains__, switches):
             place, is_mirrored = places[switch]
             if place in seen or any(states & compared for states in spoilt):
                 continue
