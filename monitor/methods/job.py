@@ -149,9 +149,11 @@ class Job:
         except GraphTooLarge:
             return runs
         self.in_contact[self.problem] = Stage(self.problem.with_contact, self.options, self._save_at)
-        for i, run in zip(stuck, (yield from self._run_cases([pieces[i] for i in stuck])), strict=True):
-            runs[i] = run if run.termination == Termination.FINISHED or run.reached >= runs[i].reached else runs[i]
-        return runs
+        again = zip(stuck, (yield from self._run_cases([pieces[i] for i in stuck])), strict=True)
+        further = {i: run for i, run in again if run.truth != Truth.OPEN or run.reached >= runs[i].reached}
+        if not further:
+            del self.in_contact[self.problem]
+        return [further.get(i, run) for i, run in enumerate(runs)]
 
     def _may_be_in_contact(self, piece: Piece, run: RunResult) -> bool:
         """Tell whether a run ended at a slide or among impacts. Rounding can hide those before they seem to pile up."""

@@ -23,7 +23,7 @@ from monitor.tape.graph import ABOVE, BELOW, ON, Graph
 
 _BRIEF = Fraction(1, 2**32)
 """Impacts settle once a flight is this short, as a fraction of the time so far. Doubles can still follow it."""
-_SHARP = Fraction(3, 4)
+_SHARP = Fraction(2, 3)
 """They also do once the enclosure of a flight's height over itself reaches down to this, as the set is then wide."""
 
 
@@ -91,9 +91,9 @@ class _Body:
 
     def __init__(self, graph: Graph, impact: Impact) -> None:
         self._graph, self.impact = graph, impact
-        self.states = [graph.variable(f"#{name} {impact.event}") for name in ("left", "launch", "rise", "has piled up")]
-        """The time left to settle, the first speed w, the time w/p with the first pull p, and a flag."""
-        self._left, self._launch, self._rise, self._has_piled_up = self.states
+        self.states = [graph.variable(f"#{name} {impact.event}") for name in ("left", "launch", "pull", "has piled up")]
+        """The time left to settle, the first speed w, the first pull p, and a flag."""
+        self._left, self._launch, self._pull, self._has_piled_up = self.states
         self.signals = [graph.variable(f"#{name} {impact.event}") for name in ("height", "speed")]
         self._k = graph.divide(graph.add(graph.one, impact.restitution), graph.number(2))
         self.settles = graph.holds(self._left, ABOVE, IN_CONTACT)
@@ -105,7 +105,8 @@ class _Body:
     def bounces(self) -> Iterator[tuple[int, int]]:
         """Yield each state that the last bounces move, with a signal that covers how far they do."""
         graph, impact, (height, speed) = self._graph, self.impact, self.signals
-        top = graph.divide(graph.multiply(self._launch, self._rise), graph.multiply(graph.number(2), self._k))
+        least_pull = graph.multiply(self._k, self._pull)
+        top = graph.divide(graph.multiply(self._launch, self._launch), graph.multiply(graph.number(2), least_pull))
         height = graph.multiply(top, graph.divide(graph.add(height, graph.one), graph.number(2)))
         yield impact.position, graph.divide(height, rate(graph, impact.height, {impact.position: graph.one}))
         fastest = graph.divide(self._launch, self._k)
@@ -118,17 +119,15 @@ class _Body:
         speed, pull, e = impact.speed, graph.negate(true[impact.acceleration]), impact.restitution
         flight = graph.divide(graph.add(graph.one, graph.divide(graph.one, k)), k)
         flights = graph.multiply(flight, graph.divide(graph.add(graph.one, e), graph.subtract(graph.one, e)))
-        rise = graph.divide(speed, pull)
-        values = graph.multiply(flights, rise), speed, rise, graph.one
+        values = graph.multiply(flights, graph.divide(speed, pull)), speed, pull, graph.one
         still = {state: graph.subtract(state, graph.multiply(share, speed)) for state, share in impact.shares.items()}
         return still | dict(zip(self.states, values, strict=True))
 
     def strays(self, true: dict[int, int]) -> int:
         """Return the condition that the pull leaves its bounds while the impacts settle."""
-        graph = self._graph
-        change = graph.multiply(true[self.impact.acceleration], self._rise)
-        weak = graph.holds(graph.add(change, graph.multiply(self._k, self._launch)), ON | ABOVE)
-        strong = graph.holds(graph.add(change, graph.divide(self._launch, self._k)), ON | BELOW)
+        graph, acceleration = self._graph, true[self.impact.acceleration]
+        weak = graph.holds(graph.add(acceleration, graph.multiply(self._k, self._pull)), ON | ABOVE)
+        strong = graph.holds(graph.add(acceleration, graph.divide(self._pull, self._k)), ON | BELOW)
         return graph.both(self.settles, graph.either(weak, strong))
 
     def carried(self, free: dict[int, int], true: dict[int, int]) -> dict[int, int]:

@@ -6,6 +6,8 @@ and followed the solution to the end.
 
 from monitor.rules import Rule
 from tests.monitor.generated.conserved import ConservedScenario
+from tests.monitor.generated.contact.impacts import ImpactScenario
+from tests.monitor.generated.contact.sliding import SlidingScenario
 from tests.monitor.generated.expressions import ExpressionScenario
 from tests.monitor.generated.rates import RateScenario
 from tests.monitor.generated.scenario import Scenario
@@ -20,6 +22,8 @@ RULES_OF = {
     SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
     RateScenario: {Rule.LOGISTIC, Rule.WHOLE_POWER, Rule.POWER_IN_LOGARITHMS, Rule.FLAT_POWER},
     SteadyScenario: {Rule.STARTS_STEADY, Rule.STEADY_SUM, Rule.ZERO_UNTIL_STEADY, Rule.REPEATS},
+    SlidingScenario: {Rule.SLIDE},
+    ImpactScenario: {Rule.IMPACTS_SETTLE},
     ExpressionScenario: {
         Rule.EQUAL_BRANCHES,
         Rule.LIMIT_OF_A_QUOTIENT,
