@@ -25,7 +25,7 @@ class Termination(IntEnum):
     ZENO = auto()
     """Events pile up in finite time, or set each other off for ever at one instant."""
     CHATTERING = auto()
-    """No choice of a switch's branches is proved consistent, as when both sides push the solution towards it."""
+    """No choice of a switch's branches is proved consistent, as along two switches at once."""
     FORKED = auto()
     """The solutions fall into several cases, each of which needs a run of its own."""
     VOID = auto()

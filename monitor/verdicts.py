@@ -45,9 +45,9 @@ class Reason(StrEnum):
     GRAZING = "grazing"
     """It cannot be told whether an event fires, or which of several fires first."""
     ZENO = "zeno"
-    """Events pile up in finite time, or set each other off for ever."""
+    """Events pile up in finite time and are not proved to come to rest, or set each other off for ever."""
     CHATTERING = "chattering"
-    """Both sides of a switch push towards it, so the solution would slide along it."""
+    """The state stays on a switch in a way that is not settled, as along two switches at once."""
     BUDGET = "budget"
     """The steps or the pieces that `Settings` allows ran out."""
     TIME_LIMIT = "time_limit"
@@ -77,10 +77,10 @@ _ADVICE = {
     Reason.GRAZING: "It cannot be told whether an event fires, or which of several fires first: a condition is "
     "only touched, or is met in one part of the box and missed in another. Move its threshold a little, or use a "
     "smaller box.",
-    Reason.ZENO: "Events pile up in finite time, or set each other off for ever. "
-    "End the windows sooner, or add a mode in which the motion has come to rest.",
-    Reason.CHATTERING: "Both sides of a switch push towards it, so the solution would slide along it. "
-    "Give the switch a hysteresis with two modes, or add a mode for the sliding motion.",
+    Reason.ZENO: "Events pile up in finite time and are not proved to come to rest, or set each other off for ever. "
+    "Leave out what counts them, end the windows sooner, or add a mode in which the motion has come to rest.",
+    Reason.CHATTERING: "The state stays on a switch in a way that is not settled, as along two switches at once. "
+    "Spell each switch in one way, or give one a hysteresis with two modes.",
     Reason.BUDGET: "The work budget ran out, as it does on a fast oscillation, a very long horizon or a very wide box. "
     "Remove the fastest time scale, use a smaller box, or raise max_steps, max_flint_steps and max_pieces.",
     Reason.TIME_LIMIT: "The job passed its time limit. Raise time_limit and run it again.",

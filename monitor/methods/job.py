@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from monitor.arithmetic.exact import Floats
+from monitor.errors import InputError
 from monitor.flowpipe.flint.run import run_on_flint
 from monitor.flowpipe.interface.accuracy import FAST, Accuracy
 from monitor.flowpipe.interface.results import RunResult
@@ -70,7 +71,6 @@ Plan = Generator[Request, list[RunResult], Answer]
 
 _NO_WINDOW = RunResult(Truth.OPEN, Termination.NO_WINDOW, windows_matter=True)
 _PRECEDENCE = 1024
-_IN_CONTACT = (Termination.CHATTERING, Termination.ZENO)
 
 
 class Job:
@@ -141,12 +141,13 @@ class Job:
     def _run_switched(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         """Run the pieces. Once one needs them, the job has the branches for sliding and for lying still."""
         runs = yield from self._run_cases(pieces)
-        stuck = [i for i, run in enumerate(runs) if self._may_be_in_contact(pieces[i], run)]
-        if not stuck or self.problem in self.in_contact:
-            return runs
         try:
+            stuck = [i for i, run in enumerate(runs) if self._may_be_in_contact(pieces[i], run)]
+            if not stuck or self.problem in self.in_contact:
+                return runs
             self.problem.with_contact.layout(tuple(range(len(self.problem.system.inputs))), self._save_at.outputs)
-        except GraphTooLarge:
+        except (GraphTooLarge, InputError):
+            # The model is within the limits on its size, but not with the further branches.
             return runs
         self.in_contact[self.problem] = Stage(self.problem.with_contact, self.options, self._save_at)
         again = zip(stuck, (yield from self._run_cases([pieces[i] for i in stuck])), strict=True)
@@ -157,9 +158,9 @@ class Job:
 
     def _may_be_in_contact(self, piece: Piece, run: RunResult) -> bool:
         """Tell whether a run ended at a slide or among impacts. Rounding can hide those before they seem to pile up."""
-        if run.termination == Termination.GRAZING and not piece.wide and run.cost.events > 1:
-            return self.problem.has_impacts
-        return any(case.termination in _IN_CONTACT for case in run.branches or (run,))
+        ends = [case.termination for case in run.branches] or [run.termination]
+        is_lost = Termination.GRAZING in ends and not piece.wide and run.cost.events > 1
+        return Termination.CHATTERING in ends or ((is_lost or Termination.ZENO in ends) and self.problem.has_impacts)
 
     def _run_cases(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         runs = yield from self._run_once(pieces)

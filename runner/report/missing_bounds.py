@@ -32,7 +32,7 @@ _EXPLANATIONS = {
     Reason.GRAZING: "It cannot be told whether an event or a switch fires{at}: its condition is only touched, or is "
     "met in one part of the box and missed in another. Move its threshold a little, or use a smaller box.",
     Reason.ZENO: "Events or switches pile up{at}. End the window sooner.",
-    Reason.CHATTERING: "The solution would slide along a switch{at}. Give it a hysteresis, or end the window sooner.",
+    Reason.CHATTERING: "It is not settled how the state moves on a switch{at}. Give the switch a hysteresis.",
     Reason.BUDGET: "The work budget ran out, or was bound to{at}. "
     "Shorten the window, remove the fastest time scale, or raise max_steps and max_flint_steps.",
     Reason.TIME_LIMIT: "The job's time ran out{at}. Raise time_limit.",

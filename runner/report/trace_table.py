@@ -22,7 +22,7 @@ _WHY = {
     Reason.ENCLOSURE_TOO_WIDE: "it grew too wide. Use a smaller box, or raise max_pieces, max_steps or max_bits",
     Reason.GRAZING: "it cannot be told whether an event fires, or which of several fires first",
     Reason.ZENO: "events pile up in finite time, or set each other off for ever",
-    Reason.CHATTERING: "both sides of a switch push towards it",
+    Reason.CHATTERING: "it is not settled how the state moves on a switch",
     Reason.BUDGET: "the work budget ran out, as it does on a fast oscillation. Raise max_steps or max_flint_steps",
     Reason.TIME_LIMIT: "the time limit was passed. Raise time_limit",
     Reason.UNSTEADY: "the model is not proved to settle from its initial values",

@@ -81,7 +81,9 @@ def test_no_contradiction(draw):
             failures.append(f"GENERATED_FIRST={seed} GENERATED_CASES=1: {error!r}\n{scenario.arguments}")
             continue
         tally.update(counted + [f"judged: {rule.name}" for rule in rules if "judged" in counted])
-    print(f"\n{count} cases, {len(failures)} failures", *(f"{n:8}  {what}" for what, n in sorted(tally.items())), sep="\n")
+    print(
+        f"\n{count} cases, {len(failures)} failures", *(f"{n:8}  {what}" for what, n in sorted(tally.items())), sep="\n"
+    )
     assert not failures, "\n\n".join(failures[:5])
     if count >= 24:
         assert not untested_rules(draw, tally)

@@ -135,6 +135,14 @@ def rotation(u1, T):
     }
 
 
+def friction(mu, x):
+    """In closed form. Each half swing takes the time pi, and mirrors the block about the point where the forces cancel."""
+    swings = 0
+    while abs(x) > mu:
+        x, swings = 2 * mu * np.sign(x) - x, swings + 1
+    return {"stops": 13 - swings * np.pi, "centred": 0.06 - abs(x)}
+
+
 def thermostat(loss, power):
     def derivative(t, room, heating):
         return loss * (np.interp(t, [0, 5, 14, 24], [2, -3, 9, 2]) - room) + power * heating

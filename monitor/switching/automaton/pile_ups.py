@@ -87,5 +87,7 @@ class _InstantWithImpacts(Instant):
         height = (yield from (yield from self._just_after()).active.branch(pile_up.true_height)).polynomial
         known = ExactFacts(flow_segment.exact_facts.equalities, frozenset([(height, ZERO | POSITIVE)]))
         signs = (f.signs & known.signs(p) for f, p in zip(flow_segment.atom_facts, flow_segment.watched, strict=True))
-        facts = (f._replace(signs=s, conclusive=is_one_sign(s)) for f, s in zip(flow_segment.atom_facts, signs, strict=True))
+        facts = (
+            f._replace(signs=s, conclusive=is_one_sign(s)) for f, s in zip(flow_segment.atom_facts, signs, strict=True)
+        )
         return flow_segment._replace(atom_facts=tuple(facts))

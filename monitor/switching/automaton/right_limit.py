@@ -8,6 +8,7 @@ from flint import fmpq
 from monitor.language.events import Event
 from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label
 from monitor.rules import Rule, applied
+from monitor.switching.automaton import slides
 from monitor.switching.automaton.active_branches import (
     USES_REST_SIDE,
     ActiveBranches,
@@ -18,7 +19,6 @@ from monitor.switching.automaton.active_branches import (
     side_of_rest,
 )
 from monitor.switching.automaton.commands import Script, Stop
-from monitor.switching.automaton import slides
 from monitor.switching.automaton.rests import read_pushes, rests_hold, rests_in
 from monitor.switching.automaton.sign_oracle import SignOracle
 from monitor.switching.exact.equalities import Equalities

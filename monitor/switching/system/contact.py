@@ -21,8 +21,8 @@ from monitor.switching.system.surfaces import IN_CONTACT
 from monitor.tape.derivatives import rate
 from monitor.tape.graph import ABOVE, BELOW, ON, Graph
 
-_BRIEF = Fraction(1, 2**32)
-"""Impacts settle once a flight is this short, as a fraction of the time so far. Doubles can still follow it."""
+_BRIEF = Fraction(1, 2**26)
+"""Impacts settle once a flight is this short, as a fraction of the time so far. Its height then nears rounding."""
 _SHARP = Fraction(2, 3)
 """They also do once the enclosure of a flight's height over itself reaches down to this, as the set is then wide."""
 
@@ -64,7 +64,9 @@ class ContactSystem(SlidingSystem):
         self.switches_in = self._find_switches()
 
     def _lower(self, watched: Sequence[int], jumps: Jumps) -> None:
-        own = ((p.height, p.time_left, p.true_height, *p.identities, *p.positives, *p.due) for p in self._pile_ups.values())
+        own = (
+            (p.height, p.time_left, p.true_height, *p.identities, *p.positives, *p.due) for p in self._pile_ups.values()
+        )
         super()._lower([*watched, *(root for roots in own for root in roots)], jumps)
 
     def _lowered(self, pile_up: PileUp) -> PileUp:
@@ -204,7 +206,9 @@ def _in_contact(original: System, bodies: Sequence[_Body], true: dict[int, int])
         events.append(own._replace(condition=None, resets=resets, at_instant=False, values_when_due=False))
         breaches.append(body.strays(true))
     # Two guards that carry the same state would share their forces in a way that is not followed.
-    pairs = (pair for pair in combinations(bodies, 2) if pair[0].written & pair[1].needs or pair[1].written & pair[0].needs)
+    pairs = (
+        pair for pair in combinations(bodies, 2) if pair[0].written & pair[1].needs or pair[1].written & pair[0].needs
+    )
     breaches += [graph.both(one.touches, other.touches) for one, other in pairs]
     system.events = [*events, events[-1]._replace(condition=reduce(graph.either, breaches), resets={})]
     system.states, system.dynamics = [graph.nodes[state].name for state in velocities], list(velocities.values())

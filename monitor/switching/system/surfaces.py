@@ -39,7 +39,9 @@ def find_surfaces(system: System, roots: Iterable[int]) -> list[SlidingSurface]:
     nodes, in_dynamics = graph.needed_by([*system.dynamics, *roots]), set(graph.needed_by(system.dynamics))
     differentiated = set(graph.needed_by(system.symbols.differentiated))
     spoilt = [set(graph.needed_by([node])) & dynamics.keys() for node in differentiated if is_jump(graph, node)]
-    places = {node: _place(graph, node) for node in nodes if is_jump(graph, node) and graph.nodes[node].tag != IN_CONTACT}
+    places = {
+        node: _place(graph, node) for node in nodes if is_jump(graph, node) and graph.nodes[node].tag != IN_CONTACT
+    }
     surfaces, seen = [], set[Hashable]()
     for compared, switches in switches_by_states(graph, dynamics).items():
         for switch in filter(places.__contains__, switches):

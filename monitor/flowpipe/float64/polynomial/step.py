@@ -145,7 +145,8 @@ def _is_accurate(s: PolynomialWorkspace, lane: int, buffer: int) -> bool:
     w, remainder, tail = s.common, 0.0, 0.0
     hull, apriori, h = w.series.hull.terms, w.series.apriori.terms, abs(read(w.controls.length, 0, lane))
     for i in range(len(s.errors)):
-        width = max(s.sets.widest[lane, buffer, i], number(apriori[i, 0].rad, lane))
+        # An inclusion step narrows the enclosure of a state that is a guard, to nothing if that stays 0.
+        width = max(s.sets.widest[lane, buffer, i], number(apriori[i, 0].rad, lane), read(w.scratch.targets, i, lane))
         target = FRESH_FRACTION * s.sets.rates[lane, buffer, i] * h
         target += WIDTH_FRACTION * read(w.controls.growth_fraction, 0, lane) * width
         if not read(s.perturbations.is_inclusion, 0, lane) > 0:
