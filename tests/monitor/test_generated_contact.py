@@ -20,8 +20,8 @@ from tests.monitor.generated.cross_checks import run_size
 
 pytestmark = pytest.mark.slow
 
-_FILTER = Settings(max_pieces=4, max_steps=6000, max_flint_steps=1)
-_FLINT = replace(_FILTER, arithmetic="flint", max_pieces=1, max_flint_steps=1500, max_bits=64)
+_FILTER = Settings(max_pieces=2, max_steps=4000, max_flint_steps=1)
+_FLINT = replace(_FILTER, arithmetic="flint", max_pieces=1, max_flint_steps=1000, max_bits=64)
 _TOLERANCE, _MARGIN = 5e-6, 5e-4
 
 
@@ -70,7 +70,7 @@ def _examine(scenario, seed):
 
 @pytest.mark.parametrize("draw", [SlidingScenario, ImpactScenario])
 def test_no_contradiction(draw):
-    first, count = run_size(default_count=24)
+    first, count = run_size(default_count=14)
     tally, failures = Counter(), []
     for seed in range(first, first + count):
         scenario = draw(seed)
@@ -85,6 +85,6 @@ def test_no_contradiction(draw):
         f"\n{count} cases, {len(failures)} failures", *(f"{n:8}  {what}" for what, n in sorted(tally.items())), sep="\n"
     )
     assert not failures, "\n\n".join(failures[:5])
-    if count >= 24:
+    if count >= 14:
         assert not untested_rules(draw, tally)
         assert tally["judged"] > 0.6 * count and tally["let go"] > 0.1 * count

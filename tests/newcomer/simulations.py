@@ -136,7 +136,7 @@ def rotation(u1, T):
 
 
 def friction(mu, x):
-    """In closed form. Each half swing takes the time pi, and mirrors the block about the point where the forces cancel."""
+    """In closed form. Each half swing takes the time pi, and mirrors the block about where the forces cancel."""
     swings = 0
     while abs(x) > mu:
         x, swings = 2 * mu * np.sign(x) - x, swings + 1

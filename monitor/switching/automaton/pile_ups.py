@@ -69,7 +69,7 @@ class _InstantWithImpacts(Instant):
         return False
 
     def _piles_up(self, pile_up: PileUp) -> Script[bool]:
-        """Tell whether the event is an impact that loses speed, and the body is leaving a guard that it is pulled to."""
+        """Tell whether the event is an impact that loses speed, and the body leaves a guard that it is pulled to."""
         symbolic = self._symbolic
         on_guard = Equalities(symbolic.algebra, [symbolic.polynomial(pile_up.height, {})])
         if any(on_guard.reduced(symbolic.polynomial(identity, {})) for identity in pile_up.identities):

@@ -128,7 +128,7 @@ class _Finder:
         return self._variables(roots) <= self._parameters
 
     def _is_smooth(self, roots: Sequence[int]) -> bool:
-        """Tell whether the expressions have no switch and no disturbance, and cannot become undefined as time goes on."""
+        """Tell whether the expressions have no switch and no disturbance, and cannot become undefined later."""
         graph = self._graph
         return (
             not graph.has_switches(roots, kinks=True)

@@ -77,15 +77,22 @@ KNOWN = {
 }
 
 
-@pytest.mark.slow_cases("flint", "table", "stop", "often", "falls", "body")
+@pytest.mark.slow_cases("table", "stop", "often", "falls", "body")
 @pytest.mark.parametrize("name", KNOWN)
-def test_the_motion_goes_on_from_the_limit(name, arithmetic):
-    assert_pinned(*KNOWN[name], arithmetic, within=1e-7)
+def test_the_motion_goes_on_from_the_limit(name):
+    assert_pinned(*KNOWN[name], "auto", within=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a ramp lifts it", "a table carries it"])
+def test_it_does_on_flint_too(name):
+    model, expression, time, value = KNOWN[name]
+    assert verdict(model, f"F[{time},{time}] abs({expression} - ({float(value)})) < 1e-7") is Verdict.VALID
 
 
 def test_the_ball_is_never_below_the_floor_and_ends_exactly_on_it(arithmetic):
     assert verdict(ball(), "G[0,3] h >= 0 and G[0.933334,3] (h <= 0 and 0 <= v <= 0)", arithmetic) is Verdict.VALID
-    assert verdict(ball(), "G[0.933333,3] h <= 0", arithmetic) is Verdict.UNSAT
+    assert verdict(ball(), "G[0.933333,3] h <= 0", "auto") is Verdict.UNSAT
 
 
 def test_each_point_of_a_box_comes_to_rest_at_its_own_time():

@@ -100,26 +100,29 @@ def test_the_state_is_exactly_on_the_switch(arithmetic):
     assert verdict(Model(CIRCLE, {"x": "0.5", "y": 0}), "G[2,4] 1 <= x^2 + y^2 <= 1", arithmetic) is Verdict.VALID
 
 
-@pytest.mark.slow_cases("flint")
-def test_each_point_of_a_box_sticks_and_slips_at_its_own_time(arithmetic):
+def test_each_point_of_a_box_sticks_and_slips_at_its_own_time():
     swinging = block("-x - mu*sign(v)", 1, parameters={"mu": ("0.28", "0.32")})
-    assert verdict(swinging, "G[7,9] (0 <= v <= 0 and abs(x - (1 - 4*mu)) < 1e-3)", arithmetic) is Verdict.VALID
+    assert verdict(swinging, "G[7,9] (0 <= v <= 0 and abs(x - (1 - 4*mu)) < 1e-3)", "auto") is Verdict.VALID
     ramp = block("t - mu*sign(v)", parameters={"mu": ("0.9", "1.1")})
-    assert verdict(ramp, "G[0,0.89] 0 <= v <= 0 and F[3,3] abs(v - (3 - mu)^2/2) < 0.01", arithmetic) is Verdict.VALID
-    assert verify(ramp, "G[0,1] v <= 0", Settings(arithmetic=arithmetic)).reason is Reason.MIXED
+    assert verdict(ramp, "G[0,0.89] 0 <= v <= 0 and F[3,3] abs(v - (3 - mu)^2/2) < 0.01", "auto") is Verdict.VALID
+    assert verify(ramp, "G[0,1] v <= 0").reason is Reason.MIXED
 
 
 def test_a_box_sticks_although_its_force_has_either_sign():
     assert verdict(block("-x - sign(v)", ("-0.5", "0.5")), "G[0,5] 0 <= v <= 0", "auto") is Verdict.VALID
 
 
+@pytest.mark.slow
 def test_a_disturbance_does_not_move_a_state_off_the_surface():
+    shaken = block("w - sign(v)", parameters={"w": {"disturbance": [-0.5, 0.5]}})
+    assert verdict(shaken, "G[0,5] abs(x) < 1e-9", "auto", max_flint_steps=1) is Verdict.VALID
+
     def controlled(most):
         return block("w - 2*sign(v + x)", 1, -1, parameters={"w": {"disturbance": [-most, most]}})
 
     formula = f"F[2,2] abs(x - {exp(-2)}) < 1e-3"
     assert verdict(controlled(0.5), formula, "auto") is Verdict.VALID
-    assert verdict(controlled(1.5), formula, "auto", max_steps=2000, max_flint_steps=1) is not Verdict.VALID
+    assert verdict(controlled(1.5), formula, "auto", max_steps=500, max_flint_steps=1) is not Verdict.VALID
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Models with one switch that acts on itself: friction, relays, and control along slanted, curved or moving surfaces."""
+"""Models with one switch that acts on itself: friction, relays, and control on slanted, curved or moving surfaces."""
 
 import random
 
