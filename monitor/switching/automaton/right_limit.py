@@ -135,24 +135,37 @@ def find_right_limit(
     For x' = 0.5 - step(x) the cycle goes from side to side. The state then slides with the mix of both.
     """
     discrete = discrete._replace(slides=frozenset()) if discrete.slides else discrete
-    rests: dict[Surface, Label] = {}
+    right_limit = yield from _with_rests_and_slides(oracle, discrete, unsure_guards, {})
+    if not unsure_guards and slides.lacks_a_slide(right_limit.active, right_limit.field):
+        raise Stop(Termination.CHATTERING)
+    return right_limit
+
+
+def _with_rests_and_slides(
+    oracle: SignOracle, discrete: DiscreteState, unsure_guards: Mapping[int, Label], rests: dict[Surface, Label]
+) -> Script[RightLimit]:
+    """Add rests and slides to those that are given until the search finds a right limit, and check them all."""
     while True:
         right_limit, cycle = yield from _search(oracle, discrete, unsure_guards, rests)
-        if cycle:
-            found = rests_in(cycle) | rests
-            slide = yield from slides.slide_in(cycle, found, unsure_guards)
-        elif not (slide := (yield from slides.slide_in_doubt(right_limit.active, unsure_guards))):
+        if not cycle:
             break
-        if slide:
+        found = rests_in(cycle) | rests
+        if slide := (yield from slides.slide_in(cycle, found, unsure_guards)):
             discrete = discrete._replace(slides=discrete.slides | slide.guards)
         elif found.keys() == rests.keys():
             raise Stop(Termination.CHATTERING)
         else:
             rests = found
+    if slide := (yield from slides.slide_in_doubt(right_limit.active, unsure_guards)):
+        try:
+            sliding = discrete._replace(slides=discrete.slides | slide.guards)
+            return (yield from _with_rests_and_slides(oracle, sliding, unsure_guards, rests))
+        except Stop as stop:
+            # With its guard unsure, inclusion steps still enclose the slide.
+            if stop.termination != Termination.CHATTERING:
+                raise
     if discrete.slides:
         _check_slides(right_limit)
-    elif not unsure_guards and slides.may_slide_when_disturbed(right_limit.active):
-        raise Stop(Termination.CHATTERING)
     if rests:
         staying = {p for p, (side, _) in (yield from _exit_signs(right_limit)).items() if side == ZERO}
         # A formula or an event must see the switch as zero, but it shares its flag with the flow.

@@ -9,6 +9,7 @@ from monitor.logic.labels import ANY_SIGN, NEGATIVE, POSITIVE, ZERO, Label, mirr
 from monitor.switching.automaton.active_branches import ActiveBranches, side_of_rest
 from monitor.switching.automaton.commands import Script
 from monitor.switching.exact.facts import Surface, surface_of
+from monitor.switching.exact.symbolic import SymbolicField
 from monitor.switching.system.sliding import Slide, SlidingSystem
 
 _STRICT = {(NEGATIVE, POSITIVE)}
@@ -51,11 +52,14 @@ def slide_in_doubt(active: ActiveBranches, unsure_guards: Mapping[int, Label]) -
     return None
 
 
-def may_slide_when_disturbed(active: ActiveBranches) -> bool:
-    """Tell whether a model that has no slides is on a switch which acts on itself, and is disturbed to either side."""
-    model = active.oracle.symbolic.model
-    in_doubt = (g for g in active.signs if active.values[g] == ZERO and active.signs[g] == ANY_SIGN)
-    return bool(model.never_read) and not isinstance(model, SlidingSystem) and any(g in model.pushes for g in in_doubt)
+def lacks_a_slide(active: ActiveBranches, field: SymbolicField) -> bool:
+    """Tell whether a system without slides is on a switch that acts on its own rate, with no side that it leaves to."""
+    symbolic = active.oracle.symbolic
+    in_doubt = (g for g in active.signs if active.signs[g] == ANY_SIGN and active.values[g] == ZERO)
+    branches = (active.branches[guard] for guard in in_doubt if guard in symbolic.model.pushes)
+    return not isinstance(symbolic.model, SlidingSystem) and any(
+        not branch.has_unsure_flag and symbolic.may_jump(field.rate(branch.polynomial)) for branch in branches
+    )
 
 
 def read_slides(active: ActiveBranches) -> Script[list[int]]:

@@ -109,7 +109,7 @@ def test_each_point_of_a_box_sticks_and_slips_at_its_own_time():
 
 
 def test_a_box_sticks_although_its_force_has_either_sign():
-    assert verdict(block("-x - sign(v)", ("-0.5", "0.5")), "G[0,5] 0 <= v <= 0", "auto") is Verdict.VALID
+    assert verdict(block("-x - sign(v)", ("-0.5", "0.5")), "G[0,5] 0 <= v <= 0", "auto", max_pieces=1) is Verdict.VALID
 
 
 @pytest.mark.slow
