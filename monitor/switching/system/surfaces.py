@@ -3,7 +3,7 @@
 All nodes here are those of the model as it was written, before it is lowered.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -114,7 +114,7 @@ def _linear_terms(graph: Graph, root: int) -> dict[int, Fraction]:
     factors = {root: Fraction(1)}
     for index in reversed(graph.needed_by([root])):
         op, operands = graph.nodes[index][:2]
-        parts: list[tuple[int, Fraction | int]] = []
+        parts: Sequence[tuple[int, Fraction | int]] = []
         if op in (Op.ADD, Op.SUBTRACT):
             parts = [(operands[0], 1), (operands[1], 1 if op is Op.ADD else -1)]
         elif op is Op.MULTIPLY:
