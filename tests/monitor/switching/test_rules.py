@@ -255,7 +255,7 @@ ENDLESS = clock({"when": "n <= 0", "set": {"n": 1}}, {"when": "n >= 1", "set": {
         (clock({"at": 1, "set": {"n": "floor(x/(x + n))"}}, rate="0"), "G[2,3] n < 0.5", Reason.UNDEFINED),
         (clock({"when": "n/x < 0.5", "set": {"x": 1}}), "G[2,3] x > 0", Reason.UNDEFINED),
         (ENDLESS, "G[0,1] x < 2", Reason.ZENO),
-        (Model({"x": "-sign(x) - sign(x^3) + sin(t)/2"}, {"x": 0}), "G[0,9] x < 2", Reason.CHATTERING),
+        (Model({"x": "0.5 - sign(x) - sign(x^3)"}, {"x": 0}), "G[0,9] x < 2", Reason.CHATTERING),
         (clock({"when": "sin(x) >= 1", "set": COUNT}), "G[0,2] n < 0.5", Reason.GRAZING),
         (clock({"every": "p", "set": COUNT}, parameters={"p": ("-2", "-1")}), "G[0,1] x < 2", Reason.UNDEFINED),
         (clock({"when": "x >= 1", "set": {"n": "log(x - 2)"}}), "G[0,2] x < 3", Reason.UNDEFINED),
