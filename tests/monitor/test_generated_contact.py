@@ -21,7 +21,7 @@ from tests.monitor.generated.cross_checks import run_size
 pytestmark = pytest.mark.slow
 
 _FILTER = Settings(max_pieces=2, max_steps=4000, max_flint_steps=1)
-_FLINT = replace(_FILTER, arithmetic="flint", max_pieces=1, max_flint_steps=1000, max_bits=64)
+_FLINT = replace(_FILTER, arithmetic="flint", max_pieces=1, max_flint_steps=4000, max_bits=64)
 _TOLERANCE, _MARGIN = 5e-6, 5e-4
 
 
