@@ -43,6 +43,7 @@ class Rule(Enum):
     END_OF_A_REST = "A rest ends where its push does."
     PUSH_NEVER_TURNS = "A push whose factors cannot change their signs needs no watching, though it may touch zero."
     SLIDE = "A state slides along a switch that both sides push towards, with the mix that keeps the guard at zero."
+    ON_OR_BESIDE_A_SWITCH = "A state that one side pushes away either slides, or has the field of the other side."
     STEADY_GUARD = "A guard that does not change, or a time that is past, keeps its sign."
     STATE_HELD_AT_ZERO = "A state that is known to stay 0 has no velocity."
     EXACT_PACE = "A state whose speed is a multiple of a guard's arrives at an exact value."

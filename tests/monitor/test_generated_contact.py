@@ -45,10 +45,13 @@ def _draw_formula(scenario, reference):
 
 def _examine(scenario, seed):
     """Returns what to count, and fails on a contradiction. Verdicts and traces take turns."""
-    radius = scenario.rng.choice([0, 0, 0, 1e-6, 1e-3, 0.02])
+    radius = scenario.rng.choice(scenario.radii)
     points = sorted({scenario.centre, scenario.centre - radius, scenario.centre + radius})
     references, model = list(map(scenario.reference, points)), Model(**scenario.arguments)
     settings, box = _FLINT if seed % 20 in (8, 19) else _FILTER, ([points[0]], [points[-1]])
+    if 0 not in scenario.radii:
+        # On a border the first steps are very short, and a small budget would seem hopeless.
+        settings = replace(_FILTER, max_pieces=1, max_steps=100_000)
     phases = [phase for _, phase in references[0].phases]
     counted = ["held"] * ("held" in phases) + ["let go"] * ("held" in phases[:-1])
     if seed % 2:

@@ -16,7 +16,7 @@ from monitor.switching.automaton.commands import Script, Stop
 from monitor.switching.automaton.sign_oracle import SignOracle
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial, number
-from monitor.switching.system.sliding import SLIDING, SLIDING_AHEAD
+from monitor.switching.system.sliding import ONE_SIDED, SLIDING, SLIDING_AHEAD
 from monitor.switching.system.switched_system import COARSE_FLOOR, ON_SWITCH, lookup_values
 from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
@@ -40,7 +40,7 @@ class DiscreteState(NamedTuple):
     on_threshold: frozenset[int] = frozenset()
     """The events whose conditions came true by passing a threshold, on which the state was then left at rest."""
     slides: frozenset[int] = frozenset()
-    """The guards along whose zeros the state slides. At an instant they are those of the flow that led to it."""
+    """The guards along which the state slides, or their one-sided marks. At an instant they are the last flow's."""
 
 
 class Sides(NamedTuple):
@@ -277,6 +277,8 @@ class ActiveBranches:
 
     def _compare(self, guard: int, accepted: Label, tag: str) -> Script[Decision]:
         """Decide whether a guard has one of the accepted signs. The tag says how to read a guard at rest."""
+        if tag == ONE_SIDED:
+            return Decision(guard in self.discrete.slides, frozenset())
         if tag in (SLIDING, SLIDING_AHEAD):
             return (yield from self._slides_along(guard, tag))
         signs = yield from self.signs_of(guard)

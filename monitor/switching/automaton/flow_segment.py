@@ -13,6 +13,7 @@ from monitor.switching.automaton.active_branches import USES_REST_SIDE, Branch, 
 from monitor.switching.automaton.commands import GuardSpec, GuardStatus
 from monitor.switching.automaton.rests import never_turns
 from monitor.switching.automaton.right_limit import MAX_TERM, RightLimit, pending_timers
+from monitor.switching.automaton.slides import one_sided_facts
 from monitor.switching.exact.facts import ExactFacts
 from monitor.switching.exact.polynomials import Polynomial
 from monitor.switching.exact.symbolic import SymbolicField
@@ -77,6 +78,7 @@ def plan_flow_segment(right_limit: RightLimit, synced: bool, from_instant: bool)
         for g in guards
         if g.spec.status == GuardStatus.LOW_BASE and not g.has_unsure_flag
     }
+    facts |= one_sided_facts(active)
     exact_facts = ExactFacts(invariants, frozenset(fact for fact in facts if not invariants.reduced(fact[0]).is_number))
     mode_values = {
         key: value

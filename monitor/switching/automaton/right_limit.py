@@ -156,9 +156,9 @@ def _with_rests_and_slides(
             raise Stop(Termination.CHATTERING)
         else:
             rests = found
-    if slide := (yield from slides.slide_in_doubt(right_limit.active, unsure_guards)):
+    if added := (yield from slides.slide_in_doubt(right_limit.active, unsure_guards)):
         try:
-            sliding = discrete._replace(slides=discrete.slides | slide.guards)
+            sliding = discrete._replace(slides=discrete.slides | added)
             return (yield from _with_rests_and_slides(oracle, sliding, unsure_guards, rests))
         except Stop as stop:
             # With its guard unsure, inclusion steps still enclose the slide.
@@ -186,7 +186,8 @@ def _check_slides(right_limit: RightLimit) -> None:
         active, moving, right_limit.watched_support
     ):
         raise Stop(Termination.CHATTERING)
-    applied(Rule.SLIDE)
+    applied(Rule.SLIDE, between)
+    applied(Rule.ON_OR_BESIDE_A_SWITCH, slides.one_sided_facts(active))
 
 
 def _search(

@@ -27,10 +27,12 @@ SLIDING = "sliding"
 """The tag of the condition that the state slides along a guard's zero, or has done so up to this instant."""
 SLIDING_AHEAD = "sliding ahead"
 """The tag of the condition that it slides there just after this instant."""
+ONE_SIDED = "one-sided"
+"""The tag of the condition that a push keeps the state off its own side, while the other push may have any sign."""
 
 
 class Slide(NamedTuple):
-    """A surface that the state may slide along. All of its expressions are guards."""
+    """A surface that the state may slide along. Its expressions are guards."""
 
     guard: int
     guards: frozenset[int]
@@ -39,6 +41,8 @@ class Slide(NamedTuple):
     """The guard's rate under the dynamics of its positive side. A slide needs it to be negative."""
     below: int
     """The guard's rate under the dynamics of its negative side. A slide needs it to be positive."""
+    one_sided: dict[int, int]
+    """Each of those two pushes, by the node that marks the branch on which it alone is known to hold."""
     between: int
     """The guard that is never read, whose flags put each jump on this surface between its two values in a slide."""
     steered: frozenset[int]
@@ -111,6 +115,15 @@ class SlidingSystem(SwitchedSystem):
         self.never_read.add(guard)
         return guard
 
+    def _slides_or_not(self, surface: SlidingSurface) -> int:
+        """Return a condition that is always unsure, for a state that may be on the surface or just beside it.
+
+        It is no bare comparison, so that it counts as a jump on which a state may stop, unlike a disturbance's.
+        """
+        guard = self._guard(self.graph.alias(self.clock, f"beside {surface.switch}"))
+        self.never_read.add(guard)
+        return self.graph.opposite(self.graph.holds(guard, NEGATIVE))
+
     def _either_way(self, switch: int) -> int:
         """Return a condition of this switch's own, which is always unsure."""
         return self.graph.holds(self._between(self._surface_of[switch]), POSITIVE, str(switch))
@@ -168,6 +181,7 @@ class SlidingSystem(SwitchedSystem):
             guard_rate({state: self._on_side(surface, side, jumping[state]) for state in steered})
             for side in (POSITIVE, NEGATIVE)
         )
+        marks = {push: graph.alias(guard, f"{ONE_SIDED} {push}") for push in (above, below)}
         gap = guard_rate({state: self._gap(surface, jumping[state]) for state in steered}, {})
         self._weights[surface.switch] = graph.divide(below, graph.negate(gap))
         mixed = {state: self._mix(surface, root) for state, root in jumping.items()}
@@ -178,13 +192,23 @@ class SlidingSystem(SwitchedSystem):
             others = guard_rate({state: graph.zero if state == pivot else mixed[state] for state in steered})
             mixed[pivot] = graph.divide(graph.negate(others), graph.multiply(slopes[pivot], self._tick))
         for state, velocity in mixed.items():
-            place, slides = self.states.index(state), self._slides_on(surface.switch)
-            self.velocities[place] = self._select(slides, graph.multiply(velocity, self._tick), self.velocities[place])
+            branches = {self._slides_on(surface.switch): velocity}
+            for push, side in ((below, POSITIVE), (above, NEGATIVE)):
+                either = self._select(
+                    self._slides_or_not(surface), velocity, self._on_side(surface, side, jumping[state])
+                )
+                branches[graph.holds(marks[push], ZERO, ONE_SIDED)] = either
+            place = self.states.index(state)
+            for condition, branch in branches.items():
+                self.velocities[place] = self._select(
+                    condition, graph.multiply(branch, self._tick), self.velocities[place]
+                )
         return Slide(
             guard=guard,
             guards=frozenset(map(self._guard_of, surface.is_mirrored)),
             above=self._guard(above),
             below=self._guard(below),
+            one_sided={marks[push]: self._guard(push) for push in (above, below)},
             between=self._between(surface),
             steered=frozenset(steered),
             is_collinear=len(jumping) == 1 or len(affine_jumps(graph, surface, jumping.values()) or ()) == 1,

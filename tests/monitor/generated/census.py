@@ -22,7 +22,7 @@ RULES_OF = {
     SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
     RateScenario: {Rule.LOGISTIC, Rule.WHOLE_POWER, Rule.POWER_IN_LOGARITHMS, Rule.FLAT_POWER},
     SteadyScenario: {Rule.STARTS_STEADY, Rule.STEADY_SUM, Rule.ZERO_UNTIL_STEADY, Rule.REPEATS},
-    SlidingScenario: {Rule.SLIDE},
+    SlidingScenario: {Rule.SLIDE, Rule.ON_OR_BESIDE_A_SWITCH},
     ImpactScenario: {Rule.IMPACTS_SETTLE},
     ExpressionScenario: {
         Rule.EQUAL_BRANCHES,

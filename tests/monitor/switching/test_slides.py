@@ -108,6 +108,15 @@ def test_each_point_of_a_box_sticks_and_slips_at_its_own_time():
     assert verify(ramp, "G[0,1] v <= 0").reason is Reason.MIXED
 
 
+def test_a_block_that_stops_just_where_it_could_slip_is_followed_either_way():
+    """With mu = 0.2 it stops at x = 0.2. With a little less, it creeps on to 1 - 4 mu less twice the excess."""
+    assert verdict(block("-x - 0.2*sign(v)", 1), "G[7,20] abs(x - 0.2) < 1e-6", "auto") is Verdict.VALID
+    across = block("-x - mu*sign(v)", 1, parameters={"mu": ("0.1999", "0.2001")})
+    assert verdict(across, "G[7,11] abs(x - 0.2) < 0.02", "auto") is Verdict.VALID
+    assert verdict(across, "F[10,10] x > 0.1995", "auto", max_pieces=1) is Verdict.UNKNOWN
+    assert verdict(across, "G[7,11] v >= 0", "auto", max_pieces=1) is Verdict.UNKNOWN
+
+
 def test_a_box_sticks_although_its_force_has_either_sign():
     assert verdict(block("-x - sign(v)", ("-0.5", "0.5")), "G[0,5] 0 <= v <= 0", "auto", max_pieces=1) is Verdict.VALID
 

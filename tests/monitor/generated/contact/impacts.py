@@ -66,7 +66,7 @@ class _Bouncing(Motion):
 
 
 class ImpactScenario:
-    shown = ("x", "v", "z")
+    shown, radii = ("x", "v", "z"), (0, 0, 0, 1e-6, 1e-3, 0.02)
 
     def __init__(self, seed):
         rng = self.rng = random.Random(f"impacts {seed}")

@@ -40,7 +40,7 @@ class _Sliding(Motion):
 
     def _arrive(self):
         above, below = self._pushes(self.y)
-        if min(abs(above), abs(below)) < 1e-4 or max(above, below) < 0:
+        if min(abs(above), abs(below)) < 1e-8 or max(above, below) < 0:
             raise Abstention
         self.phase = 1 if above < 0 else -1 if below < 0 else "held"
 
@@ -95,7 +95,12 @@ class SlidingScenario:
             self.guard = rng.choice(["x - 0.25", "x - v/2", "x + v^2/2", "x*(2 + v^2) - 0.5"])
         self.dynamics["z"] = rng.choice(["S", "(S + 1)*v", "x - z", "(S + 2)^2/4", "S*cos(t) - z", "sin(S + x)"])
         self.start = [float(number(-1, 1)), rng.choice([0.0, 0.5, float(number(-1, 1))]), 0.0]
-        self.centre = round(rng.uniform(0.3, 2), 2)
+        self.centre, self.radii = round(rng.uniform(0.3, 2), 2), [0, 0, 0, 1e-6, 1e-3, 0.02]
+        if seed % 7 == 2:
+            # The box starts on the border between sticking and slipping.
+            side, drift = rng.choice([1, -1]), rng.choice(["0", "0", "t/4", "sin(t)/2"])
+            self.dynamics |= {"x": "v", "v": f"{side}*{drift} - x - p*S", "z": "x - z"}
+            self.guard, self.start, self.radii = "v", [-side * self.centre, 0.0, 0.0], [1e-7, 1e-6, 1e-4]
         spelt = {name: text.replace("S", rng.choice(_SIGNS).format(self.guard)) for name, text in self.dynamics.items()}
         self.arguments = {"dynamics": spelt, "initial": dict(zip("xvz", map(str, self.start), strict=True))}
         self.arguments |= {"parameters": {"p": (0, 3)}, "tables": {"relay": _RELAY}}
