@@ -98,7 +98,8 @@ def slides_hold(active: ActiveBranches, moving: Iterable[int], watching: Collect
     zeros = {guard for guard in active.signs if active.true_signs(guard) == ZERO}
     jumps = zeros & model.number_guards & support.union(watching)
     for slide, push in _one_sided(active):
-        is_plain = unsure <= model.never_read and not _has_corner(active, slide.guard, zeros)
+        pushes = {slide.above, slide.below}
+        is_plain = unsure <= model.never_read | pushes and not _has_corner(active, slide.guard, zeros)
         others = any(_reads_steered_state(active, guard, slide) for guard in jumps)
         if others or not is_plain or not _keeps_off(active, slide, push):
             return False

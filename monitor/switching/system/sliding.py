@@ -4,7 +4,7 @@ That about trebles the tape, so only a job that has met a slide is run with it.
 """
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -116,20 +116,17 @@ class SlidingSystem(SwitchedSystem):
         return guard
 
     def _slides_or_not(self, surface: SlidingSurface) -> int:
-        """Return a condition that is always unsure, for a state that may be on the surface or just beside it.
-
-        It is no bare comparison, so that it counts as a jump on which a state may stop, unlike a disturbance's.
-        """
+        """Return a condition that is always unsure, for a state that may be on the surface or just beside it."""
         guard = self._guard(self.graph.alias(self.clock, f"beside {surface.switch}"))
         self.never_read.add(guard)
-        return self.graph.opposite(self.graph.holds(guard, NEGATIVE))
+        return self.graph.holds(guard, POSITIVE)
 
     def _either_way(self, switch: int) -> int:
         """Return a condition of this switch's own, which is always unsure."""
         return self.graph.holds(self._between(self._surface_of[switch]), POSITIVE, str(switch))
 
     def _on_side(self, surface: SlidingSurface, side: Label, root: int) -> int:
-        """Lower an expression with the surface's switches set as they are on one side of it."""
+        """Lower an expression with the surface's switches set as they are on one side of it, or on it."""
         graph, own = self.graph, self._sides.setdefault((surface.switch, side), {})
         new = ChainMap(own, self._new)
         for index in graph.needed_by([root]) if root in surface.users and root not in own else ():
@@ -142,7 +139,7 @@ class SlidingSystem(SwitchedSystem):
                 sign = mirrored(side) if surface.is_mirrored[index] else side
                 own[index] = graph.number(bool(int(node.number) & sign))
             else:
-                own[index] = self._lookup_for[graph.tables[node.name], new[node.operands[0]]].lines[side == POSITIVE]
+                own[index] = self._lookup_for[graph.tables[node.name], new[node.operands[0]]].lines[side != NEGATIVE]
         return new[root]
 
     def _gap(self, surface: SlidingSurface, root: int) -> int:
@@ -168,51 +165,61 @@ class SlidingSystem(SwitchedSystem):
         return self.graph.add(self._on_side(surface, NEGATIVE, root), share)
 
     def _add_slide(self, surface: SlidingSurface) -> Slide:
-        """Give the velocities their branch for a slide along this surface."""
+        """Give the velocities their branches for a slide along this surface, and for a state on it or beside it."""
         graph, guard = self.graph, self._guard_of(surface.switch)
         jumping = {state: root for state, root in self._dynamics.items() if root in surface.users}
         steered = sorted(jumping.keys() & graph.needed_by([guard]))
-        plain = {state: graph.multiply(self._new[root], self._tick) for state, root in self._dynamics.items()}
-
-        def guard_rate(own: Mapping[int, int], others: Mapping[int, int] = plain | {self.clock: graph.one}) -> int:
-            return rate(graph, guard, {**others, **{s: graph.multiply(v, self._tick) for s, v in own.items()}})
-
         above, below = (
-            guard_rate({state: self._on_side(surface, side, jumping[state]) for state in steered})
+            self._guard(self._rate(guard, {state: self._on_side(surface, side, jumping[state]) for state in steered}))
             for side in (POSITIVE, NEGATIVE)
         )
-        marks = {push: graph.alias(guard, f"{ONE_SIDED} {push}") for push in (above, below)}
-        gap = guard_rate({state: self._gap(surface, jumping[state]) for state in steered}, {})
-        self._weights[surface.switch] = graph.divide(below, graph.negate(gap))
+        gaps = {state: graph.multiply(self._gap(surface, jumping[state]), self._tick) for state in steered}
+        self._weights[surface.switch] = graph.divide(below, graph.negate(rate(graph, guard, gaps)))
         mixed = {state: self._mix(surface, root) for state, root in jumping.items()}
         # One velocity follows from the guard's rate being 0. Then a block that sticks has exactly none. The slope of a
         # lone steered state cannot vanish, since the gap between the two rates is a multiple of it.
         slopes = {state: rate(graph, guard, {state: graph.one}) for state in steered}
         for pivot in [state for state in steered if len(steered) == 1 or graph.exact(slopes[state])][:1]:
-            others = guard_rate({state: graph.zero if state == pivot else mixed[state] for state in steered})
+            others = self._rate(guard, mixed | {pivot: graph.zero})
             mixed[pivot] = graph.divide(graph.negate(others), graph.multiply(slopes[pivot], self._tick))
-        for state, velocity in mixed.items():
-            branches = {self._slides_on(surface.switch): velocity}
-            for push, side in ((below, POSITIVE), (above, NEGATIVE)):
-                either = self._select(
-                    self._slides_or_not(surface), velocity, self._on_side(surface, side, jumping[state])
-                )
-                branches[graph.holds(marks[push], ZERO, ONE_SIDED)] = either
-            place = self.states.index(state)
-            for condition, branch in branches.items():
-                self.velocities[place] = self._select(
-                    condition, graph.multiply(branch, self._tick), self.velocities[place]
-                )
+        self._add_branch(self._slides_on(surface.switch), mixed)
+        jumps = affine_jumps(graph, surface, jumping.values()) or set(jumping.values())
+        is_between, one_sided = self._is_between(surface, jumps), {}
+        for push, other, side in ((below, above, POSITIVE), (above, below, NEGATIVE)):
+            # Unless its own field lies between the two, the surface may hold a state that both sides would move on.
+            is_pushed = graph.holds(other, mirrored(side)) if is_between else graph.one
+            may_slide = graph.both(is_pushed, self._slides_or_not(surface))
+            own = {state: self._on_side(surface, side, root) for state, root in jumping.items()}
+            one_sided[mark := graph.alias(guard, f"{ONE_SIDED} {side}")] = push
+            either = {state: self._select(may_slide, mixed[state], own[state]) for state in jumping}
+            self._add_branch(graph.holds(mark, ZERO, ONE_SIDED), either)
         return Slide(
             guard=guard,
             guards=frozenset(map(self._guard_of, surface.is_mirrored)),
-            above=self._guard(above),
-            below=self._guard(below),
-            one_sided={marks[push]: self._guard(push) for push in (above, below)},
+            above=above,
+            below=below,
+            one_sided=one_sided,
             between=self._between(surface),
             steered=frozenset(steered),
-            is_collinear=len(jumping) == 1 or len(affine_jumps(graph, surface, jumping.values()) or ()) == 1,
+            is_collinear=is_between or len(jumping) == 1 or len(jumps) == 1,
         )
+
+    def _rate(self, guard: int, own: Mapping[int, int]) -> int:
+        """Return a guard's rate by the clock, where some states have right-hand sides of their own."""
+        dynamics = {state: self._new[root] for state, root in self._dynamics.items()} | dict(own)
+        rates = {state: self.graph.multiply(root, self._tick) for state, root in dynamics.items()}
+        return rate(self.graph, guard, rates | {self.clock: self.graph.one})
+
+    def _add_branch(self, condition: int, dynamics: Mapping[int, int]) -> None:
+        for state, root in dynamics.items():
+            place, velocity = self.states.index(state), self.graph.multiply(root, self._tick)
+            self.velocities[place] = self._select(condition, velocity, self.velocities[place])
+
+    def _is_between(self, surface: SlidingSurface, jumps: Collection[int]) -> bool:
+        """Tell whether these jumps have the values of one side on the surface, or are one number between its two."""
+        below, on, above = ([self._on_side(surface, s, jump) for jump in jumps] for s in (NEGATIVE, ZERO, POSITIVE))
+        values = [value for node in (*below, *on, *above) if (value := self.graph.exact(node)) is not None]
+        return on in (below, above) or (len(jumps) == 1 and len(values) == 3 and values[1] == sorted(values)[1])
 
     def _mix_rates(self, surfaces: Iterable[SlidingSurface], watched: Sequence[int], roots: Sequence[int]) -> None:
         """Lower the watched expressions and the events again, with the mix for each jump that `der` has brought in.

@@ -117,6 +117,12 @@ def test_a_block_that_stops_just_where_it_could_slip_is_followed_either_way():
     assert verdict(across, "G[7,11] v >= 0", "auto", max_pieces=1) is Verdict.UNKNOWN
 
 
+def test_a_switch_may_hold_a_state_that_both_of_its_sides_would_move_on():
+    """It does where k = 0."""
+    model = only("if(x > 0, 1, if(x < 0, 1 + t, k^2))", parameters={"k": (-1, 1)})
+    assert verdict(model, "F[1,1] x > 0.5", "auto", max_pieces=1) is Verdict.UNKNOWN
+
+
 def test_a_box_sticks_although_its_force_has_either_sign():
     assert verdict(block("-x - sign(v)", ("-0.5", "0.5")), "G[0,5] 0 <= v <= 0", "auto", max_pieces=1) is Verdict.VALID
 
