@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from monitor.arithmetic.exact import Floats, rational
+from monitor.errors import InputError
 from monitor.flowpipe.flint.run import run_on_flint
 from monitor.flowpipe.interface.accuracy import FAST, MAX_POLYNOMIAL_STATES, Accuracy
 from monitor.flowpipe.interface.results import RunOutput, RunResult
@@ -22,6 +23,7 @@ from monitor.methods.escalation import taylor_may_help
 from monitor.problem.problem import Problem
 from monitor.problem.windows import Timing
 from monitor.settings import Settings
+from monitor.tape.graph import GraphTooLarge
 from monitor.termination import Termination
 from monitor.verdicts import Cause, Reason, Result, Verdict
 
@@ -99,6 +101,8 @@ class Job:
         """The work so far, by whether it was on Flint and whether it had polynomial sets. Each has a budget."""
         self._integrate = self._search = self.propagate_seconds = 0.0
         self._accuracy, self._room = FAST, 1
+        self.in_contact: dict[Problem, Stage] = {}
+        """What is run in place of each problem in which this job has met a slide, or events that pile up."""
 
     @property
     def seconds(self) -> float:
@@ -116,9 +120,7 @@ class Job:
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         """Return one result for each piece. If a run forks, its result sums up all of the cases."""
-        if self.problem.rooms:
-            return self._run_with_room(pieces)
-        return self._run_cases(pieces) if self.problem.is_switched else self._run_once(pieces)
+        return self._run_switched(pieces) if self.problem.is_switched else self._run_once(pieces)
 
     def run_with_taylor(self, piece: Piece, before: RunResult) -> Plan[RunResult]:
         """Run the piece once more, with Taylor's steps alone. Return `before` if that cannot help."""
@@ -140,6 +142,31 @@ class Job:
     def timing(self, piece: Piece) -> Timing:
         """Return the formula's windows on a piece that has been run."""
         return self.problem.timing(piece.low, piece.high)
+
+    def _run_switched(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
+        """Run the pieces. Once one needs them, the job has the branches for sliding and for lying still."""
+        run_all = self._run_with_room if self.problem.rooms else self._run_cases
+        runs = yield from run_all(pieces)
+        try:
+            stuck = [i for i, run in enumerate(runs) if self._may_be_in_contact(pieces[i], run)]
+            if not stuck or self.problem in self.in_contact:
+                return runs
+            self.problem.with_contact.layout(tuple(range(len(self.problem.system.inputs))), self._save_at.outputs)
+        except (GraphTooLarge, InputError):
+            # The model is within the limits on its size, but not with the further branches.
+            return runs
+        self.in_contact[self.problem] = Stage(self.problem.with_contact, self.options, self._save_at)
+        again = zip(stuck, (yield from run_all([pieces[i] for i in stuck])), strict=True)
+        further = {i: run for i, run in again if run.truth != Truth.OPEN or run.reached >= runs[i].reached}
+        if not further:
+            del self.in_contact[self.problem]
+        return [further.get(i, run) for i, run in enumerate(runs)]
+
+    def _may_be_in_contact(self, piece: Piece, run: RunResult) -> bool:
+        """Tell whether a run ended at a slide or among impacts. Rounding can hide those before they seem to pile up."""
+        ends = [case.termination for case in run.branches] or [run.termination]
+        is_lost = Termination.GRAZING in ends and not piece.wide and run.cost.events > 1
+        return Termination.CHATTERING in ends or ((is_lost or Termination.ZENO in ends) and self.problem.has_impacts)
 
     def _run_with_room(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         """Run each piece with ever more room for pending firings, from what the job had before, until it is enough."""
@@ -179,7 +206,8 @@ class Job:
         refused = self._without_windows(pieces)
         batch = [piece for piece in pieces if not piece.accuracy.on_flint and not (refused and piece in refused)]
         steps_left = self.steps_left(batch[0].accuracy) if batch else 0.0
-        filtered = iter((yield Request(batch, steps_left * min(1, 4 / len(batch)), self._charged)) if batch else ())
+        budget, stage = steps_left * min(1, 4 / (len(batch) or 1)), self.in_contact.get(self.problem)
+        filtered = iter((yield Request(batch, budget, self._charged, stage)) if batch else ())
         runs = []
         for piece in pieces:
             if refused and piece in refused:
@@ -237,7 +265,9 @@ class Job:
         budget = self.steps_left(piece.accuracy)
         options = self.options.at(piece.accuracy)._replace(time_limit=self.settings.time_limit - self._charged)
         low, high = np.array(piece.low), np.array(piece.high)
-        problem = self.problem.with_room(piece.room)
+        problem = self.problem.with_contact if self.problem in self.in_contact else self.problem
+        problem = problem.with_room(piece.room)
+        return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
         return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
 
     def _count(self, piece: Piece, run: RunResult) -> None:

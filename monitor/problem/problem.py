@@ -34,6 +34,7 @@ from monitor.rules import Rule, applied
 from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
+from monitor.switching.system.contact import ContactSystem
 from monitor.switching.system.extended_field import ExtendedField
 from monitor.switching.system.pending import rooms
 from monitor.switching.system.switched_system import SwitchedSystem, is_switched, ticks_per_unit
@@ -93,6 +94,7 @@ class Problem:
     """Whether the problem is run as a switched one, as it is if the model has events or its dynamics can jump."""
     steady_states: Sequence[str] | None = None
     """The states that start from their steady values, or None if the model has no steady start."""
+    _lowering = SwitchedSystem
 
     def __init__(self, model: Model, formula: str, name: str = "formula") -> None:
         self.model = model
@@ -302,6 +304,8 @@ class Problem:
             if self.is_switched and outputs not in self._automata:
                 switched = SwitchedSystem(self.system, [*atoms, *saved], self.ticks, self._room)
                 symbolic = SymbolicSystem(ExtendedField(switched))
+
+                symbolic = SymbolicSystem(ExtendedField(self._lowering(self.system, [*atoms, *saved], self.ticks)))
                 self._automata[outputs] = Automaton(symbolic, dict(zip(inputs, self.input_spans, strict=True)))
             automaton, off_tape = self._automata.get(outputs), self._off_tape[outputs]
             self._layouts[wide, outputs] = Layout(self.system, inputs, atoms, saved, wide, automaton, off_tape)
@@ -316,6 +320,18 @@ class Problem:
                 self._roomier[room] = roomier = object.__new__(type(self))
                 vars(roomier).update(vars(self), _room=room, _layouts={}, _automata={})
         return self._roomier[room]
+    @cached_property
+    def has_impacts(self) -> bool:
+        """Whether some event reverses the speed of its own guard, so that its firings could come to rest."""
+        with self._graph_lock:
+            return bool(find_impacts(self.system, self.formula.atoms))
+
+    @cached_property
+    def with_contact(self) -> "Problem":
+        """The same problem on larger tapes, whose runs go on where a state slides or its impacts pile up."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _layouts={}, _automata={}, _roomier={}, _lowering=ContactSystem)
+        return twin
 
     def followed(self, wide: tuple[int, ...], outputs: tuple[int, ...] = ()) -> tuple[int, ...]:
         """Return those of the `wide` inputs on which a run with these `outputs` follows the set's dependence.

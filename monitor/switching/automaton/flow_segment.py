@@ -9,6 +9,7 @@ from monitor.switching.automaton.active_branches import USES_REST_SIDE, Branch, 
 from monitor.switching.automaton.commands import GuardSpec, GuardStatus
 from monitor.switching.automaton.rests import never_turns
 from monitor.switching.automaton.right_limit import MAX_TERM, RightLimit, pending_timers
+from monitor.switching.automaton.slides import one_sided_facts
 from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import ExactFacts
 from monitor.switching.exact.polynomials import Polynomial
@@ -59,7 +60,7 @@ def plan_flow_segment(right_limit: RightLimit, synced: bool, from_instant: bool)
     active, field, invariants = right_limit.active, right_limit.field, right_limit.invariants
     symbolic = active.oracle.symbolic
     timers = [symbolic.model.timers[i].guard for i in pending_timers(symbolic, active.discrete.firings)]
-    limits = [*timers, *(push.guard for push in right_limit.pushes.values())]
+    limits = [*timers, *right_limit.holding]
     branches = [*right_limit.velocities, *(active.branches[guard] for guard in limits)]
     live = right_limit.watched_support.union(limits, *(branch.support for branch in branches)) - {USES_REST_SIDE}
     guards = tuple(_guard(right_limit, node, from_instant) for node in sorted(live))
@@ -74,6 +75,7 @@ def plan_flow_segment(right_limit: RightLimit, synced: bool, from_instant: bool)
         for g in guards
         if g.spec.status == GuardStatus.LOW_BASE and not g.has_unsure_flag
     }
+    facts |= one_sided_facts(active)
     exact_facts = ExactFacts(invariants, frozenset(fact for fact in facts if not invariants.reduced(fact[0]).is_number))
     mode_values = {
         key: value
@@ -114,7 +116,7 @@ def _guard(right_limit: RightLimit, node: int, from_instant: bool) -> Guard:
     elif right_limit.field.is_steady(p, invariants) or (line and symbolic.counters.sign(line[0]) == signs):
         applied(Rule.STEADY_GUARD)
         spec, due = GuardSpec(GuardStatus.QUIET, signs), None
-    elif any(push.guard == node for push in right_limit.pushes.values()) and never_turns(active, node):
+    elif node in right_limit.holding and never_turns(active, node):
         applied(Rule.PUSH_NEVER_TURNS)
         spec, due = GuardSpec(GuardStatus.QUIET), None
     else:

@@ -12,13 +12,19 @@ from monitor.switching.automaton.instant import Instant
 from monitor.switching.automaton.right_limit import may_fire
 from monitor.switching.automaton.sign_oracle import SignOracle
 from monitor.switching.system.priorities import priority_of
+from monitor.switching.system.sliding import SlidingSystem
+from monitor.switching.system.switched_system import SwitchedSystem
 from monitor.termination import Termination
 
 
 def instant_at(oracle: SignOracle, discrete: DiscreteState, true_conditions: frozenset[int] | None) -> Instant:
     """Return the kind of instant that the model needs. The arguments are those of `Instant`."""
-    is_scheduled = any(event.delay is not None or event.priority is not None for event in oracle.symbolic.model.events)
-    return (ScheduledInstant if is_scheduled else Instant)(oracle, discrete, true_conditions)
+    return (ScheduledInstant if is_scheduled(oracle.symbolic.model) else Instant)(oracle, discrete, true_conditions)
+
+
+def is_scheduled(model: SwitchedSystem) -> bool:
+    """Tell whether some event has a delay or a priority."""
+    return any(event.delay is not None or event.priority is not None for event in model.events)
 
 
 class ScheduledInstant(Instant):
@@ -192,8 +198,9 @@ class ScheduledInstant(Instant):
 
     def _commute(self, indexes: Sequence[int]) -> bool:
         """Tell whether these events leave the same state in any order, and cannot bring on or cancel another."""
-        # A condition that looks ahead, and a rate at rest, also depend on states that they do not name.
-        if self._looking_ahead or self._model.pushes or any(self._events[index].target for index in indexes):
+        # A condition that looks ahead, and a rate at rest or in a slide, also depend on states that they do not name.
+        may_stay = self._model.pushes or isinstance(self._model, SlidingSystem)
+        if self._looking_ahead or may_stay or any(self._events[index].target for index in indexes):
             return False
         latches = [self._model.latches[index] for index in indexes]
         return all(latch.writes.isdisjoint(self._model.deciding) for latch in latches) and all(

@@ -6,6 +6,8 @@ and followed the solution to the end.
 
 from monitor.rules import Rule
 from tests.monitor.generated.conserved import ConservedScenario
+from tests.monitor.generated.contact.impacts import ImpactScenario
+from tests.monitor.generated.contact.sliding import SlidingScenario
 from tests.monitor.generated.delayed_events import DelayedEventScenario
 from tests.monitor.generated.expressions import ExpressionScenario
 from tests.monitor.generated.rates import RateScenario
@@ -29,6 +31,8 @@ RULES_OF = {
         Rule.EVERY_ORDER,
         Rule.EVENTS_COMMUTE,
     },
+    SlidingScenario: {Rule.SLIDE, Rule.ON_OR_BESIDE_A_SWITCH},
+    ImpactScenario: {Rule.IMPACTS_SETTLE},
     ExpressionScenario: {
         Rule.EQUAL_BRANCHES,
         Rule.LIMIT_OF_A_QUOTIENT,
