@@ -21,6 +21,7 @@ class Rule(Enum):
     RATE_OF_A_KINK = "On a kink or a knot, the rate is that of the side ahead."
     HIGHER_RATE_OF_A_KINK = "Each further derivative looks ahead by one derivative more."
     COMPARED_EXTREMUM = "A comparison of a maximum or a minimum is one of each operand."
+    DELAY_OF_AN_EXPRESSION = "A delayed expression is that expression of the delayed states, at the earlier time."
     MERGED_COMPARISONS = "Comparisons of the same two sides are joined into one."
 
     START_ON_A_BOUNDARY = "The exact Taylor coefficients at time 0 tell to which side an atom leaves zero."

@@ -91,7 +91,7 @@ class Suspects:
         graph = self._graph
         self._known = {graph.variable(name): [value] for name, value in {**inputs, **states}.items()}
         self._known |= {copy: [inputs[graph.nodes[state].name]] for copy, state in self._system.originals.items()}
-        self._known[graph.time] = [time]
+        self._known |= {variable: [arb.nan()] for variable in self._system.delays} | {graph.time: [time]}
         self._modes = {node: np.full((1, 2), float(name == mode)) for name, node in self._scope.modes.items()}
 
     def _among(self, texts: _Texts) -> Suspect | None:

@@ -106,6 +106,8 @@ def _near(
 ) -> Suspect | None:
     """Return the expression that is undefined near the moment, looking ever further beyond it."""
     system = problem.system
+    if system.delays:
+        return None  # The ranges of the states say nothing of their past.
     if not known:
         return suspects.at_start(inputs, has_stalled)
     count, last = len(system.states), known[-1][1]

@@ -1,10 +1,7 @@
 """Advice on what to write instead of a function or a construct that the language lacks."""
 
 CONDITIONAL = "a conditional is a function here: write if(condition, then, otherwise), as in if(a > 0, 1, 0)"
-_DELAY = (
-    "delays are not supported: an ODE has no memory. Write a chain of first-order lags, or in a property "
-    "once[d,d] to look back by d"
-)
+_DELAY = "for x at the time t - d, write delay(x, d)"
 _NOISE = (
     "noise is not supported in an expression: every sample is one deterministic solution. Draw a value under "
     "[parameters], as in w = { normal = [0, 1] } or w = { uniform = [0, 1] }, and write w here. "
@@ -60,7 +57,7 @@ _INSTEAD = {
     "dirac": "an event that sets the state",
 }
 _LACKING = {
-    **dict.fromkeys(("delay", "lag", "past", "prev"), _DELAY),
+    **dict.fromkeys(("lag", "past", "prev"), _DELAY),
     **dict.fromkeys(_RANDOM.split(), _NOISE),
     **dict.fromkeys(("integral", "integrate"), f"there is no integral in an expression: {_INTEGRAL}"),
     **{name: f"unknown function '{name}': write {text}" for name, text in _INSTEAD.items()},

@@ -16,9 +16,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from flint import arb
 
 from monitor.arithmetic.exact import precision
+from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.errors import InputError, suggestion
 from monitor.language.canonical import describe
 from monitor.language.conditions import check_number
+from monitor.language.delays import Refused
 from monitor.language.events import Event, EventSpec, checked_event
 from monitor.language.limits import CONSTANT_BITS, MAX_FOLLOWED_KNOTS, TOO_LARGE, UNDEFINED_CONSTANT, is_too_large
 from monitor.language.names import Declarations, check_names, knot_names
@@ -29,6 +31,7 @@ from monitor.tape.graph import Op
 from monitor.tape.knots import Signal, Table
 from monitor.tape.limits import with_limits
 from monitor.tape.powers import changing_parts
+from monitor.tape.ranges import enclose_spans
 
 
 class SystemBuilder:
@@ -70,6 +73,7 @@ class SystemBuilder:
             *(f"tables.{name}.y" for name in declared.signals),
             *(f"constants.{name}" for name in declared.constants),
             *self._value_keys.values(),
+            *(f"history.{name}" for name in declared.history),
             *(dynamics_key(state, mode) for state, modes in self._unmerged.items() for mode in modes),
             *(f"events.{name}" for name in declared.events),
         ]
@@ -85,7 +89,7 @@ class SystemBuilder:
         if "t" in symbols.names:
             return
         symbols.names |= {name: graph.variable(name) for name in self._named}
-        symbols.names["t"] = graph.time
+        symbols.names["t"], symbols.delays.before = graph.time, self
         system.disturbances += [f"#{name}" for name in self._declared.disturbances]
         symbols.disturbances |= zip(map(graph.variable, system.disturbances), self._declared.disturbances, strict=True)
         symbols.modes |= {name: graph.in_mode(name) for name in self._declared.modes}
@@ -185,6 +189,41 @@ class SystemBuilder:
         swing = graph.zero if half == graph.zero else graph.multiply(half, graph.variable(f"#{name}"))
         self.symbols.names[name] = graph.add(middle, swing)
 
+    def set_history(self, state: str, node: int) -> None:
+        """Give a state its values before time 0. Any other state in the expression stands for its own history."""
+        self.declare_variables()
+        self._check_number(key := f"history.{state}", node)
+        try:
+            history = self.symbols.delays.as_history(node)
+        except Refused as refused:
+            raise InputError(key, str(refused)) from None
+        self._record(key, history)
+        self._system.given[key] = (history,)
+
+    def history_of(self, state: int) -> int:
+        """Return a state before time 0. By default it has its initial value."""
+        name = self.graph.nodes[state].name
+        if name in self._declared.history:
+            self._require(f"history.{name}")
+            return self._system.given[f"history.{name}"][0]
+        self._require(f"initial.{name}")
+        return self._system.kept_start(state)
+
+    def span_of_fixed(self, node: int) -> Span | None:
+        """Enclose an expression on the ranges of the inputs. Return None if it changes in time."""
+        graph, system = self.graph, self._system
+        if changing_parts(graph, [node], system.parameters):
+            return None
+        node = graph.substitute(node, system.originals)
+        parts = graph.needed_by([node])
+        spans = dict.fromkeys(graph.knots_read(parts), EVERYTHING)
+        for part in (part for part in parts if graph.nodes[part].op is Op.VARIABLE):
+            if (name := graph.nodes[part].name) in self._value_keys:
+                self._require(self._value_keys[name])
+            bounds = [bound for end in system.values.get(name, ()) for bound in graph.bounds(end)]
+            spans[part] = Span(min(bounds), max(bounds)) if bounds else EVERYTHING
+        return enclose_spans(graph, node, spans)[node]
+
     def set_dynamics(self, state: str, node: int, mode: str | None = None) -> None:
         """Give a state's right-hand side, in one mode or in all that lack their own. Without one, a state is held."""
         self.declare_variables()
@@ -215,6 +254,7 @@ class SystemBuilder:
         for key in self._required:
             self._require(key)
         declared = {Op.VARIABLE: {"t", *system.states, *system.parameters, *system.disturbances}}
+        declared[Op.VARIABLE] |= {self.graph.nodes[variable].name for variable in system.delays}
         declared[Op.MODE] = set(system.modes)
         declared[Op.LOOK_UP] = set(self.graph.tables)
         for node in self.graph.nodes:
@@ -277,7 +317,7 @@ class SystemBuilder:
             cause = f"a value is fixed at the start, so it cannot use the disturbance '{name}'"
             raise InputError(key, cause + ": move it to [definitions]" * key.startswith("parameters."))
         starts = {mode: graph.number(name == system.start_mode) for name, mode in system.modes.items()}
-        starts[graph.time] = graph.zero
+        starts |= {graph.time: graph.zero} | system.delays.unreached(root)
         for index in graph.needed_by([root]):
             name = graph.nodes[index].name
             if index in self.symbols.state_keys and name not in self._inputs:

@@ -146,5 +146,5 @@ CALLS: dict[str, Call] = {
     **dict.fromkeys(("if", "ifelse", "where"), Call(3, 3, Graph.select, lambda _count: range(1))),
     "piecewise": Call(3, _UNLIMITED, _piecewise, lambda count: range(1, count, 2)),
 }
-"""Each built-in function under its name. `der` and look-up tables are missing, as they depend on the model."""
+"""Each built-in function under its name. `der`, `delay` and look-up tables are missing, as they depend on the model."""
 CALLS |= {f"arc{name}": CALLS[f"a{name}"] for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}

@@ -30,6 +30,7 @@ def schedule_definitions(scope: Scope, definitions: Mapping[str, Value], define:
     for written, text in definitions.items():
         name, arguments = head_of(written)
         reader = value_reader(scope, f"definitions.{written}", text)
+        scope.texts[name + "(" * (arguments is not None)] = reader
         if arguments is None:
             scope.keys[name] = reader.key
             scope.resolver.add(reader.key, name, reader.keys_used(), partial(_read_definition, name, reader, define))

@@ -100,6 +100,9 @@ def checked_event(
         if signal := symbols.disturbance_in(root for root in roots if root is not None):
             cause = f"an event cannot read the disturbance '{signal}', which may have any value at any instant"
             raise InputError(f"{key}.{part}", f"{cause}: read a state that it drives")
+    if spec.when is not None and symbols.delays.among([spec.when]):
+        cause = "an event's condition cannot read a delayed state: test the state itself, and give the event a `delay`"
+        raise InputError(f"{key}.when", cause)
     times = () if spec.when is not None else tuple(spec.at or [graph.zero])
     if spec.when is not None:
         check_condition(graph, f"{key}.when", spec.when)

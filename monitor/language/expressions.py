@@ -24,6 +24,7 @@ from monitor.language.conditions import (
     difference,
     moves_continuously,
 )
+from monitor.language.delays import NO_DERIVATIVE, Refused
 from monitor.language.limits import (
     CONSTANT_BITS,
     MAX_MAGNITUDE,
@@ -72,6 +73,8 @@ class Scope:
         """The functions that are defined name by name, as amount(S) is. They are indexed by function and name."""
         self.keys: dict[str, str] = {}
         """The key under which the resolver has each name. A function is listed with its parenthesis, as `f(`."""
+        self.texts: dict[str, Reader] = {}
+        """The text of each definition, under the same names."""
         self.balls: dict[int, arb] = {}
         """An enclosure of each constant expression that has been read."""
         self.expansions = 0
@@ -88,7 +91,8 @@ class Scope:
         """The variables that may change between events."""
         symbols, graph = self.symbols, self.graph
         states = (state for state in symbols.state_keys if symbols.velocities.get(state) != graph.zero)
-        return {graph.time, *symbols.disturbances, *(s for s in states if graph.nodes[s].name not in self.held)}
+        moving = {graph.time, *symbols.disturbances, *(s for s in states if graph.nodes[s].name not in self.held)}
+        return moving | {variable for variable, delayed in symbols.delays.items() if delayed.state in moving}
 
 
 class Reader:
@@ -139,6 +143,23 @@ class Reader:
                 name in known for known in (hidden, TRUTH_VALUES, scope.modes, scope.formulas)
             ):
                 self._name(tree)
+
+    def takes_a_rate(self, tree: Syntax) -> bool:
+        """Tell whether a part calls `der`, itself or through definitions and arguments."""
+        scope, pending, seen = self.scope, [(self, tree)], set[Reader]()
+        while pending:
+            reader, part = pending.pop()
+            for mention in reader.mentions(part):
+                label, name = _label(mention), mention.tokens[0]
+                if label.removeprefix("builtin_") == "der(" and label not in scope.texts:
+                    return True
+                meant = [reader.arguments.get(label) or scope.texts.get(label)]
+                if mention.children and name in scope.indexed:
+                    meant.append(scope.indexed[name].get(reader._plain_name(*mention.children)))
+                fresh = {each for each in meant if each} - seen
+                seen |= fresh
+                pending += [(each, each.tree) for each in fresh]
+        return False
 
     def stands_for(self, tree: Syntax) -> "Reader | None":
         """Return the text behind an argument, a call of a definition, or the name of a formula. Else return None."""
@@ -379,6 +400,8 @@ class Reader:
             call = Call(1, 1, lambda graph, x: graph.look_up(name, x))
         elif name == "der":
             call = Call(1, 1, lambda _graph, x: self.scope.symbols.rate_of(x))
+        elif name == "delay":
+            call = Call(2, 2, lambda _graph, x, lag: self._delayed(tree, x, lag))
         elif name in CALLS:
             call = CALLS[name]
         else:
@@ -398,7 +421,17 @@ class Reader:
         is_rate = tree.tokens[0].removeprefix("builtin_") == "der"
         if is_rate and (name := self.scope.symbols.disturbance_in(operands)):
             raise self.error(no_derivative(name), tree)
+        if is_rate and self.scope.symbols.delays.among(operands):
+            raise self.error(NO_DERIVATIVE, tree)
         return call.build(self.graph, *operands)
+
+    def _delayed(self, call: Syntax, x: int, lag: int) -> int:
+        if self.takes_a_rate(call.children[0]):
+            raise self.error(NO_DERIVATIVE, call.children[0])
+        try:
+            return self.scope.symbols.delays.delayed(x, lag)
+        except Refused as refused:
+            raise self.error(str(refused), call.children[refused.blames_lag]) from None
 
     def _explain_unknown_function(self, tree: Syntax) -> str:
         scope, name = self.scope, tree.tokens[0]
@@ -412,7 +445,7 @@ class Reader:
             return misused_as_function(name, scope.names[name] in scope.symbols.state_keys, argument)
         if name in TEMPORAL_WORDS:
             return missing_window(name)
-        nearest = suggestion(name, (*CALLS, "der", *self.graph.tables, *scope.functions))
+        nearest = suggestion(name, (*CALLS, "der", "delay", *self.graph.tables, *scope.functions))
         return instead_of(name) or f"unknown function '{name}'{nearest}"
 
 

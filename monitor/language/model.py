@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 from monitor.errors import InputError
 from monitor.language.builder import SystemBuilder, dynamics_key
 from monitor.language.definitions import define_constants, schedule_definitions, schedule_properties
+from monitor.language.delays import NO_DERIVATIVE, NO_STEADY_START
 from monitor.language.event_reader import event_resets, mode_dynamics, read_event, start_mode
 from monitor.language.expressions import Reader, Scope, Value, value_reader
 from monitor.language.keys import by_state
@@ -84,10 +85,13 @@ class Model:
     `{}` asks for an equilibrium, and `{"period": 8}` for a periodic state. `"before"` maps names to values that hold
     until time 0.
     """
+    history: Mapping[str, Value] = field(default_factory=dict)
+    """The values that `delay` reads of a state before time 0, as an expression in `t`. The default is its initial value."""
 
     def __post_init__(self) -> None:
         for table in ("dynamics", "initial", "parameters", "constants", "definitions", "properties", "measures"):
             object.__setattr__(self, table, dict(getattr(self, table)))
+        object.__setattr__(self, "history", dict(self.history))
         signals = {name: plain_copy(self.parameters[name]) for name in self.disturbances}
         object.__setattr__(self, "parameters", {**self.parameters, **signals})
         for table in ("events", "modes", "tables"):
@@ -155,7 +159,7 @@ def read_model(model: Model) -> ReadModel:
     schedule_definitions(scope, model.definitions, builder.set_definition)
     schedule_properties(scope, model.properties)
     keys += [f"definitions.{name}" for name in model.definitions]
-    keys += _schedule_dynamics(builder, scope, model)
+    keys += _schedule_dynamics(builder, scope, model) + _schedule_history(builder, scope, model)
     for key in keys:
         try:
             scope.resolver.require(key)
@@ -170,6 +174,8 @@ def read_model(model: Model) -> ReadModel:
     system = builder.build()
     if model.steady is None:
         return ReadModel(system, scope)
+    if system.delays:
+        raise InputError("steady", NO_STEADY_START)
     numbers = (name for name in model.definitions if name in scope.names)
     settable = [*model.constants, *model.parameters, *numbers, *scope.held]
     return ReadModel(system, scope, read_steady(system, scope, model.steady, settable))
@@ -205,6 +211,7 @@ def _declarations(model: Model) -> Declarations:
         initial=list(model.initial),
         parameters=list(model.parameters),
         inputs=_named_inputs(model),
+        history=list(model.history),
         disturbances=list(model.disturbances),
         constants=list(model.constants),
         definitions=list(model.definitions),
@@ -283,6 +290,20 @@ def _schedule_dynamics(builder: SystemBuilder, scope: Scope, model: Model) -> li
         }
         scope.resolver.add(key, f"der({state})", _keys_used(readers.values()), partial(read, state, readers))
     return keys
+
+
+def _schedule_history(builder: SystemBuilder, scope: Scope, model: Model) -> list[str]:
+    """Hand the histories to the resolver, and return their keys."""
+
+    def read(state: str, reader: Reader) -> None:
+        if reader.takes_a_rate(reader.tree):
+            raise reader.error(NO_DERIVATIVE, reader.tree)
+        builder.set_history(state, reader.expression(reader.tree))
+
+    readers = {state: value_reader(scope, f"history.{state}", text) for state, text in model.history.items()}
+    for state, reader in readers.items():
+        scope.resolver.add(reader.key, f"the history of {state}", reader.keys_used(), partial(read, state, reader))
+    return [reader.key for reader in readers.values()]
 
 
 def _timeless(reader: Reader) -> int:

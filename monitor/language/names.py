@@ -36,6 +36,8 @@ class Declarations:
     parameters: Sequence[str] = ()
     inputs: Collection[str] = ()
     """The parameters and states that have a range or are free. A box gives a range to each."""
+    history: Sequence[str] = ()
+    """The states that have another value before time 0 than their initial one."""
     disturbances: Sequence[str] = ()
     """The parameters that stand for any signal with values in a range."""
     constants: Sequence[str] = ()
@@ -101,6 +103,10 @@ def check_names(model: Declarations) -> None:
             raise InputError(f"tables.{name}", f"the name clashes with {declared_in[name]}.{name}: rename one of them")
     _check_functions(model)
     _check_states(model, changed, declared_in)
+    for name in model.history:
+        if name not in model.states:
+            cause = f"'{name}' is no state, and only a state has a history{suggestion(str(name), model.states)}"
+            raise InputError(f"history.{name}", cause)
     if unknown := set(model.inputs).difference(model.parameters, model.initial):
         raise InputError(min(unknown), "is declared as an input, but is no parameter or state")
     if len(model.disturbances) > MAX_DISTURBANCES:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from monitor.errors import InputError
+from monitor.language.delays import NO_DERIVATIVE, Delays
 from monitor.language.resolver import Resolver
 from monitor.tape.derivatives import as_a_rate, time_derivative
 from monitor.tape.graph import Graph
@@ -26,6 +27,7 @@ class Symbols:
         """Each state's right-hand side over all modes, once it is complete, indexed by the state's node."""
         self.disturbances: dict[int, str] = {}
         """The name of each disturbance, indexed by the node of its variable, which has values in [-1, 1]."""
+        self.delays = Delays(graph, self.state_keys, self.disturbances)
         self.resolver = Resolver()
         """The work for keys that are defined only once something needs them."""
         self._rates = {graph.time: graph.one}
@@ -45,11 +47,13 @@ class Symbols:
     def rate_of(self, node: int) -> int:
         """Return an expression's derivative in time along the solutions, which a text writes as `der`.
 
-        Raise InputError if it reads a disturbance, or needs a right-hand side that is neither given nor scheduled.
+        Raise InputError if it reads a disturbance or a delay, or needs a right-hand side that cannot be had.
         """
         graph = self.graph
         if name := self.disturbance_in([node]):
             raise InputError(f"parameters.{name}", no_derivative(name))
+        if delayed := self.delays.among([node]):
+            raise InputError(self.state_keys[self.delays[delayed[0]].state], NO_DERIVATIVE)
         for state in graph.needed_by([node]):
             if state in self.state_keys and state not in self._rates:
                 self.resolver.require(self.state_keys[state])

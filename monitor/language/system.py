@@ -21,6 +21,7 @@ class System:
     ) -> None:
         self.symbols = Symbols()
         self.graph = self.symbols.graph
+        self.delays = self.symbols.delays
         self.states = states
         self.inputs = inputs
         """The names that a box gives ranges to: parameters first, then states, then the signals' knots."""

@@ -1,13 +1,23 @@
 """Lays a problem's variables out on a tape, and says where each one's initial value comes from."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from monitor.arithmetic.exact import precision
 from monitor.language.system import System
 from monitor.problem.starts import ComputedStarts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.tape.collocation import CollocationTape
-from monitor.tape.tape import Tape
+from monitor.tape.tape import Partial, Tape
+
+
+class Delay(NamedTuple):
+    """The slots of a delayed state: see `DelayedValue`. The slot of a state is its index."""
+
+    polynomial: int
+    error: int
+    state: int
+    lag: int
 
 
 class Layout:
@@ -34,6 +44,8 @@ class Layout:
         symbols = [graph.variable(name) for name in inputs]
         starts = {name: system.values[name][0] for name in system.states + system.parameters if name not in inputs}
         starts |= dict.fromkeys(states[len(system.states) :], graph.zero) | dict(zip(inputs, symbols, strict=True))
+        delayed = automaton.symbolic.model.delayed.values if automaton else []
+        starts |= automaton.symbolic.model.delayed.starts if automaton else {}
         wide_symbols = {symbols[index] for index in wide}
         wide_parameters = [name for name in system.parameters if starts[name] in wide_symbols]
         self.disturbance_count = len(system.disturbances)
@@ -70,13 +82,23 @@ class Layout:
                 *field.paces,
                 *field.errors,
                 field.unit,
+                *field.model.delayed.variables,
             ]
             ranges = [root for roots in field.perturbations for root in roots]
             dynamics, watched = field.velocities, field.watched
-        self.tape = Tape(graph, variables, directions, dynamics, watched, ranges)
+        polynomials = [value.polynomial for value in delayed]
+        self.tape = Tape(graph, variables, directions, dynamics, watched, ranges, delayed=polynomials)
+        self.delays = [Delay(*self.tape.slots_of(value)) for value in delayed]
         # A stiff step never takes a jump, so its tape needs only the flow.
         self._flow = variables, directions, automaton.symbolic.extended_field.flows if automaton else dynamics, watched
         self._collocation_tapes: dict[int, CollocationTape] = {}
+
+    @property
+    def feedback(self) -> list[Partial]:
+        """The velocities' slopes by the states, whether those are delayed or not."""
+        dynamics, states = self.tape.dynamics, {delay.polynomial: delay.state for delay in self.delays}
+        delayed = [partial._replace(column=states[partial.column]) for partial in dynamics.delayed_partials]
+        return [partial for partial in dynamics.partials if partial.column < self.tape.states] + delayed
 
     def collocation_tape(self, degree: int) -> CollocationTape:
         """Return the stiff step's tape for polynomials of this degree. Variables keep their slots of `tape`."""

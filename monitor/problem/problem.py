@@ -12,6 +12,7 @@ import numpy as np
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.errors import InputError
+from monitor.language.delays import NO_STEADY_START
 from monitor.language.expressions import Scope
 from monitor.language.formula import Formula
 from monitor.language.limits import MAX_MAGNITUDE, TOO_MANY_NODES
@@ -117,6 +118,8 @@ class Problem:
         try:
             self.measure_names = MeasureNames(scope, self._measure_texts(), system.parameters)
             self.formula = self._read_formula(key)
+            if system.delays and self.steady_states is not None:
+                raise InputError("steady", NO_STEADY_START)
             self._add_stand_ins()
             # Only the box of a run has the steady states' ranges, after those of the stand-ins.
             system.free_states(self.steady_states or ())

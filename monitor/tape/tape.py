@@ -54,6 +54,8 @@ class Outputs:
     means: list[Instruction]
     """The MEAN instructions, which run between the other two lists. Each backend fills them from two expansions."""
     partial_instructions: list[Instruction]
+    delayed_partials: list[Partial]
+    """The slopes by the delayed states. Their columns are those states' slots."""
 
     @property
     def has_kinks(self) -> bool:
@@ -77,10 +79,12 @@ class Tape:
         atoms: Sequence[int],
         ranges: Sequence[int] = (),
         path_degree: int = 0,
+        delayed: Sequence[int] = (),
     ) -> None:
         """Lay out the tape. `ranges` are further expressions that are wanted only as ranges, with no slopes.
 
-        With a `path_degree`, the directions follow polynomials of that degree, and not the dynamics.
+        With a `path_degree`, the directions follow polynomials of that degree, and not the dynamics. The `delayed`
+        variables are no directions, but have slopes too, and a step gives them whole series.
         """
         self.graph = graph
         self.states = len(dynamics)
@@ -90,7 +94,9 @@ class Tape:
         moving, degree = (directions, path_degree) if path_degree else (self.states, UNBOUNDED)
         self._degrees = {node: degree * (slot < moving) for slot, node in enumerate(variables)}
         self._degrees[graph.time] = 1
-        self._slopes = Slopes(graph, variables[:directions])
+        self._degrees |= dict.fromkeys(delayed, UNBOUNDED)
+        self.delayed = self.slots_of(delayed)
+        self._slopes = Slopes(graph, [*variables[:directions], *delayed])
         self.composed: dict[int, int] = {}
         """The number of each COMPOSE instruction, by its node."""
         self.constants: dict[int, int] = {}
@@ -121,7 +127,8 @@ class Tape:
         partials = [Partial(row, column, self._slots[node], self._degrees[node]) for row, column, node in entries]
         means = [i for i in partial_instructions if i.op is Op.MEAN]
         others = [i for i in partial_instructions if i.op is not Op.MEAN]
-        return Outputs([self._slots[root] for root in roots], instructions, partials, means, others)
+        own, delayed = ([each for each in partials if (each.column < self.directions) == side] for side in (True, False))
+        return Outputs([self._slots[root] for root in roots], instructions, own, means, others, delayed)
 
     def _instructions(self, roots: Iterable[int], done: set[int]) -> list[Instruction]:
         """Return the instructions that the roots need, less those whose slots an earlier part of the tape fills."""

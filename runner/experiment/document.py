@@ -113,6 +113,7 @@ class Document(BaseModel):
     """The `Block`s, which write their own JSON."""
     definitions: dict[str, _Expression] = {}
     dynamics: dict[str, _Expression] = {}
+    history: dict[str, _Expression] = {}
     modes: Annotated[Any, PlainValidator(partial(parse_sections, "modes"))] = {}
     events: Annotated[Any, PlainValidator(partial(parse_sections, "events"))] = {}
     tables: Annotated[Any, PlainValidator(partial(parse_sections, "tables"))] = {}
@@ -127,7 +128,7 @@ class Document(BaseModel):
     def as_json(self) -> dict[str, Any]:
         """Returns the JSON form, which has the sections that format 1 lacks only if they are used."""
         blocks = {"correlation": [block.as_json() for block in self.correlation]} if self.correlation else {}
-        unused = {kind for kind in (*SECTIONS, "labels", "measures") if not getattr(self, kind)}
+        unused = {kind for kind in (*SECTIONS, "history", "labels", "measures") if not getattr(self, kind)}
         return self.model_dump(mode="json", exclude=unused | ({"steady"} if self.steady is None else set())) | blocks
 
 

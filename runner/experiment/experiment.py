@@ -321,6 +321,7 @@ def _scenario_at(point: GridPoint, document: Document, tables: Tables) -> Scenar
         properties=document.properties,
         measures=document.measures,
         steady=document.steady,
+        history=document.history,
         **values,
     )
     measures = Measures(model, document.measures) if document.measures else None

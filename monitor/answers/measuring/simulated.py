@@ -23,8 +23,11 @@ _NEVER = 1e6
 
 
 def signal_search(problem: Problem, box: Piece) -> SignalSearch | None:
-    """Return the search for signals on a box, or None if a window or the start is not known before a run."""
-    if problem.steady_states is not None:
+    """Return the search for signals on a box, or None if a window or the start is not known before a run.
+
+    A simulation keeps no past, so a model with a delay has no search either.
+    """
+    if problem.steady_states is not None or any(each.system.delays for each in (problem, *stages_of(problem))):
         return None
     if not all(each.timing(box.low, box.high).is_defined for each in (problem, *stages_of(problem))):
         return None

@@ -35,7 +35,7 @@ class TraceProblem(Problem):
         return super()._read_formula(key)
 
     def _has_switches(self) -> bool:
-        return self._switched or super()._has_switches()
+        return self._switched or bool(self.system.delays.among(self.roots.values())) or super()._has_switches()
 
 
 def _read(reader: Reader) -> int:

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.answers.tracing.evaluation import Evaluation, Number, between, hull, intersection, is_switch
+from monitor.arithmetic.functions import NAN
 from monitor.answers.tracing.grid import GridBounds, GridEvaluator
 from monitor.answers.tracing.outputs import TraceProblem
 from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below, precision
@@ -57,15 +58,17 @@ class Tracer:
         self._needed = graph.needed_by(self._roots)
         states = set(map(graph.variable, problem.system.states))
         leaves = [node for node in self._needed if node in states or graph.nodes[node].op is Op.MODE]
+        leaves += filter(problem.system.delays.is_delayed_state, self._needed)
         self._moving, timed = self._users_of(leaves), self._users_of([graph.time])
         switches = [node for node in self._needed if is_switch(graph, node)]
         self._may_jump_in_time = self._users_of(timed.intersection(switches))
         jumping = self._users_of(node for node in self._needed if graph.nodes[node].op in (Op.SELECT, Op.LOOK_UP))
+        self._leaves = set(leaves)
         self.instants = np.array([first == last for first, last in slices])
         spread = is_wide or bool(problem.system.disturbances) or not self.instants.all()
         own = [root for root in self._roots if spread and root not in jumping and not graph.is_constant(root)]
         self.leaves = len(leaves)
-        """How many states and modes the outputs use. They come first among the grid's nodes."""
+        """How many states, delayed states and modes the outputs use. They come first among the grid's nodes."""
         self.grid = GridEvaluator(problem, settings, slices, list(dict.fromkeys(leaves + own)))
         self._watchers: list[GridEvaluator] = []
         signals = [node for node in self._needed if graph.knots_read([node])]
@@ -182,7 +185,7 @@ class Tracer:
         for node in needed:
             if node == graph.time:
                 given[node] = [between(first * (1 - blur), last * (1 + blur)) for first, last in slices]
-            elif graph.nodes[node].op is Op.VARIABLE and node in self._moving:
+            elif node in self._leaves and graph.nodes[node].op is not Op.MODE:
                 given[node] = [between(*ends) for ends in saved[node][rows].tolist()]
             elif node in inputs:
                 given[node] = [inputs[node]] * len(slices)
@@ -207,6 +210,8 @@ class Tracer:
         starts = zip(problem.steady_states or (), self.grid.job.steady_start(piece) or (), strict=False)
         values |= {self._graph.variable(name): between(*ends) for name, ends in starts}
         values |= dict.fromkeys(problem.system.symbols.disturbances, between(-1.0, 1.0))
+        # The past is known only through the selects that a run saves.
+        values |= dict.fromkeys(problem.system.delays, NAN)
         return values | {copy: values[state] for copy, state in problem.system.originals.items()}
 
     def _limits(self, variable: int) -> tuple[float, float]:

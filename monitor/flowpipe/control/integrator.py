@@ -7,9 +7,10 @@ import math
 
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.control import step_size
+from monitor.flowpipe.control.delay_steps import fit_to_past
 from monitor.flowpipe.control.step_choice import choose_next_step, first_kind
 from monitor.flowpipe.control.stopping import conclude, effort, is_check_due, next_check, why_end
-from monitor.flowpipe.interface.kinds import STEP_TRAITS
+from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
 from monitor.flowpipe.interface.specs import ActiveWindow, RunSpec
 from monitor.flowpipe.interface.state import IntegratorState, RunStats, StepControl
 from monitor.flowpipe.interface.step import Step
@@ -66,7 +67,10 @@ def judge(state: IntegratorState, step: Step, spec: RunSpec) -> bool:
     )
     state.stats.steps += 1
     choose_next_step(state, step, proved)
-    return proved and worst <= step_size.MAX_ERROR_RATIO
+    accurate = proved and worst <= step_size.MAX_ERROR_RATIO
+    if step.kind == StepKind.DELAYED:
+        return fit_to_past(control, state.stiffness, step, accurate, spec.options)
+    return accurate
 
 
 def worst_atom_ratio(

@@ -30,6 +30,8 @@ _NO_MOTION, _MAX_STALLED_STEPS = 2.0**-60, 1024
 
 def first_kind(options: RunOptions) -> StepKind:
     """Return the kind of step that a run starts with."""
+    if options.is_delayed:
+        return StepKind.DELAYED
     if options.is_disturbed:
         return StepKind.DISTURBED
     return StepKind.POLYNOMIAL if options.polynomial else StepKind.TAYLOR

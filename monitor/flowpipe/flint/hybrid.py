@@ -8,6 +8,7 @@ from flint import arb
 from monitor.arithmetic.exact import rational
 from monitor.arithmetic.spans import Span
 from monitor.flowpipe.flint.balls import UNIT, ZERO
+from monitor.flowpipe.flint.delayed.step import DelayedStep
 from monitor.flowpipe.flint.kinds import STEPS
 from monitor.flowpipe.flint.polynomial.approach import ApproachStep
 from monitor.flowpipe.flint.polynomial.step import PolynomialStep
@@ -44,6 +45,7 @@ class _CommandedStep(TaylorStep):
         data: CommandData,
     ) -> None:
         self._extended_field, self._data, self.moves = extended_field, data, data.command.opcode != Opcode.EXPAND
+        self.flows = data.command.opcode in (Opcode.FLOW, Opcode.BRACKET)
         super().__init__(context, start, 0.0, length, spec)
 
     def expand(self, start: Doubleton, now: float, length: float) -> Expansion:
@@ -81,7 +83,15 @@ class _CommandedApproach(_CommandedStep, ApproachStep):
         return self.first_guard + self._data.command.subject
 
 
-_COMMANDED = {StepKind.TAYLOR: _CommandedStep, StepKind.POLYNOMIAL: _CommandedPolynomialStep}
+class _CommandedDelayedStep(_CommandedStep, DelayedStep):
+    """The delayed step under any command."""
+
+
+_COMMANDED = {
+    StepKind.TAYLOR: _CommandedStep,
+    StepKind.POLYNOMIAL: _CommandedPolynomialStep,
+    StepKind.DELAYED: _CommandedDelayedStep,
+}
 
 
 class HybridStepper:

@@ -1,5 +1,6 @@
 """The class that takes each kind of step on Flint."""
 
+from monitor.flowpipe.flint.delayed.step import DelayedStep
 from monitor.flowpipe.flint.polynomial.disturbance import DisturbedStep
 from monitor.flowpipe.flint.polynomial.step import PolynomialStep
 from monitor.flowpipe.flint.step import FlintStep
@@ -12,4 +13,5 @@ STEPS: dict[StepKind, type[FlintStep]] = {
     StepKind.STIFF: StiffStep,
     StepKind.POLYNOMIAL: PolynomialStep,
     StepKind.DISTURBED: DisturbedStep,
+    StepKind.DELAYED: DelayedStep,
 }

@@ -52,6 +52,7 @@ def run_on_flint(
 ) -> RunResult:
     """Integrate the box once at this precision, within a budget of work. `choices` are the cases to follow at forks."""
     layout = problem.layout(tuple(np.flatnonzero(low < high).tolist()), save_at.outputs)
+    options = options.with_delays(bool(layout.delays))
     spec = _spec(problem, low, high, options, bits, save_at)
     state = IntegratorState(
         control=new_control(spec, budget),

@@ -97,6 +97,9 @@ class FlintStep(ABC):
     def inclusion_ratio(self) -> float:
         return 0.0
 
+    def limits_from_past(self) -> tuple[float, float]:
+        return math.inf, math.inf
+
     def is_transversal(self) -> bool:
         return False
 

@@ -199,6 +199,7 @@ def _own_spec(specs: BoxSpecs, box: int, common: RunSpec) -> RunSpec:
         max_cuts=own.max_cuts,
         is_disturbed=own.is_disturbed,
         inclusion_span=own.inclusion_span,
+        is_delayed=own.is_delayed,
     )
     return RunSpec(
         options=options,

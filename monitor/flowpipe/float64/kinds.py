@@ -50,9 +50,19 @@ def _polynomial(layout: Layout, preset: Preset, taylor: TaylorWorkspace, load: L
     return CompiledStep(polynomial_kernel, memory, notice)
 
 
+def _delayed(layout: Layout, _preset: Preset, taylor: TaylorWorkspace, load: Loader) -> CompiledStep:
+    with loading_part():
+        from monitor.flowpipe.float64.delayed.step import delayed_kernel
+        from monitor.flowpipe.float64.delayed.workspace import build_delayed
+
+    notice = "Compiling the step for delays. This happens once per installation and takes about 15 s."
+    return CompiledStep(delayed_kernel, build_delayed(layout, taylor, int(load(StepKind.TAYLOR))), notice)
+
+
 STEPS: dict[StepKind, Callable[[Layout, Preset, TaylorWorkspace, Loader], CompiledStep]] = {
     StepKind.TAYLOR: _taylor,
     StepKind.STIFF: _stiff,
     StepKind.POLYNOMIAL: _polynomial,
     StepKind.DISTURBED: _polynomial,
+    StepKind.DELAYED: _delayed,
 }

@@ -53,6 +53,10 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 """The preset for the Taylor step within a polynomial one."""
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
+DELAYS = Preset(order=14, linear_terms=8, tolerance=2.0**-52, stiff=_LOOSE, largest_basis=0)
+"""The preset for a run with delays. Its steps are short beside its rates, so a low order does."""
+HARD_DELAYS = DELAYS._replace(order=18, linear_terms=11, tolerance=2.0**-58)
+"""The preset for such a run at HIGH_ORDER."""
 _FEW_STATES = 4
 
 
@@ -66,6 +70,8 @@ def presets_for(
     high: Floats,
 ) -> list[tuple[Preset, NDArray[np.int64]]]:
     """Return presets, each with the rows of its boxes. A box's preset does not depend on the other boxes."""
+    if options.is_delayed:
+        return [(HARD_DELAYS if accuracy >= HIGH_ORDER else DELAYS, np.arange(len(low)))]
     if options.polynomial:
         degrees = degrees_for(options.polynomial, len(layout.wide), layout.tape.states, layout.disturbance_count)
         return [(POLYNOMIALS._replace(degrees=degrees), np.arange(len(low)))]

@@ -66,6 +66,7 @@ def run_in_filter(
     """Integrate each box once. No result depends on the other boxes."""
     options = options.at(accuracy)
     layout = problem.layout(tuple(np.flatnonzero(boxes.low[0] < boxes.high[0]).tolist()), save_at.outputs)
+    options = options.with_delays(bool(layout.delays))
     spec = _common_spec(problem, options)._replace(
         slice_starts=save_at.slice_starts,
         slice_ends=save_at.slice_ends,

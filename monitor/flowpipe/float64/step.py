@@ -102,6 +102,9 @@ class LaneStep(NamedTuple):
     def fractions_to_guard(self) -> tuple[float, float]:
         return read(self.report.to_guard, 0, self.lane), read(self.report.to_guard, 1, self.lane)
 
+    def limits_from_past(self) -> tuple[float, float]:
+        return read(self.report.limits, 0, self.lane), read(self.report.limits, 1, self.lane)
+
     def is_transversal(self) -> bool:
         return read(self.report.pace, 0, self.lane) < math.inf
 

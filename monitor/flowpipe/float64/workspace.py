@@ -106,6 +106,8 @@ class Report(NamedTuple):
     """A sum that is finite if all paces are."""
     to_guard: Table
     """In a step that approaches a guard, a guess at the least and the greatest fraction of it that solutions need."""
+    limits: Table
+    """The two lengths of `limits_from_past`. Only the delayed step fills them in."""
     clock: Table
     """The last state of the following set. In a switched model, that is the clock."""
     rate: Table
@@ -168,6 +170,7 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
             drift_ratio=Table.zeros(Lanes, 1),
             pace=Table.zeros(Lanes, 1),
             to_guard=Table.zeros(Lanes, 2),
+            limits=Table.zeros(Lanes, 2),
             clock=Table.zeros(Ball, 1),
             rate=Table.zeros(Lanes, 1),
             motion=Table.zeros(Lanes, 1),

@@ -63,6 +63,8 @@ def are_broad(low: Floats, high: Floats) -> NDArray[np.bool_]:
 
 def fits_polynomials(problem: Problem, wide: Sequence[int]) -> bool:
     """Return whether a box with these wide inputs is small enough for a polynomial set."""
+    if problem.system.delays:
+        return False
     # A switched model gains a few states, such as its clock.
     inputs = len(wide) + len(problem.system.inputs) - len(problem.inputs)
     return inputs <= MAX_POLYNOMIAL_INPUTS and 2 * len(problem.system.states) <= MAX_POLYNOMIAL_STATES

@@ -13,6 +13,8 @@ class StepKind(IntEnum):
     """Taylor's step, sharpened by a polynomial set. A run that starts with this kind or the next takes no other."""
     DISTURBED = auto()
     """The polynomial step for a model with disturbances, whose solutions have no Taylor series."""
+    DELAYED = auto()
+    """Taylor's step on a set that has a past. A model with delays takes no other."""
 
 
 class StepTraits(NamedTuple):
@@ -50,5 +52,6 @@ STEP_TRAITS = (
     ),
     _TAYLOR._replace(work=8.0, approaches_guards=True),
     _TAYLOR._replace(work=8.0, has_taylor_terms=False),
+    _TAYLOR._replace(work=2.0),
 )
 """Indexed by `StepKind`. It is a tuple, since compiled code cannot read a dict."""

@@ -58,6 +58,8 @@ class RunOptions(NamedTuple):
     """Whether the model is smooth and has disturbances. Only runs with polynomial sets can take those."""
     inclusion_span: float = math.inf
     """If a switched model has disturbances, the greatest length of an inclusion step times the fastest rate."""
+    is_delayed: bool = False
+    """Whether the run reads its own past."""
 
     @staticmethod
     def of(
@@ -89,6 +91,10 @@ class RunOptions(NamedTuple):
             polynomial=max(accuracy.polynomial, int(self.is_disturbed)),
             inclusion_span=_INCLUSION_SPANS[accuracy.polynomial > 1] if self.inclusion_span < math.inf else math.inf,
         )
+
+    def with_delays(self, is_delayed: bool) -> "RunOptions":
+        """Return the options for a run that reads its past or not. One that does can have no polynomial set."""
+        return self._replace(is_delayed=True, polynomial=0) if is_delayed else self
 
     def on(self, problem: Problem, timing: Timing) -> "RunOptions":
         """Return the options for a box with these windows. A horizon that is set already stays."""

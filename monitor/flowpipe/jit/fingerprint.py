@@ -24,7 +24,7 @@ _NOT_COMPILED = (
 )
 """These modules of `flowpipe` only prepare, load or call what is compiled."""
 
-OWN_FOLDERS = ("monitor.flowpipe.float64.stiff", "monitor.flowpipe.float64.polynomial")
+OWN_FOLDERS = tuple(f"monitor.flowpipe.float64.{name}" for name in ("stiff", "polynomial", "delayed"))
 """No compiled code outside one of these packages uses it. So a change there leaves the other parts in the cache."""
 
 _STRING_OR_COMMENT = re.compile(

@@ -7,7 +7,7 @@ from types import ModuleType
 
 from monitor.arithmetic.simd.compiling import compiled_as, compiled_as_integers
 from monitor.arithmetic.simd.host import cycles
-from monitor.flowpipe.control import integrator, step_choice, step_size, stopping
+from monitor.flowpipe.control import delay_steps, integrator, step_choice, step_size, stopping
 from monitor.flowpipe.hybrid import approach, event_location, guards, instants, loop, zeno
 from monitor.flowpipe.interface.dense_output import Shape
 from monitor.flowpipe.interface.kinds import StepKind
@@ -58,6 +58,7 @@ _INLINED = (
 )
 """These run for each lane at each step, and a call would copy their large arguments whole."""
 _WITHOUT_LISTS = (
+    delay_steps.fit_to_past,
     integrator.after_step,
     integrator.judge,
     integrator.keep_step,
@@ -88,5 +89,5 @@ def share(*modules: ModuleType) -> None:
 
 share(timesets, sign_signals, time_map, propagate, marking, search)
 share(known_signs, segments, dense, grid)
-share(step_size, step_choice, stopping, integrator)
+share(step_size, step_choice, delay_steps, stopping, integrator)
 share(guards, zeno, instants, approach, event_location, loop)

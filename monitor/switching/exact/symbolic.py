@@ -68,7 +68,7 @@ class SymbolicSystem:
         self.extended_field, self.model = extended_field, (model := extended_field.model)
         self.graph = graph = model.graph
         parameters = map(graph.variable, model.system.parameters)
-        self.algebra = Algebra([*parameters, model.clock, *model.states[:-1]])
+        self.algebra = Algebra([*parameters, *model.delayed.variables, model.clock, *model.states[:-1]])
         self.states = [self.algebra.variables[state] for state in model.states]
         """The symbol of each state. The clock's is the last."""
         self.clock = self.states[-1]

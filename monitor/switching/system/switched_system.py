@@ -19,6 +19,7 @@ from monitor.errors import InputError
 from monitor.language.events import Event
 from monitor.language.system import System
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
+from monitor.switching.system.delays import DelayedValues
 from monitor.switching.system.jumps import Jumps
 from monitor.switching.system.pushes import Feedback, find_feedback, switches_by_states
 from monitor.switching.system.roots import Root, find_roots, powers_in, starts_at_zero
@@ -163,7 +164,7 @@ class SwitchedSystem:
         jumps = Jumps(graph, system.events)
         self.latches = jumps.latches
         self.states = [*map(graph.variable, system.states), *jumps.copies.values(), self.clock]
-        """The model's states, then the copies for latched values, and last the clock."""
+        """The model's states, then the copies for latched values, then the lags, and last the clock."""
         self.mode_variables: list[int] = []
         self.flags: dict[int, Flag] = {}
         """The meaning of each flag, by its mode variable."""
@@ -192,10 +193,12 @@ class SwitchedSystem:
         self.never_read: set[int] = set()
         """The guards of the disturbances. Their signs mean nothing, so their flags are always unsure."""
         self._new |= {variable: self._disturbance(variable) for variable in system.symbols.disturbances}
+        self.delayed = DelayedValues(system, ticks)
         self._lower(watched, jumps)
+        self.states[-1:-1] = self.delayed.lags.values()
         self.velocities = [graph.multiply(self._new[root], tick) for root in system.dynamics]
         """Each state's derivative by the clock."""
-        self.velocities += [graph.zero] * len(jumps.copies) + [graph.one]
+        self.velocities += [graph.zero] * (len(self.states) - len(system.states) - 1) + [graph.one]
         self.jumps = [{name: self._new[value] for name, value in resets.items()} for resets in jumps.resets]
         """Each jump's new values, by the state's name. They are numbered as `Jumps.resets` are."""
         self.watched = [self._new[root] for root in watched]
@@ -252,6 +255,8 @@ class SwitchedSystem:
         """Return the node with flags for its switches, given its operands in `new`. Its comparison gets the `tag`."""
         graph, node = self.graph, self.graph.nodes[index]
         operands = [new[operand] for operand in node.operands]
+        if index in self.system.delays:
+            return self.delayed.lowered(index, self._disturbance(index))
         if node.op is Op.SELECT:
             return self._select(*operands)
         if node.op is Op.LOOK_UP:

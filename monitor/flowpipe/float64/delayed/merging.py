@@ -1,0 +1,129 @@
+"""Keeps one lane's set small: forgets the past that no lag reaches, and merges generators as on Flint."""
+
+from monitor.arithmetic.balls import UNIT
+from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.simd.compiling import compiled
+from monitor.flowpipe.control.delay_steps import NEGLIGIBLE, WELL_MERGED, next_merge
+from monitor.flowpipe.float64.delayed.forms import CENTRE, RADIUS, SIZE, copy_form, spread, up
+from monitor.flowpipe.float64.delayed.workspace import DelayedWorkspace
+
+
+@compiled
+def forget_before(s: DelayedWorkspace, lane: int, time: float) -> None:
+    """Drop the first pieces if they end before this time, once they are enough to pay for moving the others."""
+    past, own, dropped = s.past, s.sets[lane, s.buffers[lane]], 0
+    while dropped < own.pieces and past.headers[lane, dropped].latest < time:
+        dropped += 1
+    if dropped == 0 or 5 * dropped < own.pieces:
+        return
+    own.pieces -= dropped
+    for piece in range(own.pieces):
+        source = piece + dropped
+        past.headers[lane, piece] = past.headers[lane, source]
+        width = past.headers[lane, piece].width
+        copy_form(past.starts[lane, piece], past.starts[lane, source], width, width)
+        for state in range(len(s.remembered)):
+            past.radii[lane, piece, state] = past.radii[lane, source, state]
+            for k in range(past.low_terms.shape[3]):
+                copy_form(past.low_terms[lane, piece, state, k], past.low_terms[lane, source, state, k], width, width)
+            for k in range(past.high_terms.shape[3]):
+                past.high_terms[lane, piece, state, k] = past.high_terms[lane, source, state, k]
+
+
+@compiled
+def merge(s: DelayedWorkspace, lane: int, first: int, states: int) -> None:
+    """Make the generators from this place of the forms on fewer, if they are many."""
+    past, own, deviations = s.past, s.sets[lane, s.buffers[lane]], s.deviations[lane, s.buffers[lane]]
+    count = own.width - first
+    if count < next_merge(own.kept, states):
+        return
+    for i in range(count):
+        for j in range(count):
+            s.scratch.gram[i, j] = 0.0
+    for i in range(states):
+        _add_to_gram(s.scratch.gram, deviations[i : i + 1], first, own.width)
+    for piece in range(own.pieces):
+        header = past.headers[lane, piece]
+        _add_to_gram(s.scratch.gram, past.starts[lane, piece : piece + 1], first, header.width)
+        for state in range(len(s.remembered)):
+            _add_to_gram(s.scratch.gram, past.low_terms[lane, piece, state, : header.terms], first, header.width)
+    own.kept = _choose_pivots(s, count)
+    for i in range(len(deviations)):
+        deviations[i, RADIUS] = up(deviations[i, RADIUS] + _reduce(s, deviations[i], first, own.width, count, own.kept))
+    for piece in range(own.pieces):
+        header, start = past.headers[lane, piece], past.starts[lane, piece]
+        start[RADIUS] = up(start[RADIUS] + _reduce(s, start, first, header.width, count, own.kept))
+        for state in range(len(s.remembered)):
+            radius = past.radii[lane, piece, state]
+            for k in range(min(header.terms, past.low_terms.shape[3])):
+                radius += _reduce(s, past.low_terms[lane, piece, state, k], first, header.width, count, own.kept)
+            past.radii[lane, piece, state] = up(radius)
+        header.width = first + own.kept
+    own.width = first + own.kept
+
+
+@compiled
+def _add_to_gram(gram: Floats, forms: Floats, first: int, width: int) -> None:
+    """Add the products of the generators' coefficients, over their joint size, to the matrix's lower half."""
+    size = 1e-150
+    for k in range(len(forms)):
+        size += spread(forms[k], first, width)
+    for k in range(len(forms)):
+        row = forms[k, first:width]
+        for i in range(len(row)):
+            factor, out = row[i] / size / size, gram[i]
+            # Skipping what cannot matter also keeps slow subnormal numbers out.
+            for j in range(i + 1 if abs(row[i]) > size * 2.0**-60 else 0):
+                out[j] += factor * row[j]
+
+
+@compiled
+def _choose_pivots(s: DelayedWorkspace, count: int) -> int:
+    """Fill in the generators to keep, each one's combination of those, and their new lengths. Return their number."""
+    gram, squares, pivots, factors = s.scratch.gram, s.scratch.squares, s.scratch.pivots, s.scratch.factors
+    longest, kept, missed = 0.0, 0, s.scratch.row
+    for i in range(count):
+        for j in range(i):
+            gram[j, i] = gram[i, j]
+        squares[i], missed[i], longest = gram[i, i], gram[i, i], max(longest, gram[i, i])
+    while kept < len(pivots) // 2:
+        pivot = 0
+        for i in range(count):
+            pivot = i if missed[i] > missed[pivot] else pivot
+        if not missed[pivot] > NEGLIGIBLE * longest:
+            break
+        row, scale = gram[pivot, :count], 1 / gram[pivot, pivot]
+        for j in range(count):
+            row[j] *= scale
+        for i in range(count):
+            factor, out = gram[i, pivot], gram[i]
+            for j in range(count if i != pivot and factor != 0 else 0):
+                out[j] -= factor * row[j]
+            missed[i] = out[i] if i != pivot and missed[i] != 0 else 0.0
+        pivots[kept], kept = pivot, kept + 1
+    for i in range(kept):
+        for j in range(count):
+            factors[i, j] = 0.0 if missed[j] > WELL_MERGED * squares[j] else gram[pivots[i], j]
+        s.scratch.lengths[i] = spread(factors[i], 0, count)
+    return kept
+
+
+@compiled
+def _reduce(s: DelayedWorkspace, form: Floats, first: int, width: int, count: int, kept: int) -> float:
+    """Write a form in the kept generators, and return a bound on what that leaves out.
+
+    Each entry of the residual is a sum of `kept` + 1 terms, which is off by (kept + 2) UNIT times their sizes at most.
+    Over all entries those sizes add up to the old coefficients' and the new ones'. Each new one is rounded once.
+    """
+    residual, new, coefficients = s.scratch.row[:count], s.scratch.squares, form[first:]
+    copy_form(coefficients, coefficients, width - first, count)
+    copy_form(residual, coefficients, count, count)
+    sizes = spread(coefficients, 0, count)
+    for i in range(kept):
+        coefficient, factors = coefficients[s.scratch.pivots[i]], s.scratch.factors[i]
+        for j in range(count if coefficient != 0 else 0):
+            residual[j] -= coefficient * factors[j]
+        new[i] = coefficient * s.scratch.lengths[i]
+    copy_form(coefficients, new, kept, kept)
+    form[SIZE] = spread(form, CENTRE, first + kept)
+    return up(spread(residual, 0, count) + (kept + 3) * UNIT * (sizes + spread(new, 0, kept)))
