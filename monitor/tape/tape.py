@@ -127,7 +127,9 @@ class Tape:
         partials = [Partial(row, column, self._slots[node], self._degrees[node]) for row, column, node in entries]
         means = [i for i in partial_instructions if i.op is Op.MEAN]
         others = [i for i in partial_instructions if i.op is not Op.MEAN]
-        own, delayed = ([each for each in partials if (each.column < self.directions) == side] for side in (True, False))
+        own, delayed = (
+            [each for each in partials if (each.column < self.directions) == side] for side in (True, False)
+        )
         return Outputs([self._slots[root] for root in roots], instructions, own, means, others, delayed)
 
     def _instructions(self, roots: Iterable[int], done: set[int]) -> list[Instruction]:

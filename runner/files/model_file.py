@@ -21,7 +21,7 @@ from runner.spelling import unknown_name
 
 _VALUES = ("parameters", "initial")
 _NAMING = (*_VALUES, "constants", "definitions", "dynamics", "modes")
-_JOINED = (*_NAMING, "events", "tables", "labels")
+_JOINED = (*_NAMING, "history", "events", "tables", "labels")
 
 log = logging.getLogger(__name__)
 
@@ -88,6 +88,7 @@ def _joined(network: Network, own: dict[str, dict[str, Any]], document: Mapping[
     events = _events(model, shadowed.avoided(network.events) | own["events"])
     model.values = shadowed.avoided(model.values)
     values, definitions = _values(model, own, used), shadowed.avoided(model.definitions) | own["definitions"]
+    history = model.add_histories({*declared, *(model.starts.get(name, name) for key in _VALUES for name in own[key])})
     # A `covariance` takes the place of the model's value. If the experiment gives one too, that is reported later.
     for name in sorted(declared - {*own["parameters"], *own["initial"], *model.states}):
         if name not in model.values and name not in model.definitions and name not in used:
@@ -95,6 +96,7 @@ def _joined(network: Network, own: dict[str, dict[str, Any]], document: Mapping[
         values.pop(name, None)
     tables: dict[str, Any] = {
         "dynamics": shadowed.avoided(model.dynamics) | own["dynamics"],
+        "history": history | own["history"],
         "events": events,
         "tables": network.tables | own["tables"],
     }

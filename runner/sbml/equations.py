@@ -37,6 +37,20 @@ class Equations:
             self._add_quantities(name)
         self.states = {*self.dynamics, *driven, *(self._amounts.get(name, name) for name in self._reset)}
 
+    def add_histories(self, overridden: Collection[str]) -> dict[str, str]:
+        """Returns the values that change before time 0, as an initial assignment that reads the time does in SBML.
+
+        Only a state has a history, so each of them becomes one. The experiment gives the `overridden` values.
+        """
+        if not self._network.has_delays:
+            return {}
+        values = {name: text for name, text in self.values.items() if text and name not in overridden}
+        uses = uses_of(values | self.definitions)
+        history = {name: text for name, text in values.items() if "t" in reached([name], uses)}
+        self.dynamics |= dict.fromkeys((name for name in history if name not in self.states), "0")
+        self.states.update(history)
+        return history
+
     def ordered(self, events: Mapping[str, Event]) -> dict[str, Event]:
         """Returns the events in order, split where needed so that a new concentration uses the size at the firing."""
         result: dict[str, Event] = {}

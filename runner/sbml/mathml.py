@@ -99,7 +99,7 @@ class TermWriter:
             arguments = tuple(self._shortened(each, _LONGEST_REPEATED) for each in operands)
             return self._call(node.getName(), arguments, scope)
         if kind == libsbml.AST_FUNCTION_DELAY:
-            raise Refusal("uses the delay symbol, and delays are not supported")
+            return self._delayed(operands, scope)
         name = printable(node.getName() or node.getOperatorName() or "")
         if (operator := OPERATORS.get(kind)) is None:
             raise Refusal(f"uses '{name}', which is not supported")
@@ -111,6 +111,15 @@ class TermWriter:
         if kind == libsbml.AST_NAME_TIME:
             return terms.quotient(term, scope.time_factor)
         return terms.product(term, scope.time_factor) if kind == libsbml.AST_FUNCTION_RATE_OF else term
+
+    def _delayed(self, operands: list[Term], scope: Scope) -> Term:
+        if len(operands) != 2:
+            raise Refusal(f"gives the delay symbol the wrong number of arguments, {len(operands)}")
+        value, lag = map(terms.as_number, operands)
+        if lag == terms.ZERO:
+            return value
+        self._network.has_delays = True
+        return terms.call("delay", value, terms.product(lag, scope.time_factor))
 
     def _call(self, name: str, arguments: tuple[Term, ...], caller: Scope) -> Term:
         """Returns a function's body with the arguments put in."""

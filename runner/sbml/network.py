@@ -55,6 +55,8 @@ class Network:
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     """The model's own names, where they say more than the ids."""
+    has_delays: bool = False
+    """Whether some mathematics uses the delay symbol."""
     warnings: set[str] = field(default_factory=set)
     """Notes on what is read as SBML says, but may not be what the author meant."""
     once_misread: set[str] = field(default_factory=set)

@@ -135,6 +135,20 @@ def rotation(u1, T):
     }
 
 
+def shower(pipe, haste):
+    """By the method of steps."""
+    times, state, before, skin = np.arange(0, 40 + STEP / 2, STEP), [30, 30], lambda t: [30 + 2 * t], []
+
+    def derivative(t, s):
+        return np.clip(haste * (38 - s[1]), -1.5, 1.5), before(t - pipe)[0] - s[1]
+
+    for start in np.arange(0, 40, pipe):
+        run = solve_ivp(derivative, (start, start + pipe), state, dense_output=True, rtol=1e-8, atol=1e-8)
+        state, before = run.y[:, -1], run.sol
+        skin += list(run.sol(times[len(skin) : np.searchsorted(times, start + pipe)])[1])
+    return {"never_scalds": 42 - max(skin), "settles": 1 - max(abs(np.array(skin[round(30 / STEP) :]) - 38))}
+
+
 def thermostat(loss, power):
     def derivative(t, room, heating):
         return loss * (np.interp(t, [0, 5, 14, 24], [2, -3, 9, 2]) - room) + power * heating

@@ -57,6 +57,9 @@ KINDS = {
     "switched": Kind(
         DRAWN + RAMP.replace('"u"', '"u/2"') + PROPERTY + '[events.double]\nat = 0.5\nset = { x = "3*x" }\n'
     ),
+    "delay": Kind(
+        DRAWN + RAMP.replace('"u"', '"u - delay(x, 1 + u)/4"') + PROPERTY + MEASURE + '[history]\nx = "0*t"\n'
+    ),
     "steady": Kind(
         DRAWN + "c = 0\n" + RAMP.replace('"u"', '"c*(u - x)"') + PROPERTY + MEASURE + "[steady]\nbefore = { c = 1 }\n"
     ),

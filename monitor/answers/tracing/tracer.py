@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.answers.tracing.evaluation import Evaluation, Number, between, hull, intersection, is_switch
-from monitor.arithmetic.functions import NAN
 from monitor.answers.tracing.grid import GridBounds, GridEvaluator
 from monitor.answers.tracing.outputs import TraceProblem
 from monitor.arithmetic.exact import Bounds, Floats, float_above, float_below, precision
+from monitor.arithmetic.functions import NAN
 from monitor.arithmetic.spans import EVERYTHING
 from monitor.methods.job import Piece
 from monitor.problem.problem import Problem

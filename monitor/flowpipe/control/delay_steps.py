@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.control.step_size import least_step
 from monitor.flowpipe.interface.specs import RunOptions
-from monitor.flowpipe.interface.state import StepControl, StiffnessHistory
+from monitor.flowpipe.interface.state import StepControl
 from monitor.flowpipe.interface.step import Step
 
 BASE_FRACTION = 0.9
@@ -91,20 +91,14 @@ def loop_rate(rows: NDArray[np.int64], columns: NDArray[np.int64], slopes: Float
     return rate
 
 
-def fit_to_past(
-    control: StepControl, history: StiffnessHistory, step: Step, accurate: bool, options: RunOptions
-) -> bool:
-    """Correct the next step's length, and tell whether this one is still to be kept."""
+def fit_to_past(control: StepControl, step: Step, options: RunOptions) -> bool:
+    """Limit the next step, and tell whether this one suits the past and the loop well enough to be kept."""
     length, floor = control.end - control.now, least_step(options, False)
     cut, lag = step.limits_from_past()
     longest = min(lag, _SPAN / (step.indicators.rate + 1e-300))
-    cut = min(cut, longest) if length > 1.5 * longest or length > lag else cut
     if cut < length and length > 2 * floor:
-        history.suited = max(history.suited, length)
-        control.length = min(max(cut, floor), longest)
+        # A break says nothing against the length that was wanted, so the steps after it go back to that.
+        control.short_end, control.length = control.now + max(cut, floor), min(length, longest)
         return False
-    if accurate and control.length >= 2 * length:
-        # A step that was cut short says nothing against the length that was wanted.
-        control.length = max(control.length, history.suited)
-    history.suited, control.length = 0.0, min(control.length, longest)
-    return accurate
+    control.length = min(control.length, longest)
+    return length <= 1.5 * longest or length <= 2 * floor

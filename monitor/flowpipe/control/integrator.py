@@ -35,6 +35,7 @@ def new_control(spec: RunSpec, budget: float) -> StepControl:
 
 def propose(control: StepControl, limit: float) -> float:
     """Set the end of the step to try, at the limit or before it, and return the step's exact length."""
+    limit = min(limit, control.short_end) if control.short_end > control.now else limit
     if STEP_TRAITS[control.kind].may_be_long:
         control.end = step_size.long_step_end(control.now, control.length, limit)
     else:
@@ -67,10 +68,8 @@ def judge(state: IntegratorState, step: Step, spec: RunSpec) -> bool:
     )
     state.stats.steps += 1
     choose_next_step(state, step, proved)
-    accurate = proved and worst <= step_size.MAX_ERROR_RATIO
-    if step.kind == StepKind.DELAYED:
-        return fit_to_past(control, state.stiffness, step, accurate, spec.options)
-    return accurate
+    suits_past = step.kind != StepKind.DELAYED or fit_to_past(control, step, spec.options)
+    return suits_past and proved and worst <= step_size.MAX_ERROR_RATIO
 
 
 def worst_atom_ratio(

@@ -53,6 +53,14 @@ def growth_fraction(length: float, horizon: float) -> float:
     return min(length / horizon, 2.0**-9)
 
 
+def least_drift(fraction: _Number) -> _Number:
+    """Return what stands for LEAST_DRIFT in a model with delays, given a step's `growth_fraction`.
+
+    There every step is an inclusion step, and a short one must still show a guard leaving zero.
+    """
+    return fraction * (LEAST_DRIFT * 2.0**9)  # type: ignore[operator, return-value]
+
+
 def resize(error_ratio: float, order: int, most: float = 2.0) -> float:
     """Return the factor for the next step's length, after an error of this order had this ratio."""
     if not error_ratio < math.inf:

@@ -33,6 +33,8 @@ class StepControl:
     now: float = 0.0
     end: float = 0.0
     """The end of the step that is being tried."""
+    short_end: float = 0.0
+    """No step goes across this phase, near which a delayed state has a kink or a jump."""
     last_instant: float = 0.0
     """The start of the run, or else the last instant of a switched model."""
     least_lag: float = 0.0

@@ -130,7 +130,13 @@ class _Proofs:
         states = [variable for variable in region if variable in self._velocities]
         anywhere = region | dict.fromkeys(states, EVERYTHING)
         region |= {state: _NOT_NEGATIVE if region[state].low >= 0 else EVERYTHING for state in states}
-        while leaving := [s for s in states if region[s].low == 0 and not self._holds_at_zero(s, region, anywhere)]:
+        # By the method of steps, a state's past since time 0 keeps any sign that it is proved to keep until then.
+        pasts = {variable: delayed.state for variable, delayed in self._system.delays.items() if variable in region}
+        while True:
+            region |= {variable: region[state] for variable, state in pasts.items()}
+            leaving = [s for s in states if region[s].low == 0 and not self._holds_at_zero(s, region, anywhere)]
+            if not leaving:
+                break
             region |= dict.fromkeys(leaving, EVERYTHING)
         return {
             index: (_span(self._system, base, region).low >= 0, self._is_zero_unique(index, anywhere))
@@ -183,6 +189,7 @@ class _Proofs:
         while fresh := {part for part in parts if graph.nodes[part].op is Op.VARIABLE} - cone:
             cone |= fresh
             parts = set().union(*(self._parts.get(variable, ()) for variable in fresh))
+            parts |= {self._system.delays[variable].state for variable in fresh if variable in self._system.delays}
         return cone
 
 

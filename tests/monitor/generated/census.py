@@ -6,6 +6,7 @@ and followed the solution to the end.
 
 from monitor.rules import Rule
 from tests.monitor.generated.conserved import ConservedScenario
+from tests.monitor.generated.delayed import DelayedScenario
 from tests.monitor.generated.expressions import ExpressionScenario
 from tests.monitor.generated.rates import RateScenario
 from tests.monitor.generated.scenario import Scenario
@@ -18,6 +19,7 @@ RULES_OF = {
     Scenario: {Rule.COMPARED_EXTREMUM, Rule.MERGED_COMPARISONS, Rule.INVARIANT_REGION, Rule.START_ON_A_BOUNDARY},
     ConservedScenario: {Rule.CONSERVED_SUM},
     SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
+    DelayedScenario: {Rule.DELAY_OF_AN_EXPRESSION},
     RateScenario: {Rule.LOGISTIC, Rule.WHOLE_POWER, Rule.POWER_IN_LOGARITHMS, Rule.FLAT_POWER},
     SteadyScenario: {Rule.STARTS_STEADY, Rule.STEADY_SUM, Rule.ZERO_UNTIL_STEADY, Rule.REPEATS},
     ExpressionScenario: {

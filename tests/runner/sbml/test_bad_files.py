@@ -91,7 +91,7 @@ BAD = {
     "fast reaction": GOOD.replace(
         'version2/core" level="3" version="2"', 'version1/core" level="3" version="1"'
     ).replace("reversible", 'fast="true" reversible'),
-    "delay symbol": with_rate("delay(S, 1)"),
+    "a lag must be constant in time": with_rate("delay(S, time)"),
     "has a delay": sbml(*DECAY, event("time > 1", {"k": "2"}, more=f"<delay>{math('1')}</delay>")),
     "has a priority": sbml(*DECAY, event("time > 1", {"k": "2"}, more=f"<priority>{math('1')}</priority>")),
     "package 'new'": sbml(*DECAY, root='xmlns:new="urn:new" new:required="true"'),

@@ -42,7 +42,9 @@ class DelayedStep(TaylorStep):
         span, stepper = arb(length * self.flows), stepper_of(context)
         # The past is known up to now, and no further.
         is_known = all(lag > 0 and lag >= span for lag in self._lags)
-        self._readings = [self._read(delay, span, stepper.tolerance) if is_known else _UNKNOWN for delay in self._delays]
+        self._readings = [
+            self._read(delay, span, stepper.tolerance) if is_known else _UNKNOWN for delay in self._delays
+        ]
         for delay, (band, _) in zip(self._delays, self._readings, strict=True):
             terms = [x + arb(0, size_of(row)) for x, row in zip(band.terms, band.rows, strict=False)]
             terms += band.terms[len(terms) :]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flint import arb
 
-from monitor.flowpipe.control.step_size import LEAST_DRIFT, MAX_WIDENINGS
+from monitor.flowpipe.control.step_size import LEAST_DRIFT, MAX_WIDENINGS, growth_fraction, least_drift
 from monitor.flowpipe.flint.balls import ZERO
 from monitor.flowpipe.flint.taylor.curves import NO_DEVIATION, Deviation, polynomials
 from monitor.flowpipe.flint.taylor.lohner import Expansion, Stepper, swept_range
@@ -42,6 +42,7 @@ def bound_perturbations(
         map(tape.slots_of, extended_field.perturbations),
     )
     bounds = [ZERO] * len(errors)
+    least = least_drift(growth_fraction(length, stepper.horizon)) if tape.delayed else LEAST_DRIFT
     for _ in range(MAX_WIDENINGS):
         for slot, bound in zip(errors, bounds, strict=True):
             apriori[slot][0] = arb(0, bound)
@@ -53,7 +54,7 @@ def bound_perturbations(
         if not all(move.is_finite() for move in moves):
             return _unbounded(extended_field)
         bounds = [
-            (2 * move.abs_upper() + x.rad() * LEAST_DRIFT).max(bound).abs_upper()
+            (2 * move.abs_upper() + x.rad() * least).max(bound).abs_upper()
             for move, x, bound in zip(moves, step.start.hull, bounds, strict=False)
         ]
     else:

@@ -62,7 +62,7 @@ class Stepper:
     """The three Taylor series of a step: at the set's centre, over its hull, and over the a priori enclosure."""
 
     def __init__(self, tape: Tape, horizon: float) -> None:
-        self.tape, self._horizon = tape, horizon
+        self.tape, self.horizon = tape, horizon
         self.tolerance = arb(2) ** -max(50, ctx.prec - _GUARD_BITS)
         self._max_order = self._order_for(ctx.prec)
         balls = tape.graph.enclose(tape.constants.values(), {})
@@ -172,7 +172,7 @@ class Stepper:
         sizes = [x.abs_upper() for x in swept]
         largest = max(sizes)
         floor = largest * SCALE_FLOOR if largest > 0 else self.tolerance**4
-        fraction = growth_fraction(length, self._horizon)
+        fraction = growth_fraction(length, self.horizon)
         # To keep the digits of a state that a logistic's far tail drives, steps would be as short as its rise.
         has_logistic = any(each.function is Function.LOGISTIC for each in self.tape.dynamics.instructions)
         least = self.tolerance**8 if has_logistic else ZERO

@@ -6,9 +6,9 @@ Each function gets the memory with its tables narrowed to the lane.
 import math
 
 from monitor.arithmetic.balls import around_zero, exact, like, widened
+from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.control.step_size import width_ratio
 from monitor.flowpipe.float64.delayed.forms import (
     CENTRE,

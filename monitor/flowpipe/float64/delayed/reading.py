@@ -45,7 +45,7 @@ def read_past(s: DelayedWorkspace, lane: int, delay: int, length: float) -> tupl
     for k in range(len(out)):
         size += abs(out[k, CENTRE])
     tolerated, linked = size * _TOLERANCE + _LEAST_TOLERATED, spread(out[0], FIRST, width)
-    low, high, poison = -own_error, own_error, 0.0
+    low, high, poison = -own_error, own_error, own_error * 0.0
     for index in range(count):
         overlap, middle, reach = scratch.overlaps[index], 0.0, 0.0
         if scratch.met[index] != base:
@@ -119,7 +119,12 @@ def _extend(s: DelayedWorkspace, out: Floats, lane: int, piece: int, state: int,
     b_k (c z)^k, and d k (c z)^(k-1) times the centre of b_k. By Taylor's theorem in d, what is of second order is at most
     |b_k| k (k - 1) / 2 (c + |d|)^(k-2) d².
     """
-    header, width, b, d = s.past.headers[lane, piece], s.sets[lane, s.buffers[lane]].width, s.scratch.shifted, s.scratch.shift
+    header, width, b, d = (
+        s.past.headers[lane, piece],
+        s.sets[lane, s.buffers[lane]].width,
+        s.scratch.shifted,
+        s.scratch.shift,
+    )
     low_terms, offset = s.past.low_terms.shape[3], s.scratch.offset
     fraction, scale = offset[CENTRE] / header.length, span / header.length
     _shift(s, lane, piece, state, fraction)

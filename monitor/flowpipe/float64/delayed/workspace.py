@@ -115,7 +115,9 @@ def build_delayed(layout: Layout, taylor: TaylorWorkspace, closure: int) -> Dela
     p, q, generators = program.order, program.linear_terms, most_generators(tape.states)
     remembered, width = sorted({delay.state for delay in delays}), FIRST + len(layout.wide) + generators
     pieces = max(_LEAST_PIECES, _NUMBERS_PER_LANE // (width * (1 + q * len(remembered))))
-    delayed = [p._replace(column=tape.directions + tape.delayed.index(p.column)) for p in tape.dynamics.delayed_partials]
+    delayed = [
+        p._replace(column=tape.directions + tape.delayed.index(p.column)) for p in tape.dynamics.delayed_partials
+    ]
 
     def integers(numbers: Sequence[int]) -> NDArray[np.int64]:
         return np.array(numbers, dtype=np.int64)

@@ -11,7 +11,7 @@ from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled, records
 from monitor.arithmetic.simd.lanes import LANES, Lanes, lanes, larger, select
 from monitor.arithmetic.simd.tables import Table, read
-from monitor.flowpipe.control.step_size import LEAST_DRIFT, MAX_WIDENINGS
+from monitor.flowpipe.control.step_size import LEAST_DRIFT, MAX_WIDENINGS, least_drift
 from monitor.flowpipe.float64.series import expand
 from monitor.flowpipe.float64.taylor.curves import narrower, rate_curve
 from monitor.flowpipe.float64.taylor.lohner import swept_range
@@ -31,6 +31,8 @@ class Perturbations(NamedTuple):
     paces: NDArray[np.int64]
     shifts: NDArray[np.int64]
     tilts: NDArray[np.int64]
+    delays: int
+    """How many delayed states the tape has."""
     is_inclusion: Table
     """This table and the next two have one entry."""
     is_bracket: Table
@@ -49,6 +51,7 @@ def build_perturbations(tape: Tape, extended_field: ExtendedField | None) -> Per
         paces=paces,
         shifts=shifts,
         tilts=tilts,
+        delays=len(tape.delayed),
         is_inclusion=Table.zeros(Lanes, 1),
         is_bracket=Table.zeros(Lanes, 1),
         outside=Table.zeros(Lanes, 1),
@@ -100,6 +103,7 @@ def _bound_drifts(w: Workspace, slots: Perturbations) -> None:
     apriori, n = w.series.apriori.terms, len(slots.errors)
     for i in range(n):
         apriori[slots.errors[i], 0] = exact(0.0)
+    least = least_drift(w.controls.growth_fraction[0]) if slots.delays else _lanes(LEAST_DRIFT)
     for _ in range(MAX_WIDENINGS):
         expand(w.series.apriori, slots.instructions, w.program.velocities[:0], 1)
         outside = _lanes(0.0)
@@ -110,7 +114,7 @@ def _bound_drifts(w: Workspace, slots: Perturbations) -> None:
             return
         for i in range(n):
             error, drift = apriori[slots.errors[i], 0], apriori[slots.drifts[i], 0] * w.controls.length[0]
-            raised = around_zero(_larger(drift.magnitude * 2.0 + w.current.hull[i].rad * LEAST_DRIFT, error.rad))
+            raised = around_zero(_larger(drift.magnitude * 2.0 + w.current.hull[i].rad * least, error.rad))
             apriori[slots.errors[i], 0] = if_positive(outside, raised, error)
 
 
