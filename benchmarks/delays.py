@@ -71,9 +71,8 @@ def main():
     scipy, alone, longer, batch = np.array([[seconds(*work) for work in works] for _ in range(_REPEATS)]).T
     print(f"SciPy, 200 lags:          {1000 * median(scipy):.0f} ms")
     print(f"a proof:                  {1000 * median(alone):.1f} ms, {median(scipy / alone):.1f} times as fast")
-    print(
-        f"a proof in a batch:       {1000 * median(batch) / _BATCH:.1f} ms, {_BATCH * median(scipy / batch):.1f} times as fast"
-    )
+    batch /= _BATCH
+    print(f"a proof in a batch:       {1000 * median(batch):.1f} ms, {median(scipy / batch):.1f} times as fast")
     print(f"a proof of 2,000 lags:    {1000 * median(longer):.0f} ms, {median(longer / alone):.1f} times as long")
     print(f"the past, 200 and 2,000:  {bytes_of_past(short) // 1024} kB and {bytes_of_past(long) // 1024} kB")
 

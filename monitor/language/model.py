@@ -86,7 +86,10 @@ class Model:
     until time 0.
     """
     history: Mapping[str, Value] = field(default_factory=dict)
-    """The values that `delay` reads of a state before time 0, as an expression in `t`. The default is its initial value."""
+    """The values that `delay` reads of a state before time 0, as an expression in `t`.
+
+    By default a state has its initial value there.
+    """
 
     def __post_init__(self) -> None:
         for table in ("dynamics", "initial", "parameters", "constants", "definitions", "properties", "measures"):

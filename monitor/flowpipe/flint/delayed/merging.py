@@ -1,9 +1,11 @@
 """Makes the generators fewer, in the states and in their past at once.
 
-Some generators are kept. Each other one is a combination of those, which lengthens them, plus a residual, which is
-boxed. Any choice of the combinations is sound.
+Each generator is a combination of a few directions, which become the new generators, plus a residual, which is boxed.
+Any choice of those is sound. A direction is a *pivot*, which is one of the generators, or else the pivot's part at
+right angles to those before it: whichever makes the new generators shorter in all.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,17 +26,17 @@ def merged(states: PastSet) -> PastSet:
     for piece in states.pieces:
         groups += [[piece.start.row], *(band.rows for band in piece.bands.values())]
     scaled = np.array([row for group in groups for row in _scaled([padded(row, count)[wide:] for row in group])])
-    kept, factors = _pivots(scaled.T @ scaled, most_generators(states.states) // 2)
-    combinations = arb_mat(len(kept), count - wide, factors.ravel().tolist())
+    basis = _basis(scaled.T @ scaled, most_generators(states.states) // 2)
+    directions, combinations = (arb_mat(*each.shape, each.ravel().tolist()) for each in basis)
     lengths = list(map(size_of, combinations.tolist()))
 
     def reduced(rows: list[Row]) -> tuple[list[Row], arb]:
         """Return the new rows, and a bound on all that they leave out."""
         rows = [padded(row, count) for row in rows]
-        pivots = [[row[wide + j] for j in kept] for row in rows]
-        residual = arb_mat([row[wide:] for row in rows])
-        residual -= arb_mat(len(rows), len(kept), [x for row in pivots for x in row]) * combinations
-        longer = [[x * length for x, length in zip(row, lengths, strict=True)] for row in pivots]
+        old = arb_mat([row[wide:] for row in rows])
+        new = (old * directions).mid()
+        residual = old - new * combinations
+        longer = [[x * length for x, length in zip(row, lengths, strict=True)] for row in new.tolist()]
         _, exact, error = Band([], longer, size_of(residual.entries())).tidy()
         return [row[:wide] + own for row, own in zip(rows, exact, strict=True)], error
 
@@ -47,7 +49,9 @@ def merged(states: PastSet) -> PastSet:
         return piece._replace(start=Affine(piece.start.centre + arb(0, error), row), bands=bands)
 
     now = [reduced([row]) for row in states.rows]
-    fewer = replace(states, rows=[row for (row,), _ in now], pieces=tuple(map(of_piece, states.pieces)), kept=len(kept))
+    fewer = replace(
+        states, rows=[row for (row,), _ in now], pieces=tuple(map(of_piece, states.pieces)), kept=len(lengths)
+    )
     return fewer.with_errors([error for _, error in now[: states.states]])
 
 
@@ -57,14 +61,22 @@ def _scaled(rows: list[Row]) -> list[list[float]]:
     return [[float(x / size) if size > 0 else 0.0 for x in row] for row in rows]
 
 
-def _pivots(gram: Floats, most: int) -> tuple[list[int], Floats]:
-    """Return the generators to keep, and each generator's combination of those, by Gauss-Jordan elimination."""
-    squares, kept = gram.diagonal().copy(), list[int]()
-    missed = squares.copy()
-    while len(kept) < most and missed.max() > NEGLIGIBLE * squares.max():
-        kept.append(pivot := int(missed.argmax()))
-        row = gram[pivot] / gram[pivot, pivot]
-        gram -= np.outer(gram[:, pivot], row)
-        gram[pivot], missed = row, gram.diagonal().copy()
-        missed[kept] = 0
-    return kept, np.where(missed > WELL_MERGED * squares, 0.0, gram[kept])
+def _basis(gram: Floats, most: int) -> tuple[Floats, Floats]:
+    """Return each new direction as a combination of the generators, and each generator as one of the directions."""
+    count, squares = len(gram), gram.diagonal().copy()
+    pivots, rows, heights = list[int](), list[Floats](), list[float]()
+    while len(pivots) < most and gram.diagonal().max() > NEGLIGIBLE * squares.max():
+        pivots.append(pivot := int(gram.diagonal().argmax()))
+        rows.append(gram[pivot] / gram[pivot, pivot])
+        heights.append(math.sqrt(gram[pivot, pivot]))
+        gram -= np.outer(gram[:, pivot], rows[-1])
+        gram[pivot] = gram[:, pivot] = 0
+    factors = np.where(gram.diagonal() > WELL_MERGED * squares, 0.0, np.reshape(rows, (-1, count)))
+    triangle, directions = factors[:, pivots], np.zeros((count, len(pivots)))
+    directions[pivots] = np.linalg.inv(triangle)
+    for i in reversed(range(len(pivots))):
+        beside = factors[:i] - np.outer(triangle[:i, i], factors[i])
+        gain = heights[:i] @ (abs(factors[:i]) - abs(beside)).sum(axis=1)
+        if gain >= abs(factors[i]).sum() * (math.sqrt(squares[pivots[i]]) - heights[i]):
+            factors[:i], directions[:, i] = beside, np.arange(count) == pivots[i]
+    return directions, factors

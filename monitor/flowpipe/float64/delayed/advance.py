@@ -26,7 +26,7 @@ from monitor.flowpipe.float64.delayed.workspace import DelayedWorkspace
 from monitor.flowpipe.float64.series import expand
 
 _LEAST_GENERATOR, _LEAST_PART = 2.0**-400, 2.0**-36
-"""An error becomes a generator once it is above the first, and this part of its state's others. Until then it is a radius."""
+"""An error stays a radius until it is above the first of these, and above this part of its state's generators."""
 _LEAST_JUMP = 2.0**-200
 
 
@@ -45,9 +45,9 @@ def move_generators(s: DelayedWorkspace, lane: int, terms: int) -> None:
     w, moved, readings = s.common, s.scratch.moved, s.readings[lane]
     centre, hull, width = w.series.centre.terms, w.series.hull.terms, s.sets[lane, s.buffers[lane]].width
     directions, n = moved.shape[1], len(w.program.velocities)
-    for delay in range(len(s.delays)):
+    for delay in range(len(s.lags)):
         for k in range(len(moved)):
-            slot, term = s.delays[delay].polynomial, readings[delay, k]
+            slot, term = s.polynomial_slots[delay], readings[delay, k]
             centre[slot, k] = like(centre[slot, k], exact(term[CENTRE]))
             term[CENTRE] = 0.0
             term[SIZE] = spread(term, FIRST, width)

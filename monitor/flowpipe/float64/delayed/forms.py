@@ -1,7 +1,7 @@
 """Affine forms in doubles, with every rounding error bounded.
 
-A *form* is an array. It encloses a number that lies within its RADIUS of its CENTRE plus its coefficients times r, where
-r in [-1, 1]^K are the generators. The `width` of a form is the number of its entries that are in use.
+A *form* is an array. It encloses a number that lies within its RADIUS of its CENTRE plus its coefficients times r,
+where r in [-1, 1]^K is that of a solution. The `width` of a form is the number of its entries that are in use.
 """
 
 from monitor.arithmetic.balls import UNIT

@@ -1,5 +1,7 @@
 """Keeps one lane's set small: forgets the past that no lag reaches, and merges generators as on Flint."""
 
+import math
+
 from monitor.arithmetic.balls import UNIT
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
@@ -47,7 +49,8 @@ def merge(s: DelayedWorkspace, lane: int, first: int, states: int) -> None:
         _add_to_gram(s.scratch.gram, past.starts[lane, piece : piece + 1], first, header.width)
         for state in range(len(s.remembered)):
             _add_to_gram(s.scratch.gram, past.low_terms[lane, piece, state, : header.terms], first, header.width)
-    own.kept = _choose_pivots(s, count)
+    own.kept = _eliminate(s, count)
+    _choose_directions(s, count, own.kept)
     for i in range(len(deviations)):
         deviations[i, RADIUS] = up(deviations[i, RADIUS] + _reduce(s, deviations[i], first, own.width, count, own.kept))
     for piece in range(own.pieces):
@@ -78,49 +81,74 @@ def _add_to_gram(gram: Floats, forms: Floats, first: int, width: int) -> None:
 
 
 @compiled
-def _choose_pivots(s: DelayedWorkspace, count: int) -> int:
-    """Fill in the generators to keep, each one's combination of those, and their new lengths. Return their number."""
+def _eliminate(s: DelayedWorkspace, count: int) -> int:
+    """Choose pivots, write each generator in their orthogonal parts, and return their number."""
     gram, squares, pivots, factors = s.scratch.gram, s.scratch.squares, s.scratch.pivots, s.scratch.factors
-    longest, kept, missed = 0.0, 0, s.scratch.row
+    longest, kept = 0.0, 0
     for i in range(count):
-        for j in range(i):
-            gram[j, i] = gram[i, j]
-        squares[i], missed[i], longest = gram[i, i], gram[i, i], max(longest, gram[i, i])
-    while kept < len(pivots) // 2:
-        pivot = 0
+        squares[i], longest = gram[i, i], max(longest, gram[i, i])
+    while kept < len(pivots):
+        pivot, square = 0, 0.0
         for i in range(count):
-            pivot = i if missed[i] > missed[pivot] else pivot
-        if not missed[pivot] > NEGLIGIBLE * longest:
+            if gram[i, i] > square:
+                pivot, square = i, gram[i, i]
+        if not square > NEGLIGIBLE * longest:
             break
-        row, scale = gram[pivot, :count], 1 / gram[pivot, pivot]
+        row = factors[kept]
         for j in range(count):
-            row[j] *= scale
+            row[j] = gram[max(pivot, j), min(pivot, j)] / square
         for i in range(count):
-            factor, out = gram[i, pivot], gram[i]
-            for j in range(count if i != pivot and factor != 0 else 0):
+            factor, out = row[i] * square, gram[i]
+            for j in range(i + 1 if factor != 0 else 0):
                 out[j] -= factor * row[j]
-            missed[i] = out[i] if i != pivot and missed[i] != 0 else 0.0
-        pivots[kept], kept = pivot, kept + 1
+        for j in range(count):
+            gram[max(pivot, j), min(pivot, j)] = 0.0
+        pivots[kept], s.scratch.heights[kept] = pivot, math.sqrt(square)
+        kept += 1
     for i in range(kept):
         for j in range(count):
-            factors[i, j] = 0.0 if missed[j] > WELL_MERGED * squares[j] else gram[pivots[i], j]
-        s.scratch.lengths[i] = spread(factors[i], 0, count)
+            if gram[j, j] > WELL_MERGED * squares[j]:
+                factors[i, j] = 0.0
+        for later in range(kept):
+            s.scratch.triangle[later, i] = factors[i, pivots[later]]
     return kept
 
 
 @compiled
+def _choose_directions(s: DelayedWorkspace, count: int, kept: int) -> None:
+    """Take each pivot itself in place of its orthogonal part, if that makes the new generators shorter in all."""
+    factors, heights, triangle = s.scratch.factors, s.scratch.heights, s.scratch.triangle
+    for i in range(kept - 1, -1, -1):
+        gain, own = 0.0, factors[i]
+        s.scratch.lengths[i] = spread(own, 0, count)
+        for earlier in range(i):
+            for j in range(count):
+                factor = factors[earlier, j]
+                gain += heights[earlier] * (abs(factor) - abs(factor - triangle[i, earlier] * own[j]))
+        excess = math.sqrt(s.scratch.squares[s.scratch.pivots[i]]) - heights[i]
+        s.scratch.is_whole[i] = gain >= s.scratch.lengths[i] * excess
+        for earlier in range(i if s.scratch.is_whole[i] else 0):
+            for j in range(count):
+                factors[earlier, j] -= triangle[i, earlier] * own[j]
+
+
+@compiled
 def _reduce(s: DelayedWorkspace, form: Floats, first: int, width: int, count: int, kept: int) -> float:
-    """Write a form in the kept generators, and return a bound on what that leaves out.
+    """Write a form in the new generators, and return a bound on what that leaves out.
 
     Each entry of the residual is a sum of `kept` + 1 terms, which is off by (kept + 2) UNIT times their sizes at most.
     Over all entries those sizes add up to the old coefficients' and the new ones'. Each new one is rounded once.
     """
-    residual, new, coefficients = s.scratch.row[:count], s.scratch.squares, form[first:]
+    residual, new, coefficients = s.scratch.residual[:count], s.scratch.new, form[first:]
     copy_form(coefficients, coefficients, width - first, count)
     copy_form(residual, coefficients, count, count)
     sizes = spread(coefficients, 0, count)
     for i in range(kept):
-        coefficient, factors = coefficients[s.scratch.pivots[i]], s.scratch.factors[i]
+        orthogonal = whole = coefficients[s.scratch.pivots[i]]
+        for earlier in range(i):
+            orthogonal -= s.scratch.triangle[i, earlier] * s.scratch.orthogonal[earlier]
+        s.scratch.orthogonal[i] = orthogonal
+        coefficient, factors = whole if s.scratch.is_whole[i] else orthogonal, s.scratch.factors[i]
         for j in range(count if coefficient != 0 else 0):
             residual[j] -= coefficient * factors[j]
         new[i] = coefficient * s.scratch.lengths[i]

@@ -28,7 +28,7 @@ _TOLERANCE, _LEAST_TOLERATED = 2.0**-46, 2.0**-400
 
 @compiled
 def read_past(s: DelayedWorkspace, lane: int, delay: int, length: float) -> tuple[float, float]:
-    """Put a state at the times `then` + s * length in `readings`. Return its error, and a length that avoids a break."""
+    """Put a state at the times `then` + s * length in `readings`. Return its error, and any cut before a break."""
     scratch, past, out, state = s.scratch, s.past, s.readings[lane, delay], s.places[delay]
     width, count = s.sets[lane, s.buffers[lane]].width, _find_pieces(s, lane, length)
     if count == 0:
@@ -115,9 +115,9 @@ def _misfit(s: DelayedWorkspace, lane: int, index: int, base: int, state: int, l
 def _extend(s: DelayedWorkspace, out: Floats, lane: int, piece: int, state: int, span: float) -> float:
     """Put a piece's polynomial at the times `offset` + z * span from its start in `out`, and return a radius for that.
 
-    About the offset's centre the polynomial is the sum of b_k (c z + d)^k, where d is the offset's deviation. This keeps
-    b_k (c z)^k, and d k (c z)^(k-1) times the centre of b_k. By Taylor's theorem in d, what is of second order is at most
-    |b_k| k (k - 1) / 2 (c + |d|)^(k-2) d².
+    About the offset's centre the polynomial is the sum of b_k (c z + d)^k, where d is the offset's deviation. This
+    keeps b_k (c z)^k, and d k (c z)^(k-1) times the centre of b_k. By Taylor's theorem in d, what is of second order is
+    at most |b_k| k (k - 1) / 2 (c + |d|)^(k-2) d².
     """
     header, width, b, d = (
         s.past.headers[lane, piece],

@@ -59,8 +59,8 @@ def _prepare(s: DelayedWorkspace, lane: int) -> None:
         _tidy(s, lane)
     width, cut, shortest = s.sets[lane, s.buffers[lane]].width, math.inf, math.inf
     length = 0.0 if number(w.controls.jumps[0], 0) > 0 else number(w.controls.length[0], 0)
-    for delay in range(len(s.delays)):
-        state_form(s, lane, s.delays[delay].lag, scratch.offset)
+    for delay in range(len(s.lags)):
+        state_form(s, lane, s.lags[delay], scratch.offset)
         lag, _ = ends(scratch.offset, width)
         # The past is known up to now, and no further.
         is_known, shortest = is_known and lag > 0 and lag >= length, min(shortest, lag if lag > 0 else 0.0)
@@ -90,8 +90,8 @@ def _from_doubleton(s: DelayedWorkspace, lane: int) -> None:
 @compiled
 def _tidy(s: DelayedWorkspace, lane: int) -> None:
     hull, n, earliest = s.common.current.hull, len(s.common.program.velocities), math.inf
-    for delay in range(len(s.delays)):
-        earliest = min(earliest, number((hull[n - 1] - hull[s.delays[delay].lag]).low, 0))
+    for delay in range(len(s.lags)):
+        earliest = min(earliest, number((hull[n - 1] - hull[s.lags[delay]]).low, 0))
     forget_before(s, lane, earliest)
     merge(s, lane, FIRST + len(s.common.current.nonlinear_error), n)
 
@@ -99,7 +99,7 @@ def _tidy(s: DelayedWorkspace, lane: int) -> None:
 @compiled
 def _put_on_tape(s: DelayedWorkspace, lane: int, delay: int, error: float) -> None:
     """Give Taylor's step a delayed state's terms for all r: at the step's start, and at any time in the step."""
-    series, slot, polynomial = s.common.series, s.delays[delay].polynomial, s.readings[lane, delay]
+    series, slot, polynomial = s.common.series, s.polynomial_slots[delay], s.readings[lane, delay]
     centre, hull, apriori = series.centre.terms, series.hull.terms, series.apriori.terms
     width, q = s.sets[lane, s.buffers[lane]].width, s.common.program.linear_terms
     for k in range(len(polynomial)):
@@ -110,7 +110,7 @@ def _put_on_tape(s: DelayedWorkspace, lane: int, delay: int, error: float) -> No
     for done in range(len(polynomial) - 1):
         for k in range(len(polynomial) - 2, done - 1, -1):
             apriori[slot, k] = plus_product(apriori[slot, k], apriori[slot, k + 1], widened(exact(0.5), 0.5))
-    slot = s.delays[delay].error
+    slot = s.error_slots[delay]
     hull[slot, 0] = apriori[slot, 0] = exact(error)
     centre[slot, 0] = like(centre[slot, 0], exact(error))
 

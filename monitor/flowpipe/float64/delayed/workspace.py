@@ -14,12 +14,12 @@ from monitor.flowpipe.control.delay_steps import Overlap, most_generators
 from monitor.flowpipe.float64.delayed.forms import FIRST
 from monitor.flowpipe.float64.taylor.step import TaylorWorkspace
 from monitor.flowpipe.float64.workspace import Workspace
-from monitor.problem.layout import Delay, Layout
+from monitor.problem.layout import Layout
 from monitor.tape.tape import Partial
 
 _BUFFERS = 4
 """A flow takes turns with the first two. A bracket has the others, since it goes back to where it began."""
-_NUMBERS_PER_LANE, _LEAST_PIECES = 2**22, 16
+_NUMBERS_PER_LANE, _LEAST_PIECES = 2**23, 16
 """The room for one lane's past. Only the part that is in use is ever touched."""
 
 
@@ -69,11 +69,22 @@ class Scratch(NamedTuple):
     moved: Floats
     """The series of the generators, by order and direction."""
     gram: Floats
+    """The lower half of the matrix of the generators' scalar products. This and the next ten serve a merge."""
     squares: Floats
-    factors: Floats
-    lengths: Floats
-    row: Floats
+    """The square of each generator's length."""
     pivots: NDArray[np.int64]
+    heights: Floats
+    """The length of each pivot's part that is orthogonal to the earlier ones."""
+    triangle: Floats
+    """Each pivot as a combination of those parts."""
+    is_whole: NDArray[np.int64]
+    """Whether a new generator has the direction of its pivot, and not of that part."""
+    factors: Floats
+    """The old generators as combinations of the directions, by direction."""
+    lengths: Floats
+    orthogonal: Floats
+    residual: Floats
+    new: Floats
     slopes: Floats
     iterates: Floats
 
@@ -85,7 +96,10 @@ class DelayedWorkspace(NamedTuple):
     taylor: int
     """The address of the closure of Taylor's step."""
     is_bracket: Table
-    delays: Sequence[Delay]
+    polynomial_slots: NDArray[np.int64]
+    """This and the next two have an entry for each delayed state: see `Delay`."""
+    error_slots: NDArray[np.int64]
+    lags: NDArray[np.int64]
     remembered: NDArray[np.int64]
     """The states that are read with a delay."""
     places: NDArray[np.int64]
@@ -129,7 +143,9 @@ def build_delayed(layout: Layout, taylor: TaylorWorkspace, closure: int) -> Dela
         common=taylor.common,
         taylor=closure,
         is_bracket=taylor.perturbations.is_bracket,
-        delays=records(delays, Delay),
+        polynomial_slots=integers([delay.polynomial for delay in delays]),
+        error_slots=integers([delay.error for delay in delays]),
+        lags=integers([delay.lag for delay in delays]),
         remembered=integers(remembered),
         places=integers([remembered.index(delay.state) for delay in delays]),
         partials=records(tape.dynamics.partials + delayed, Partial),
@@ -151,12 +167,15 @@ def build_delayed(layout: Layout, taylor: TaylorWorkspace, closure: int) -> Dela
         scratch=Scratch(
             **{name: np.zeros(width) for name in ("then", "offset", "shift")},
             **{name: np.zeros((p, width)) for name in ("shifted", "own", "other")},
-            **{name: np.zeros(generators) for name in ("squares", "lengths", "row")},
-            **{name: np.zeros((generators, generators)) for name in ("gram", "factors")},
+            **{
+                name: np.zeros(generators)
+                for name in ("squares", "heights", "lengths", "orthogonal", "residual", "new")
+            },
+            **{name: np.zeros((generators, generators)) for name in ("gram", "triangle", "factors")},
             met=np.zeros(pieces, dtype=np.int64),
             overlaps=blank(Overlap, pieces),
             moved=np.zeros((q, tape.directions, width)),
-            pivots=np.zeros(generators, dtype=np.int64),
+            **{name: np.zeros(generators // 2, dtype=np.int64) for name in ("pivots", "is_whole")},
             slopes=np.zeros(len(layout.feedback)),
             iterates=np.zeros((2, tape.states)),
         ),

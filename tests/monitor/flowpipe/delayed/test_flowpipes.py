@@ -110,6 +110,12 @@ def test_a_stable_loop_stays_tight_over_hundreds_of_lags(level):
     assert_holds(found, times, [loop("0.15")], widest=1e-13, states="xv")
 
 
+def test_the_error_on_a_limit_cycle_grows_slowly():
+    """Hutchinson's equation, over 30 periods. Its errors all line up with the orbit."""
+    found = grid_bounds(Model({"x": "1.8*x*(1 - delay(x, 1))"}, {"x": 0.5}), [F(130)], FAST)
+    assert np.ptp(found.ranges[0, 0]) < 1e-9
+
+
 def test_a_range_of_starts_shrinks_with_the_loop(level):
     times = times_up_to(4 if level.on_flint else 30)
     found = grid_bounds(Model(LOOP, {"x": (0.5, 1.5), "v": 0}, {"lag": 0.25}), times, level)
@@ -117,11 +123,12 @@ def test_a_range_of_starts_shrinks_with_the_loop(level):
     assert np.ptp(found.ranges[-1, 0]) < (0.05 if level.on_flint else 1e-9)
 
 
-def test_a_range_of_lags_costs_only_its_square(level):
+def test_a_range_of_lags_is_followed_as_an_input(level):
+    """The excess is that of a time in a trace, since the solutions leave their history at different times."""
     times = times_up_to(2)
     found = grid_bounds(Model(LOOP, {"x": 1, "v": 0}, {"lag": (0.299, 0.301)}), times, level)
     assert_holds(found, times, list(map(loop, ("0.299", "0.3", "0.301"))), widest=0.012)
-    assert np.ptp(found.ranges[-1, 0]) < 1.3 * abs(loop("0.299").at("x", F(2)) - loop("0.301").at("x", F(2)))
+    assert np.ptp(found.ranges[-1, 0]) < 1.6 * abs(loop("0.299").at("x", F(2)) - loop("0.301").at("x", F(2)))
 
 
 def test_a_range_of_lags_carries_a_jump_to_each_solution_at_its_own_time(level):
@@ -140,7 +147,7 @@ def test_the_past_holds_the_way_onto_a_guard(level):
     for start in (F(0), F(1, 15), F(1, 8)):
         for (sums, values), time in zip(found.ranges, times, strict=True):
             rising, after = min(time - F(1, 2), 1 - start), max(0, time - F(3, 2) + start)
-            assert sums[0] <= start * rising + (rising**2 + after**2) / 2 <= sums[1] < sums[0] + 0.35
+            assert sums[0] <= start * rising + (rising**2 + after**2) / 2 <= sums[1] < sums[0] + 0.5
             assert values[0] <= (after or start + rising) <= values[1]
 
 

@@ -12,9 +12,8 @@ from monitor.arithmetic.exact import fraction_bounds, precision
 from monitor.flowpipe.flint.delayed import merging as flint_merging
 from monitor.flowpipe.flint.delayed import reading as flint_reading
 from monitor.flowpipe.flint.sets.past import Affine, Band, PastSet, Piece
-from monitor.flowpipe.float64.delayed import forms, merging, reading
+from monitor.flowpipe.float64.delayed import forms, merging, reading, workspace
 from monitor.flowpipe.float64.delayed.forms import CENTRE, FIRST, RADIUS, SIZE
-from monitor.flowpipe.float64.delayed.workspace import build_delayed
 from monitor.flowpipe.float64.presets import DELAYS
 from monitor.flowpipe.float64.taylor.inclusion import build_perturbations
 from monitor.flowpipe.float64.taylor.step import TaylorWorkspace
@@ -74,7 +73,7 @@ class InDoubles:
     def __init__(self, pieces, generators, states=()):
         layout = Problem(Model({"x": "delay(x, 1)"}, {"x": 0}), "x < 1").layout(())
         common = build_workspace(layout, DELAYS._replace(order=TERMS, linear_terms=LOW_TERMS))
-        s = build_delayed(layout, TaylorWorkspace(common, build_perturbations(layout.tape, None)), 0)
+        s = workspace.build_delayed(layout, TaylorWorkspace(common, build_perturbations(layout.tape, None)), 0)
         self._s = s = s._replace(
             sets=s.sets.view(np.recarray),
             past=s.past._replace(headers=s.past.headers.view(np.recarray)),
@@ -144,11 +143,13 @@ def test_a_reading_holds_the_past_for_each_r(name, backend):
         assert cut == np.inf if length < 1 else given["radius"] or 2 - time - 1e-12 < cut < 2 - time
 
 
-@pytest.mark.parametrize("count", [1, 60])
-def test_merged_generators_reach_as_far_in_any_direction(count, backend):
-    """With one piece the kept generators span all others. Sixty have more directions than a merge can keep."""
-    rng, generators = random.Random(count), 40 if count == 1 else 200
-    pieces = made_up(rng, count, generators, 1.0, 0.0) + made_up(rng, count // 3, generators, 1.0, 0.0)
+@pytest.mark.parametrize("count", [1, 12])
+def test_merged_generators_reach_as_far_in_any_direction(count, backend, monkeypatch):
+    """With one piece, five directions span all generators. Twelve have more than a merge may keep here."""
+    for module in (flint_merging, workspace):
+        monkeypatch.setattr(module, "most_generators", lambda _states: 40)
+    rng, generators = random.Random(count), 40
+    pieces = made_up(rng, count, generators, 1.0, 0.0)
     states = [[rng.uniform(-1, 1) for _ in range(generators)] for _ in range(3)]
     fewer, before = backend(pieces, generators, states).merged(), [*states, pieces[0][1][0]]
     assert len(fewer[0][0]) < 0.7 * generators
