@@ -5,10 +5,13 @@ from math import cos, exp, floor, sin
 
 import numpy as np
 import pytest
-from flint import fmpq, fmpq_poly
+from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from monitor import Measures, Model, Problem, Reason, Settings, Verdict, measure_boxes, trace, verify, verify_boxes
+from monitor.flowpipe.flint.delayed.step import DelayedStep
+from monitor.flowpipe.flint.sets.past import size_of
 from monitor.flowpipe.interface.accuracy import FAST, HIGH_ORDER, flint_accuracy
+from monitor.switching.system.switched_system import ticks_per_unit
 from tests.monitor.single_run import grid_bounds
 
 ONE, S = fmpq_poly([1]), fmpq_poly([0, 1])
@@ -138,10 +141,19 @@ def test_a_range_of_lags_carries_a_jump_to_each_solution_at_its_own_time(level):
     assert_holds(grid_bounds(model, times, level), times, solutions, widest=0.3)
 
 
+def test_a_pulse_between_two_lags_is_as_long_as_their_difference(level):
+    """Only the error of the readings knows when the jump arrives, and y keeps what it has added."""
+    dynamics, events = {"y": "delay(u, a) - delay(u, 1)"}, {"on": {"at": 0.25, "set": {"u": 1}}}
+    found = grid_bounds(Model(dynamics, {"y": 0, "u": 0}, {"a": (0.5, 0.5625)}, events=events), [F(2)], level)
+    low, high = found.ranges[0, 0]
+    assert 0.3 < low <= 0.4375 and 0.5 <= high < 0.65
+
+
 def test_the_past_holds_the_way_onto_a_guard(level):
-    """x rises from a to 1, and is then set to 0. y adds it up half a unit later."""
+    """x rises from a to 1, and is then set to 0. y adds it up half a unit later, and z keeps the steps short."""
     events = {"empty": {"when": "x > 1", "set": {"x": 0}}}
-    model = Model({"x": "1", "y": "delay(x, 0.5)"}, {"x": (0, 0.125), "y": 0}, events=events, history={"x": 0})
+    dynamics = {"x": "1", "y": "delay(x, 0.5)", "z": "-12*z"}
+    model = Model(dynamics, {"x": (0, 0.125), "y": 0, "z": 1}, events=events, history={"x": 0})
     times = [F(count, 32) for count in range(41, 56)]
     found = grid_bounds(model, times, level, {"y": "y", "then": "delay(x, 0.5)"})
     for start in (F(0), F(1, 15), F(1, 8)):
@@ -212,3 +224,35 @@ def test_no_step_is_longer_than_the_lag(level):
     model = Model({"x": "1", "y": "delay(x, 0.125)"}, {"x": 0, "y": 0}, events={"e": {"at": 1.3, "set": {"x": 0}}})
     (_, (low, high)), *_ = grid_bounds(model, [F(4)], level).ranges
     assert low <= (F("1.3") ** 2 + F("2.575") ** 2) / 2 <= high < low + 1e-11
+
+
+def test_a_step_refuses_to_outrun_the_past_whatever_the_control_asks(monkeypatch):
+    limits = DelayedStep.limits_from_past
+    monkeypatch.setattr(DelayedStep, "limits_from_past", lambda step: (limits(step)[0], np.inf))
+    solution, times = Steps("0.25", {"x": lambda past: -past("x", 1) / 8}, {"x": 1}), times_up_to(2)
+    found = grid_bounds(Model({"x": "-delay(x, 0.25)/8"}, {"x": 1}), times, flint_accuracy(64))
+    assert_holds(found, times, [solution], widest=1e-11)
+
+
+def test_some_piece_holds_each_solution_at_each_time_of_a_slide(monkeypatch):
+    """x rises from 1/16 + u/16, and is set to 0 at 1. So the solutions slide for different times."""
+    sets, advance = [], DelayedStep.advance
+    monkeypatch.setattr(DelayedStep, "advance", lambda step: sets.append(advance(step)) or sets[-1])
+    events = {"empty": {"when": "x > 1", "set": {"x": 0}}}
+    model = Model({"x": "1", "y": "delay(x, 2)"}, {"x": (0, 0.125), "y": 0}, events=events)
+    grid_bounds(model, [F(3, 2)], flint_accuracy(64))
+    ticks = float(ticks_per_unit(1.5))
+
+    def holds(piece, u, time, x):
+        def at(centre, row):
+            return centre + row[0] * u + arb(0, size_of(row[1:]))
+
+        terms, rows, radius = piece.bands[0]
+        s = (time * ticks - at(*piece.start)) / piece.length
+        low_terms = [at(term, row) for term, row in zip(terms, rows, strict=False)]
+        value = arb_poly(low_terms + terms[len(rows) :])(s) + arb(0, radius + 1e-9)
+        return s.overlaps(arb(0.5, 0.5)) and value.contains(x)
+
+    for u in (-1, 0, 1):
+        for time in np.linspace(0.8, 1.1, 18).tolist():
+            assert any(holds(piece, u, time, (time + (1 + u) / 16) % 1) for piece in sets[-1].pieces)

@@ -167,7 +167,7 @@ def test_the_operations_on_forms_bound_their_roundings():
     rng, width = random.Random(0), FIRST + 3
 
     def drawn():
-        form = np.array([0.0, 0.0, *(rng.uniform(-1, 1) for _ in range(4))])
+        form = np.array([0.0, 0.0, *(rng.uniform(-3, 3) / 3 for _ in range(4))])
         form[SIZE] = forms.spread(form, CENTRE, width)
         return form
 
