@@ -59,7 +59,7 @@ def bytes_of_past(problem):
     """Return how much of the room for the past the problem's runs have written to, in the first lane."""
     memory = run._memory(problem.layout(()), DELAYS, threading.get_ident()).step_loader.memory_of(StepKind.DELAYED)
     past = memory.row.past
-    pieces = np.count_nonzero(past.headers[0]["length"])
+    pieces = np.count_nonzero(past.headers[:, 0]["length"])
     return pieces * sum(part[0, 0].nbytes for part in past)
 
 

@@ -105,6 +105,7 @@ def model_before(model: Model, read: ReadModel) -> tuple[ReadModel, dict[str, in
         tables=dict(model.tables) | {name: {**model.tables[name], "y": None} for name in signal_sizes(model.tables)},
         properties={},
         measures={},
+        history={},
         steady={key: value for key, value in model.steady.items() if key == "period"},
         **parts,
     )

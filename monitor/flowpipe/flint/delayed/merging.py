@@ -27,7 +27,7 @@ def merged(states: PastSet) -> PastSet:
         groups += [[piece.start.row], *(band.rows for band in piece.bands.values())]
     scaled = np.array([row for group in groups for row in _scaled([padded(row, count)[wide:] for row in group])])
     basis = _basis(scaled.T @ scaled, most_generators(states.states) // 2)
-    directions, combinations = (arb_mat(*each.shape, each.ravel().tolist()) for each in basis)
+    directions, combinations = (arb_mat(len(each), each.shape[1], each.ravel().tolist()) for each in basis)
     lengths = list(map(size_of, combinations.tolist()))
 
     def reduced(rows: list[Row]) -> tuple[list[Row], arb]:

@@ -72,30 +72,30 @@ def add_piece(s: DelayedWorkspace, lane: int, is_jump: bool) -> None:
     w, past, own = s.common, s.past, s.sets[lane, s.buffers[lane]]
     centre, hull, apriori = w.series.centre.terms, w.series.hull.terms, w.series.apriori.terms
     p, q, clock, piece = w.program.order, w.program.linear_terms, len(w.program.velocities) - 1, own.pieces
-    header, half = past.headers[lane, piece], widened(exact(0.5), 0.5)
+    header, half = past.headers[piece, lane], widened(exact(0.5), 0.5)
     header.length, header.terms, header.width = number(w.controls.length[0], 0), 1 if is_jump else p, own.width
     if is_jump:
         header.length = number((hull[clock, 1] + apriori[clock, p]).magnitude, 0) + _LEAST_JUMP
-    state_form(s, lane, clock, past.starts[lane, piece])
-    header.earliest, latest = ends(past.starts[lane, piece], own.width)
+    state_form(s, lane, clock, past.starts[piece, lane])
+    header.earliest, latest = ends(past.starts[piece, lane], own.width)
     header.latest = math.nextafter(latest + header.length, math.inf)
     for place in range(len(s.remembered)):
         i, radius = s.remembered[place], 0.0
         for k in range(min(q, header.terms)):
             term = centre[i, k].ball + (hull[i, 1] + apriori[i, p]) * half if is_jump else centre[i, k].ball
-            form = past.low_terms[lane, piece, place, k]
+            form = past.low_terms[piece, lane, place, k]
             copy_form(form, s.scratch.moved[k, i], own.width, own.width)
             radius += form[RADIUS] + number(term.rad, 0)
             form[CENTRE], form[RADIUS] = number(term.mid, 0), 0.0
             form[SIZE] = spread(form, CENTRE, own.width)
         if not is_jump:
             for k in range(q, p):
-                past.high_terms[lane, piece, place, k - q] = number(hull[i, k].mid, 0)
+                past.high_terms[piece, lane, place, k - q] = number(hull[i, k].mid, 0)
                 radius += number(hull[i, k].rad, 0)
             # Taylor's remainder and the drift are added up already, but inside the step they need not cancel.
             remainder = apriori[w.program.velocities[i], p - 1] * w.series.apriori.factors[p - 1]
             radius += number(remainder.magnitude, 0) + number((apriori[i, p] - remainder).magnitude, 0)
-        past.radii[lane, piece, place] = up(radius)
+        past.radii[piece, lane, place] = up(radius)
 
 
 @compiled

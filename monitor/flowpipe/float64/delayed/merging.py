@@ -14,22 +14,22 @@ from monitor.flowpipe.float64.delayed.workspace import DelayedWorkspace
 def forget_before(s: DelayedWorkspace, lane: int, time: float) -> None:
     """Drop the first pieces if they end before this time, once they are enough to pay for moving the others."""
     past, own, dropped = s.past, s.sets[lane, s.buffers[lane]], 0
-    while dropped < own.pieces and past.headers[lane, dropped].latest < time:
+    while dropped < own.pieces and past.headers[dropped, lane].latest < time:
         dropped += 1
     if dropped == 0 or 5 * dropped < own.pieces:
         return
     own.pieces -= dropped
     for piece in range(own.pieces):
         source = piece + dropped
-        past.headers[lane, piece] = past.headers[lane, source]
-        width = past.headers[lane, piece].width
-        copy_form(past.starts[lane, piece], past.starts[lane, source], width, width)
+        past.headers[piece, lane] = past.headers[source, lane]
+        width = past.headers[piece, lane].width
+        copy_form(past.starts[piece, lane], past.starts[source, lane], width, width)
         for state in range(len(s.remembered)):
-            past.radii[lane, piece, state] = past.radii[lane, source, state]
+            past.radii[piece, lane, state] = past.radii[source, lane, state]
             for k in range(past.low_terms.shape[3]):
-                copy_form(past.low_terms[lane, piece, state, k], past.low_terms[lane, source, state, k], width, width)
+                copy_form(past.low_terms[piece, lane, state, k], past.low_terms[source, lane, state, k], width, width)
             for k in range(past.high_terms.shape[3]):
-                past.high_terms[lane, piece, state, k] = past.high_terms[lane, source, state, k]
+                past.high_terms[piece, lane, state, k] = past.high_terms[source, lane, state, k]
 
 
 @compiled
@@ -45,22 +45,22 @@ def merge(s: DelayedWorkspace, lane: int, first: int, states: int) -> None:
     for i in range(states):
         _add_to_gram(s.scratch.gram, deviations[i : i + 1], first, own.width)
     for piece in range(own.pieces):
-        header = past.headers[lane, piece]
-        _add_to_gram(s.scratch.gram, past.starts[lane, piece : piece + 1], first, header.width)
+        header = past.headers[piece, lane]
+        _add_to_gram(s.scratch.gram, past.starts[piece, lane : lane + 1], first, header.width)
         for state in range(len(s.remembered)):
-            _add_to_gram(s.scratch.gram, past.low_terms[lane, piece, state, : header.terms], first, header.width)
+            _add_to_gram(s.scratch.gram, past.low_terms[piece, lane, state, : header.terms], first, header.width)
     own.kept = _eliminate(s, count)
     _choose_directions(s, count, own.kept)
     for i in range(len(deviations)):
         deviations[i, RADIUS] = up(deviations[i, RADIUS] + _reduce(s, deviations[i], first, own.width, count, own.kept))
     for piece in range(own.pieces):
-        header, start = past.headers[lane, piece], past.starts[lane, piece]
+        header, start = past.headers[piece, lane], past.starts[piece, lane]
         start[RADIUS] = up(start[RADIUS] + _reduce(s, start, first, header.width, count, own.kept))
         for state in range(len(s.remembered)):
-            radius = past.radii[lane, piece, state]
+            radius = past.radii[piece, lane, state]
             for k in range(min(header.terms, past.low_terms.shape[3])):
-                radius += _reduce(s, past.low_terms[lane, piece, state, k], first, header.width, count, own.kept)
-            past.radii[lane, piece, state] = up(radius)
+                radius += _reduce(s, past.low_terms[piece, lane, state, k], first, header.width, count, own.kept)
+            past.radii[piece, lane, state] = up(radius)
         header.width = first + own.kept
     own.width = first + own.kept
 

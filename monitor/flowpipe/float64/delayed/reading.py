@@ -37,10 +37,10 @@ def read_past(s: DelayedWorkspace, lane: int, delay: int, length: float) -> tupl
         return 0.0, math.inf
     base = scratch.met[0]
     for index in range(count):
-        if scratch.then[CENTRE] + length * BASE_FRACTION >= past.starts[lane, scratch.met[index], CENTRE]:
+        if scratch.then[CENTRE] + length * BASE_FRACTION >= past.starts[scratch.met[index], lane, CENTRE]:
             base = scratch.met[index]
     _offset_from(s, lane, scratch.then, width, base, width)
-    radius, own_error = _extend(s, out, lane, base, state, length), past.radii[lane, base, state]
+    radius, own_error = _extend(s, out, lane, base, state, length), past.radii[base, lane, state]
     size = 0.0
     for k in range(len(out)):
         size += abs(out[k, CENTRE])
@@ -57,7 +57,7 @@ def read_past(s: DelayedWorkspace, lane: int, delay: int, length: float) -> tupl
     # The two ends were rounded once each.
     error = up(max(high - middle, middle - low) + UNIT * max(-low, high) + radius + out[0, RADIUS] + poison)
     out[0, RADIUS] = 0.0
-    margin = MARGIN * (abs(scratch.then[CENTRE]) + past.headers[lane, s.sets[lane, s.buffers[lane]].pieces - 1].latest)
+    margin = MARGIN * (abs(scratch.then[CENTRE]) + past.headers[s.sets[lane, s.buffers[lane]].pieces - 1, lane].latest)
     return error, cut_before_break(scratch.overlaps[:count], length, margin)
 
 
@@ -68,7 +68,7 @@ def _find_pieces(s: DelayedWorkspace, lane: int, length: float) -> int:
     first, last = ends(scratch.then, own.width)
     # Rounding is monotone, so a rounded sum that is below a double proves that the exact one is too.
     for piece in range(own.pieces):
-        header = s.past.headers[lane, piece]
+        header = s.past.headers[piece, lane]
         if header.latest < first or last + length < header.earliest:
             continue
         _offset_from(s, lane, scratch.then, own.width, piece, own.width)
@@ -83,7 +83,7 @@ def _find_pieces(s: DelayedWorkspace, lane: int, length: float) -> int:
 def _offset_from(s: DelayedWorkspace, lane: int, time: Floats, own_width: int, piece: int, width: int) -> None:
     """Put a time less a piece's start in `offset`."""
     copy_form(s.scratch.offset, time, own_width, width)
-    copy_form(s.scratch.shift, s.past.starts[lane, piece], s.past.headers[lane, piece].width, width)
+    copy_form(s.scratch.shift, s.past.starts[piece, lane], s.past.headers[piece, lane].width, width)
     subtract(s.scratch.offset, s.scratch.shift, width)
 
 
@@ -91,14 +91,14 @@ def _offset_from(s: DelayedWorkspace, lane: int, time: Floats, own_width: int, p
 def _misfit(s: DelayedWorkspace, lane: int, index: int, base: int, state: int, length: float) -> tuple[float, float]:
     """Return a ball about the state less the base's polynomial, on the part of a piece that the step may read."""
     scratch, width, piece = s.scratch, s.sets[lane, s.buffers[lane]].width, s.scratch.met[index]
-    header, low_terms = s.past.headers[lane, piece], s.past.low_terms.shape[3]
+    header, low_terms = s.past.headers[piece, lane], s.past.low_terms.shape[3]
     _offset_from(s, lane, scratch.then, width, piece, width)
     low, high = ends(scratch.offset, width)
     first, last = max(low, 0.0), min(math.nextafter(high + length, math.inf), header.length)
     span = math.nextafter(last - first, math.inf)
     set_number(scratch.offset, first, width)
-    radius = s.past.radii[lane, piece, state] + _extend(s, scratch.own, lane, piece, state, span)
-    _offset_from(s, lane, s.past.starts[lane, piece], header.width, base, width)
+    radius = s.past.radii[piece, lane, state] + _extend(s, scratch.own, lane, piece, state, span)
+    _offset_from(s, lane, s.past.starts[piece, lane], header.width, base, width)
     add_number(scratch.offset, first)
     radius += _extend(s, scratch.other, lane, base, state, span)
     middle = 0.0
@@ -120,7 +120,7 @@ def _extend(s: DelayedWorkspace, out: Floats, lane: int, piece: int, state: int,
     at most |b_k| k (k - 1) / 2 (c + |d|)^(k-2) d².
     """
     header, width, b, d = (
-        s.past.headers[lane, piece],
+        s.past.headers[piece, lane],
         s.sets[lane, s.buffers[lane]].width,
         s.scratch.shifted,
         s.scratch.shift,
@@ -157,13 +157,13 @@ def _extend(s: DelayedWorkspace, out: Floats, lane: int, piece: int, state: int,
 @compiled
 def _shift(s: DelayedWorkspace, lane: int, piece: int, state: int, fraction: float) -> None:
     """Put the terms of a piece's polynomial about this fraction in `shifted`, by Horner's rule."""
-    header, width, b = s.past.headers[lane, piece], s.sets[lane, s.buffers[lane]].width, s.scratch.shifted
+    header, width, b = s.past.headers[piece, lane], s.sets[lane, s.buffers[lane]].width, s.scratch.shifted
     low_terms = s.past.low_terms.shape[3]
     for k in range(header.terms):
         if k < low_terms:
-            copy_form(b[k], s.past.low_terms[lane, piece, state, k], header.width, width)
+            copy_form(b[k], s.past.low_terms[piece, lane, state, k], header.width, width)
         else:
-            set_number(b[k], s.past.high_terms[lane, piece, state, k - low_terms], FIRST)
+            set_number(b[k], s.past.high_terms[piece, lane, state, k - low_terms], FIRST)
     for done in range(header.terms - 1 if fraction != 0 else 0):
         for k in range(header.terms - 2, done - 1, -1):
             add_scaled(b[k], fraction, 0.0, b[k + 1], width if k + 1 < low_terms else FIRST)

@@ -123,7 +123,7 @@ def _finish(s: DelayedWorkspace, lane: int) -> None:
     for entry in range(len(s.feedback_slots)):
         s.scratch.slopes[entry] = abs(number(w.series.hull.terms[s.feedback_slots[entry], 0].mid, 0))
     write(w.report.rate, 0, 0, loop_rate(s.feedback_rows, s.feedback_columns, s.scratch.slopes, s.scratch.iterates))
-    if not s.is_known[lane] or s.sets[lane, before].pieces == s.past.radii.shape[1]:
+    if not s.is_known[lane] or s.sets[lane, before].pieces == len(s.past.radii):
         write(w.report.remainder_ratio, 0, 0, math.inf)
     # A jump is kept whatever its ratios are.
     elif is_jump or (ratio <= MAX_ERROR_RATIO and number(w.report.tail_ratio[0], 0) <= MAX_ERROR_RATIO):

@@ -1,7 +1,7 @@
 """The memory of the delayed step. Built in plain Python."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,9 +44,13 @@ class SetHeader(NamedTuple):
 
 
 class Past(NamedTuple):
-    """The pieces of the past, as in `flint/sets/past.py`. Each array is indexed by lane and piece."""
+    """The pieces of the past, as in `flint/sets/past.py`. Each array is indexed by piece and lane.
 
-    headers: Sequence[Sequence[PieceHeader]]
+    In that order, the part that is in use lies together.
+    """
+
+    headers: NDArray[Any]
+    """Records of `PieceHeader`."""
     starts: Floats
     """The form of the clock at a piece's start."""
     low_terms: Floats
@@ -65,7 +69,8 @@ class Scratch(NamedTuple):
     own: Floats
     other: Floats
     met: NDArray[np.int64]
-    overlaps: Sequence[Overlap]
+    overlaps: Any
+    """Records of `Overlap`, one for each piece that is `met`."""
     moved: Floats
     """The series of the generators, by order and direction."""
     gram: Floats
@@ -109,8 +114,8 @@ class DelayedWorkspace(NamedTuple):
     feedback_rows: NDArray[np.int64]
     feedback_columns: NDArray[np.int64]
     feedback_slots: NDArray[np.int64]
-    sets: Sequence[Sequence[SetHeader]]
-    """By lane and buffer."""
+    sets: NDArray[Any]
+    """Records of `SetHeader`, by lane and buffer."""
     deviations: Floats
     """The form of each direction less its centre, by lane and buffer. The centres are the doubleton's."""
     buffers: NDArray[np.int64]
@@ -128,6 +133,7 @@ def build_delayed(layout: Layout, taylor: TaylorWorkspace, closure: int) -> Dela
     tape, delays, program = layout.tape, layout.delays, taylor.common.program
     p, q, generators = program.order, program.linear_terms, most_generators(tape.states)
     remembered, width = sorted({delay.state for delay in delays}), FIRST + len(layout.wide) + generators
+    most_kept = generators // 2
     pieces = max(_LEAST_PIECES, _NUMBERS_PER_LANE // (width * (1 + q * len(remembered))))
     delayed = [
         p._replace(column=tape.directions + tape.delayed.index(p.column)) for p in tape.dynamics.delayed_partials
@@ -136,7 +142,7 @@ def build_delayed(layout: Layout, taylor: TaylorWorkspace, closure: int) -> Dela
     def integers(numbers: Sequence[int]) -> NDArray[np.int64]:
         return np.array(numbers, dtype=np.int64)
 
-    def blank(kind: type, *shape: int) -> NDArray[np.void]:
+    def blank(kind: type, *shape: int) -> NDArray[Any]:
         return np.zeros(shape, dtype=np.asarray(records([], kind)).dtype)
 
     return DelayedWorkspace(
@@ -158,24 +164,33 @@ def build_delayed(layout: Layout, taylor: TaylorWorkspace, closure: int) -> Dela
         readings=np.zeros((LANES, len(delays), p, width)),
         is_known=np.zeros(LANES, dtype=np.int64),
         past=Past(
-            headers=blank(PieceHeader, LANES, pieces),
-            starts=np.zeros((LANES, pieces, width)),
-            low_terms=np.zeros((LANES, pieces, len(remembered), q, width)),
-            high_terms=np.zeros((LANES, pieces, len(remembered), p - q)),
-            radii=np.zeros((LANES, pieces, len(remembered))),
+            headers=blank(PieceHeader, pieces, LANES),
+            starts=np.zeros((pieces, LANES, width)),
+            low_terms=np.zeros((pieces, LANES, len(remembered), q, width)),
+            high_terms=np.zeros((pieces, LANES, len(remembered), p - q)),
+            radii=np.zeros((pieces, LANES, len(remembered))),
         ),
         scratch=Scratch(
-            **{name: np.zeros(width) for name in ("then", "offset", "shift")},
-            **{name: np.zeros((p, width)) for name in ("shifted", "own", "other")},
-            **{
-                name: np.zeros(generators)
-                for name in ("squares", "heights", "lengths", "orthogonal", "residual", "new")
-            },
-            **{name: np.zeros((generators, generators)) for name in ("gram", "triangle", "factors")},
+            then=np.zeros(width),
+            offset=np.zeros(width),
+            shift=np.zeros(width),
+            shifted=np.zeros((p, width)),
+            own=np.zeros((p, width)),
+            other=np.zeros((p, width)),
             met=np.zeros(pieces, dtype=np.int64),
             overlaps=blank(Overlap, pieces),
             moved=np.zeros((q, tape.directions, width)),
-            **{name: np.zeros(generators // 2, dtype=np.int64) for name in ("pivots", "is_whole")},
+            gram=np.zeros((generators, generators)),
+            squares=np.zeros(generators),
+            pivots=np.zeros(most_kept, dtype=np.int64),
+            heights=np.zeros(most_kept),
+            triangle=np.zeros((most_kept, most_kept)),
+            is_whole=np.zeros(most_kept, dtype=np.int64),
+            factors=np.zeros((most_kept, generators)),
+            lengths=np.zeros(most_kept),
+            orthogonal=np.zeros(most_kept),
+            residual=np.zeros(generators),
+            new=np.zeros(most_kept),
             slopes=np.zeros(len(layout.feedback)),
             iterates=np.zeros((2, tape.states)),
         ),

@@ -82,11 +82,11 @@ class InDoubles:
         self._width = FIRST + generators
         s.sets[0, 0] = self._width, len(pieces), 0
         for i, (terms, rows, radius) in enumerate(pieces):
-            s.past.headers[0, i], s.past.radii[0, i] = (1, i, i + 1, TERMS, self._width), radius
-            self._fill(s.past.starts[0, i], i, [])
-            s.past.high_terms[0, i, 0] = terms[LOW_TERMS:]
+            s.past.headers[i, 0], s.past.radii[i, 0] = (1, i, i + 1, TERMS, self._width), radius
+            self._fill(s.past.starts[i, 0], i, [])
+            s.past.high_terms[i, 0, 0] = terms[LOW_TERMS:]
             for k, row in enumerate(rows):
-                self._fill(s.past.low_terms[0, i, 0, k], terms[k], row)
+                self._fill(s.past.low_terms[i, 0, 0, k], terms[k], row)
         for i, row in enumerate(states):
             self._fill(s.deviations[0, 0, i], 0.0, row)
 
