@@ -16,12 +16,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from flint import arb
 
 from monitor.arithmetic.exact import precision
-from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.errors import InputError, suggestion
 from monitor.language.canonical import describe
 from monitor.language.conditions import check_number
 from monitor.language.delays import Refused
 from monitor.language.events import Event, EventSpec, checked_event
+from monitor.language.histories import Histories
 from monitor.language.limits import CONSTANT_BITS, MAX_FOLLOWED_KNOTS, TOO_LARGE, UNDEFINED_CONSTANT, is_too_large
 from monitor.language.names import Declarations, check_names, knot_names
 from monitor.language.symbols import check_constant
@@ -31,7 +31,6 @@ from monitor.tape.graph import Op
 from monitor.tape.knots import Signal, Table
 from monitor.tape.limits import with_limits
 from monitor.tape.powers import changing_parts
-from monitor.tape.ranges import enclose_spans
 
 
 class SystemBuilder:
@@ -89,7 +88,8 @@ class SystemBuilder:
         if "t" in symbols.names:
             return
         symbols.names |= {name: graph.variable(name) for name in self._named}
-        symbols.names["t"], symbols.delays.before = graph.time, self
+        symbols.names["t"] = graph.time
+        symbols.delays.before = Histories(system, self._declared.history, self._value_keys)
         system.disturbances += [f"#{name}" for name in self._declared.disturbances]
         symbols.disturbances |= zip(map(graph.variable, system.disturbances), self._declared.disturbances, strict=True)
         symbols.modes |= {name: graph.in_mode(name) for name in self._declared.modes}
@@ -199,30 +199,6 @@ class SystemBuilder:
             raise InputError(key, str(refused)) from None
         self._record(key, history)
         self._system.given[key] = (history,)
-
-    def history_of(self, state: int) -> int:
-        """Return a state before time 0. By default it has its initial value."""
-        name = self.graph.nodes[state].name
-        if name in self._declared.history:
-            self._require(f"history.{name}")
-            return self._system.given[f"history.{name}"][0]
-        self._require(f"initial.{name}")
-        return self._system.kept_start(state)
-
-    def span_of_fixed(self, node: int) -> Span | None:
-        """Enclose an expression on the ranges of the inputs. Return None if it changes in time."""
-        graph, system = self.graph, self._system
-        if changing_parts(graph, [node], system.parameters):
-            return None
-        node = graph.substitute(node, system.originals)
-        parts = graph.needed_by([node])
-        spans = dict.fromkeys(graph.knots_read(parts), EVERYTHING)
-        for part in (part for part in parts if graph.nodes[part].op is Op.VARIABLE):
-            if (name := graph.nodes[part].name) in self._value_keys:
-                self._require(self._value_keys[name])
-            bounds = [bound for end in system.values.get(name, ()) for bound in graph.bounds(end)]
-            spans[part] = Span(min(bounds), max(bounds)) if bounds else EVERYTHING
-        return enclose_spans(graph, node, spans)[node]
 
     def set_dynamics(self, state: str, node: int, mode: str | None = None) -> None:
         """Give a state's right-hand side, in one mode or in all that lack their own. Without one, a state is held."""

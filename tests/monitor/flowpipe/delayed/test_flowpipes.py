@@ -150,10 +150,10 @@ def test_a_pulse_between_two_lags_is_as_long_as_their_difference(level):
 
 
 def test_the_past_holds_the_way_onto_a_guard(level):
-    """x rises from a to 1, and is then set to 0. y adds it up half a unit later, and z keeps the steps short."""
+    """x rises from a to 1, and is then set to 0. y adds it up half a unit later."""
     events = {"empty": {"when": "x > 1", "set": {"x": 0}}}
-    dynamics = {"x": "1", "y": "delay(x, 0.5)", "z": "-12*z"}
-    model = Model(dynamics, {"x": (0, 0.125), "y": 0, "z": 1}, events=events, history={"x": 0})
+    dynamics = {"x": "1", "y": "delay(x, 0.5)"}
+    model = Model(dynamics, {"x": (0, 0.125), "y": 0}, events=events, history={"x": 0})
     times = [F(count, 32) for count in range(41, 56)]
     found = grid_bounds(model, times, level, {"y": "y", "then": "delay(x, 0.5)"})
     for start in (F(0), F(1, 15), F(1, 8)):
