@@ -268,7 +268,6 @@ class Job:
         problem = self.problem.with_contact if self.problem in self.in_contact else self.problem
         problem = problem.with_room(piece.room)
         return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
-        return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
 
     def _count(self, piece: Piece, run: RunResult) -> None:
         self._work[piece.accuracy.on_flint, piece.accuracy.polynomial > 0] += run.cost.work

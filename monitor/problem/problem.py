@@ -12,6 +12,7 @@ import numpy as np
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.errors import InputError
+from monitor.language.delays import NO_STEADY_START
 from monitor.language.expressions import Scope
 from monitor.language.formula import Formula
 from monitor.language.limits import MAX_MAGNITUDE, TOO_MANY_NODES
@@ -36,6 +37,7 @@ from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
 from monitor.switching.system.contact import ContactSystem
 from monitor.switching.system.extended_field import ExtendedField
+from monitor.switching.system.impacts import find_impacts
 from monitor.switching.system.pending import rooms
 from monitor.switching.system.switched_system import SwitchedSystem, is_switched, ticks_per_unit
 from monitor.tape.graph import GraphTooLarge
@@ -121,6 +123,8 @@ class Problem:
         try:
             self.measure_names = MeasureNames(scope, self._measure_texts(), system.parameters)
             self.formula = self._read_formula(key)
+            if system.delays and self.steady_states is not None:
+                raise InputError("steady", NO_STEADY_START)
             self._add_stand_ins()
             # Only the box of a run has the steady states' ranges, after those of the stand-ins.
             system.free_states(self.steady_states or ())
@@ -302,10 +306,8 @@ class Problem:
             inputs = self.system.inputs
             atoms, saved = self.formula.atoms, rewritten(self.system, outputs)
             if self.is_switched and outputs not in self._automata:
-                switched = SwitchedSystem(self.system, [*atoms, *saved], self.ticks, self._room)
+                switched = self._lowering(self.system, [*atoms, *saved], self.ticks, self._room)
                 symbolic = SymbolicSystem(ExtendedField(switched))
-
-                symbolic = SymbolicSystem(ExtendedField(self._lowering(self.system, [*atoms, *saved], self.ticks)))
                 self._automata[outputs] = Automaton(symbolic, dict(zip(inputs, self.input_spans, strict=True)))
             automaton, off_tape = self._automata.get(outputs), self._off_tape[outputs]
             self._layouts[wide, outputs] = Layout(self.system, inputs, atoms, saved, wide, automaton, off_tape)
@@ -320,6 +322,7 @@ class Problem:
                 self._roomier[room] = roomier = object.__new__(type(self))
                 vars(roomier).update(vars(self), _room=room, _layouts={}, _automata={})
         return self._roomier[room]
+
     @cached_property
     def has_impacts(self) -> bool:
         """Whether some event reverses the speed of its own guard, so that its firings could come to rest."""

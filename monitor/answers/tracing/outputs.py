@@ -37,7 +37,7 @@ class TraceProblem(Problem):
         return super()._read_formula(key)
 
     def _has_switches(self) -> bool:
-        return self._switched or super()._has_switches()
+        return self._switched or bool(self.system.delays.among(self.roots.values())) or super()._has_switches()
 
 
 def trace_problem(model: Model, texts: Mapping[str, Value] | None, end: Fraction) -> TraceProblem:

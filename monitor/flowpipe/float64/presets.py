@@ -68,6 +68,10 @@ FINEST = HARD_CASES._replace(
     stiff=_TIGHT._replace(end=2.0**-62, inside=2.0**-42, worth=0.0, carried=2.0**-28, is_fine=True)
 )
 """The preset for every run at FINE. It prefers stiff steps, whose zonotope wraps the error far less."""
+DELAYS = Preset(order=14, linear_terms=8, tolerance=2.0**-52, stiff=_LOOSE, largest_basis=0)
+"""The preset for a run with delays. Its steps are short beside its rates, so a low order does."""
+HARD_DELAYS = DELAYS._replace(order=18, linear_terms=11, tolerance=2.0**-58)
+"""The preset for such a run at HIGH_ORDER."""
 _FEW_STATES = 4
 _THIN = 2.0**-30
 _USUAL_DIGITS, _MORE_DIGITS = 8, 3
@@ -84,6 +88,8 @@ def presets_for(
     high: Floats,
 ) -> list[tuple[Preset, NDArray[np.int64]]]:
     """Return presets, each with the rows of its boxes. A box's preset does not depend on the other boxes."""
+    if options.is_delayed:
+        return [(HARD_DELAYS if accuracy >= HIGH_ORDER else DELAYS, np.arange(len(low)))]
     if options.polynomial:
         degrees = degrees_for(options.polynomial, len(layout.wide), layout.tape.states, layout.disturbance_count)
         return [(POLYNOMIALS._replace(degrees=degrees), np.arange(len(low)))]

@@ -35,6 +35,8 @@ class StepControl:
     """The end of the step that is being tried."""
     limit: float = 0.0
     """The phase that this step may not go past."""
+    short_end: float = 0.0
+    """No step goes across this phase, near which a delayed state has a kink or a jump."""
     last_instant: float = 0.0
     """The start of the run, or else the last instant of a switched model."""
     least_lag: float = 0.0

@@ -44,8 +44,11 @@ def find_impacts(system: System, watched: Sequence[int]) -> list[Impact]:
     read = set(graph.needed_by(roots))
     for name, value in (reset for event in system.events for reset in event.resets.items()):
         read.update(set(graph.needed_by([value])) - {graph.variable(name)})
-    finder = _Finder(system, read)
-    return [impact for index, event in enumerate(system.events) if (impact := finder.impact(index, event))]
+    remembered = {delayed.state for variable, delayed in system.delays.items() if variable in read}
+    finder = _Finder(system, read | remembered)
+    found = (finder.impact(index, event) for index, event in enumerate(system.events))
+    # A run's past would lack the bounces that it does not follow.
+    return [impact for impact in found if impact and remembered.isdisjoint([impact.position, *impact.shares])]
 
 
 class _Finder:

@@ -8,6 +8,7 @@ from monitor.rules import Rule
 from tests.monitor.generated.conserved import ConservedScenario
 from tests.monitor.generated.contact.impacts import ImpactScenario
 from tests.monitor.generated.contact.sliding import SlidingScenario
+from tests.monitor.generated.delayed import DelayedScenario
 from tests.monitor.generated.delayed_events import DelayedEventScenario
 from tests.monitor.generated.expressions import ExpressionScenario
 from tests.monitor.generated.rates import RateScenario
@@ -22,6 +23,7 @@ RULES_OF = {
     Scenario: {Rule.COMPARED_EXTREMUM, Rule.MERGED_COMPARISONS, Rule.INVARIANT_REGION, Rule.START_ON_A_BOUNDARY},
     ConservedScenario: {Rule.CONSERVED_SUM},
     SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
+    DelayedScenario: {Rule.DELAY_OF_AN_EXPRESSION},
     RateScenario: {Rule.LOGISTIC, Rule.WHOLE_POWER, Rule.POWER_IN_LOGARITHMS, Rule.FLAT_POWER},
     SteadyScenario: {Rule.STARTS_STEADY, Rule.STEADY_SUM, Rule.ZERO_UNTIL_STEADY, Rule.REPEATS},
     DelayedEventScenario: {

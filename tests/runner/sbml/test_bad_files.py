@@ -91,7 +91,7 @@ BAD = {
     "fast reaction": GOOD.replace(
         'version2/core" level="3" version="2"', 'version1/core" level="3" version="1"'
     ).replace("reversible", 'fast="true" reversible'),
-    "delay symbol": with_rate("delay(S, 1)"),
+    "a lag must be constant in time": with_rate("delay(S, time)"),
     "package 'new'": sbml(*DECAY, root='xmlns:new="urn:new" new:required="true"'),
     "is not a local file": linked("http://127.0.0.1:9/model.xml"),
     "absent.xml: cannot read the model": linked("absent.xml"),
