@@ -46,7 +46,7 @@ class _InstantWithImpacts(Instant):
             raise Stop(Termination.ZENO)
         yield from super()._fire(index)
         pile_up = self._model.pile_ups.get(index)
-        if pile_up and (yield from self._is_due(pile_up)) and (yield from self._piles_up(pile_up)):
+        if pile_up and (yield from self._is_time_to_settle(pile_up)) and (yield from self._piles_up(pile_up)):
             applied(Rule.IMPACTS_SETTLE)
             yield from self._jump(pile_up.jump, pile_up.jump)
             yield CommandData(Command(Opcode.COUNT_EVENT, PILE_UP))
@@ -61,7 +61,7 @@ class _InstantWithImpacts(Instant):
             found += [pile_up] if (yield from self._now.signs_of(pile_up.time_left)) & POSITIVE else []
         return found
 
-    def _is_due(self, pile_up: PileUp) -> Script[bool]:
+    def _is_time_to_settle(self, pile_up: PileUp) -> Script[bool]:
         """Tell whether the flights have become too brief or too blurred to follow. It asks the enclosures alone."""
         for guard in pile_up.due:
             yield from self._oracle.expand((yield from self._now.branch(guard)).mode_values)
