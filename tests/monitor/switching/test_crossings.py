@@ -1,4 +1,4 @@
-"""Delays, delayed events, slides, impacts and the rules for many events, two or more at a time, against closed forms."""
+"""Delays, delayed events, slides, impacts and the rules for many events, each with the others."""
 
 from fractions import Fraction
 
@@ -87,9 +87,9 @@ KNOWN = {
         ("z", "2", 15),
     ),
     "a delayed event throws up a ball that lies still": (ball(events={"kick": KICK}), ("h", "3.2", Fraction(1, 5))),
-    "a delayed force lifts it": (
-        ball("-10 + 20*delay(z, 1)", events={"on": {"at": 1, "set": {"z": 1}}}, more={"z": 0}),
-        ("h", "3", 5),
+    "a delayed force presses it down": (
+        ball("-10 - delay(z, 1)", more={"z": 1, "w": "delay(z, 1)"}),
+        ("h + w", "4", 4.5),
     ),
 }
 
@@ -112,7 +112,9 @@ UNSETTLED = {
     "a delay that reads that count": ball(
         reset={"v": "-0.4*v", **COUNT}, events={"e": {"at": 1, "delay": "n", "set": {"z": 1}}}, more={"n": 0, "z": 0}
     ),
-    "impacts that are delayed": ball(events={"each": {"when": "h <= 0", "delay": 1, "set": COUNT}}, more={"n": 0}),
+    "a delayed event with each impact": ball(
+        events={"each": {"when": "h <= 0", "delay": 1, "max_pending": 2, "set": COUNT}}, more={"n": 0}
+    ),
 }
 
 
@@ -120,9 +122,28 @@ UNSETTLED = {
 def test_impacts_do_not_settle_if_each_of_them_counts_later(name):
     result = verify(UNSETTLED[name], "G[0,3] h < 1", Settings(max_flint_steps=1))
     assert result.verdict is Verdict.UNKNOWN
-    assert result.reason in (Reason.ZENO, Reason.GRAZING)
+    assert result.reason in (Reason.ZENO, Reason.GRAZING, Reason.TOO_MANY_PENDING)
 
 
 def test_the_past_of_a_jump_in_a_slide_has_no_one_value():
     model = relay("0.5", more={"z": "delay(sign(x), 1)"})
     assert verdict(model, "F[5,5] z > 4.9", "auto", max_flint_steps=1) is Verdict.UNKNOWN
+
+
+def test_a_ball_is_not_held_down_against_a_delayed_force():
+    model = ball("-10 + 5*delay(z, 1)", more={"z": 1})
+    assert verdict(model, "G[1,2.9] h < 1e-9", "auto") is Verdict.VALID
+    assert verdict(model, "G[1,4] h < 0.5", "auto", max_flint_steps=1) is not Verdict.VALID
+
+
+def test_each_point_of_a_box_leaves_its_slide_after_its_own_delay():
+    late = {"e": {"when": "x <= 0", "delay": "lag", "set": {"z": 2}}}
+    model = relay("2*(z - 1)", late, {"z": 0}, parameters={"lag": (0.5, 1)})
+    assert verdict(model, "F[5,5] abs(x + lag - 4) < 0.01", "auto") is Verdict.VALID
+    assert verdict(model, "F[5,5] x > 3.51", "auto") is Verdict.UNSAT
+
+
+def test_a_pending_firing_cannot_move_a_body_whose_impacts_settle():
+    kick = {"when": "t >= 0.5", "delay": "14/15 - 0.5 - 1e-10", "set": {"v": 2}}
+    result = verify(ball(events={"kick": kick}), "G[1,2] h < 0.1", Settings(max_flint_steps=1))
+    assert result.verdict is not Verdict.VALID
