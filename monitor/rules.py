@@ -21,6 +21,7 @@ class Rule(Enum):
     RATE_OF_A_KINK = "On a kink or a knot, the rate is that of the side ahead."
     HIGHER_RATE_OF_A_KINK = "Each further derivative looks ahead by one derivative more."
     COMPARED_EXTREMUM = "A comparison of a maximum or a minimum is one of each operand."
+    DELAY_OF_AN_EXPRESSION = "A delayed expression is that expression of the delayed states, at the earlier time."
     MERGED_COMPARISONS = "Comparisons of the same two sides are joined into one."
 
     START_ON_A_BOUNDARY = "The exact Taylor coefficients at time 0 tell to which side an atom leaves zero."
@@ -42,11 +43,14 @@ class Rule(Enum):
     REST = "A state rests on a switch that pushes it to a side with no speed."
     END_OF_A_REST = "A rest ends where its push does."
     PUSH_NEVER_TURNS = "A push whose factors cannot change their signs needs no watching, though it may touch zero."
+    SLIDE = "A state slides along a switch that both sides push towards, with the mix that keeps the guard at zero."
+    ON_OR_BESIDE_A_SWITCH = "A state that one side pushes away either slides, or has the field of the other side."
     STEADY_GUARD = "A guard that does not change, or a time that is past, keeps its sign."
     STATE_HELD_AT_ZERO = "A state that is known to stay 0 has no velocity."
     EXACT_PACE = "A state whose speed is a multiple of a guard's arrives at an exact value."
 
     FORK = "The solutions fall into cases by a sign, or by which of two guards comes first."
+    IMPACTS_SETTLE = "Impacts that lose speed against a steady pull end within a geometric series, on their guard."
     TIMES_BEFORE_THE_START = "Scheduled times before 0 are counted and skipped."
     VALUES_KEPT_FOR_AN_EVENT = "An event that waits its turn reads copies of the states."
     THRESHOLD_STAYS_PASSED = "A threshold that was passed at an instant stays so after a jump that leaves it alone."
@@ -58,6 +62,12 @@ class Rule(Enum):
     FAR_RUNG = "An expression that lies between two thresholds is on a known side of all that are further off."
     AGENDA = "Of many scheduled times, only the earliest can come next."
     ALIKE_MODES = "Expressions that differ only in their numbers are one, whose numbers the mode gives."
+
+    FIRING_KEPT_PENDING = "A delayed event keeps its time and its values in a slot, whose own event takes effect."
+    PENDING_FIRING_CANCELLED = "A pending firing that is not persistent is dropped when its condition turns false."
+    TIMES_MOVED_BY_A_DELAY = "A timed event with a fixed delay is the same event at later times."
+    EVERY_ORDER = "Events that may go in any order fall into one case for each that may be next."
+    EVENTS_COMMUTE = "Their order does not matter if none sets what another uses, or what a condition reads."
 
     ROOT_STAYS_ZERO = "A power whose base stays 0 is 0, if that solution is the only one."
     BASE_NOT_NEGATIVE = "The base of a power near 0 is not negative, by exact signs or since it was seen to rise."

@@ -25,7 +25,7 @@ class Termination(IntEnum):
     ZENO = auto()
     """Events pile up in finite time, or set each other off for ever at one instant."""
     CHATTERING = auto()
-    """No choice of a switch's branches is proved consistent, as when both sides push the solution towards it."""
+    """No choice of a switch's branches is proved consistent, as along two switches at once."""
     FORKED = auto()
     """The solutions fall into several cases, each of which needs a run of its own."""
     VOID = auto()
@@ -34,3 +34,7 @@ class Termination(IntEnum):
     """The run never began, since a window may be reversed, negative or undefined at some point of the box."""
     UNSTEADY = auto()
     """The run never began, since the model is not proved to approach the steady state that it starts from."""
+    TOO_MANY_PENDING = auto()
+    """A delayed event fired while as many of its firings were pending as its limit allows."""
+    OUT_OF_ROOM = auto()
+    """A delayed event had no free slot, but is below its limit. A run with more room may get further."""

@@ -72,7 +72,7 @@ class Suspects:
         for name, event in self._model.events.items():
             modes = event.get("from", mode)
             if mode in (modes if isinstance(modes, list | tuple) else [modes]):
-                yield from [(f"events.{name}.when", event["when"])] if "when" in event else ()
+                yield from ((f"events.{name}.{k}", event[k]) for k in ("when", "delay", "priority") if k in event)
                 yield from ((f"events.{name}.set.{state}", text) for state, text in event.get("set", {}).items())
 
     def _start(self, inputs: Mapping[str, Number]) -> dict[str, Number]:
@@ -91,7 +91,7 @@ class Suspects:
         graph = self._graph
         self._known = {graph.variable(name): [value] for name, value in {**inputs, **states}.items()}
         self._known |= {copy: [inputs[graph.nodes[state].name]] for copy, state in self._system.originals.items()}
-        self._known[graph.time] = [time]
+        self._known |= {variable: [arb.nan()] for variable in self._system.delays} | {graph.time: [time]}
         self._modes = {node: np.full((1, 2), float(name == mode)) for name, node in self._scope.modes.items()}
 
     def _among(self, texts: _Texts) -> Suspect | None:

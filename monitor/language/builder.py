@@ -19,7 +19,9 @@ from monitor.arithmetic.exact import precision
 from monitor.errors import InputError, suggestion
 from monitor.language.canonical import describe
 from monitor.language.conditions import check_number
-from monitor.language.events import Event, EventSpec, checked_event
+from monitor.language.delays import Refused
+from monitor.language.events import Event, EventSpec, check_races, checked_event
+from monitor.language.histories import Histories
 from monitor.language.limits import CONSTANT_BITS, MAX_FOLLOWED_KNOTS, TOO_LARGE, UNDEFINED_CONSTANT, is_too_large
 from monitor.language.names import Declarations, check_names, knot_names
 from monitor.language.symbols import check_constant
@@ -70,6 +72,7 @@ class SystemBuilder:
             *(f"tables.{name}.y" for name in declared.signals),
             *(f"constants.{name}" for name in declared.constants),
             *self._value_keys.values(),
+            *(f"history.{name}" for name in declared.history),
             *(dynamics_key(state, mode) for state, modes in self._unmerged.items() for mode in modes),
             *(f"events.{name}" for name in declared.events),
         ]
@@ -86,6 +89,7 @@ class SystemBuilder:
             return
         symbols.names |= {name: graph.variable(name) for name in self._named}
         symbols.names["t"] = graph.time
+        symbols.delays.before = Histories(system, self._declared.history, self._value_keys)
         system.disturbances += [f"#{name}" for name in self._declared.disturbances]
         symbols.disturbances |= zip(map(graph.variable, system.disturbances), self._declared.disturbances, strict=True)
         symbols.modes |= {name: graph.in_mode(name) for name in self._declared.modes}
@@ -185,6 +189,17 @@ class SystemBuilder:
         swing = graph.zero if half == graph.zero else graph.multiply(half, graph.variable(f"#{name}"))
         self.symbols.names[name] = graph.add(middle, swing)
 
+    def set_history(self, state: str, node: int) -> None:
+        """Give a state its values before time 0. Any other state in the expression stands for its own history."""
+        self.declare_variables()
+        self._check_number(key := f"history.{state}", node)
+        try:
+            history = self.symbols.delays.as_history(node)
+        except Refused as refused:
+            raise InputError(key, str(refused)) from None
+        self._record(key, history)
+        self._system.given[key] = (history,)
+
     def set_dynamics(self, state: str, node: int, mode: str | None = None) -> None:
         """Give a state's right-hand side, in one mode or in all that lack their own. Without one, a state is held."""
         self.declare_variables()
@@ -215,6 +230,7 @@ class SystemBuilder:
         for key in self._required:
             self._require(key)
         declared = {Op.VARIABLE: {"t", *system.states, *system.parameters, *system.disturbances}}
+        declared[Op.VARIABLE] |= {self.graph.nodes[variable].name for variable in system.delays}
         declared[Op.MODE] = set(system.modes)
         declared[Op.LOOK_UP] = set(self.graph.tables)
         for node in self.graph.nodes:
@@ -227,6 +243,7 @@ class SystemBuilder:
             system.disturbance_ranges[name] = low, high
         system.dynamics = [self._merged[state] for state in system.states]
         system.events = [self._events[name] for name in self._declared.events]
+        check_races(self.graph, system.events)
         return system
 
     def _record(self, key: str, given: object) -> None:
@@ -277,7 +294,7 @@ class SystemBuilder:
             cause = f"a value is fixed at the start, so it cannot use the disturbance '{name}'"
             raise InputError(key, cause + ": move it to [definitions]" * key.startswith("parameters."))
         starts = {mode: graph.number(name == system.start_mode) for name, mode in system.modes.items()}
-        starts[graph.time] = graph.zero
+        starts |= {graph.time: graph.zero} | system.delays.unreached(root)
         for index in graph.needed_by([root]):
             name = graph.nodes[index].name
             if index in self.symbols.state_keys and name not in self._inputs:

@@ -6,19 +6,24 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from monitor.arithmetic.exact import Floats
+from monitor.arithmetic.exact import Floats, rational
+from monitor.errors import InputError
 from monitor.flowpipe.flint.run import run_on_flint
-from monitor.flowpipe.interface.accuracy import FAST, Accuracy
-from monitor.flowpipe.interface.results import RunResult
+from monitor.flowpipe.interface.accuracy import FAST, MAX_POLYNOMIAL_STATES, Accuracy
+from monitor.flowpipe.interface.results import RunOutput, RunResult
 from monitor.flowpipe.interface.save_at import SAVE_NOTHING, SaveAt
 from monitor.flowpipe.interface.specs import RunOptions
-from monitor.logic.labels import UNRESOLVED, Label
+from monitor.language.limits import MAX_STATES
+from monitor.logic.labels import UNRESOLVED, UNSEEN, Label
 from monitor.logic.propagate import Truth
+from monitor.logic.sign_signals import Entry
+from monitor.logic.timesets import BEFORE, Endpoint
 from monitor.methods.cases import Cases
 from monitor.methods.escalation import taylor_may_help
 from monitor.problem.problem import Problem
 from monitor.problem.windows import Timing
 from monitor.settings import Settings
+from monitor.tape.graph import GraphTooLarge
 from monitor.termination import Termination
 from monitor.verdicts import Cause, Reason, Result, Verdict
 
@@ -31,6 +36,8 @@ class Piece(NamedTuple):
     accuracy: Accuracy
     choices: tuple[int, ...] = ()
     """The case to follow at each fork."""
+    room: int = 1
+    """How many firings of one delayed event the run can keep pending. `Job` sets it."""
 
     @staticmethod
     def of(low: Floats, high: Floats, accuracy: Accuracy) -> "Piece":
@@ -93,7 +100,9 @@ class Job:
         self._work: defaultdict[tuple[bool, bool], float] = defaultdict(float)
         """The work so far, by whether it was on Flint and whether it had polynomial sets. Each has a budget."""
         self._integrate = self._search = self.propagate_seconds = 0.0
-        self._accuracy = FAST
+        self._accuracy, self._room = FAST, 1
+        self.in_contact: dict[Problem, Stage] = {}
+        """What is run in place of each problem in which this job has met a slide, or events that pile up."""
 
     @property
     def seconds(self) -> float:
@@ -111,7 +120,7 @@ class Job:
 
     def run(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         """Return one result for each piece. If a run forks, its result sums up all of the cases."""
-        return self._run_cases(pieces) if self.problem.is_switched else self._run_once(pieces)
+        return self._run_switched(pieces) if self.problem.is_switched else self._run_once(pieces)
 
     def run_with_taylor(self, piece: Piece, before: RunResult) -> Plan[RunResult]:
         """Run the piece once more, with Taylor's steps alone. Return `before` if that cannot help."""
@@ -134,6 +143,50 @@ class Job:
         """Return the formula's windows on a piece that has been run."""
         return self.problem.timing(piece.low, piece.high)
 
+    def _run_switched(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
+        """Run the pieces. Once one needs them, the job has the branches for sliding and for lying still."""
+        run_all = self._run_with_room if self.problem.rooms else self._run_cases
+        runs = yield from run_all(pieces)
+        try:
+            stuck = [i for i, run in enumerate(runs) if self._may_be_in_contact(pieces[i], run)]
+            if not stuck or self.problem in self.in_contact:
+                return runs
+            self.problem.with_contact.layout(tuple(range(len(self.problem.system.inputs))), self._save_at.outputs)
+        except (GraphTooLarge, InputError):
+            # The model is within the limits on its size, but not with the further branches.
+            return runs
+        self.in_contact[self.problem] = Stage(self.problem.with_contact, self.options, self._save_at)
+        again = zip(stuck, (yield from run_all([pieces[i] for i in stuck])), strict=True)
+        further = {i: run for i, run in again if run.truth != Truth.OPEN or run.reached >= runs[i].reached}
+        if not further:
+            del self.in_contact[self.problem]
+        return [further.get(i, run) for i, run in enumerate(runs)]
+
+    def _may_be_in_contact(self, piece: Piece, run: RunResult) -> bool:
+        """Tell whether a run ended at a slide or among impacts. Rounding can hide those before they seem to pile up."""
+        ends = [case.termination for case in run.branches] or [run.termination]
+        is_lost = Termination.GRAZING in ends and not piece.wide and run.cost.events > 1
+        return Termination.CHATTERING in ends or ((is_lost or Termination.ZENO in ends) and self.problem.has_impacts)
+
+    def _run_with_room(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
+        """Run each piece with ever more room for pending firings, from what the job had before, until it is enough."""
+        runs = [self._not_begun(Termination.OUT_OF_ROOM, [0.0] * len(piece.wide)) for piece in pieces]
+        for room, added in self.problem.rooms.items():
+            # Each state may have a copy, and there is the clock.
+            states = 2 * len(self.problem.system.states) + 1 + added
+            crowded = [
+                i
+                for i, run in enumerate(runs)
+                if any(each.termination == Termination.OUT_OF_ROOM for each in (run, *run.branches))
+                and states <= (MAX_POLYNOMIAL_STATES if pieces[i].accuracy.polynomial else 2 * MAX_STATES)
+            ]
+            if crowded and room >= self._room:
+                self._room = room
+                again = yield from self._run_cases([pieces[i]._replace(room=room) for i in crowded])
+                for i, run in zip(crowded, again, strict=True):
+                    runs[i] = run
+        return runs
+
     def _run_cases(self, pieces: Sequence[Piece]) -> Plan[list[RunResult]]:
         runs = yield from self._run_once(pieces)
         forked = {
@@ -153,7 +206,8 @@ class Job:
         refused = self._without_windows(pieces)
         batch = [piece for piece in pieces if not piece.accuracy.on_flint and not (refused and piece in refused)]
         steps_left = self.steps_left(batch[0].accuracy) if batch else 0.0
-        filtered = iter((yield Request(batch, steps_left * min(1, 4 / len(batch)), self._charged)) if batch else ())
+        budget, stage = steps_left * min(1, 4 / (len(batch) or 1)), self.in_contact.get(self.problem)
+        filtered = iter((yield Request(batch, budget, self._charged, stage)) if batch else ())
         runs = []
         for piece in pieces:
             if refused and piece in refused:
@@ -168,6 +222,15 @@ class Job:
                 run = run._replace(termination=Termination.OUT_OF_TIME)
             runs.append(run)
         return runs
+
+    def _not_begun(self, termination: Termination, split_scores: Sequence[float]) -> RunResult:
+        """Return the result of a run that could not begin."""
+        output = RunOutput(
+            sign_signals=[[Entry(Endpoint(rational(0.0), BEFORE), UNSEEN)] for _ in self.problem.formula.atoms],
+            grid=self._save_at.empty_grid(),
+            values=self.problem.empty_table(),
+        )
+        return RunResult(Truth.OPEN, termination, split_scores=split_scores, output=output)
 
     def _without_windows(self, pieces: Sequence[Piece]) -> set[Piece]:
         """Return the pieces that can have no verdict. An explanation runs them all the same."""
@@ -202,7 +265,9 @@ class Job:
         budget = self.steps_left(piece.accuracy)
         options = self.options.at(piece.accuracy)._replace(time_limit=self.settings.time_limit - self._charged)
         low, high = np.array(piece.low), np.array(piece.high)
-        return run_on_flint(self.problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
+        problem = self.problem.with_contact if self.problem in self.in_contact else self.problem
+        problem = problem.with_room(piece.room)
+        return run_on_flint(problem, low, high, options, piece.accuracy.bits, budget, self._save_at, piece.choices)
 
     def _count(self, piece: Piece, run: RunResult) -> None:
         self._work[piece.accuracy.on_flint, piece.accuracy.polynomial > 0] += run.cost.work
@@ -277,6 +342,8 @@ def diagnose(run: RunResult, piece: Piece) -> tuple[Cause, Reason]:
             return Cause.PROPAGATE, Reason.UNDEFINED
         case Termination.UNSTEADY:
             return Cause.SEARCH_ZERO, Reason.UNSTEADY
+        case Termination.TOO_MANY_PENDING | Termination.OUT_OF_ROOM:
+            return Cause.SEARCH_ZERO, Reason.TOO_MANY_PENDING
         case Termination.ZENO:
             return Cause.SEARCH_ZERO, Reason.ZENO
         case Termination.CHATTERING:

@@ -12,6 +12,7 @@ import numpy as np
 from monitor.arithmetic.exact import Floats, float_above, float_below
 from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.errors import InputError
+from monitor.language.delays import NO_STEADY_START
 from monitor.language.expressions import Scope
 from monitor.language.formula import Formula
 from monitor.language.limits import MAX_MAGNITUDE, TOO_MANY_NODES
@@ -34,7 +35,10 @@ from monitor.rules import Rule, applied
 from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
+from monitor.switching.system.contact import ContactSystem
 from monitor.switching.system.extended_field import ExtendedField
+from monitor.switching.system.impacts import find_impacts
+from monitor.switching.system.pending import rooms
 from monitor.switching.system.switched_system import SwitchedSystem, is_switched, ticks_per_unit
 from monitor.tape.graph import GraphTooLarge
 from monitor.tape.powers import with_cube_roots_as_powers
@@ -92,6 +96,7 @@ class Problem:
     """Whether the problem is run as a switched one, as it is if the model has events or its dynamics can jump."""
     steady_states: Sequence[str] | None = None
     """The states that start from their steady values, or None if the model has no steady start."""
+    _lowering = SwitchedSystem
 
     def __init__(self, model: Model, formula: str, name: str = "formula") -> None:
         self.model = model
@@ -109,6 +114,7 @@ class Problem:
         self._layouts: dict[tuple[tuple[int, ...], tuple[int, ...]], Layout] = {}
         self._automata: dict[tuple[int, ...], Automaton] = {}
         self._off_tape: dict[tuple[int, ...], frozenset[int]] = {}
+        self._room, self._roomier = 1, dict[int, Problem]()
         # Layouts add nodes to the graph, and a worker's threads share one problem.
         self._graph_lock = threading.Lock()
         self.region: dict[int, Span] = {}
@@ -117,6 +123,8 @@ class Problem:
         try:
             self.measure_names = MeasureNames(scope, self._measure_texts(), system.parameters)
             self.formula = self._read_formula(key)
+            if system.delays and self.steady_states is not None:
+                raise InputError("steady", NO_STEADY_START)
             self._add_stand_ins()
             # Only the box of a run has the steady states' ranges, after those of the stand-ins.
             system.free_states(self.steady_states or ())
@@ -127,6 +135,8 @@ class Problem:
             fixed = self.system.parameters
             self.system.rewrite(lambda roots: with_cube_roots_as_powers(graph, rewritten(system, roots), fixed))
             self.is_switched = self._has_switches()
+            self.rooms = rooms(graph, system.events, system.parameters)
+            """The states that pending firings add, for each room that they may get. It is empty if there are none."""
             tables = self.system.tables.values()
             self.ticks = ticks_per_unit(self._usual_horizon, tables) if self.is_switched else Fraction(1)
             """How many ticks of the clock that flowpipes run on make one unit of the model's time."""
@@ -296,11 +306,35 @@ class Problem:
             inputs = self.system.inputs
             atoms, saved = self.formula.atoms, rewritten(self.system, outputs)
             if self.is_switched and outputs not in self._automata:
-                symbolic = SymbolicSystem(ExtendedField(SwitchedSystem(self.system, [*atoms, *saved], self.ticks)))
+                switched = self._lowering(self.system, [*atoms, *saved], self.ticks, self._room)
+                symbolic = SymbolicSystem(ExtendedField(switched))
                 self._automata[outputs] = Automaton(symbolic, dict(zip(inputs, self.input_spans, strict=True)))
             automaton, off_tape = self._automata.get(outputs), self._off_tape[outputs]
             self._layouts[wide, outputs] = Layout(self.system, inputs, atoms, saved, wide, automaton, off_tape)
         return self._layouts[wide, outputs]
+
+    def with_room(self, room: int) -> "Problem":
+        """Return the problem whose layouts have this much room for pending firings. It shares all else with this."""
+        if room == self._room:
+            return self
+        with self._graph_lock:
+            if room not in self._roomier:
+                self._roomier[room] = roomier = object.__new__(type(self))
+                vars(roomier).update(vars(self), _room=room, _layouts={}, _automata={})
+        return self._roomier[room]
+
+    @cached_property
+    def has_impacts(self) -> bool:
+        """Whether some event reverses the speed of its own guard, so that its firings could come to rest."""
+        with self._graph_lock:
+            return bool(find_impacts(self.system, self.formula.atoms))
+
+    @cached_property
+    def with_contact(self) -> "Problem":
+        """The same problem on larger tapes, whose runs go on where a state slides or its impacts pile up."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _layouts={}, _automata={}, _roomier={}, _lowering=ContactSystem)
+        return twin
 
     def followed(self, wide: tuple[int, ...], outputs: tuple[int, ...] = ()) -> tuple[int, ...]:
         """Return those of the `wide` inputs on which a run with these `outputs` follows the set's dependence.

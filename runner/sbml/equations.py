@@ -37,13 +37,30 @@ class Equations:
             self._add_quantities(name)
         self.states = {*self.dynamics, *driven, *(self._amounts.get(name, name) for name in self._reset)}
 
+    def add_histories(self, overridden: Collection[str]) -> dict[str, str]:
+        """Returns the values that change before time 0, as an initial assignment that reads the time does in SBML.
+
+        Only a state has a history, so each of them becomes one. The experiment gives the `overridden` values.
+        """
+        if not self._network.has_delays:
+            return {}
+        values = {name: text for name, text in self.values.items() if text and name not in overridden}
+        uses = uses_of(values | self.definitions)
+        history = {name: text for name, text in values.items() if "t" in reached([name], uses)}
+        self.dynamics |= dict.fromkeys((name for name in history if name not in self.states), "0")
+        self.states.update(history)
+        return history
+
     def ordered(self, events: Mapping[str, Event]) -> dict[str, Event]:
         """Returns the events in order, split where needed so that a new concentration uses the size at the firing."""
         result: dict[str, Event] = {}
         uses = uses_of(self.definitions)
         for name, event in events.items():
-            if event.get("values_when_due") is True and self._may_find_resized(event, result.values(), uses):
-                self._network.once_misread.add("events that set a concentration as another resizes its compartment")
+            others = (other for key, other in events.items() if key != name)
+            ahead = [*result.values(), *(other for other in others if "priority" in event or "priority" in other)]
+            if event.get("values_when_due") is True and self._may_find_resized(event, ahead, uses):
+                if not any("delay" in each or "priority" in each for each in events.values()):
+                    self._network.once_misread.add("events that set a concentration as another resizes its compartment")
                 result |= in_two_steps(name, event, {*events, *result}, self._add_kept_value)
             else:
                 result[name] = event
@@ -53,6 +70,8 @@ class Equations:
         sizes = [str(self._size(name)) for name in event.get("set", ()) if name in self._amounts]
         if not (causes := reached(sizes, uses)):
             return False
+        if "delay" in event:
+            return True
         # A size that follows a rate may depend on anything.
         follows_rate = any("der(" in str(self.definitions.get(name)) for name in causes)
         return any(

@@ -7,9 +7,10 @@ import math
 
 from monitor.arithmetic.exact import Floats
 from monitor.flowpipe.control import step_size
+from monitor.flowpipe.control.delay_steps import fit_to_past
 from monitor.flowpipe.control.step_choice import choose_next_step, first_kind
 from monitor.flowpipe.control.stopping import conclude, effort, is_check_due, next_check, why_end
-from monitor.flowpipe.interface.kinds import STEP_TRAITS
+from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
 from monitor.flowpipe.interface.specs import ActiveWindow, RunSpec
 from monitor.flowpipe.interface.state import IntegratorState, RunStats, StepControl
 from monitor.flowpipe.interface.step import Step
@@ -34,6 +35,7 @@ def new_control(spec: RunSpec, budget: float) -> StepControl:
 
 def propose(control: StepControl, limit: float) -> float:
     """Set the end of the step to try, at the limit or before it, and return the step's exact length."""
+    limit = min(limit, control.short_end) if control.short_end > control.now else limit
     control.limit = limit
     if STEP_TRAITS[control.kind].may_be_long:
         control.end = step_size.long_step_end(control.now, control.length, limit)
@@ -67,7 +69,8 @@ def judge(state: IntegratorState, step: Step, spec: RunSpec) -> bool:
     )
     state.stats.steps += 1
     choose_next_step(state, step, proved)
-    return proved and worst <= step_size.MAX_ERROR_RATIO
+    suits_past = step.kind != StepKind.DELAYED or fit_to_past(control, step, spec.options)
+    return suits_past and proved and worst <= step_size.MAX_ERROR_RATIO
 
 
 def worst_atom_ratio(

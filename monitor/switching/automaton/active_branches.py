@@ -19,6 +19,7 @@ from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial
 from monitor.switching.system.data import Datum
 from monitor.switching.system.ladders import is_true_in
+from monitor.switching.system.sliding import ONE_SIDED, SLIDING, SLIDING_AHEAD
 from monitor.switching.system.switched_system import COARSE_FLOOR, ON_SWITCH, lookup_values
 from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
@@ -43,6 +44,10 @@ class DiscreteState(NamedTuple):
     """The current row of each lookup."""
     on_threshold: frozenset[int] = frozenset()
     """The events whose conditions came true by passing a threshold, on which the state was then left at rest."""
+    pending: tuple[str, ...] = ()
+    """The slots that hold a pending firing, from the oldest. A condition reads their names as it does the mode's."""
+    slides: frozenset[int] = frozenset()
+    """The guards along which the state slides, or their one-sided marks. At an instant they are the last flow's."""
 
 
 class Sides(NamedTuple):
@@ -264,7 +269,8 @@ class ActiveBranches:
         if node.op is Op.NUMBER:
             return Decision(bool(node.number), frozenset())
         if node.op is Op.MODE:
-            return Decision(self.discrete.mode in self._model.alike_modes.sets.get(node.name, [node.name]), frozenset())
+            names = self._model.alike_modes.sets.get(node.name, [node.name])
+            return Decision(self.discrete.mode in names or node.name in self.discrete.pending, frozenset())
         if node.op is Op.NOT:
             truth, support = yield from self.decide(node.operands[0])
             return Decision(None if truth is None else not truth, support)
@@ -295,6 +301,10 @@ class ActiveBranches:
             if rung.row != self.rows[lookup]:
                 return Decision(is_true_in(rung, accepted, self.rows[lookup]), support)
             guard, accepted = self._model.lookups[lookup].guard, mirrored(accepted) if rung.is_mirrored else accepted
+        if tag == ONE_SIDED:
+            return Decision(guard in self.discrete.slides, frozenset())
+        if tag in (SLIDING, SLIDING_AHEAD):
+            return (yield from self._slides_along(guard, tag))
         signs = yield from self.signs_of(guard)
         support, rests = self.branches[guard].support, self.resting_side(guard)
         if tag == IN_A_RATE:
@@ -306,6 +316,19 @@ class ActiveBranches:
         elif rests and bool(signs & accepted) != bool(ZERO & accepted):
             support |= {USES_REST_SIDE}
         return Decision(True if signs in accepted else None if signs & accepted else False, support | {guard})
+
+    def _slides_along(self, guard: int, tag: str) -> Script[Decision]:
+        """Decide whether the state slides along a guard's zero. At an instant, the tag says on which side of it.
+
+        The result needs no support, since a flow watches all that its slides depend on.
+        """
+        ahead = self._rests_ahead if tag == SLIDING_AHEAD else None
+        if not ahead and guard not in self.discrete.slides:
+            return Decision(False, frozenset())
+        yield from self.signs_of(guard)
+        p = self.branches[guard].polynomial
+        slides = self.values[guard] == ZERO and (not ahead or side_of_rest((yield from ahead()), p) == ZERO)
+        return Decision(slides, frozenset())
 
     def _mode_value(self, variable: int) -> Script[tuple[ModeValue, frozenset[int]]]:
         """Return the value of a mode variable that is no flag, and its support."""

@@ -69,7 +69,7 @@ class Instant:
         while self._due.events or timed_events or (yield from self._find_due_on_leaving()):
             if self.firings == limit:
                 raise Stop(Termination.ZENO)
-            index = min((*self._due.events, *timed_events))
+            index = yield from self._next_event(timed_events)
             timed_fired |= index in timed_events
             if self.firings and index in self._looking_ahead:
                 yield from self._check_lapse(index)
@@ -81,6 +81,11 @@ class Instant:
         elif may_be_timed:
             yield CommandData(Command(Opcode.RECORD, RecordMode.CONFIRM))
         return plan_flow_segment((yield from self._final_right_limit()), synced, from_instant=True)
+
+    def _next_event(self, timed_events: Counter[int]) -> Script[int]:
+        """Return the due event that stands first in the file. That takes no command."""
+        yield from ()
+        return min((*self._due.events, *timed_events))
 
     def _in_mode(self, timed_events: Counter[int]) -> Counter[int]:
         """Return those of the timed events that are enabled in the current mode."""
@@ -111,7 +116,7 @@ class Instant:
         return self._right_limit
 
     def _rests_ahead(self) -> Script[Mapping[Surface, Label]]:
-        return (yield from self._just_after()).sides.rests
+        return (yield from self._just_after()).sides_of_rates(self._discrete.slides)
 
     def _advance_timers(self) -> Script[Counter[int]]:
         """Skip the times before the start, then count those that are now, and return the events of the latter.
@@ -172,8 +177,11 @@ class Instant:
 
     def _unsettled(self, events: Iterable[int]) -> Script[list[int]]:
         """Return those of the events that may be worth reading."""
-        in_play = self._due.events | self._may_have_lapsed | self._discrete.on_threshold
-        return unsettled(self._now, events, self._true_conditions, in_play)
+        return unsettled(self._now, events, self._true_conditions, self._in_play())
+
+    def _in_play(self) -> set[int]:
+        """Return the events that must be read even if their conditions keep their truth."""
+        return self._due.events | self._may_have_lapsed | self._discrete.on_threshold
 
     def _find_due_on_arrival(self) -> Script[None]:
         """Queue the events whose conditions have come true, at the instant itself or just after it."""
@@ -302,7 +310,7 @@ class Instant:
         """Yield an event's jumps and its COUNT_EVENT, and enter its target mode."""
         for jump in self._due.take(index):
             yield from self._jump(jump, index)
-        yield CommandData(Command(Opcode.COUNT_EVENT, index))
+        yield CommandData(Command(Opcode.COUNT_EVENT, slot.owner if (slot := self._model.slots.get(index)) else index))
         self.firings += 1
         mode = self._model.events[index].target or self._discrete.mode
         self._reset_branches(self._oracle, self._current_discrete()._replace(mode=mode))

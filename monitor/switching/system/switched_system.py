@@ -22,8 +22,9 @@ from monitor.language.system import System
 from monitor.logic.labels import NEGATIVE, POSITIVE, ZERO
 from monitor.switching.system.agenda import Agenda
 from monitor.switching.system.alike_modes import AlikeModes
+from monitor.switching.system.delays import DelayedValues
 from monitor.switching.system.jumps import Jumps
-from monitor.switching.system.ladders import find_ladders
+from monitor.switching.system.ladders import Ladder, Rung, find_ladders
 from monitor.switching.system.pushes import Feedback, find_feedback, switches_by_states
 from monitor.switching.system.roots import Root, find_roots, powers_in, starts_at_zero
 from monitor.tape.derivatives import rate
@@ -159,16 +160,20 @@ COARSE_FLOOR = tuple(map(Fraction, (0, 0, 0, -1, 0, 1, 1)))
 class SwitchedSystem:
     """A model as one vector field that is indexed by mode variables, with its guards, resets and timers."""
 
-    def __init__(self, system: System, watched: Sequence[int], ticks: Fraction) -> None:
+    def __init__(self, system: System, watched: Sequence[int], ticks: Fraction, room: int = 1) -> None:
         """Lower the system and the watched expressions. Raise InputError if switches are too many or nest too deep."""
         self.system, self.ticks = system, ticks
         self.graph = graph = system.graph
         self.clock = graph.variable(CLOCK)
-        jumps = Jumps(graph, system.events)
-        self.latches = jumps.latches
-        self.states = [*map(graph.variable, system.states), *jumps.copies.values(), self.clock]
-        """The model's states, then the copies for latched values, and last the clock."""
         self.mode_variables: list[int] = []
+        self.alike_modes = AlikeModes(graph, self.new_mode_variable)
+        self.ladders: list[Ladder] = []
+        self.rungs: dict[str, Rung] = {}
+        self.system = system = self._condensed(watched)
+        jumps = Jumps(graph, system.events, system.parameters, room)
+        self.latches, self.filling_jumps, self.deciding = jumps.latches, jumps.filling_jumps, jumps.deciding
+        self.states = [*map(graph.variable, system.states), *jumps.copies.values(), self.clock]
+        """The model's states, the copies for latched values, the slots' states, the lags, and last the clock."""
         self.flags: dict[int, Flag] = {}
         """The meaning of each flag, by its mode variable."""
         self.kinks: dict[int, Kink] = {}
@@ -196,19 +201,22 @@ class SwitchedSystem:
         self.never_read: set[int] = set()
         """The guards of the disturbances. Their signs mean nothing, so their flags are always unsure."""
         self._new |= {variable: self._disturbance(variable) for variable in system.symbols.disturbances}
-        self.alike_modes = AlikeModes(graph, self.new_mode_variable)
-        events, self.ladders, self.rungs = find_ladders(system)
-        self.system = system = self._with_modes_merged(events, watched)
+        self.delayed = DelayedValues(system, ticks)
         self._lower(watched, jumps)
+        self.states[-1:-1] = self.delayed.lags.values()
         self.ladder_lookups = [self._lookup_index(each.knots, self._new[each.argument]) for each in self.ladders]
         """The index of each ladder's lookup."""
         self.velocities = [graph.multiply(self._new[root], tick) for root in system.dynamics]
         """Each state's derivative by the clock."""
-        self.velocities += [graph.zero] * len(jumps.copies) + [graph.one]
+        self.velocities += [graph.zero] * (len(self.states) - len(system.states) - 1) + [graph.one]
         self.jumps = [{name: self._new[value] for name, value in resets.items()} for resets in jumps.resets]
         """Each jump's new values, by the state's name. They are numbered as `Jumps.resets` are."""
         self.watched = [self._new[root] for root in watched]
-        self.events = [self._event(event) for event in system.events]
+        self.events = [self._event(event) for event in jumps.events]
+        self.slots = {index: slot._replace(guard=self._new[slot.guard]) for index, slot in jumps.slots.items()}
+        """The slots for pending firings, each by the index of its event."""
+        self.priority_gaps = {pair: self._guard(self._new[gap]) for pair, gap in jumps.priority_gaps.items()}
+        """The guards that compare two priorities, by the nodes that the events have for those."""
         self.agenda = Agenda(graph, self.events)
         self.timers = [timer for index, event in enumerate(self.events) for timer in self._timers(index, event)]
         self.agenda.take_timers([timer.event for timer in self.timers])
@@ -227,18 +235,17 @@ class SwitchedSystem:
         self.mode_variables.append(self.graph.variable(f"#{len(self.mode_variables)}"))
         return self.mode_variables[-1]
 
-    def _with_modes_merged(self, events: list[Event], watched: Sequence[int]) -> System:
-        """Return a copy of the system with these events, and with its alike modes merged unless it has a power.
+    def _condensed(self, watched: Sequence[int]) -> System:
+        """Return a copy of the system with its rungs tagged, and with its alike modes merged unless it has a power.
 
         What is proved of powers needs the numbers themselves.
         """
         system = copy.copy(self.system)
-        system.events = events
-        conditions = [event.condition for event in events if event.condition is not None]
-        resets = [value for event in events for value in event.resets.values()]
-        if system.modes and not powers_in(system, [*system.dynamics, *conditions, *resets, *watched]):
+        system.events, self.ladders, self.rungs = find_ladders(system)
+        of_events = [root for event in system.events for root in event.expressions]
+        if system.modes and not powers_in(system, [*system.dynamics, *of_events, *watched]):
             system.dynamics = list(map(self.alike_modes.velocity, system.dynamics))
-            system.events = self.alike_modes.events(events)
+            system.events = self.alike_modes.events(system.events)
         return system
 
     def _lookup_index(self, knots: Knots, u: int) -> int:
@@ -259,7 +266,8 @@ class SwitchedSystem:
     def _lower(self, watched: Sequence[int], jumps: Jumps) -> None:
         """Lower every node of the dynamics, the events and the watched expressions into `_new`."""
         graph, roots = self.graph, [*self.system.dynamics, *(v for resets in jumps.resets for v in resets.values())]
-        for event in self.system.events:
+        roots += jumps.priority_gaps.values()
+        for event in jumps.events:
             roots += [root for root in (*event.times, event.condition, event.period) if root is not None]
         # A kink that is only watched needs no flag, unless it is in a guard: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
@@ -281,6 +289,8 @@ class SwitchedSystem:
         """Return the node with flags for its switches, given its operands in `new`. Its comparison gets the `tag`."""
         graph, node = self.graph, self.graph.nodes[index]
         operands = [new[operand] for operand in node.operands]
+        if index in self.system.delays:
+            return self.delayed.lowered(index, self._disturbance(index))
         if node.op is Op.SELECT:
             return self._select(*operands)
         if node.op is Op.LOOK_UP:
