@@ -109,6 +109,8 @@ def slides_hold(active: ActiveBranches, moving: Iterable[int], watching: Collect
         and slide.guard in zeros
         and not _has_corner(active, slide.guard, zeros)
         and not any(_reads_steered_state(active, guard, slide) for guard in jumps - slide.guards)
+        # An unsure flag has one value in both sides' fields, but another spelling of this surface would have two.
+        and not any(_reads_steered_state(active, guard, slide) for guard in unsure & slide.gap_guards)
         for slide in slides
     )
 
@@ -164,7 +166,7 @@ def _has_corner(active: ActiveBranches, guard: int, zeros: Collection[int]) -> b
 
 
 def _reads_steered_state(active: ActiveBranches, guard: int, slide: Slide) -> bool:
-    """Tell whether a guard at zero may be the slide's own in another spelling, such as x^3 for x."""
+    """Tell whether a guard that may be zero may be the slide's own in another spelling, such as x^3 for x."""
     symbolic = active.oracle.symbolic
     states = symbolic.states_in(active.branches[guard].polynomial)
     return any(symbolic.algebra.variables[state] in states for state in slide.steered)

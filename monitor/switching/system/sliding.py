@@ -46,7 +46,9 @@ class Slide(NamedTuple):
     between: int
     """The guard that is never read, whose flags put each jump on this surface between its two values in a slide."""
     steered: frozenset[int]
-    """The states in the guard whose velocities jump."""
+    """The states whose velocities jump."""
+    gap_guards: frozenset[int]
+    """The guards of the other switches on which the difference between the two sides' fields depends."""
     is_collinear: bool
     """Whether the field on the surface itself is known to lie on the line through those of the two sides."""
 
@@ -200,9 +202,19 @@ class SlidingSystem(SwitchedSystem):
             below=below,
             one_sided=one_sided,
             between=self._between(surface),
-            steered=frozenset(steered),
+            steered=frozenset(jumping),
+            gap_guards=self._guards_in([self._gap(surface, root) for root in jumping.values()]),
             is_collinear=is_between or len(jumping) == 1 or len(jumps) == 1,
         )
+
+    def _guards_in(self, roots: Sequence[int]) -> frozenset[int]:
+        """Return the guards of all switches in these lowered expressions, with those of the switches inside them."""
+        graph, found = self.graph, set[int]()
+        while roots:
+            nodes = set(graph.needed_by(roots)) - found
+            found |= nodes
+            roots = [self.flags[index].condition for index in nodes if index in self.flags]
+        return frozenset(graph.nodes[index].operands[0] for index in found if graph.nodes[index].op is Op.HOLDS)
 
     def _rate(self, guard: int, own: Mapping[int, int]) -> int:
         """Return a guard's rate by the clock, where some states have right-hand sides of their own."""

@@ -184,6 +184,18 @@ def test_an_event_sees_the_state_on_the_switch():
         (only("sin(t)/2 - sign(x)"), "G[1,2] der(der(x)) < 0.1"),
         (only("0.5 - sign(x) - sign(x^3)"), "G[1,2] x < 1"),
         (only("0.5 - sign(x)"), "G[1,2] step(x^3) > 0.5"),
+        # In these two models the factors of y' have the same sign on each side, so y = t is a solution.
+        (
+            Model(
+                {"x": "exp(t) + if(x - exp(t) > 0, -1, 1)", "y": "if(x - exp(t) > 0, 1, -1)*if(log(x) - t > 0, 1, -1)"},
+                {"x": 1, "y": 0},
+            ),
+            "F[1,1] y < 0.8",
+        ),
+        (
+            Model({"a": "0.2 - sign(a)", "b": "0.2 - sign(a)", "y": "sign(a)*sign(b)"}, dict.fromkeys("aby", 0)),
+            "F[4,4] y < 2",
+        ),
         (only("t*(0.5 - sign(x))"), "G[1,2] x < 1"),
         (block("0.5 - sign(x)"), "G[1,2] x < 1"),
         (tank(initial={"n": 0}, events={"on": {"when": "pump > 1", "set": {"n": "n + 1"}}}), "G[1,2] n < 5"),
