@@ -13,10 +13,14 @@ def priority_of(graph: Graph, event: Event) -> int:
 
 
 def priority_gaps(graph: Graph, events: Iterable[Event]) -> dict[tuple[int, int], int]:
-    """Return p - q for each two priorities that are not both plain numbers. The lower node comes first."""
+    """Return p - q for each two priorities that are not both plain numbers. The lower node comes first.
+
+    One that may be undefined is also paired with itself, since two events that share it tie only where it is defined.
+    """
     priorities = sorted({priority_of(graph, event) for event in events})
     plain = {priority for priority in priorities if graph.exact(priority) is not None}
-    return {(p, q): graph.subtract(p, q) for p, q in combinations(priorities, 2) if not {p, q} <= plain}
+    pairs = [*combinations(priorities, 2), *((p, p) for p in priorities if graph.is_partial(p))]
+    return {(p, q): graph.subtract(p, q) for p, q in pairs if not {p, q} <= plain}
 
 
 def set_ahead(graph: Graph, events: Sequence[Event], places: Sequence[int]) -> list[set[str]]:

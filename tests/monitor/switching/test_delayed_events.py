@@ -157,6 +157,7 @@ def test_a_run_that_would_have_too_many_states_does_not_begin(monkeypatch):
         (run(digit(1, when="x >= 1", delay="-x")), Reason.UNDEFINED),
         (run(digit(1, when="x >= 1", delay="log(x - 2)")), Reason.UNDEFINED),
         (run(digit(1, at=1, priority="log(x - 2)"), digit(2, at=1)), Reason.UNDEFINED),
+        (run(digit(1, at=1, priority="log(x - 2)"), digit(2, at=1, priority="log(x - 2)")), Reason.UNDEFINED),
         # The state is left at rest on the threshold, so the condition may count as true or as false.
         (
             run(
