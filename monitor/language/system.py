@@ -65,12 +65,13 @@ class System:
         return [table for table in self.tables.values() if isinstance(table, Signal)]
 
     def knots_in_use(self, watched: Iterable[int]) -> set[int]:
-        """Return the knots that an initial value needs, or that stand by themselves in an expression, as in f(0)."""
+        """Return the knots that an initial value or a lag needs, or that stand by themselves, as in f(0)."""
         graph, knots = self.graph, {variable for signal in self.signals for variable in signal.variables}
         roots = [*watched, *self.dynamics]
         for event in self.events:
             roots += [*event.resets.values(), *event.times, *(filter(None, (event.condition, event.period)))]
-        starts = graph.needed_by(node for name in self.states for node in self.values[name])
+        lags = [self.delays[variable].lag for variable in self.delays.among(roots)]
+        starts = graph.needed_by([*lags, *(node for name in self.states for node in self.values[name])])
         return knots.intersection([*graph.needed_by(roots), *starts]) | graph.knots_read(starts)
 
     def rewrite(self, change: Callable[[list[int]], list[int]]) -> None:

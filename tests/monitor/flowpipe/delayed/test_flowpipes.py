@@ -219,6 +219,15 @@ def test_a_drawn_lag_that_is_not_positive_gives_no_verdict(lag, arithmetic):
     assert (result.verdict, result.reason) == (Verdict.UNKNOWN, Reason.UNDEFINED)
 
 
+def test_a_lag_that_reads_a_signal_has_the_width_of_its_knots(arithmetic):
+    """y is (lag - 1) t, so the formula holds in the middle of the box and fails at its ends."""
+    dynamics, tables = {"x": "1", "y": "x - delay(x, f(k)) - 1"}, {"f": {"x": [0, 1], "y": None}}
+    model = Model(dynamics, {"x": 0, "y": 0}, {"k": None}, tables=tables, history={"x": "t"})
+    problem, settings = Problem(model, "F[20,20] abs(y) < 0.15"), Settings(arithmetic=arithmetic, max_pieces=1)
+    (result,) = verify_boxes(problem, [[0.5, 0.99, 0.99]], [[0.5, 1.01, 1.01]], settings)
+    assert result.verdict is Verdict.UNKNOWN
+
+
 def test_no_step_is_longer_than_the_lag(level):
     """Nothing but the lag limits the steps here, and a longer one would read a past that is not there yet."""
     model = Model({"x": "1", "y": "delay(x, 0.125)"}, {"x": 0, "y": 0}, events={"e": {"at": 1.3, "set": {"x": 0}}})
