@@ -163,7 +163,7 @@ class Stepper:
         """Lower the order for a set that is wide already. Its steps are then cheaper, and overestimate less."""
         size = max(x.abs_upper() for x in start.hull[: self.tape.states])
         width = max(x.rad() for x in start.hull[: self.tape.states])
-        if size > 0 and width > 0:
+        if size > 0 and width > 0 and size.is_finite() and width.is_finite():
             lost = float((size / width).log()) / math.log(2)
             self.order = min(self._max_order, self._order_for(min(1.8 * lost, lost + 2 * _GUARD_BITS)))
 

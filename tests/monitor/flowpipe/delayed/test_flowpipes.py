@@ -219,6 +219,13 @@ def test_a_drawn_lag_that_is_not_positive_gives_no_verdict(lag, arithmetic):
     assert (result.verdict, result.reason) == (Verdict.UNKNOWN, Reason.UNDEFINED)
 
 
+@pytest.mark.parametrize(("rate", "y"), [("-delay(x, 1 + sqrt(k))", "0"), ("-x", "log(k)")])
+def test_a_lag_or_a_start_that_is_undefined_on_part_of_a_box_gives_no_verdict(rate, y):
+    model = Model({"x": rate, "y": "0"}, {"x": 1, "y": y}, {"k": (-1, 3)})
+    result = verify(model, "G[0,0.5] x < 2", settings=Settings(arithmetic="flint", max_pieces=16))
+    assert (result.verdict, result.reason) == (Verdict.UNKNOWN, Reason.UNDEFINED)
+
+
 def test_a_lag_that_reads_a_signal_has_the_width_of_its_knots(arithmetic):
     """y is (lag - 1) t, so the formula holds in the middle of the box and fails at its ends."""
     dynamics, tables = {"x": "1", "y": "x - delay(x, f(k)) - 1"}, {"f": {"x": [0, 1], "y": None}}
