@@ -129,7 +129,7 @@ def _squaring(shape: Shape, inputs: int) -> Squaring:
     n, levels = shape.states, MAX_LEVELS + 1
     return Squaring(
         shape=shape,
-        count=np.zeros(1, dtype=np.int64),
+        term_count=np.zeros(1, dtype=np.int64),
         propagators=zero_matrices(shape, n, levels, LANES),
         inputs=Table.zeros(Lanes, levels, inputs, n),
         norms=zero_matrices(shape, n + inputs, levels),

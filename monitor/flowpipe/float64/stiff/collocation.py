@@ -6,7 +6,7 @@ A poor approximation gives wide bounds, not wrong ones. Whatever is evaluated al
 import math
 from collections.abc import Sequence
 
-from monitor.arithmetic.balls import exact, like, plus_product
+from monitor.arithmetic.balls import UNIT, exact, like, plus_product, widened
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.tables import first_half, read
 from monitor.flowpipe.control.stiff_settings import DEGREE
@@ -60,13 +60,13 @@ def _rough_residual(s: Stiff, instructions: Sequence[Instruction]) -> bool:
         return False
     for slot in range(program.time):
         balls[slot, 0] = collocation.centre[slot].ball
-    balls[program.time, 0] = exact(stages.fractions[0].head * collocation.time[1] + collocation.time[0])
+    balls[program.time, 0] = stages.fractions[0].ball * collocation.time[1] + exact(collocation.time[0])
     for i in range(n):
         value, slope = collocation.centre[i].head, broadcast(0.0)
         for k in range(DEGREE):
             value = times_plus(stages.values[k].head, collocation.terms[0, i, k], value)
             slope = times_plus(stages.slopes[k].head, collocation.terms[0, i, k], slope)
-        balls[i, 0], collocation.residual[i] = exact(value), -slope
+        balls[i, 0], collocation.residual[i] = widened(exact(value), abs(value) * UNIT), -slope
     expand(collocation.balls, instructions, program.outputs[:0], 1)
     for i in range(n):
         velocity = balls[program.outputs[i], 0] * (collocation.time[1] / 2)

@@ -49,8 +49,8 @@ def shape_of(reached: Pattern) -> Shape:
     vectors = -(-n * height // LANES)
     identity = Table.zeros(Lanes, vectors + 1)
     identity.array.reshape(-1)[np.arange(n) * (height + 1)] = 1
-    lists = (listed(in_groups(reached, size)) for size in (1, 2, 4, LANES))
-    return Shape(n, height, vectors, identity, *lists, folded=Table.zeros(Lanes, LANES))
+    by_row, by_pair, by_quartet, by_vector = (listed(in_groups(reached, size)) for size in (1, 2, 4, LANES))
+    return Shape(n, height, vectors, identity, by_row, by_pair, by_quartet, by_vector, Table.zeros(Lanes, LANES))
 
 
 def zero_matrices(shape: Shape, columns: int, *counts: int) -> Table:

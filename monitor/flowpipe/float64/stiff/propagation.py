@@ -19,7 +19,7 @@ from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up
 def bound_local_errors(s: Stiff, b: ErrorBounds, levels: int) -> None:
     """Bound, by level, the aliasing, truncation and rounding of each propagator, applied to the assumed error."""
     squaring, bases, tau = s.squaring, s.constants.bases, math.ldexp(2.0, -levels)
-    own, full, shortest = squaring.count[0] // 2, LANES // 2, b.local_errors[levels]
+    own, full, shortest = squaring.term_count[0] // 2, LANES // 2, b.local_errors[levels]
     _apply_system(s, b)
     _bound_product(squaring, b, squaring.sizes, bases.aliasing[own], bases.aliasing[full], shortest)
     multiply(squaring.shape, squaring.product, squaring.remainder, b.assumed)
@@ -38,7 +38,7 @@ def _apply_system(s: Stiff, b: ErrorBounds) -> None:
 
     The terms that the series dropped are a forcing. It counts twice, since the product is then multiplied by tau / 2.
     """
-    system, n, count, sizes = s.system, s.squaring.shape.states, s.squaring.count[0], b.input_sizes
+    system, n, count, sizes = s.system, s.squaring.shape.states, s.squaring.term_count[0], b.input_sizes
     for i in range(n):
         sizes[i] = broadcast(0.0)
     for j in range(n):
@@ -58,7 +58,7 @@ def _apply_propagator(squaring: Squaring, b: ErrorBounds, level: int) -> None:
     """Multiply a propagator's absolute terms by the assumed error, for `_bound_product`."""
     shape, terms = squaring.shape, squaring.propagators[level]
     for rows in range(len(shape.by_vector)):
-        for k in range(0, squaring.count[0], 2):
+        for k in range(0, squaring.term_count[0], 2):
             even = odd = broadcast(0.0)
             for j in shape.by_vector[rows, 1 : 1 + shape.by_vector[rows, 0]]:
                 place = j * shape.height + rows * LANES
@@ -81,7 +81,7 @@ def _bound_product(
     The right factor is already applied to it, and `b.spare` has a further error of that factor. The states' columns and
     the inputs' are interpolated at different nodes, and so each have their own matrix of aliasing errors.
     """
-    shape, count, lost = squaring.shape, squaring.count[0], b.lost
+    shape, count, lost = squaring.shape, squaring.term_count[0], b.lost
     for i in range(shape.states):
         aliased, size = transformed(of_inputs, b.input_sizes, i), total(b.input_sizes[i])
         for k in range(count):

@@ -106,7 +106,7 @@ def _bound_image(s: Stiff, level: int) -> None:
     r, shape, terms = s.reactions, s.squaring.shape, s.squaring.propagators[level]
     for rows in range(len(r.image)):
         r.image[rows] = broadcast(0.0)
-        for k in range(0, s.squaring.count[0], 2):
+        for k in range(0, s.squaring.term_count[0], 2):
             result = broadcast(0.0)
             for reaction in range(len(r.rates)):
                 even = odd = broadcast(0.0)

@@ -19,7 +19,7 @@ def square_propagator(s: Stiff, level: int, is_shortest: bool) -> None:
 
     Except for the shortest propagator, the second half's nodes are the first's negated.
     """
-    squaring, bases, shape, count = s.squaring, s.constants.bases, s.squaring.shape, s.squaring.count[0]
+    squaring, bases, shape, count = s.squaring, s.constants.bases, s.squaring.shape, s.squaring.term_count[0]
     short, halves = squaring.propagators[level], bases.squaring[count // 2, level, int(is_shortest)]
     evaluate_at(shape, count, halves[FIRST_HALF], short, squaring.first, squaring.second)
     if is_shortest:
@@ -41,7 +41,9 @@ def _square_inputs(s: Stiff, level: int, is_shortest: bool) -> None:
             even, odd = by_parity(halves[FIRST_HALF], short[column], i)
             second = transformed(halves[SECOND_HALF], short[column], i) if is_shortest else mirrored(even - odd)
             first[column, i], products[column, i] = even + odd, even + odd + second
-    add_images(squaring.shape, squaring.count[0], halves[SECOND_HALF], squaring.propagators[level], first, products)
+    add_images(
+        squaring.shape, squaring.term_count[0], halves[SECOND_HALF], squaring.propagators[level], first, products
+    )
     for column in range(len(short)):
         for i in range(n):
             products[column, i] = folded(products[column, i])
@@ -58,7 +60,7 @@ def bound_norms(s: Stiff, level: int) -> None:
     shift = math.ldexp(4.0, -level)
     for place in range(shape.vectors):
         size, change = abs(short[0, place] + shape.identity[place]), abs(long[0, place] - short[0, place])
-        for k in range(1, squaring.count[0]):
+        for k in range(1, squaring.term_count[0]):
             term = short[k, place]
             size, change = size + abs(term), change + times_plus(abs(term), k * k * shift, abs(long[k, place] - term))
         squaring.norms[level, place], squaring.differences[level, place] = size, change
@@ -78,7 +80,7 @@ def bound_variation(s: Stiff) -> None:
     squaring, shape, numbers = s.squaring, s.squaring.shape, s.constants.numbers[0]
     for place in range(shape.vectors):
         size = broadcast(0.0)
-        for k in range(1, squaring.count[0]):
+        for k in range(1, squaring.term_count[0]):
             size += abs(squaring.propagators[0, k, place])
         squaring.norms[0, place] = size
     for column in range(len(squaring.input_term)):

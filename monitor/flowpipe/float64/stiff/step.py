@@ -89,7 +89,7 @@ def _step(memory: StiffMemory, lane: int) -> None:
         return
     write(w.report.rate, 0, lane, 2 * rate / s.collocation.time[1])
     levels = 3 + max(0, math.frexp(rate / 2)[1])
-    s.squaring.count[0] = choose_count(s)
+    s.squaring.term_count[0] = choose_count(s)
     shortest_propagator(s, levels, s.bounds.defect_error)
     for level in range(levels, 0, -1):
         square_propagator(s, level, level == levels)
@@ -177,11 +177,13 @@ def _feedback_ratio(s: Stiff) -> float:
     Inside a long step, the bound on the error so far can grow a thousandfold, and the nonlinear term takes its square.
     The ratio never rejects a step.
     """
-    b, growth, fresh = s.bounds, 0.0, 0.0
-    for i in range(len(s.collocation.scale)):
+    b, n, growth, fresh, whole, linear = s.bounds, len(s.collocation.scale), 0.0, 0.0, 0.0, 1e-300
+    for i in range(n):
+        whole += b.forcing[i] / b.targets[i]
+        linear += (b.other_forcing[i] + s.system.interpolation_errors[i, n]) / b.targets[i]
         growth = max(growth, b.inside[i] / (b.start[i] + b.defect_error[i] + b.targets[i]))
         fresh = max(fresh, s.zonotopes.fresh[i] / (2 * b.targets[i] + _FED_FRACTION * b.start[i]))
-    return min(growth / _MAX_GROWTH, fresh, MAX_ERROR_RATIO / 2)
+    return min(growth / _MAX_GROWTH, fresh, whole / linear - 1, MAX_ERROR_RATIO / 2)
 
 
 @compiled

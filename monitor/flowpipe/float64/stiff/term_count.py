@@ -22,8 +22,8 @@ _NOISE = 2.0**-46
 def choose_count(s: Stiff) -> int:
     """Return the least even count whose first missing term of G is below each state's cutoff, at a guess of the error.
 
-    In a product of polynomials the terms fall no faster than in its factors. So past the collocation polynomial's
-    degree, where those of G may vanish, they are taken to fall at the rate at which they began.
+    A propagator has higher terms even where those of G vanish. So they are taken to fall no faster than those of the
+    exponential of G's linear term, and past the collocation polynomial's degree no faster than they did before it.
     """
     system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
     for j in range(n):
@@ -36,9 +36,9 @@ def choose_count(s: Stiff) -> int:
     for i in range(n):
         whole = total(sizes[i])
         allowed = max(s.squaring.cutoffs[i] * margin, whole * _NOISE)
-        needed, size, fall = 2, whole, 1.0
+        needed, size, fall, slope = 2, whole, 1.0, read(sizes, i, 1) / (whole + 1e-300)
         while needed < LANES:
-            own = read(sizes, i, needed) + read(sizes, i, needed + 1)
+            own = max(read(sizes, i, needed) + read(sizes, i, needed + 1), size * slope * slope / needed**2)
             if needed < DEGREE:
                 size, fall = own, min(1.0, own / size) if size > 0 else 0.0
             else:

@@ -114,7 +114,7 @@ class Squaring(NamedTuple):
     """The propagators of one step. The one at each level spans 2^-level of the step."""
 
     shape: Shape
-    count: Integers
+    term_count: Integers
     """Its one entry is the number of terms and of nodes of the states' columns, which is even."""
     propagators: Table
     """The states' columns less the identity, as polynomials in the start time: a matrix by level and term."""

@@ -67,7 +67,7 @@ def solution(terms, middle):
 
 def propagator_at(memory, level, variable):
     squaring, n, height = memory.squaring, memory.squaring.shape.states, memory.squaring.shape.height
-    of_states = squaring.propagators.array[level].reshape(TERMS, -1)[: squaring.count[0], : n * height]
+    of_states = squaring.propagators.array[level].reshape(TERMS, -1)[: squaring.term_count[0], : n * height]
     blocks = of_states.reshape(-1, n, height)[:, :, :n], squaring.inputs.array[level, :, :, 0].transpose(2, 0, 1)
     point = arb(fmpq(*variable.as_integer_ratio()))
     return np.concatenate([chebval(point, np.vectorize(arb, otypes=[object])(block)) for block in blocks]).T
@@ -77,7 +77,11 @@ def worst_ratio(terms, count, levels, cutoff=0.0):
     """Return the greatest true error of a propagator over its bound, and the greatest bound."""
     n, worst = len(terms), 0.0
     memory = memory_for(terms[:, :n].any(axis=2))
-    memory.system.terms.array[:n, :, 0], memory.squaring.count[0], memory.squaring.cutoffs[:] = terms, count, cutoff
+    memory.system.terms.array[:n, :, 0], memory.squaring.term_count[0], memory.squaring.cutoffs[:] = (
+        terms,
+        count,
+        cutoff,
+    )
     with precision(BITS):
         z = solution(terms, [1.0] * (n + 2))
         memory.bounds.assumed[:] = 1.05 * np.abs([z(Fraction(i, 8)).astype(float) for i in range(-8, 9)]).max(axis=0)
