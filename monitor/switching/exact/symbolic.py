@@ -1,6 +1,7 @@
 """A switched system in polynomials. All that is worked out here is cached, since a run meets it again and again."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 from flint import fmpq
@@ -91,9 +92,7 @@ class SymbolicSystem:
         """The index of the lookup that owns each of the lookups' mode variables."""
         self.timer_of = {timer.variable: i for i, timer in reversed(list(enumerate(model.timers)))}
         """The index of the first timer that uses each of the timers' mode variables."""
-        assigned = (value for jump in model.jumps for value in jump.values() if graph.is_constant(value))
-        numbers = (graph.nodes[index] for index in graph.needed_by([*extended_field.watched, *assigned]))
-        self._largest = rational(16 + 2 * max((abs(n.number) for n in numbers if n.op is Op.NUMBER), default=0))
+        self._largest = rational(16 + 2 * max(map(abs, self._compared_numbers()), default=0))
         continuous = {*model.kinks, *model.powers}
         selects = (index for index in graph.needed_by(model.velocities) if graph.nodes[index].op is Op.SELECT)
         self._jumping_flags = {graph.nodes[index].operands[0] for index in selects if index not in continuous}
@@ -108,6 +107,17 @@ class SymbolicSystem:
         self._ranges: frozenset[SignFact] = frozenset()
         self._polynomials: dict[tuple[int, tuple[tuple[int, Polynomial], ...]], Polynomial] = {}
         self._fields: dict[tuple[Polynomial, ...], SymbolicField] = {}
+
+    def _compared_numbers(self) -> Iterator[Fraction]:
+        """Yield the numbers with which a counter may tie, including those that a rewrite has taken off the tape."""
+        graph, model = self.graph, self.model
+        assigned = (value for jump in model.jumps for value in jump.values() if graph.is_constant(value))
+        for index in graph.needed_by([*self.extended_field.watched, *assigned]):
+            if graph.nodes[index].op is Op.NUMBER:
+                yield graph.nodes[index].number
+            yield from model.alike_modes.numbers.get(index, {}).values()
+        for ladder in model.ladders:
+            yield from ladder.knots.x
 
     @cached_property
     def guarded_states(self) -> frozenset[int]:

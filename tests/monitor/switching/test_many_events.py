@@ -54,3 +54,19 @@ def test_many_timed_events_fire_by_their_times_and_then_in_their_order(settings)
         n = 2 * n + i
     model = Model({"x": 1}, {"x": 0, "n": 0}, events=events)
     assert verdict_and_guards(model, f"G[7,8] n == {n}", settings) == (Verdict.VALID, 1)
+
+
+TICK = {"tick": {"every": 1, "set": {"n": "n + 0.7"}}}
+
+
+def test_a_running_total_ties_with_a_far_rung():
+    events = {f"e{level}": {"when": f"n >= {level}", "set": {"m": "m + 1"}} for level in range(35, 48)}
+    model = Model({"x": "-x"}, {"x": 1, "n": 0, "m": 0}, events=TICK | events)
+    assert verdict_and_guards(model, "G[49.5,49.5] m == 1", BACKENDS[0]) == (Verdict.VALID, 5)
+
+
+def test_a_running_total_ties_with_the_threshold_of_an_alike_mode():
+    modes = {f"m{i}": {"start": i == 0} for i in range(10)}
+    events = {f"e{i}": {"from": f"m{i}", "to": f"m{i + 1}", "when": f"n >= {35 + 7 * i}"} for i in range(9)}
+    model = Model({"x": "-x"}, {"x": 1, "n": 0}, events=TICK | events, modes=modes)
+    assert verdict_and_guards(model, "G[49.5,49.5] m1", BACKENDS[0]) == (Verdict.VALID, 3)
