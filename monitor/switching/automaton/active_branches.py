@@ -18,7 +18,7 @@ from monitor.switching.exact.counters import ModeValue
 from monitor.switching.exact.facts import Surface, surface_of
 from monitor.switching.exact.polynomials import ONE, ZERO_POLYNOMIAL, Polynomial
 from monitor.switching.system.data import Datum
-from monitor.switching.system.ladders import is_true_in
+from monitor.switching.system.ladders import Thresholds, is_true_in
 from monitor.switching.system.switched_system import COARSE_FLOOR, ON_SWITCH, lookup_values
 from monitor.tape.derivatives import IN_A_RATE
 from monitor.tape.graph import Op
@@ -118,6 +118,8 @@ class ActiveBranches:
         """The signs by which each guard picks branches. Just after an instant, they take in its side."""
         self.coarse = set(self._model.never_read)
         """The guards of the disturbances, and of the floors that are only enclosed. Their signs are of no use."""
+        self.straddled: set[int] = set()
+        """The ladders' lookups for which no row holds the whole set. Their support is a guard whose sign is open."""
         self._decisions: dict[int, Decision] = {}
         self._row_support: dict[int, frozenset[int]] = {}
         """The support of each lookup's row, once that is found."""
@@ -292,6 +294,8 @@ class ActiveBranches:
         """Decide whether a guard has one of the accepted signs. The tag says how to read a guard at rest."""
         if rung := self._model.rungs.get(tag):
             support = yield from self.locate(lookup := self._model.ladder_lookups[rung.ladder])
+            if lookup in self.straddled:
+                return Decision(None, support)
             if rung.row != self.rows[lookup]:
                 return Decision(is_true_in(rung, accepted, self.rows[lookup]), support)
             guard, accepted = self._model.lookups[lookup].guard, mirrored(accepted) if rung.is_mirrored else accepted
@@ -330,8 +334,8 @@ class ActiveBranches:
     def _locate(self, index: int) -> Script[None]:
         """Find a row between whose neighbouring knots the whole set lies, by doubling strides and then bisection.
 
-        If there is none, a floor becomes *coarse*, which means that it is only enclosed, and a table stops with
-        TOO_WIDE. Either stops with STALLED if the argument may be undefined.
+        If there is none, a floor becomes *coarse*, which means that it is only enclosed, a ladder is *straddled*, and a
+        table stops with TOO_WIDE. Each stops with STALLED if the argument may be undefined.
         """
         knots, argument, _, knot_guards, guard, _ = self._model.lookups[index]
         p, _, support, *_ = yield from self.branch(argument)
@@ -345,7 +349,7 @@ class ActiveBranches:
             row = knots.row_of(as_fraction(exact.offset))
             if not isinstance(knots, Rows) and self._symbolic.is_piecewise_constant(p):
                 low = high = row
-        row = min(max(row, low), high)
+        row, in_doubt = min(max(row, low), high), None
         while True:
             self.rows[index], self._row_support[index] = row, support
             is_far = is_looped and abs(row) > _NEAR_OFFSET and not isinstance(knots, Rows)
@@ -361,7 +365,9 @@ class ActiveBranches:
                 self.branches.pop(knot_guard, None)
                 self.values.pop(knot_guard, None)
             for knot_guard, sign in () if crossed else live.items():
-                crossed += [sign] if (yield from self._value_of(knot_guard)) != sign else []
+                signs = yield from self._value_of(knot_guard)
+                crossed += [sign] if signs != sign else []
+                in_doubt = in_doubt if is_one_sign(signs) else (row, knot_guard)
             if not crossed:
                 self.signs |= live
                 self._row_support[index] = support.union(live)
@@ -370,6 +376,8 @@ class ActiveBranches:
             if len(crossed) == 2 or low > high:
                 if not self.oracle.undefined.isdisjoint(knot_guards):
                     raise Stop(Termination.STALLED)
+                if isinstance(knots, Thresholds) and in_doubt:
+                    return (yield from self._straddle(index, *in_doubt))
                 if isinstance(knots, Rows):
                     raise Stop(Termination.TOO_WIDE)
                 applied(Rule.COARSE_FLOOR)
@@ -382,3 +390,13 @@ class ActiveBranches:
             middle = (low + high) // 2
             row = max(row - stride, middle) if crossed[0] == POSITIVE else min(row + stride, middle)
             stride *= 2
+
+    def _straddle(self, index: int, row: int, guard: int) -> Script[None]:
+        """Leave a ladder's comparisons undecided, so that an event which needs one forks at this row's knot guard."""
+        for knot_guard in self._model.lookups[index].knot_guards:
+            self.branches.pop(knot_guard, None)
+            self.values.pop(knot_guard, None)
+        self.rows[index] = row
+        yield from self._value_of(guard)
+        self.signs[guard], self._row_support[index] = ANY_SIGN, frozenset([guard])
+        self.straddled.add(index)

@@ -16,6 +16,8 @@ def far_decisions(active: ActiveBranches) -> Script[dict[int, Decision]]:
     for ladder, lookup in zip(model.ladders, model.ladder_lookups, strict=True):
         if ladder.sources is None or active.discrete.mode in ladder.sources:
             support = yield from active.locate(lookup)
+            if lookup in active.straddled:
+                continue
             for events, truth in zip(ladder.far_events(active.rows[lookup]), (True, False), strict=True):
                 applied(Rule.FAR_RUNG, events)
                 decisions.update(dict.fromkeys(events, Decision(truth, support)))

@@ -220,13 +220,20 @@ class Flow:
     def _relax(self, guard: Guard) -> Script[FlowSegment | None]:
         """Return the same flow with no need for this guard's sign, or None if there is none.
 
-        The guard becomes unsure, or its lookup moves on by one row. A timer's guard is never relaxed.
+        The guard becomes unsure, or its lookup moves on by one row. A ladder tries both, since its events may be
+        decided by their other comparisons. A timer's guard is never relaxed.
         """
-        discrete, index = self._flow_segment.discrete, self._lookup_of_knot_guard(guard)
+        index = self._lookup_of_knot_guard(guard)
         if self._is_of_timer(guard):
             return None
-        if index is None:
-            return (yield from self._replan(discrete, self._unsure | {guard.node: guard.spec.sign}))
+        following = None if index is None else (yield from self._move_by_one_row(index, guard))
+        if following is None and (index is None or index in self._model.ladder_lookups):
+            return (yield from self._replan(self._flow_segment.discrete, self._unsure | {guard.node: guard.spec.sign}))
+        return following
+
+    def _move_by_one_row(self, index: int, guard: Guard) -> Script[FlowSegment | None]:
+        """Return the same flow with this lookup in the next row toward its knot guard, or None if there is none."""
+        discrete = self._flow_segment.discrete
         rows = list(discrete.rows)
         rows[index] += 1 if guard.spec.sign == NEGATIVE else -1
         following = yield from self._replan(discrete._replace(rows=tuple(rows)), self._unsure)

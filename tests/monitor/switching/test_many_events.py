@@ -70,3 +70,22 @@ def test_a_running_total_ties_with_the_threshold_of_an_alike_mode():
     events = {f"e{i}": {"from": f"m{i}", "to": f"m{i + 1}", "when": f"n >= {35 + 7 * i}"} for i in range(9)}
     model = Model({"x": "-x"}, {"x": 1, "n": 0}, events=TICK | events, modes=modes)
     assert verdict_and_guards(model, "G[49.5,49.5] m1", BACKENDS[0]) == (Verdict.VALID, 3)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "verdict"),
+    [("1.5 < n < 10.5", Verdict.VALID), ("2.5 < n", Verdict.UNKNOWN), ("n < 9.5", Verdict.UNKNOWN)],
+)
+def test_a_disturbed_set_that_jumps_across_many_rungs_is_followed_in_cases(bounds, verdict):
+    """x jumps to any value from 2.5 to 10.5, and there is no input to split."""
+    events = {f"e{level}": {"when": f"x >= {level}", "set": {"n": "n + 1"}} for level in range(1, 15)}
+    events["jump"] = {"at": 1, "set": {"x": "y"}}
+    model = Model({"x": 0, "y": "w"}, {"x": 0, "y": 0, "n": 0}, {"w": {"disturbance": [2.5, 10.5]}}, events=events)
+    assert verdict_and_guards(model, f"G[2,2] {bounds}", Settings(max_pieces=1))[0] is verdict
+
+
+def test_a_set_may_lie_across_rungs_that_no_event_needs():
+    events = {f"e{i}": {"when": f"y >= {i}/20 and a > 0", "set": {"n": "n + 1"}} for i in range(1, 14)}
+    events["tick"] = {"every": 1, "set": {"a": "a - 1"}}
+    model = Model({"y": "w"}, {"a": 0, "y": 0, "n": 0}, {"w": {"disturbance": [0.1, 0.3]}}, events=events)
+    assert verdict_and_guards(model, "G[0,4] n < 0.5", Settings(max_pieces=1))[0] is Verdict.VALID
