@@ -71,8 +71,10 @@ def run_in_filter(
         slice_ends=save_at.slice_ends,
         dense_windows=records(save_at.dense_windows, ActiveWindow),
     )
-    # The looped automaton knows a little less exactly. So a run that it leaves open is tried again unrolled.
-    automaton = layout.automaton and (layout.automaton if accuracy >= HIGH_ORDER else layout.automaton.looped)
+    # The looped automaton knows a little less exactly, so it serves only runs that can be tried again unrolled.
+    is_first_try = accuracy < HIGH_ORDER and accuracy.polynomial <= 1
+    may_loop = is_first_try and (options.max_cuts > 0 or not (layout.wide or accuracy.polynomial))
+    automaton = layout.automaton and (layout.automaton.looped if may_loop else layout.automaton)
     runs: dict[int, RunResult] = {}
     for preset, rows in presets_for(problem, layout, options, accuracy, save_at, boxes.low, boxes.high):
         if save_at.evaluator is None:

@@ -130,6 +130,20 @@ def test_a_tie_that_the_loop_forgets_is_decided_unrolled():
     assert result.verdict is Verdict.VALID
 
 
+@pytest.mark.parametrize(
+    ("push", "box", "max_pieces"),
+    [({"disturbance": [0, 1]}, ([], []), 64), ({"disturbance": [0, 1]}, ([], []), 1), ((0, 1), ([0], [1]), 1)],
+)
+def test_a_forgotten_tie_is_decided_where_the_accuracy_cannot_rise(push, box, max_pieces):
+    dose = {"every": 1, "count": 30, "set": {"n": "n + 0.1"}}
+    model = Model({"x": "w - x"}, {"x": 0, "n": 0}, {"w": push}, events={"dose": dose})
+    low, high = box
+    (result,) = verify_boxes(
+        Problem(model, "G[0,32] (n <= 3 and x < 2)"), [low], [high], Settings(max_pieces=max_pieces)
+    )
+    assert result.verdict is Verdict.VALID
+
+
 def test_a_trace_encloses_the_sum_of_the_doses():
     model = Model({"x": "-x"}, {"x": 0}, events={"dose": {"every": 0.5, "set": {"x": "x + 1"}}})
     found = trace(model, [Fraction(501, 10), Fraction(201, 4)], settings=IN_THE_FILTER)
