@@ -111,6 +111,12 @@ def thresholds(count):
     return {**_PATIENT, "initial": {"body": 0, "y": 0}, "dynamics": dynamics, "events": events}
 
 
+def offsets(count):
+    """Return the same with thresholds that are offsets from a drawn parameter."""
+    events = {f"e{i}": {"when": f"body >= k + {i}/{count}", "set": {"y": "y + 1/2"}} for i in range(count)}
+    return {**thresholds(count), "events": events}
+
+
 def modes(count):
     """Return an experiment that passes through so many modes, each with a rate of its own."""
     names = [f"m{i}" for i in range(count)]
@@ -134,7 +140,7 @@ def main(count=8760):
         print(f"{name:20}{scipy:8.0f}{first:8.0f}{later:8.0f}{again:12.0f}{scipy / first:15.1f}", flush=True)
     few, many = count // 8, count
     print(f"memory kept for each further dose: {(kept_bytes(many) - kept_bytes(few)) / (many - few):.0f} bytes")
-    for family in (thresholds, modes):
+    for family in (thresholds, offsets, modes):
         short, long = (seconds(cells_of(family(size), 2)[0], range(_BATCH)) for size in (20, 200))
         print(f"{family.__name__}: the first batch takes {short:.2f} s with 20, and {long / short:.1f} times with 200")
 

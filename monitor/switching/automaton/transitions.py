@@ -193,9 +193,8 @@ class Flow:
     def _arrive(self, exact_facts: ExactFacts, synced: bool) -> Script[FlowSegment]:
         """Pass through the instant with these facts, and count a switch if a branch changed with no event."""
         before = self._flow_segment
-        instant = Instant(
-            SignOracle(self._symbolic, exact_facts, self._mode_values), before.discrete, before.true_conditions
-        )
+        guess = dict.fromkeys(self._model.limits_in_resets, fmpq(1)) | self._mode_values
+        instant = Instant(SignOracle(self._symbolic, exact_facts, guess), before.discrete, before.true_conditions)
         after = yield from instant.pass_through(synced)
         old, new = ([*segment.field.velocities, *segment.watched] for segment in (before, after))
         if not instant.firings and not self._symbolic.are_equal(old, new):

@@ -140,7 +140,24 @@ def _threshold(graph: Graph, part: int) -> _Threshold | None:
         for argument, other in (node.operands, node.operands[::-1]):
             if (level := graph.exact(other)) is not None:
                 return _Threshold(argument, level, other == node.operands[0])
+        (left, added), (right, level) = (_without_offset(graph, side) for side in node.operands)
+        # Comparisons share an argument whichever of its parts they have on the left.
+        if left > right:
+            return _Threshold(graph.subtract(right, left), added - level, True)
+        return _Threshold(graph.subtract(left, right), level - added, False)
     return _Threshold(guard, Fraction(0), False)
+
+
+def _without_offset(graph: Graph, side: int) -> tuple[int, Fraction]:
+    """Write one side of a comparison as an expression plus a rational number."""
+    node = graph.nodes[side]
+    if node.op in (Op.ADD, Op.SUBTRACT) and not node.tag:
+        first, second = node.operands
+        if (offset := graph.exact(second)) is not None:
+            return first, offset if node.op is Op.ADD else -offset
+        if (offset := graph.exact(first)) is not None:
+            return second if node.op is Op.ADD else graph.negate(second), offset
+    return side, Fraction(0)
 
 
 def _are_apart(levels: list[Fraction]) -> bool:

@@ -12,7 +12,7 @@ import math
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 from monitor.arithmetic.functions import Function
@@ -227,6 +227,15 @@ class SwitchedSystem:
         self.mode_variables.append(self.graph.variable(f"#{len(self.mode_variables)}"))
         return self.mode_variables[-1]
 
+    @cached_property
+    def limits_in_resets(self) -> list[int]:
+        """The flags of the ramps that only resets have. A clamp's flags are 1 while it is within its limits."""
+        graph = self.graph
+        conditions = [event.condition for event in self.events if event.condition is not None]
+        in_flows = set(graph.needed_by([*self.velocities, *self.watched, *conditions]))
+        flags = (graph.nodes[select].operands[0] for select, kink in self.kinks.items() if kink.gain == 1)
+        return [flag for flag in flags if flag in self.flags and flag not in in_flows]
+
     def _with_modes_merged(self, events: list[Event], watched: Sequence[int]) -> System:
         """Return a copy of the system with these events, and with its alike modes merged unless it has a power.
 
@@ -261,6 +270,7 @@ class SwitchedSystem:
         graph, roots = self.graph, [*self.system.dynamics, *(v for resets in jumps.resets for v in resets.values())]
         for event in self.system.events:
             roots += [root for root in (*event.times, event.condition, event.period) if root is not None]
+        roots += [ladder.argument for ladder in self.ladders]
         # A kink that is only watched needs no flag, unless it is in a guard: it bends no solution.
         nodes = (graph.nodes[index] for index in graph.needed_by(watched))
         self._needs_flags = needs_flags = set(

@@ -71,3 +71,14 @@ def test_a_guard_leaves_by_its_fourth_derivative(push, verdict):
     (result,) = verify_boxes(problem, [[push]], [[push]], IN_FILTER)
     assert (result.verdict, result.arithmetic) == (verdict, "float64")
     assert result.steps < 20
+
+
+def test_a_clamp_in_a_reset_takes_no_more_steps_than_one_limit_while_it_is_within_both():
+    def steps(command):
+        events = {"tick": {"every": 0.125, "set": {"u": command}}}
+        model = Model({"x": "u - sin(x)"}, {"x": (0, 1), "u": 0}, events=events)
+        (result,) = verify_boxes(Problem(model, "G[0,2] x > -1"), [[0.5]], [[0.5]])
+        assert result.verdict is Verdict.VALID
+        return result.steps
+
+    assert steps("clamp(-x, -2, 2)") == steps("max(-x, -2)")

@@ -28,6 +28,26 @@ def test_a_ladder_fires_on_the_way_up_on_the_way_down_and_after_a_jump(settings,
     assert verdict_and_guards(model, f"G[9,9] (n == {n} and m == {m})", settings) == (Verdict.VALID, 4)
 
 
+@pytest.mark.parametrize("settings", BACKENDS)
+@pytest.mark.parametrize(
+    ("condition", "first", "last"),
+    [
+        ("x > level + {}", 1, 7),
+        ("level + {} <= x", 1, 7),
+        ("x - {} > level", 1, 7),
+        ("x + 3 > {} - level", 7, 14),
+        ("x + {} > level - -11", 4, 10),
+    ],
+)
+def test_rungs_may_be_offsets_from_a_parameter(settings, condition, first, last):
+    """x rises from 2 to 9.5, and the level is 1.75. The events from `first` to `last` lie on the way."""
+    events = {f"e{i}": {"when": condition.format(i), "set": {"n": f"n + {2**i}"}, "at_start": False} for i in range(15)}
+    model = Model({"x": 1}, {"x": 2, "n": 0}, {"level": None}, events=events)
+    formula = f"G[7.5,7.5] n == {2 ** (last + 1) - 2**first}"
+    verdict, guards = verdict_and_guards(model, formula, settings, [1.75], [1.75])
+    assert (verdict, guards) == (Verdict.VALID, 3)
+
+
 def test_a_box_that_starts_across_many_rungs_is_decided():
     events = {f"e{level}": {"when": f"x >= {level}", "set": {"n": "n + 1"}} for level in range(1, 15)}
     model = Model({"x": 1}, {"x": (0.5, 4.5), "n": 0}, events=events)

@@ -183,12 +183,17 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
     for i in range(n):
         for j in range(n):
             end.basis[i, j] = axes[j, i]
-    _multiply(scratch.product, axes, scratch.frame)
+    _project(scratch.product, axes, scratch.frame)
     _multiply(end.error, scratch.product, start.error)
-    _multiply(scratch.carried, axes, scratch.fresh)
-    _multiply(scratch.product, axes, end.basis)
+    _project(scratch.carried, axes, scratch.fresh)
+    for i in range(n):
+        for j in range(i + 1):
+            total = exact(0.0)
+            for k in range(n):
+                total = plus_product(total, exact(axes[i, k].mid), axes[j, k].mid)
+            scratch.product[i, j] = scratch.product[j, i] = total
     # Among states of very different sizes the plain box can be the better bound, by more at each step.
-    _multiply(scratch.fresh, axes, end.box)
+    _project(scratch.fresh, axes, end.box)
     defect = size = _lanes(0.0)
     for i in range(n):
         carried = (end.error[i, 0] + scratch.carried[i, 0]).magnitude
@@ -206,6 +211,17 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
 @traced
 def _inverse_slack(defect: Lanes, size: Lanes) -> Lanes:
     return select(defect < 0.5, above(defect * size * 2), lanes(math.nan))
+
+
+@compiled
+def _project(out: Table, axes: Table, right: Table) -> None:
+    """Multiply as `_multiply` does, but in fewer operations, since the entries of `axes` have no radii."""
+    for i in range(len(out)):
+        for j in range(len(out[i])):
+            total = exact(0.0)
+            for k in range(len(right)):
+                total = plus_product(total, right[k, j], axes[i, k].mid)
+            out[i, j] = total
 
 
 @compiled

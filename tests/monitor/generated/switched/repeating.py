@@ -73,9 +73,13 @@ class RepeatingDesign(Design):
 
     def _add_ladder(self):
         rng, u = self._rng, self._rng.choice("xxyt")
+        is_offset = rng.random() < 0.4
         for _ in range(4):
             level = self.terms.time() if u == "t" else round(self._level(u)[0], 2)
             self.guards.append((u, level))
+            if is_offset:
+                offset = level - self.start["p"]
+                level = rng.choice([("+", "p", offset), ("-", "p", -offset)])
             condition = rng.choice([(rng.choice(RELATIONS), u, level), (rng.choice(RELATIONS), level, u)])
             event = {"when": self.terms.compound(condition), "set": rng.choice([_COUNT, self._reset()])}
             self._insert(event | ({"at_instant": True} if rng.random() < 0.3 else {}))
