@@ -45,6 +45,7 @@ from monitor.flowpipe.interface.kinds import StepKind
 
 _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
+_QUIET_LEVELS = 11
 _MAX_GROWTH, _FED_FRACTION = 16.0, 2.0**-9
 """A step is too long if the bound inside it grows so many times, and it adds this fraction of the error so far."""
 
@@ -193,8 +194,11 @@ def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool
     The ratios leave out the nonlinear term of the set's width, which no step can shrink.
     """
     b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, _feedback_ratio(s)
+    # No step shrinks the defect's rounding, and with few squarings the series magnifies it.
+    magnified = math.ldexp(1.0, max(0, _QUIET_LEVELS - levels))
     for i in range(n):
-        floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane)
+        noise = magnified * s.system.rounding_errors[i, n] / (1 + abs(read(s.system.terms, (i, i), 0)))
+        floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane) + noise
         inside = max(inside, b.defect_error[i] / (s.program.tolerances.inside * s.collocation.scale[i] + floor))
     bound_forcing(s, b.defect_error, False)
     propagate_error(s.squaring, b, levels, b.other_forcing if is_split else b.forcing)
