@@ -35,6 +35,8 @@ class Tolerances(NamedTuple):
     """Taylor's steps are more accurate, so they go on unless so many more would be needed."""
     carried: float = CARRIED_FRACTION
     """The fraction of the error so far that a step may add."""
+    leniency: float = 1.0
+    """A step is kept with so many times the usual limit on its errors, where it is not worth taking again."""
     is_fine: bool = False
     """Whether the filter takes the values of functions to more digits than a double has."""
 

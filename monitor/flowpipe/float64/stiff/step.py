@@ -45,7 +45,8 @@ from monitor.flowpipe.interface.kinds import StepKind
 
 _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
-_QUIET_LEVELS = 11
+_LEAST_LEVELS = 6
+"""With fewer squarings, the series reaches far past the step, where it magnifies the highest Chebyshev terms."""
 _MAX_GROWTH, _FED_FRACTION = 16.0, 2.0**-9
 """A step is too long if the bound inside it grows so many times, and it adds this fraction of the error so far."""
 
@@ -89,7 +90,7 @@ def _step(memory: StiffMemory, lane: int) -> None:
     if not rate < 2.0 ** (MAX_LEVELS - 3):
         return
     write(w.report.rate, 0, lane, 2 * rate / s.collocation.time[1])
-    levels = 3 + max(0, math.frexp(rate / 2)[1])
+    levels = max(_LEAST_LEVELS, 3 + math.frexp(rate / 2)[1])
     s.squaring.term_count[0] = choose_count(s)
     shortest_propagator(s, levels, s.bounds.defect_error)
     for level in range(levels, 0, -1):
@@ -106,6 +107,9 @@ def _step(memory: StiffMemory, lane: int) -> None:
         if has_decayed:
             decayed_end, decayed_inside = decay_ratios(w, s, d, lane)
             end, inside = max(end, decayed_end), max(inside, decayed_inside)
+        limit = MAX_ERROR_RATIO * s.program.tolerances.leniency
+        if end <= limit and inside <= limit:
+            end, inside = min(end, MAX_ERROR_RATIO), min(inside, MAX_ERROR_RATIO)
         is_accurate = end <= MAX_ERROR_RATIO and inside <= MAX_ERROR_RATIO
         nan_if_unbounded = advance(w, s, lane, other_lanes) if is_accurate else 0.0
         write(w.report.remainder_ratio, 0, lane, end + nan_if_unbounded)
@@ -194,10 +198,9 @@ def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool
     The ratios leave out the nonlinear term of the set's width, which no step can shrink.
     """
     b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, _feedback_ratio(s)
-    # No step shrinks the defect's rounding, and with few squarings the series magnifies it.
-    magnified = math.ldexp(1.0, max(0, _QUIET_LEVELS - levels))
     for i in range(n):
-        noise = magnified * s.system.rounding_errors[i, n] / (1 + abs(read(s.system.terms, (i, i), 0)))
+        # No step shrinks the defect's rounding.
+        noise = s.system.rounding_errors[i, n] / (1 + abs(read(s.system.terms, (i, i), 0)))
         floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane) + noise
         inside = max(inside, b.defect_error[i] / (s.program.tolerances.inside * s.collocation.scale[i] + floor))
     bound_forcing(s, b.defect_error, False)

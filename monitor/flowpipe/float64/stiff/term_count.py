@@ -32,10 +32,10 @@ def choose_count(s: Stiff) -> int:
     for j in range(n):
         for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
             sizes[i] = times_plus(abs(system.terms[i, j]), b.spare[j], sizes[i])
-    count, margin = 2, _MARGIN if n >= _MANY_STATES else 1.0
+    count = 2
     for i in range(n):
         whole = total(sizes[i])
-        allowed = max(s.squaring.cutoffs[i] * margin, whole * _NOISE)
+        allowed = s.squaring.cutoffs[i] * _MARGIN if n >= _MANY_STATES else _harmless_forcing(s, i)
         needed, size, fall, slope = 2, whole, 1.0, read(sizes, i, 1) / (whole + 1e-300)
         while needed < LANES:
             own = max(read(sizes, i, needed) + read(sizes, i, needed + 1), size * slope * slope / needed**2)
@@ -43,8 +43,18 @@ def choose_count(s: Stiff) -> int:
                 size, fall = own, min(1.0, own / size) if size > 0 else 0.0
             else:
                 size = max(own, size * fall)
-            if size <= allowed:
+            if size <= max(allowed, whole * _NOISE):
                 break
             needed += 2
         count = max(count, needed)
     return count
+
+
+@compiled
+def _harmless_forcing(s: Stiff, state: int) -> float:
+    """Guess what forcing a state can bear. A fast state sheds it, but hands it on to those that it feeds."""
+    cutoffs, fed = s.squaring.cutoffs, s.system.nonzero_rows[state]
+    most = cutoffs[state] * -read(s.system.terms, (state, state), 0)
+    for i in fed[1 : 1 + fed[0]]:
+        most = most if i == state else min(most, cutoffs[i])
+    return float(max(cutoffs[state], most))
