@@ -48,6 +48,8 @@ def _examine(scenario, seed):
     radius = scenario.rng.choice(scenario.radii)
     points = sorted({scenario.centre, scenario.centre - radius, scenario.centre + radius})
     references, model = list(map(scenario.reference, points)), Model(**scenario.arguments)
+    if not all(each.samples for each in references):
+        return ["the reference abstains"]
     settings, box = _FLINT if seed % 20 in (8, 19) else _FILTER, ([points[0]], [points[-1]])
     if 0 not in scenario.radii:
         # On a border the first steps are very short, and a small budget would seem hopeless.
