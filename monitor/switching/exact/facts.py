@@ -16,6 +16,7 @@ SignFact = tuple[Polynomial, Label]
 """An expression, and the signs that it may have."""
 Surface = tuple[Polynomial, fmpq]
 """The set on which an expression is zero, as the direction and offset of its normal form. Its multiples share it."""
+_FEW_FACTS = 16
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,12 @@ class ExactFacts:
 
     @cached_property
     def _signs(self) -> dict[Polynomial, Label]:
-        """The cached results of `signs`. Nothing can be added to a strict sign, and many guards have one."""
+        """The cached results of `signs`. Of many facts the strict ones are taken as given, which is far quicker.
+
+        That may miss a contradiction, and so keep a case that has no solutions.
+        """
+        if len(self.sign_facts) <= _FEW_FACTS:
+            return {}
         return {p: signs for p, signs in self.sign_facts if signs in (NEGATIVE, POSITIVE)}
 
     @cached_property

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from monitor import Model, Problem, Settings, Verdict, verify_boxes
+from monitor import Model, Problem, Settings, Verdict, verify, verify_boxes
 
 BACKENDS = [Settings(max_flint_steps=1), Settings(arithmetic="flint")]
 
@@ -109,3 +109,13 @@ def test_a_set_may_lie_across_rungs_that_no_event_needs():
     events["tick"] = {"every": 1, "set": {"a": "a - 1"}}
     model = Model({"y": "w"}, {"a": 0, "y": 0, "n": 0}, {"w": {"disturbance": [0.1, 0.3]}}, events=events)
     assert verdict_and_guards(model, "G[0,4] n < 0.5", Settings(max_pieces=1))[0] is Verdict.VALID
+
+
+def test_a_case_is_dropped_if_its_order_contradicts_an_input_s_range(arithmetic):
+    """The state reaches 1 just as the time passes 1/2, so the case in which it is still below has no solutions."""
+    events = {
+        "turn": {"when": "t > 1/2", "at_instant": False, "set": {"v": "-v"}},
+        "bounce": {"when": "x >= 1", "at_instant": False, "set": {"v": -2}},
+    }
+    model = Model({"x": "v", "v": 0}, {"x": "p", "v": 1}, {"p": ("1/2", "1/2")}, events=events)
+    assert verify(model, "G[0.6,0.7] v < -1.5", Settings(arithmetic=arithmetic, max_bits=64)).verdict is Verdict.VALID
