@@ -48,8 +48,6 @@ def _examine(scenario, seed):
     radius = scenario.rng.choice(scenario.radii)
     points = sorted({scenario.centre, scenario.centre - radius, scenario.centre + radius})
     references, model = list(map(scenario.reference, points)), Model(**scenario.arguments)
-    if not all(each.samples for each in references):
-        return ["the reference abstains"]
     settings, box = _FLINT if seed % 20 in (8, 19) else _FILTER, ([points[0]], [points[-1]])
     if 0 not in scenario.radii:
         # On a border the first steps are very short, and a small budget would seem hopeless.
@@ -66,7 +64,7 @@ def _examine(scenario, seed):
         return counted + ["judged"] * bool(is_sharp and references[0].reached == TIMES[-1])
     formula, last, truth = _draw_formula(scenario, references[0])
     (result,) = verify_boxes(Problem(model, formula), *([end] for end in box), settings)
-    truths = {truth(each) for each in references if each.reached >= last} - {None}
+    truths = {truth(each) for each in references if each.samples and each.reached >= last} - {None}
     if result.verdict is Verdict.UNKNOWN:
         return [*counted, f"Unknown {'box' if radius else 'point'}: {result.reason}"]
     assert truths <= {result.verdict is Verdict.VALID}, f"{formula} is not {result.verdict} on {box}"
