@@ -16,7 +16,7 @@ from tests.monitor.generated.census import untested_rules
 from tests.monitor.generated.contact.impacts import ImpactScenario
 from tests.monitor.generated.contact.motion import TIMES
 from tests.monitor.generated.contact.sliding import SlidingScenario
-from tests.monitor.generated.cross_checks import run_size
+from tests.monitor.generated.cross_checks import is_flints_turn, run_size
 
 pytestmark = pytest.mark.slow
 
@@ -48,7 +48,7 @@ def _examine(scenario, seed):
     radius = scenario.rng.choice(scenario.radii)
     points = sorted({scenario.centre, scenario.centre - radius, scenario.centre + radius})
     references, model = list(map(scenario.reference, points)), Model(**scenario.arguments)
-    settings, box = _FLINT if seed % 20 in (8, 19) else _FILTER, ([points[0]], [points[-1]])
+    settings, box = _FLINT if is_flints_turn(seed, 20, 8, 19) else _FILTER, ([points[0]], [points[-1]])
     if 0 not in scenario.radii:
         # On a border the first steps are very short, and a small budget would seem hopeless.
         settings = replace(_FILTER, max_pieces=1, max_steps=100_000)

@@ -13,7 +13,7 @@ import pytest
 from monitor import InputError, Model, Reason, Settings, Verdict, trace, verify
 from monitor.rules import recording
 from tests.monitor.generated.census import untested_rules
-from tests.monitor.generated.cross_checks import run_size
+from tests.monitor.generated.cross_checks import is_flints_turn, run_size
 from tests.monitor.generated.delayed_events import HORIZON, STATES, Abstention, DelayedEventScenario, Solution
 
 pytestmark = pytest.mark.slow
@@ -36,7 +36,7 @@ def judge(seed):
     except InputError as error:
         assert "random choice" in str(error)
         return ["refused"]
-    settings, is_point = ON_FLINT if seed % 10 == 0 else SETTINGS, len(scenario.points) == 1
+    settings, is_point = ON_FLINT if is_flints_turn(seed, 10, 0) else SETTINGS, len(scenario.points) == 1
     is_unique = is_point and not any(event.get("any_order") for event in scenario.events.values())
     name, first, last = rng.choice("xnmm"), rng.choice(TIMES[:-1]), TIMES[-1]
     limit = rng.choice(solutions).range(name, first, last)[1] + rng.choice([MARGIN, -MARGIN])

@@ -14,7 +14,7 @@ from monitor import Problem, Settings, Verdict, verify_boxes
 from monitor.flowpipe.interface.accuracy import FAST, flint_accuracy
 from monitor.rules import recording
 from tests.monitor.generated.census import untested_rules
-from tests.monitor.generated.cross_checks import run_size
+from tests.monitor.generated.cross_checks import is_flints_turn, run_size
 from tests.monitor.generated.delayed import HORIZON, TOLERANCE, DelayedScenario, Reference
 from tests.monitor.single_run import grid_bounds
 
@@ -78,7 +78,7 @@ def test_no_contradiction_with_delays():
         references = [Reference(scenario, point) for point in scenario.points]
         if not all(reference.is_reliable for reference in references):
             continue
-        levels = [FAST, flint_accuracy(64)] if number % ON_FLINT == 0 else [FAST]
+        levels = [FAST, flint_accuracy(64)] if is_flints_turn(number, ON_FLINT, 0) else [FAST]
         found = [miss for level in levels for miss in misses(scenario, references, level, tally)]
         found += wrong_verdicts(scenario, references, random.Random(number), tally)
         failures += [f"case {number}: {each}\n{scenario.model}\n{scenario.box}" for each in found]

@@ -17,6 +17,7 @@ from scipy.linalg import expm
 
 from monitor import Measures, Model, Problem, Reason, Settings, Verdict, evidence, measure_boxes, verify_boxes
 from monitor.flowpipe.interface.accuracy import FAST, flint_accuracy
+from tests.monitor.generated.cross_checks import is_flints_turn
 from tests.monitor.generated.disturbed import HORIZON, DisturbedScenario, Run, Signal
 from tests.monitor.single_run import grid_bounds
 
@@ -39,7 +40,7 @@ def scenarios(kind, default):
 
 
 def accuracy_for(seed):
-    is_on_flint = seed % _FLINT_TURN == 15 and "GENERATED_WITHOUT_FLINT" not in os.environ
+    is_on_flint = is_flints_turn(seed, _FLINT_TURN, 15)
     return flint_accuracy(64)._replace(polynomial=1) if is_on_flint else FAST._replace(polynomial=1 + seed // 2 % 2)
 
 

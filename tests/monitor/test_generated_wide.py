@@ -18,7 +18,7 @@ from monitor import Model, Problem
 from monitor.flowpipe.interface.accuracy import FAST, flint_accuracy
 from monitor.logic.propagate import Truth
 from tests.monitor.answers.tracing.test_generated_traces import MARGIN, draw_times, true_values
-from tests.monitor.generated.cross_checks import cases
+from tests.monitor.generated.cross_checks import cases, is_flints_turn
 from tests.monitor.generated.syntax import spell
 from tests.monitor.generated.trajectory import DIGITS
 from tests.monitor.generated.wide import (
@@ -45,7 +45,7 @@ def count(default):
 
 
 def takes_flint(number):
-    return number % _FLINT_TURN == 5 and "GENERATED_WITHOUT_FLINT" not in os.environ
+    return is_flints_turn(number, _FLINT_TURN, 5)
 
 
 def effort_of(number):

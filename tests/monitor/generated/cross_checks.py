@@ -168,6 +168,11 @@ def run_size(default_count):
     return int(os.environ.get("GENERATED_FIRST", 0)), int(os.environ.get("GENERATED_CASES", default_count))
 
 
+def is_flints_turn(number, every, *turns):
+    """Whether this case runs on Flint, as some in every so many do. GENERATED_WITHOUT_FLINT turns that off."""
+    return number % every in turns and "GENERATED_WITHOUT_FLINT" not in os.environ
+
+
 def cross_check(draw_scenario, default_count):
     """Prints and returns the tally, and returns the cases that were contradictory or raised an error."""
     first, count = run_size(default_count)
