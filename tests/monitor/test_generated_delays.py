@@ -70,18 +70,25 @@ def wrong_verdicts(scenario, references, rng, tally):
         tally.update(f"judged: {rule.name}" for rule in rules)
 
 
+def contradictions(number, tally, max_step):
+    scenario = DelayedScenario(number)
+    references = [Reference(scenario, point, max_step) for point in scenario.points]
+    if not all(reference.is_reliable for reference in references):
+        return []
+    levels = [FAST, flint_accuracy(64)] if is_flints_turn(number, ON_FLINT, 0) else [FAST]
+    found = [miss for level in levels for miss in misses(scenario, references, level, tally)]
+    found += wrong_verdicts(scenario, references, random.Random(number), tally)
+    return [f"case {number}: {each}\n{scenario.model}\n{scenario.box}" for each in found]
+
+
 def test_no_contradiction_with_delays():
     first, count = run_size(default_count=24)
     tally, failures = Counter(), []
     for number in range(first, first + count):
-        scenario = DelayedScenario(number)
-        references = [Reference(scenario, point) for point in scenario.points]
-        if not all(reference.is_reliable for reference in references):
-            continue
-        levels = [FAST, flint_accuracy(64)] if is_flints_turn(number, ON_FLINT, 0) else [FAST]
-        found = [miss for level in levels for miss in misses(scenario, references, level, tally)]
-        found += wrong_verdicts(scenario, references, random.Random(number), tally)
-        failures += [f"case {number}: {each}\n{scenario.model}\n{scenario.box}" for each in found]
+        # The reference does not locate kinks, and a long step can hide one from its estimate of the error.
+        if contradictions(number, tally, max_step=0.1):
+            tally["references taken again"] += 1
+            failures += contradictions(number, Counter(), max_step=0.004)
     print(dict(tally))
     assert not failures, "\n\n".join(failures[:5])
     if count >= 24:

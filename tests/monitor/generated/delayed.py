@@ -155,7 +155,8 @@ class DelayedScenario:
 class Reference:
     """The solution from one point of a case's box, up to the horizon."""
 
-    def __init__(self, scenario, point):
+    def __init__(self, scenario, point, max_step=0.1):
+        self._max_step = max_step
         self._scenario, self._point, self._starts, self._pieces = scenario, point, [], []
         self._now, self._states = 0.0, [point[state] for state in scenario.states]
         lags = [lag.value(self, 0) for lag in scenario.lags]
@@ -191,7 +192,7 @@ class Reference:
             atol=1e-12,
             dense_output=True,
             events=events,
-            max_step=0.1,
+            max_step=self._max_step,
         )
         self._starts.append(start)
         self._pieces.append(found.sol)
