@@ -23,6 +23,7 @@ from monitor.flowpipe.float64.hybrid import (
 )
 from monitor.flowpipe.float64.packing import packed
 from monitor.flowpipe.float64.purposes import PURPOSES, Purpose, general_task, next_task, task_of
+from monitor.flowpipe.float64.sets.interface import LEAVING
 from monitor.flowpipe.float64.step import ALL_LANES, step_in_lane
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.hybrid.loop import after_hybrid_step, propose_hybrid_step
@@ -101,6 +102,9 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 command, keys[lane] = hybrid.commands.commands[page], key
                 length = propose_hybrid_step(control, batch.stiffness[box], batch.hybrid[box], search, command)
                 tasks[lane] = task_of(control.kind, search, command)
+            maker = int(read(w.current.made_by, 0, lane))
+            if control.kind == StepKind.TAYLOR and maker != StepKind.TAYLOR:
+                call_closure(closures[general_task(maker)], LEAVING + lane)
             write(w.controls.now, 0, lane, control.now)
             write(w.controls.length, 0, lane, length)
             horizon = batch.specs.options[box].horizon if has_own_specs else common.options.horizon

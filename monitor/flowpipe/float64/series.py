@@ -34,6 +34,8 @@ class Series(NamedTuple):
     """Scratch memory for COMPOSE."""
     is_fine: int
     """It is 1 if the values of functions are to be as accurate as double-doubles allow, which costs more."""
+    wide_degree: int = 0
+    """A factor of a lower degree is taken to be narrow, and so is multiplied in the cheaper and looser way."""
 
 
 def build_series(kind: type, tape: Tape, order: int, is_fine: bool = False) -> Series:
@@ -65,9 +67,9 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
                 result = a[k] - b[k]
             elif op == Op.ADD:
                 result = a[k] + b[k]
-            elif op == Op.MULTIPLY and k == 0:
+            elif op == Op.MULTIPLY and k == 0 and instruction.right_degree >= series.wide_degree:
                 result = tight_product(a[0], b[0])
-            elif op == Op.MULTIPLY and instruction.right_degree == 0:
+            elif op == Op.MULTIPLY and (k == 0 or instruction.right_degree == 0):
                 result = a[k] * b[0]
             elif op == Op.RATE:
                 result = a[k] * k
@@ -78,7 +80,7 @@ def expand(series: Series, instructions: Sequence[Instruction], velocities: NDAr
             elif op == Op.COMPOSE:
                 result = _compose(series, instruction, k)
             elif k == 0 and op == Op.SQUARE:
-                result = squared(a[0])
+                result = squared(a[0]) if instruction.right_degree >= series.wide_degree else a[0] * a[0]
             elif k == 0:
                 argument = c[instruction.argument, 0]
                 value = apply(instruction.function, argument.ball)

@@ -5,15 +5,17 @@ doubleton, from which the kernel takes the hull and the split scores, and with w
 that works on another form keeps that in its own workspace, in two buffers for each lane, as a step may be rejected.
 
 - `from_box` and `from_doubleton`: where `own_buffer` is NO_BUFFER, the step converts the lane's doubleton.
-- `to_doubleton`: after each step it writes a doubleton that encloses its set, and calls `set_buffer`.
+- `to_doubleton`: after each step it writes a doubleton that encloses its set, and calls `set_buffer`. That may be a
+  rough one. If Taylor's step is to follow, the kernel asks for a tighter one, by a call with LEAVING plus the lane.
 """
 
 from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe.float64.sets.doubleton import Doubleton
 from monitor.flowpipe.interface.kinds import StepKind
 
-NO_BUFFER = -1
+NO_BUFFER, LEAVING = -1, LANES
 
 
 @compiled

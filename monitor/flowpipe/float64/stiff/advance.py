@@ -11,8 +11,8 @@ from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer, set_b
 from monitor.flowpipe.float64.stiff.matrices import multiply
 from monitor.flowpipe.float64.stiff.squaring import bound_variation
 from monitor.flowpipe.float64.stiff.workspace import Stiff
-from monitor.flowpipe.float64.stiff.zonotope import add_fresh, map_generators, reach
-from monitor.flowpipe.float64.vectors import broadcast, up
+from monitor.flowpipe.float64.stiff.zonotope import add_fresh, add_rest, map_generators, reach, take_all, take_axis
+from monitor.flowpipe.float64.vectors import broadcast, up, write_ball
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
 
@@ -85,6 +85,27 @@ def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
     w.report.clock[0] = if_positive(other_lanes, w.report.clock[0], end.hull[n - 1])
     write(w.report.width_ratio, 0, lane, width_ratio(widest, read(end.peak, 0, lane)))
     return nan_if_unbounded
+
+
+@compiled
+def hand_over(w: Workspace, s: Stiff, lane: int) -> None:
+    """Give the lane's doubleton a basis along the zonotope's longest directions, in place of the states' own.
+
+    The last column is a box that holds the rest of the zonotope, since a basis may be any matrix in its balls.
+    """
+    sets, z, scale, n = w.current, s.zonotopes, s.collocation.scale, len(s.zonotopes.fresh)
+    if n > w.program.largest_basis:
+        return
+    z.fresh[:], scale[:] = 0.0, 1.0
+    groups = take_all(z, z.generators[lane, own_buffer(sets, _KIND, lane)], scale)
+    for j in range(n - 1):
+        is_found = take_axis(z, groups, scale)
+        for i in range(n):
+            write_ball(sets.basis[i], j, lane, z.axis[i] if is_found else 0.0, 0.0)
+    add_rest(z, groups)
+    for i in range(n):
+        write_ball(sets.basis[i], n - 1, lane, 0.0, z.fresh[i])
+        write_ball(sets.error[i], 0, lane, 0.0, 1.0)
 
 
 @compiled

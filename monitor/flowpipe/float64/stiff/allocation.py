@@ -28,7 +28,7 @@ from monitor.flowpipe.float64.stiff.workspace import (
 from monitor.problem.layout import Layout
 from monitor.tape.collocation import CollocationTape, in_groups, needed
 from monitor.tape.interpolation import Factor, plan_interpolation
-from monitor.tape.tape import Instruction, Partial
+from monitor.tape.tape import UNBOUNDED, Instruction, Partial
 
 _OPERANDS_TOLERANCE = 2.0**-49
 """Below this tolerance, interpolation errors come from Taylor terms alone.
@@ -47,6 +47,9 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
     for partial in source.partials:
         if max(partial.row, partial.column) < n:
             entries[partial.row, partial.column] = True
+    # On this tape, only what cannot be wide has the degree 0.
+    balls, estimates = build_series(Ball, tape, 2)._replace(wide_degree=1), Table.zeros(Lanes, tape.size)
+    estimates.array[:, 0] = balls.terms.array[: tape.size, 0, 0]
     return Stiff(
         program=_program(source, tolerances),
         constants=build_constants(),
@@ -57,7 +60,9 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             time=np.zeros(2),
             scale=np.zeros(n),
             exact=build_series(DoubleDouble, tape, 1, tolerances.is_fine),
-            balls=build_series(Ball, tape, 2),
+            balls=balls,
+            points=balls._replace(wide_degree=UNBOUNDED + 1),
+            estimates=estimates,
             over_parts=build_series(Ball, tape, LANES),
             slopes=Table.zeros(DoubleDouble, n),
             tangent=Table.zeros(Ball, tape.directions, 2),
@@ -129,7 +134,8 @@ def _squaring(shape: Shape, inputs: int) -> Squaring:
     n, levels = shape.states, MAX_LEVELS + 1
     return Squaring(
         shape=shape,
-        term_count=np.zeros(1, dtype=np.int64),
+        term_counts=np.zeros(levels, dtype=np.int64),
+        weights=np.ones(n + inputs),
         propagators=zero_matrices(shape, n, levels, LANES),
         inputs=Table.zeros(Lanes, levels, inputs, n),
         norms=zero_matrices(shape, n + inputs, levels),

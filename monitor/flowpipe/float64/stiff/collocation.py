@@ -6,20 +6,21 @@ A poor approximation gives wide bounds, not wrong ones. Whatever is evaluated al
 import math
 from collections.abc import Sequence
 
-from monitor.arithmetic.balls import UNIT, exact, like, plus_product, widened
+from monitor.arithmetic.balls import exact, like, plus_product
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.tables import first_half, read
 from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.series import expand
 from monitor.flowpipe.float64.stiff.block_lu import factor, solve
 from monitor.flowpipe.float64.stiff.constants import Grid
+from monitor.flowpipe.float64.stiff.estimate import estimate
 from monitor.flowpipe.float64.stiff.workspace import CollocationPolynomial, Program, Stiff
-from monitor.flowpipe.float64.vectors import broadcast, greatest, times_plus
+from monitor.flowpipe.float64.vectors import broadcast, times_plus
 from monitor.tape.tape import Instruction
 
 _MAX_ITERATIONS = 10
-_ROUGH_FRACTION, _ROUGH_FLOOR = 2.0**-10, 2.0**-46
-"""Newton's method works in plain doubles while their rounding is within this fraction of its tolerance."""
+_ROUGH_TOLERANCE = 2.0**-36
+"""For a tolerance below this, Newton's residual is always computed in double-doubles."""
 
 
 @compiled
@@ -27,22 +28,29 @@ def collocate(s: Stiff) -> bool:
     """Fill in the terms of the polynomials. Return False if Newton's method diverges."""
     program, collocation, stages = s.program, s.collocation, s.constants.stages
     n, half, residual = len(collocation.scale), collocation.time[1] / 2, collocation.residual
-    before, renews, is_rough = math.inf, True, True
+    before, renews, is_rough = math.inf, True, program.tolerances.inside >= _ROUGH_TOLERANCE
     for iteration in range(_MAX_ITERATIONS):
-        is_rough = is_rough and _rough_residual(s, program.jacobian if renews else program.field)
+        if is_rough or renews:
+            _estimate_residual(s, program.jacobian if renews else program.field)
         if not is_rough:
             evaluate(program, collocation, stages, program.field)
             for i in range(n):
                 residual[i] = (collocation.exact.terms[program.outputs[i], 0] * half - collocation.slopes[i]).ball.mid
-            expand(collocation.balls, program.jacobian if renews else program.jacobian[:0], program.outputs[:0], 1)
         if renews:
             _linearize(program, collocation, stages)
         change = _correct(collocation, 0) / program.tolerances.inside
         if not change < (math.inf if iteration < 3 else before):
-            return False
-        if change < 2.0**-8 or (iteration > 0 and change * change < 2.0**-10 * before):
+            # Where large rates cancel, the rounding of plain doubles can be all that is left.
+            if not (is_rough and change * program.tolerances.inside < 2.0**-10):
+                return False
+            is_rough, before = False, math.inf
+            continue
+        if change < 2.0**-8 or (before < math.inf and change * change < 2.0**-10 * before):
             break
-        before, renews = change, len(collocation.starts) > 0 or change > before / 16
+        before, renews = change, len(collocation.starts) > 0 or change > before / 4
+    if len(collocation.starts) > 0:
+        evaluate(program, collocation, stages, program.field[:0])
+        expand(collocation.points, program.jacobian, program.outputs[:0], 1)
     for column in range(len(collocation.starts)):
         evaluate_tangent(program, collocation, stages, column)
         for i in range(n):
@@ -52,27 +60,22 @@ def collocate(s: Stiff) -> bool:
 
 
 @compiled
-def _rough_residual(s: Stiff, instructions: Sequence[Instruction]) -> bool:
-    """Compute Newton's residual without double-doubles. Return whether its rounding is small enough."""
+def _estimate_residual(s: Stiff, instructions: Sequence[Instruction]) -> None:
+    """Compute Newton's residual and these instructions at the stages, in plain doubles."""
     program, collocation, stages = s.program, s.collocation, s.constants.stages
-    n, balls, noise = len(collocation.scale), collocation.balls.terms, broadcast(0.0)
-    if program.tolerances.inside * _ROUGH_FRACTION < _ROUGH_FLOOR:
-        return False
-    for slot in range(program.time):
-        balls[slot, 0] = collocation.centre[slot].ball
-    balls[program.time, 0] = stages.fractions[0].ball * collocation.time[1] + exact(collocation.time[0])
+    n, values = len(collocation.scale), collocation.estimates
+    for slot in range(n, program.time):
+        values[slot] = collocation.centre[slot].head
+    values[program.time] = stages.fractions[0].head * collocation.time[1] + collocation.time[0]
     for i in range(n):
         value, slope = collocation.centre[i].head, broadcast(0.0)
         for k in range(DEGREE):
             value = times_plus(stages.values[k].head, collocation.terms[0, i, k], value)
             slope = times_plus(stages.slopes[k].head, collocation.terms[0, i, k], slope)
-        balls[i, 0], collocation.residual[i] = widened(exact(value), abs(value) * UNIT), -slope
-    expand(collocation.balls, instructions, program.outputs[:0], 1)
+        values[i], collocation.residual[i] = value, -slope
+    estimate(values, instructions, collocation.balls.derivatives)
     for i in range(n):
-        velocity = balls[program.outputs[i], 0] * (collocation.time[1] / 2)
-        collocation.residual[i] += velocity.mid
-        noise += velocity.rad * (1 / (collocation.scale[i] + abs(collocation.terms[0, i, 0])))
-    return greatest(noise) < program.tolerances.inside * _ROUGH_FRACTION
+        collocation.residual[i] += values[program.outputs[i]] * (collocation.time[1] / 2)
 
 
 @compiled
@@ -129,7 +132,7 @@ def _linearize(program: Program, collocation: CollocationPolynomial, stages: Gri
     for index in range(len(program.partials)):
         partial = program.partials[index]
         if partial.row < n and partial.column < n:
-            derivative = collocation.balls.terms[partial.slot, 0].mid * (-collocation.time[1] / 2)
+            derivative = collocation.estimates[partial.slot] * (-collocation.time[1] / 2)
             block = blocks[places[partial.row, partial.column]]
             for k in range(DEGREE):
                 block[k] = times_plus(derivative, stages.values[k].head, block[k])

@@ -104,7 +104,6 @@ def lower_targets(s: Stiff, d: DecayWorkspace) -> None:
         d.usual[i] = b.targets[i]
         if _fine_scale(s, d, i) < s.collocation.scale[i]:
             b.targets[i] = min(b.targets[i], d.decay.end * d.sizes[i])
-            b.defect_error[i] = d.decay.inside * d.sizes[i] + b.start[i]
             s.squaring.cutoffs[i] = b.targets[i] * CUTOFF_FRACTION
 
 

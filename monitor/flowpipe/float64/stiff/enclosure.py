@@ -36,7 +36,7 @@ def enclose(s: Stiff, levels: int) -> tuple[bool, bool]:
             propagate_error(s.squaring, b, levels, b.other_forcing if is_split else b.forcing)
         effect[:] = 0.0
         if is_split:
-            integrate_response(s, levels)
+            integrate_response(s, levels, True)
         interior_bound(s.squaring, b, levels, b.start, b.inside)
         holds, size = True, 0.0
         for i in range(n):

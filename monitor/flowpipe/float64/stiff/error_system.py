@@ -32,7 +32,7 @@ def fit_error_system(s: Stiff) -> None:
     parts[program.time, 0] = constants.parts[0] * collocation.time[1] + exact(collocation.time[0])
     parts[program.time, 1] = exact(half)
     evaluate(program, collocation, constants.nodes, program.values)
-    expand(collocation.balls, program.with_derivatives, program.outputs[:0], 1)
+    expand(collocation.points, program.with_derivatives, program.outputs[:0], 1)
     bound_interpolation_errors(s)
     for row in range(len(program.outputs)):
         slot, factor = program.outputs[row], half if row < n else 1.0

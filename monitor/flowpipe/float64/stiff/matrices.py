@@ -33,10 +33,10 @@ class Shape(NamedTuple):
     """The states that can affect a state, `listed` by that state."""
     by_pair: Integers
     """The same for each two neighbouring states."""
-    by_quartet: Integers
-    """The same for each four."""
     by_vector: Integers
     """The same for each vector of states."""
+    quartets: Integers
+    """The groups of four neighbouring states that a state can affect, `listed` by that state."""
     folded: Table
     """Scratch space for one vector at each node."""
 
@@ -49,8 +49,9 @@ def shape_of(reached: Pattern) -> Shape:
     vectors = -(-n * height // LANES)
     identity = Table.zeros(Lanes, vectors + 1)
     identity.array.reshape(-1)[np.arange(n) * (height + 1)] = 1
-    by_row, by_pair, by_quartet, by_vector = (listed(in_groups(reached, size)) for size in (1, 2, 4, LANES))
-    return Shape(n, height, vectors, identity, by_row, by_pair, by_quartet, by_vector, Table.zeros(Lanes, LANES))
+    by_row, by_pair, by_vector = (listed(in_groups(reached, size)) for size in (1, 2, LANES))
+    quartets = listed(in_groups(reached, 4).T)
+    return Shape(n, height, vectors, identity, by_row, by_pair, by_vector, quartets, Table.zeros(Lanes, LANES))
 
 
 def zero_matrices(shape: Shape, columns: int, *counts: int) -> Table:
@@ -88,7 +89,10 @@ def evaluate_at(shape: Shape, count: int, basis: Table, terms: Table, out: Table
 
 @compiled
 def interpolate(shape: Shape, count: int, weights: Table, values: Table, terms: Table) -> None:
-    """Turn values at the nodes into Chebyshev terms, given each node's weights, in at most 9 roundings."""
+    """Turn values at the nodes into Chebyshev terms, given each node's weights, in at most 9 roundings.
+
+    The terms may take the place of the values.
+    """
     folded = shape.folded
     for place in range(shape.vectors):
         for node in range(0, count, 2):
@@ -130,11 +134,10 @@ def add_images(shape: Shape, count: int, basis: Table, terms: Table, columns: Ta
 
     The lanes of the columns, of `out` and of each term's values in `basis` hold the same times.
     """
-    for quartet in range(len(shape.by_quartet)):
-        top = 4 * quartet
-        for via in shape.by_quartet[quartet, 1 : 1 + shape.by_quartet[quartet, 0]]:
+    for via in range(shape.states):
+        for quartet in shape.quartets[via, 1 : 1 + shape.quartets[via, 0]]:
             a = b = c = d = broadcast(0.0)
-            place = via * shape.height + top
+            top, place = 4 * quartet, via * shape.height + 4 * quartet
             for k in range(count):
                 values, term = basis[k], terms[k]
                 a, b = times_plus(values, read(term, 0, place), a), times_plus(values, read(term, 0, place + 1), b)

@@ -10,7 +10,6 @@ from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.float64.stiff.bases import ALIASING
 from monitor.flowpipe.float64.stiff.matrices import multiply
-from monitor.flowpipe.float64.stiff.vectors import transformed
 from monitor.flowpipe.float64.stiff.workspace import ErrorBounds, Squaring, Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up
 
@@ -19,26 +18,31 @@ from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up
 def bound_local_errors(s: Stiff, b: ErrorBounds, levels: int) -> None:
     """Bound, by level, the aliasing, truncation and rounding of each propagator, applied to the assumed error."""
     squaring, bases, tau = s.squaring, s.constants.bases, math.ldexp(2.0, -levels)
-    own, full, shortest = squaring.term_count[0] // 2, LANES // 2, b.local_errors[levels]
-    _apply_system(s, b)
-    _bound_product(squaring, b, squaring.sizes, bases.aliasing[own], bases.aliasing[full], shortest)
+    count, full, shortest = squaring.term_counts[levels], LANES // 2, b.local_errors[levels]
+    _apply_system(s, b, count)
+    _bound_product(squaring, b, count, squaring.sizes, bases.aliasing[count // 2], bases.aliasing[full], shortest)
     multiply(squaring.shape, squaring.product, squaring.remainder, b.assumed)
     for i in range(len(shortest)):
         shortest[i] = up(shortest[i] * tau / 2 + read(squaring.product, 0, i))
     for level in range(levels, 0, -1):
         _apply_propagator(squaring, b, level)
-        of_states = bases.squaring[own, level, int(level == levels), ALIASING]
+        count, left = squaring.term_counts[level - 1], squaring.propagators[level]
+        # The squaring leaves these terms out. With this error the propagator holds both with and without them.
+        for k in range(count, squaring.term_counts[level]):
+            for i in range(len(shortest)):
+                b.local_errors[level, i] = up(b.local_errors[level, i] + read(b.state_sizes, (k, 0), i))
+        of_states = bases.squaring[count // 2, level, int(level == levels), ALIASING]
         of_inputs = bases.squaring[full, level, int(level == levels), ALIASING]
-        _bound_product(squaring, b, squaring.propagators[level], of_states, of_inputs, b.local_errors[level - 1])
+        _bound_product(squaring, b, count, left, of_states, of_inputs, b.local_errors[level - 1])
 
 
 @compiled
-def _apply_system(s: Stiff, b: ErrorBounds) -> None:
+def _apply_system(s: Stiff, b: ErrorBounds, count: int) -> None:
     """Multiply the absolute terms of G by the assumed error, for `_bound_product`.
 
     The terms that the series dropped are a forcing. It counts twice, since the product is then multiplied by tau / 2.
     """
-    system, n, count, sizes = s.system, s.squaring.shape.states, s.squaring.term_count[0], b.input_sizes
+    system, n, sizes = s.system, s.squaring.shape.states, b.input_sizes
     for i in range(n):
         sizes[i] = broadcast(0.0)
     for j in range(n):
@@ -58,7 +62,7 @@ def _apply_propagator(squaring: Squaring, b: ErrorBounds, level: int) -> None:
     """Multiply a propagator's absolute terms by the assumed error, for `_bound_product`."""
     shape, terms = squaring.shape, squaring.propagators[level]
     for rows in range(len(shape.by_vector)):
-        for k in range(0, squaring.term_count[0], 2):
+        for k in range(0, squaring.term_counts[level], 2):
             even = odd = broadcast(0.0)
             for j in shape.by_vector[rows, 1 : 1 + shape.by_vector[rows, 0]]:
                 place = j * shape.height + rows * LANES
@@ -74,21 +78,23 @@ def _apply_propagator(squaring: Squaring, b: ErrorBounds, level: int) -> None:
 
 @compiled
 def _bound_product(
-    squaring: Squaring, b: ErrorBounds, left: Table, of_states: Table, of_inputs: Table, out: Floats
+    squaring: Squaring, b: ErrorBounds, count: int, left: Table, of_states: Table, of_inputs: Table, out: Floats
 ) -> None:
     """Bound the aliasing and rounding errors of left * right, applied to the assumed error.
 
     The right factor is already applied to it, and `b.spare` has a further error of that factor. The states' columns and
     the inputs' are interpolated at different nodes, and so each have their own matrix of aliasing errors.
     """
-    shape, count, lost = squaring.shape, squaring.term_count[0], b.lost
+    shape, lost = squaring.shape, b.lost
     for i in range(shape.states):
-        aliased, size = transformed(of_inputs, b.input_sizes, i), total(b.input_sizes[i])
+        aliased, also_aliased, size = broadcast(0.0), broadcast(0.0), total(b.input_sizes[i])
         for k in range(count):
-            term = read(b.state_sizes, (k, 0), i)
+            # The inputs' lower terms stay below degree LANES, even times the last term of `left`.
+            term, high = read(b.state_sizes, (k, 0), i), LANES - 1 - k
             aliased, size = times_plus(of_states[k], term, aliased), size + term
+            also_aliased = times_plus(of_inputs[high], read(b.input_sizes, i, high), also_aliased)
         rounding = squaring.rounding * up(size)
-        lost[i], out[i] = aliased + (rounding + b.spare[i]), 2 * rounding + b.spare[i]
+        lost[i], out[i] = aliased + also_aliased + (rounding + b.spare[i]), 2 * rounding + b.spare[i]
     for rows in range(len(shape.by_vector)):
         even = odd = broadcast(0.0)
         for k in range(0, count, 2):

@@ -45,7 +45,7 @@ def bound_rate_errors(s: Stiff) -> None:
 def cancels(s: Stiff) -> bool:
     """Guess whether, after half a step, the response is far smaller than the image of the forcing's box."""
     multiply(s.squaring.shape, s.squaring.product, s.squaring.norms[1], s.reactions.response.start)
-    _bound_image(s, 1)
+    _bound_image(s, 1, 2)
     for i in range(len(s.collocation.scale)):
         boxed = read(s.squaring.product, 0, i)
         if boxed > s.bounds.targets[i] / 16 and boxed > REACTION_GAIN * read(s.reactions.image, 0, i):
@@ -74,14 +74,17 @@ def enclose_response(s: Stiff, levels: int) -> bool:
 
 
 @compiled
-def integrate_response(s: Stiff, levels: int) -> None:
-    """Bound the error that the forcing causes anywhere in the step, by integrating a bound on the response."""
+def integrate_response(s: Stiff, levels: int, is_complete: bool) -> None:
+    """Bound the error that the forcing causes anywhere in the step, by integrating a bound on the response.
+
+    Unless `is_complete`, it is only an estimate, from the propagators' first two terms.
+    """
     r, squaring, n = s.reactions, s.squaring, len(s.collocation.scale)
     effect, vector, errors, first = r.effect, r.response.spare, r.response.errors, r.response.defect_error
     effect[:] = vector[:] = 0.0
     for level in range(1, levels + 1):
         count = math.ldexp(1.0, level - 1)
-        _bound_image(s, level)
+        _bound_image(s, level, squaring.term_counts[level] if is_complete else 2)
         multiply(squaring.shape, squaring.product, squaring.norms[level], r.coefficient_error)
         multiply(squaring.shape, squaring.other_product, squaring.norms[level], effect)
         for i in range(n):
@@ -101,12 +104,12 @@ def integrate_response(s: Stiff, levels: int) -> None:
 
 
 @compiled
-def _bound_image(s: Stiff, level: int) -> None:
-    """Bound the forcing's image under a propagator. `coefficient_error` covers its rounding."""
+def _bound_image(s: Stiff, level: int, count: int) -> None:
+    """Bound the forcing's image under so many terms of a propagator. `coefficient_error` covers its rounding."""
     r, shape, terms = s.reactions, s.squaring.shape, s.squaring.propagators[level]
     for rows in range(len(r.image)):
         r.image[rows] = broadcast(0.0)
-        for k in range(0, s.squaring.term_count[0], 2):
+        for k in range(0, count, 2):
             result = broadcast(0.0)
             for reaction in range(len(r.rates)):
                 even = odd = broadcast(0.0)

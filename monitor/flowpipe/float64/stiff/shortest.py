@@ -2,7 +2,6 @@
 
 import math
 
-from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import Table, read, write
@@ -39,7 +38,7 @@ def fastest_rate(s: Stiff) -> float:
 
 
 @compiled
-def shortest_propagator(s: Stiff, levels: int, weights: Floats) -> None:
+def shortest_propagator(s: Stiff, levels: int) -> None:
     """Sum the series W_1 = tau G, W_(m+1) = tau (W_m' + W_m G) / (m + 1).
 
     It ends once the next term, times the weights, is below each state's cutoff.
@@ -50,7 +49,7 @@ def shortest_propagator(s: Stiff, levels: int, weights: Floats) -> None:
         _next_inputs(s, levels, tau / (m + 1))
         _next_states(s, levels, tau / (m + 1))
         _bound_inputs(s, 0.0, 0.0)
-        multiply(shape, squaring.product, squaring.remainder, weights)
+        multiply(shape, squaring.product, squaring.remainder, squaring.weights)
         is_small = True
         for i in range(shape.states):
             is_small &= read(squaring.product, 0, i) < squaring.cutoffs[i] * tau
@@ -60,7 +59,7 @@ def shortest_propagator(s: Stiff, levels: int, weights: Floats) -> None:
     of_slopes, of_sum = tau * squaring.rounding, squaring.rounding / 8
     for place in range(shape.vectors):
         size, error = broadcast(0.0), squaring.remainder[place]
-        for k in range(squaring.term_count[0]):
+        for k in range(squaring.term_counts[levels]):
             size += squaring.sizes[k, place]
             error = times_plus(squaring.sizes[k, place], k * k * of_slopes + of_sum, error)
         squaring.total_size[place], squaring.remainder[place] = size, error
@@ -70,7 +69,7 @@ def shortest_propagator(s: Stiff, levels: int, weights: Floats) -> None:
 @compiled
 def _first_term(s: Stiff, levels: int, tau: float) -> None:
     """Start the series, and evaluate G at the nodes. The states' columns lose their terms past the count."""
-    squaring, system, shape, count = s.squaring, s.system, s.squaring.shape, s.squaring.term_count[0]
+    squaring, system, shape, count = s.squaring, s.system, s.squaring.shape, s.squaring.term_counts[levels]
     n, basis, zero = shape.states, s.constants.bases.values[count // 2], broadcast(0.0)
     for k in range(count):
         for place in range(shape.vectors):
@@ -98,7 +97,7 @@ def _next_inputs(s: Stiff, levels: int, factor: float) -> None:
             squaring.input_sizes[column, i] += abs(term[column, i])
             products[column, i] = slopes_at_nodes(constants.slopes, term[column], i)
     basis = constants.bases.values[LANES // 2]
-    add_images(squaring.shape, squaring.term_count[0], basis, squaring.term, squaring.input_values, products)
+    add_images(squaring.shape, squaring.term_counts[levels], basis, squaring.term, squaring.input_values, products)
     for column in range(len(term)):
         for i in range(n):
             products[column, i] = folded(products[column, i] * factor)
@@ -109,7 +108,7 @@ def _next_inputs(s: Stiff, levels: int, factor: float) -> None:
 @compiled
 def _next_states(s: Stiff, levels: int, factor: float) -> None:
     """Do the same for the states' columns, and put the next term's absolute sum in the remainder."""
-    squaring, bases, shape, count = s.squaring, s.constants.bases, s.squaring.shape, s.squaring.term_count[0]
+    squaring, bases, shape, count = s.squaring, s.constants.bases, s.squaring.shape, s.squaring.term_counts[levels]
     term, product = squaring.term, squaring.second
     evaluate_at(shape, count, bases.values[count // 2], term, squaring.first, squaring.second)
     _times_system(shape, count, squaring.first, s.system, squaring.products)

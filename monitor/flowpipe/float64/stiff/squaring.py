@@ -17,17 +17,22 @@ from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
 def square_propagator(s: Stiff, level: int, is_shortest: bool) -> None:
     """Build the propagator over twice this level's time: (1 + second)(1 + first) - 1, interpolated at the nodes.
 
-    Except for the shortest propagator, the second half's nodes are the first's negated.
+    Except for the shortest propagator, the second half's nodes are the first's negated. Only as many of this
+    level's terms are used as the longer propagator is to have.
     """
-    squaring, bases, shape, count = s.squaring, s.constants.bases, s.squaring.shape, s.squaring.term_count[0]
-    short, halves = squaring.propagators[level], bases.squaring[count // 2, level, int(is_shortest)]
+    squaring, bases, shape, count = s.squaring, s.constants.bases, s.squaring.shape, s.squaring.term_counts[level - 1]
+    short, long = squaring.propagators[level], squaring.propagators[level - 1]
+    halves = bases.squaring[count // 2, level, int(is_shortest)]
+    _square_inputs(s, level, is_shortest)
     evaluate_at(shape, count, halves[FIRST_HALF], short, squaring.first, squaring.second)
     if is_shortest:
         evaluate_at(shape, count, halves[SECOND_HALF], short, squaring.second, squaring.products)
     for node in range(count):
-        compose(shape, squaring.second[node], squaring.first[node], squaring.products[node])
-    interpolate(shape, count, bases.interpolation[count // 2], squaring.products, squaring.propagators[level - 1])
-    _square_inputs(s, level, is_shortest)
+        compose(shape, squaring.second[node], squaring.first[node], long[node])
+    interpolate(shape, count, bases.interpolation[count // 2], long, long)
+    for k in range(count, squaring.term_counts[level]):
+        for place in range(shape.vectors):
+            long[k, place] = broadcast(0.0)
 
 
 @compiled
@@ -41,9 +46,8 @@ def _square_inputs(s: Stiff, level: int, is_shortest: bool) -> None:
             even, odd = by_parity(halves[FIRST_HALF], short[column], i)
             second = transformed(halves[SECOND_HALF], short[column], i) if is_shortest else mirrored(even - odd)
             first[column, i], products[column, i] = even + odd, even + odd + second
-    add_images(
-        squaring.shape, squaring.term_count[0], halves[SECOND_HALF], squaring.propagators[level], first, products
-    )
+    count = squaring.term_counts[level - 1]
+    add_images(squaring.shape, count, halves[SECOND_HALF], squaring.propagators[level], first, products)
     for column in range(len(short)):
         for i in range(n):
             products[column, i] = folded(products[column, i])
@@ -60,7 +64,7 @@ def bound_norms(s: Stiff, level: int) -> None:
     shift = math.ldexp(4.0, -level)
     for place in range(shape.vectors):
         size, change = abs(short[0, place] + shape.identity[place]), abs(long[0, place] - short[0, place])
-        for k in range(1, squaring.term_count[0]):
+        for k in range(1, squaring.term_counts[level]):
             term = short[k, place]
             size, change = size + abs(term), change + times_plus(abs(term), k * k * shift, abs(long[k, place] - term))
         squaring.norms[level, place], squaring.differences[level, place] = size, change
@@ -80,7 +84,7 @@ def bound_variation(s: Stiff) -> None:
     squaring, shape, numbers = s.squaring, s.squaring.shape, s.constants.numbers[0]
     for place in range(shape.vectors):
         size = broadcast(0.0)
-        for k in range(1, squaring.term_count[0]):
+        for k in range(1, squaring.term_counts[0]):
             size += abs(squaring.propagators[0, k, place])
         squaring.norms[0, place] = size
     for column in range(len(squaring.input_term)):

@@ -17,8 +17,8 @@ from monitor.flowpipe.control.stiff_settings import (
     MAX_LEVELS,
     error_orders,
 )
-from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer
-from monitor.flowpipe.float64.stiff.advance import advance, gather_fresh
+from monitor.flowpipe.float64.sets.interface import LEAVING, NO_BUFFER, own_buffer
+from monitor.flowpipe.float64.stiff.advance import advance, gather_fresh, hand_over
 from monitor.flowpipe.float64.stiff.collocation import collocate
 from monitor.flowpipe.float64.stiff.curves import fit_bands
 from monitor.flowpipe.float64.stiff.decay import (
@@ -36,7 +36,7 @@ from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrat
 from monitor.flowpipe.float64.stiff.shortest import fastest_rate, shortest_propagator
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.squaring import bound_norms, square_propagator
-from monitor.flowpipe.float64.stiff.term_count import choose_count
+from monitor.flowpipe.float64.stiff.term_count import choose_count, count_after
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
 from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
 from monitor.flowpipe.float64.vectors import total
@@ -71,6 +71,9 @@ def _step(memory: StiffMemory, lane: int) -> None:
     The remainder ratio is not finite if nothing is proved.
     """
     w, s, d = memory.step.common, memory.step.stiff, memory.decay
+    if lane >= LEAVING:
+        hand_over(w, s, lane - LEAVING)
+        return
     write(w.report.order, 0, lane, _END_ORDER)
     write(w.report.linear_terms, 0, lane, _INSIDE_ORDER)
     write(w.report.remainder_ratio, 0, lane, math.inf)
@@ -91,9 +94,10 @@ def _step(memory: StiffMemory, lane: int) -> None:
         return
     write(w.report.rate, 0, lane, 2 * rate / s.collocation.time[1])
     levels = max(_LEAST_LEVELS, 3 + math.frexp(rate / 2)[1])
-    s.squaring.term_count[0] = choose_count(s)
-    shortest_propagator(s, levels, s.bounds.defect_error)
+    s.squaring.term_counts[levels] = choose_count(s)
+    shortest_propagator(s, levels)
     for level in range(levels, 0, -1):
+        s.squaring.term_counts[level - 1] = count_after(s, level)
         square_propagator(s, level, level == levels)
         bound_norms(s, level)
     is_enclosed, is_split = enclose(s, levels)
@@ -170,7 +174,6 @@ def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
         b.targets[i] = (
             tolerances.end * collocation.scale[i] + tolerances.carried * b.start[i] + WIDTH_FRACTION * fraction * width
         )
-        b.defect_error[i] = tolerances.inside * collocation.scale[i] + b.start[i]
         s.squaring.cutoffs[i] = b.targets[i] * CUTOFF_FRACTION
     b.defect_error[n:] = 1.0
 
@@ -180,7 +183,7 @@ def _feedback_ratio(s: Stiff) -> float:
     """Return a ratio that is above 1 if the error feeds on itself, and a shorter step would hold that back.
 
     Inside a long step, the bound on the error so far can grow a thousandfold, and the nonlinear term takes its square.
-    The ratio never rejects a step.
+    The ratio never rejects a step. Below 1 it is cubed, since it grows far more slowly with the length than an error.
     """
     b, n, growth, fresh, whole, linear = s.bounds, len(s.collocation.scale), 0.0, 0.0, 0.0, 1e-300
     for i in range(n):
@@ -188,7 +191,8 @@ def _feedback_ratio(s: Stiff) -> float:
         linear += (b.other_forcing[i] + s.system.interpolation_errors[i, n]) / b.targets[i]
         growth = max(growth, b.inside[i] / (b.start[i] + b.defect_error[i] + b.targets[i]))
         fresh = max(fresh, s.zonotopes.fresh[i] / (2 * b.targets[i] + _FED_FRACTION * b.start[i]))
-    return min(growth / _MAX_GROWTH, fresh, whole / linear - 1, MAX_ERROR_RATIO / 2)
+    ratio = min(growth / _MAX_GROWTH, fresh, whole / linear - 1, MAX_ERROR_RATIO / 2)
+    return min(ratio, ratio**3)
 
 
 @compiled
@@ -208,7 +212,7 @@ def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool
     if is_split:
         s.reactions.response.errors[: levels + 1] = 0.0
         bound_rate_errors(s)
-        integrate_response(s, levels)
+        integrate_response(s, levels, False)
     for i in range(n):
         end = max(end, (b.errors[0, i] + s.reactions.effect[i]) / b.targets[i])
     return end, inside

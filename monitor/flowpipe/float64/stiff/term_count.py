@@ -3,9 +3,12 @@
 A step's cost grows with that count, and the error that too few terms cause is bounded like any other.
 """
 
+import math
+
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
 from monitor.arithmetic.simd.tables import read
+from monitor.arithmetic.simd.unaligned import load
 from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
@@ -26,12 +29,13 @@ def choose_count(s: Stiff) -> int:
     exponential of G's linear term, and past the collocation polynomial's degree no faster than they did before it.
     """
     system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
+    weights = s.squaring.weights
     for j in range(n):
         defect = total(abs(system.terms[j, n])) / (DEGREE + abs(read(system.terms, (j, j), 0)))
-        b.spare[j], sizes[j] = _GROWTH * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
+        weights[j], sizes[j] = _GROWTH * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
     for j in range(n):
         for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
-            sizes[i] = times_plus(abs(system.terms[i, j]), b.spare[j], sizes[i])
+            sizes[i] = times_plus(abs(system.terms[i, j]), weights[j], sizes[i])
     count = 2
     for i in range(n):
         whole = total(sizes[i])
@@ -48,6 +52,27 @@ def choose_count(s: Stiff) -> int:
             needed += 2
         count = max(count, needed)
     return count
+
+
+@compiled
+def count_after(s: Stiff, level: int) -> int:
+    """Return the count for the next longer propagator: two less, if this one's last two terms are below the cutoffs.
+
+    The cutoffs allow an error in proportion to the duration, but a fast mode's terms stop growing as it decays.
+    """
+    squaring, n, count = s.squaring, s.squaring.shape.states, s.squaring.term_counts[level]
+    terms, allowed = squaring.propagators[level], math.ldexp(_MARGIN, 1 - level)
+    for rows in range(len(squaring.product) if count > 2 else 0):
+        size = broadcast(0.0)
+        for j in range(n):
+            place = j * squaring.shape.height + rows * LANES
+            last = abs(load(terms[count - 2], place)) + abs(load(terms[count - 1], place))
+            size = times_plus(last, squaring.weights[j], size)
+        squaring.product[rows] = size
+        for i in range(rows * LANES, min(n, (rows + 1) * LANES)):
+            if not read(squaring.product, 0, i) <= allowed * squaring.cutoffs[i]:
+                return int(count)
+    return int(max(2, count - 2))
 
 
 @compiled

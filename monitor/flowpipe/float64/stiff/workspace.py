@@ -58,6 +58,10 @@ class CollocationPolynomial(NamedTuple):
     """The slots' values on the latest grid, in double-double."""
     balls: Series
     """The slots' values on the latest grid. After `bound_forcing`, their series over the parts of the step."""
+    points: Series
+    """The same memory as `balls`, for values on a grid, which are all narrow."""
+    estimates: Table
+    """The slots' values at the stages, in plain doubles."""
     over_parts: Series
     """The slots' series along the main polynomial, with one part of the step in each lane."""
     slopes: Table
@@ -114,8 +118,10 @@ class Squaring(NamedTuple):
     """The propagators of one step. The one at each level spans 2^-level of the step."""
 
     shape: Shape
-    term_count: Integers
-    """Its one entry is the number of terms and of nodes of the states' columns, which is even."""
+    term_counts: Integers
+    """The even number of terms of the states' columns, by level. No propagator has more than a shorter one."""
+    weights: Floats
+    """A guess at the error throughout the step, by column, by which terms are judged to be too small to keep."""
     propagators: Table
     """The states' columns less the identity, as polynomials in the start time: a matrix by level and term."""
     inputs: Table

@@ -71,26 +71,55 @@ def _wrap_smaller_half(z: Zonotopes, generators: Table, scale: Floats) -> None:
 
     Any axes and any coordinates will do, since what is left becomes fresh error.
     """
-    n, small, norms, axis, place = len(generators), z.small, z.norms, z.axis, 0
-    groups = _take_smaller_half(z, generators)
+    n, place, groups = len(generators), 0, _take_smaller_half(z, generators)
     for _ in range(n):
-        longest, length = 0, 0.0
-        for index in range(groups * LANES):
-            if read(norms, 0, index) > length:
-                longest, length = index, read(norms, 0, index)
-        if not 1e-290 < length < math.inf:
+        if not take_axis(z, groups, scale):
             break
+        place = _free_place(generators, place)
         for i in range(n):
-            axis[i], z.swept[i] = read(small, (longest // LANES, i), longest % LANES), broadcast(0.0)
-            z.weights[0, i], z.weights[1, i] = axis[i] / scale[i] / length / scale[i], 1 / scale[i]
-        place, factor = _free_place(generators, place), _project_out(z, groups)
-        for i in range(n):
-            write(generators, (i, place // LANES), place % LANES, axis[i] * factor)
-            z.fresh[i] = up(z.fresh[i] + 2 * UNIT * (up(total(z.swept[i])) + abs(axis[i]) * factor))
-    for i in range(n):
+            write(generators, (i, place // LANES), place % LANES, z.axis[i])
+    add_rest(z, groups)
+
+
+@compiled
+def take_all(z: Zonotopes, generators: Table, scale: Floats) -> int:
+    """Copy all generators and their squared lengths to `small` and `norms`, and return the number of groups."""
+    _squared_lengths(z.norms, generators, scale)
+    for group in range(len(z.norms)):
+        for i in range(len(generators)):
+            z.small[group, i] = generators[i, group]
+    return len(z.norms)
+
+
+@compiled
+def take_axis(z: Zonotopes, groups: int, scale: Floats) -> bool:
+    """Take the direction of the longest small generator out of them all, and put a generator for that part in `axis`.
+
+    The rounding becomes fresh error. Return False if nothing is left to take.
+    """
+    axis, longest, length = z.axis, 0, 0.0
+    for index in range(groups * LANES):
+        if read(z.norms, 0, index) > length:
+            longest, length = index, read(z.norms, 0, index)
+    if not 1e-290 < length < math.inf:
+        return False
+    for i in range(len(axis)):
+        axis[i], z.swept[i] = read(z.small, (longest // LANES, i), longest % LANES), broadcast(0.0)
+        z.weights[0, i], z.weights[1, i] = axis[i] / scale[i] / length / scale[i], 1 / scale[i]
+    factor = _project_out(z, groups)
+    for i in range(len(axis)):
+        axis[i] *= factor
+        z.fresh[i] = up(z.fresh[i] + 2 * UNIT * (up(total(z.swept[i])) + abs(axis[i])))
+    return True
+
+
+@compiled
+def add_rest(z: Zonotopes, groups: int) -> None:
+    """Add what is left of the small generators to the fresh error."""
+    for i in range(len(z.fresh)):
         left = broadcast(0.0)
         for group in range(groups):
-            left += abs(small[group, i])
+            left += abs(z.small[group, i])
         z.fresh[i] = up(z.fresh[i] + total(left))
 
 

@@ -12,6 +12,7 @@ from mpmath import exp, mpf
 
 from monitor import Model
 from monitor.flowpipe.float64 import presets
+from monitor.flowpipe.float64.stiff import allocation
 from monitor.flowpipe.interface.accuracy import FAST, flint_accuracy
 from tests.monitor.flowpipe.stiff.test_stiff import assert_bounds
 from tests.monitor.single_run import grid_bounds
@@ -56,7 +57,7 @@ def whole_bands(monkeypatch):
 
 
 def assert_bands(name, sharpnesses, accuracy, width):
-    """A step that is too long for any band has none."""
+    """Return the greatest width. A step that is too long for any band has none."""
     text, value = CASES[name]
     model = Model({"a": "1e6*(1 - a)", "y": "k"}, {"a": 0, "y": "k"}, {"k": (-1, 1)})
     found = grid_bounds(model, TIMES, accuracy, {f"shown_{w}": text.replace("w", str(w)) for w in sharpnesses})
@@ -65,6 +66,7 @@ def assert_bands(name, sharpnesses, accuracy, width):
     ranges = np.where(np.isnan(found.ranges), [-np.inf, np.inf], found.ranges)
     with mpmath.workdps(40):
         assert_bounds(ranges, TIMES, [lambda t, k=k: [value(t, k, w) for w in sharpnesses] for k in (-1, 1)], width)
+    return np.ptp(ranges, axis=-1).max()
 
 
 @pytest.mark.parametrize("accuracy", ACCURACIES)
@@ -79,5 +81,8 @@ def test_a_band_is_tight_on_a_mild_expression(name, accuracy):
     assert_bands(name, [1], ACCURACIES[accuracy], width=1e-2 if name == "polynomial factors" else 1e-4)
 
 
-def test_the_filter_does_not_overestimate_a_quotient_as_its_taylor_term_does():
-    assert_bands("a reciprocal", [8], FAST, width=1e-3)
+def test_the_filter_does_not_overestimate_a_quotient_as_its_taylor_term_does(monkeypatch):
+    """The states do not depend on the quotient, so both runs take the same steps."""
+    from_operands = assert_bands("a reciprocal", [8], FAST, width=1)
+    monkeypatch.setattr(allocation, "_OPERANDS_TOLERANCE", 1.0)
+    assert assert_bands("a reciprocal", [8], FAST, width=mpmath.inf) > 100 * from_operands

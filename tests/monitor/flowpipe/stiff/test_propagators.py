@@ -26,7 +26,7 @@ TERMS, BITS, SERIES = 16, 256, 160
 
 @compiled_kernel
 def build(s, levels):
-    shortest_propagator(s, levels, s.bounds.assumed)
+    shortest_propagator(s, levels)
     for level in range(levels, 0, -1):
         square_propagator(s, level, level == levels)
         bound_norms(s, level)
@@ -67,26 +67,27 @@ def solution(terms, middle):
 
 def propagator_at(memory, level, variable):
     squaring, n, height = memory.squaring, memory.squaring.shape.states, memory.squaring.shape.height
-    of_states = squaring.propagators.array[level].reshape(TERMS, -1)[: squaring.term_count[0], : n * height]
+    of_states = squaring.propagators.array[level].reshape(TERMS, -1)[: squaring.term_counts[level], : n * height]
     blocks = of_states.reshape(-1, n, height)[:, :, :n], squaring.inputs.array[level, :, :, 0].transpose(2, 0, 1)
     point = arb(fmpq(*variable.as_integer_ratio()))
     return np.concatenate([chebval(point, np.vectorize(arb, otypes=[object])(block)) for block in blocks]).T
 
 
-def worst_ratio(terms, count, levels, cutoff=0.0):
-    """Return the greatest true error of a propagator over its bound, and the greatest bound."""
+def worst_ratio(terms, counts, levels, cutoff=0.0):
+    """Return the greatest true error of a propagator over its bound, and the greatest bound.
+
+    `counts` is the number of terms, or a list of them from the longest propagator to the shortest.
+    """
     n, worst = len(terms), 0.0
     memory = memory_for(terms[:, :n].any(axis=2))
-    memory.system.terms.array[:n, :, 0], memory.squaring.term_count[0], memory.squaring.cutoffs[:] = (
-        terms,
-        count,
-        cutoff,
-    )
+    memory.system.terms.array[:n, :, 0] = terms
+    memory.squaring.term_counts[: levels + 1], memory.squaring.cutoffs[:] = counts, cutoff
     with precision(BITS):
         z = solution(terms, [1.0] * (n + 2))
         memory.bounds.assumed[:] = 1.05 * np.abs([z(Fraction(i, 8)).astype(float) for i in range(-8, 9)]).max(axis=0)
+        memory.squaring.weights[:] = memory.bounds.assumed
         build(Reference(memory), levels)
-        for level in {0, levels - 1, levels}:
+        for level in {0, 1, levels - 1, levels}:
             span = Fraction(2, 2**level)
             for fraction in (Fraction(0), Fraction(1, 3), Fraction(1)):
                 start = (2 - span) * fraction - 1
@@ -115,12 +116,20 @@ def test_a_propagator_is_within_its_bound_and_near_the_truth(n, is_sparse, count
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("counts", [[2, 4, 6, 8, 10, 12], [4, 4, 4, 4, 4, 16], [2, 8, 8, 8, 8, 8]])
+@pytest.mark.parametrize(("n", "is_sparse"), [(3, False), (19, True)])
+def test_longer_propagators_may_have_fewer_terms(n, is_sparse, counts):
+    assert worst_ratio(random_system(n, is_sparse, 0.3), counts, levels=5)[0] <= 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "count", "levels", "cutoff"),
     [
         pytest.param({(0, 0): 0.1, (1, 0): 0.3}, 2, 3, 0, id="rounding"),
         pytest.param({(0, 0): 0.5}, 2, 3, 1e-3, id="the series' remainder"),
         pytest.param({(0, 4): 2**-10}, 4, 4, 0, id="the terms that are dropped"),
+        pytest.param({(0, 3): 2**-10}, [2, 2, 2, 6, 6], 4, 0, id="the terms that a squaring leaves out"),
         pytest.param({(0, 3): 2**-4}, 4, 6, 0, id="aliasing of the states' columns"),
         pytest.param({(0, 3): 2**-6, (1, 15): 2**-10}, 16, 6, 0, id="aliasing of the inputs' columns"),
     ],
