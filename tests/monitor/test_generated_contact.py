@@ -43,6 +43,13 @@ def _draw_formula(scenario, reference):
     return f"G[{first},{last}] {sign}*{scenario.shown[column]} < {bound}", last, truth
 
 
+def _misses(found, reference):
+    """Returns the row and the column of each of the reference's samples that lies outside a trace."""
+    samples = np.reshape(reference.samples, (-1, found.low.shape[1]))
+    outside = np.maximum(found.low[: len(samples)] - samples, samples - found.high[: len(samples)])
+    return np.argwhere(outside > _TOLERANCE).tolist()
+
+
 def _examine(scenario, seed):
     """Returns what to count, and fails on a contradiction. Verdicts and traces take turns."""
     radius = scenario.rng.choice(scenario.radii)
@@ -56,9 +63,11 @@ def _examine(scenario, seed):
     counted = ["held"] * ("held" in phases) + ["let go"] * ("held" in phases[:-1])
     if seed % 2:
         found = trace(model, list(map(Fraction, TIMES)), {text: text for text in scenario.shown}, box, settings)
-        for samples in (np.reshape(each.samples, (-1, len(scenario.shown))) for each in references):
-            outside = np.maximum(found.low[: len(samples)] - samples, samples - found.high[: len(samples)])
-            assert not (outside > _TOLERANCE).any(), f"the trace misses {np.argwhere(outside > _TOLERANCE).tolist()}"
+        for point, reference in zip(points, references, strict=True):
+            # The reference does not locate kinks, and at one its two motions can agree by chance.
+            if _misses(found, reference):
+                counted.append("references taken again")
+                assert not (missed := _misses(found, scenario.reference(point, 16))), f"the trace misses {missed}"
         is_sharp = (found.high - found.low)[-1, :3].max() < 1e-4 + 100 * radius
         counted.append(f"trace: {found.reason or ('sharp' if is_sharp else 'loose')}")
         return counted + ["judged"] * bool(is_sharp and references[0].reached == TIMES[-1])

@@ -107,5 +107,5 @@ class ImpactScenario:
             return "b", "u", {"u": f"u + {self.recoil}*(1 + p)*(v - u)"}
         return "0", "0", {}
 
-    def reference(self, p):
-        return Reference(lambda step: _Bouncing(self, p, step))
+    def reference(self, p, fineness=1):
+        return Reference(lambda step: _Bouncing(self, p, step), fineness)

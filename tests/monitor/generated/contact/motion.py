@@ -88,10 +88,10 @@ class Motion:
 
 
 class Reference:
-    """The finer of two motions, for as long as they agree."""
+    """The finer of two motions, for as long as they agree. Their steps are `fineness` times shorter than usual."""
 
-    def __init__(self, motion_with_step):
-        rough, self._fine = (motion_with_step(step).follow() for step in _STEPS)
+    def __init__(self, motion_with_step, fineness):
+        rough, self._fine = (motion_with_step(step / fineness).follow() for step in _STEPS)
         self.samples = []
         for one, other in zip(rough.samples, self._fine.samples, strict=False):
             if any(abs(a - b) > _AGREEMENT for a, b in zip(one, other, strict=True)):

@@ -108,5 +108,5 @@ class SlidingScenario:
             # A table's steps are a surface of their own, even where a comparison has the same one.
             spelt |= {name: text.replace("S", f"relay({self.guard})") for name, text in self.dynamics.items()}
 
-    def reference(self, p):
-        return Reference(lambda step: _Sliding(self, p, step))
+    def reference(self, p, fineness=1):
+        return Reference(lambda step: _Sliding(self, p, step), fineness)
