@@ -34,6 +34,8 @@ def label_at(sign_signal: SignSignal, endpoint: Endpoint) -> Label:
 
 def relabel_instant(sign_signal: SignSignal, time: Time, label: Label) -> None:
     """Give one instant its own label, and keep all that comes after it."""
+    if label_at(sign_signal, Endpoint(time, BEFORE)) == label:
+        return
     after = Endpoint(time, AFTER)
     rest = [Entry(after, label_at(sign_signal, after))]
     while after < sign_signal[-1].since:

@@ -128,6 +128,8 @@ def _lag(crossing: CrossingInterval, lag: Lag) -> Time:
 def _crossings_before(time_map: TimeMap, phase: Time) -> int:
     """Return the number of crossing intervals that have begun before this phase."""
     low, high = 0, len(time_map)
+    if high > 0 and time_map[high - 1].t_safe < phase:
+        return high
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if time_map[middle].t_safe < phase else (low, middle)

@@ -40,7 +40,9 @@ class CacheFiller:
             "facts": np.zeros((pages, len(model.watched)), fact),
             "guard_specs": np.zeros((pages, len(model.guards)), guard_spec),
             "mode_values": np.zeros((pages, len(self._columns), 3)),
+            "inexact": np.zeros(1 + len(self._columns), np.int64),
         }
+        self._inexact: set[int] = set()
         self._counters = CounterFiller(automaton, self._columns)
 
     def cache(self, boxes: int) -> CommandCache:
@@ -65,6 +67,9 @@ class CacheFiller:
             for variable, value in data.mode_values.items():
                 parts = datum_parts(value) if isinstance(value, Datum) else _parts(int(value.p), int(value.q))
                 arrays["mode_values"][page, self._columns[variable]] = parts
+                if (parts[1] or parts[2]) and variable not in self._inexact:
+                    self._inexact.add(variable)
+                    arrays["inexact"][[0, len(self._inexact)]] = len(self._inexact), self._columns[variable]
         arrays["keys"][page] = key + 1
         return 0.0
 

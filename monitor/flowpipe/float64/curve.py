@@ -20,6 +20,8 @@ class Curve(NamedTuple):
     polynomials: Table
     """The main one, then one for each wide input, to be multiplied by [-1, 1]."""
     lane: int
+    last: int
+    """Their degree. The room after it holds stale terms."""
     is_band: bool
     """Whether the terms are no Taylor coefficients, so that the polynomials only give a band about the function."""
     steady: int
@@ -28,8 +30,7 @@ class Curve(NamedTuple):
     def value(self, skip: int, s: float) -> tuple[float, float]:
         if skip > 0 and self.is_band:
             return -math.inf, math.inf
-        polynomials, lane = self.polynomials, self.lane
-        last = len(polynomials[0]) - 1
+        polynomials, lane, last = self.polynomials, self.lane, self.last
         total = one_lane(polynomials, (0, last), lane)
         for j in range(len(polynomials)):
             horner = one_lane(polynomials, (j, last), lane)
@@ -52,7 +53,7 @@ def range_between(curve: Curve, skip: int, derivative: bool, a: float, b: float)
     It is Horner's rule on t0 + t1 d + t2 d² + t3 d³, where s = middle + d. About the middle, terms no longer cancel.
     """
     polynomials, lane = curve.polynomials, curve.lane
-    last, middle = len(polynomials[0]) - 1, (a + b) / 2
+    last, middle = curve.last, (a + b) / 2
     total = zero = _at(one_lane(polynomials, (0, 0), lane), 0.0, 0.0)
     radius = max(middle - a, b - middle) * (1 + 4 * UNIT)
     window, offset = _at(zero, middle, radius), _at(zero, 0.0, radius)

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from monitor.arithmetic.balls import Ball, DoubleDouble, exact, if_positive, like, tight_hull
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import traced
-from monitor.arithmetic.simd.compiling import compiled, compiled_with_lists
+from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes, lanes
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe.float64.command_cache import CommandCache, page_of
 from monitor.flowpipe.float64.counters import value_of_datum
 from monitor.flowpipe.float64.sets.doubleton import keep_within
-from monitor.flowpipe.float64.taylor.inclusion import Perturbations, build_perturbations
+from monitor.flowpipe.float64.taylor.inclusion import Perturbations, build_perturbations, in_any_lane
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.hybrid.state import EventSearch
 from monitor.flowpipe.interface.kinds import StepKind
@@ -81,16 +81,25 @@ def build_hybrid_workspace(
     )
 
 
-@compiled_with_lists
+def with_commands(hybrid: HybridWorkspace, commands: CommandCache) -> HybridWorkspace:
+    """Return the same memory for another cache, which may list other mode variables as inexact."""
+    hybrid.mode_values.array.fill(0.0)
+    return hybrid._replace(commands=commands)
+
+
+@compiled
 def prepare_lane(
     w: Workspace, hybrid: HybridWorkspace, key: int, is_new: bool, control: StepControl, search: EventSearch, lane: int
 ) -> int:
     """Set a lane up for a step under the command with this key, and return the command's page in the cache."""
     page = page_of(hybrid.commands, key)
     command = hybrid.commands.commands[page]
-    for variable in range(len(hybrid.mode_values) - len(hybrid.picks) if is_new else 0):
-        for part in range(3):
-            write(hybrid.mode_values, (variable, part), lane, hybrid.commands.mode_values[page, variable, part])
+    stored, inexact = hybrid.commands.mode_values[page], hybrid.commands.inexact
+    for variable in range(len(stored) if is_new else 0):
+        write(hybrid.mode_values, (variable, 0), lane, stored[variable, 0])
+    for variable in inexact[1 : 1 + inexact[0] * is_new]:
+        write(hybrid.mode_values, (variable, 1), lane, stored[variable, 1])
+        write(hybrid.mode_values, (variable, 2), lane, stored[variable, 2])
     write(w.controls.jumps, 0, lane, command.opcode == Opcode.JUMP)
     write(hybrid.slides, 0, lane, command.opcode == Opcode.JUMP and command.term == 1)
     write(hybrid.perturbations.is_inclusion, 0, lane, command.is_inclusion)
@@ -149,8 +158,8 @@ def load_modes(w: Workspace, hybrid: HybridWorkspace) -> None:
     centre, hull, apriori = w.series.centre.terms, w.series.hull.terms, w.series.apriori.terms
     for index in range(len(hybrid.mode_slots)):
         slot, parts = hybrid.mode_slots[index], hybrid.mode_values[index]
-        centre[slot, 0] = _double_double(parts[0], parts[1], parts[2])
-        hull[slot, 0] = apriori[slot, 0] = if_positive(abs(parts[1]) + parts[2], centre[slot, 0].ball, exact(parts[0]))
+        centre[slot, 0] = value = _double_double(parts[0], parts[1], parts[2])
+        hull[slot, 0] = apriori[slot, 0] = if_positive(abs(parts[1]) + parts[2], value.ball, exact(parts[0]))
     for i in range(len(hybrid.pace_slots)):
         slot = hybrid.pace_slots[i]
         hull[slot, 0] = apriori[slot, 0] = hybrid.paces[i]
@@ -158,24 +167,32 @@ def load_modes(w: Workspace, hybrid: HybridWorkspace) -> None:
 
 
 @compiled
-def commit_brackets(w: Workspace, hybrid: HybridWorkspace) -> None:
-    """Once the sets have moved on: gather the paces, restore the sets whose bracket is over, and save all others."""
-    is_bracket, current = hybrid.perturbations.is_bracket[0], w.current.whole
+def gather_brackets(w: Workspace, hybrid: HybridWorkspace, moves: bool) -> None:
+    """Gather the paces and the ranges of the steps that bracket. If the sets are to move, save those at `t_safe`."""
+    if not in_any_lane(hybrid.perturbations.is_bracket):
+        return
+    is_bracket, starts = hybrid.perturbations.is_bracket[0], hybrid.starts_bracket[0]
     for i in range(len(hybrid.paces)):
         pace = w.series.apriori.terms[hybrid.perturbations.paces[i], 0]
-        pace = if_positive(hybrid.starts_bracket[0], pace, _hull(hybrid.paces[i], pace))
+        pace = if_positive(starts, pace, _hull(hybrid.paces[i], pace))
         hybrid.paces[i] = if_positive(is_bracket * w.controls.accepted[0], pace, hybrid.paces[i])
+    for i in range(len(hybrid.swept) if len(w.current.nonlinear_error) > 0 else 0):
+        swept = w.series.apriori.terms[i, 0]
+        swept = if_positive(starts, swept, _hull(hybrid.swept[i], swept))
+        hybrid.swept[i] = if_positive(is_bracket * w.controls.accepted[0], swept, hybrid.swept[i])
+    for row in range(len(hybrid.at_t_safe) if moves else 0):
+        hybrid.at_t_safe[row] = if_positive(is_bracket * starts, w.current.whole[row], hybrid.at_t_safe[row])
+
+
+@compiled
+def finish_brackets(w: Workspace, hybrid: HybridWorkspace) -> None:
+    """Once the sets have moved on: narrow those that have slid, and restore those whose bracket is over."""
     if len(w.current.nonlinear_error) > 0:
-        for i in range(len(hybrid.swept)):
-            swept = w.series.apriori.terms[i, 0]
-            swept = if_positive(hybrid.starts_bracket[0], swept, _hull(hybrid.swept[i], swept))
-            hybrid.swept[i] = if_positive(is_bracket * w.controls.accepted[0], swept, hybrid.swept[i])
         # A polynomial set has a form of its own, of which the doubleton is only a view.
         is_doubleton = _lanes(1.0) - abs(w.current.made_by[0] - _TAYLOR)
         keep_within(w.current, hybrid.swept, hybrid.slides[0] * w.controls.accepted[0] * is_doubleton)
-    for row in range(len(current)):
-        current[row] = if_positive(hybrid.returns_to_safe[0], hybrid.at_t_safe[row], current[row])
-        hybrid.at_t_safe[row] = if_positive(is_bracket, hybrid.at_t_safe[row], current[row])
+    for row in range(len(hybrid.at_t_safe) if in_any_lane(hybrid.returns_to_safe) else 0):
+        w.current.whole[row] = if_positive(hybrid.returns_to_safe[0], hybrid.at_t_safe[row], w.current.whole[row])
 
 
 @traced

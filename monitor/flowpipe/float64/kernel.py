@@ -14,7 +14,8 @@ from monitor.flowpipe.control.step_size import growth_fraction
 from monitor.flowpipe.float64.batch import Batch, BoxSpecs, Host, Saved, SavedCrossing, SavedEntry
 from monitor.flowpipe.float64.hybrid import (
     HybridWorkspace,
-    commit_brackets,
+    finish_brackets,
+    gather_brackets,
     idle_lane,
     load_data,
     load_knots,
@@ -186,14 +187,17 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 elif not spec.options.stops_early or spec.options.polynomial:
                     _save(saved, box, state)
 
-        if task == Purpose.EXPAND:
+        moves = task != Purpose.EXPAND and task != Purpose.BRIEF_BRACKET
+        if owned_hybrid is not None and task != Purpose.EXPAND:
+            gather_brackets(w, hybrid, moves)
+        if not moves:
             continue
         if stepping > 1:
             _commit(w)
         else:
             _commit(in_lane(w, last))
         if owned_hybrid is not None:
-            commit_brackets(w, hybrid)
+            finish_brackets(w, hybrid)
     return saved
 
 

@@ -13,6 +13,7 @@ from monitor.flowpipe.control.digits import tolerances_for
 from monitor.flowpipe.control.polynomial_settings import ORDER, POLYNOMIAL_TERMS
 from monitor.flowpipe.control.stiff_settings import Tolerances
 from monitor.flowpipe.interface.accuracy import (
+    FAST,
     FINE,
     HIGH_ORDER,
     TIGHT_STIFF,
@@ -50,6 +51,8 @@ POINTS = Preset(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
 """The preset for a point that no other preset is meant for."""
 SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14, leniency=32.0))
 """The preset for a verdict alone. Most points are far from their thresholds."""
+PERIODIC_SAMPLES = SAMPLES._replace(order=14, tolerance=2.0**-46)
+"""The same for a model with a periodic event, which mostly cuts a step short before a high order would pay."""
 TIGHT_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 """The preset for a verdict at TIGHT_STIFF."""
 MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=100.0))
@@ -99,10 +102,17 @@ def presets_for(
     if layout.wide:
         return _for_boxes(problem, layout, accuracy, save_at, *_beside_steady_size(problem, low, high))
     if options.stops_early and not save_at.outputs:
-        preset = TIGHT_SAMPLES if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem) else SAMPLES
+        preset = _for_verdict(problem, accuracy)
     else:
         preset = _for_outputs(problem, layout, accuracy, save_at)
     return [(preset, np.arange(len(low)))]
+
+
+def _for_verdict(problem: Problem, accuracy: Accuracy) -> Preset:
+    """Return the preset for a point of which only the verdict is wanted."""
+    if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem):
+        return TIGHT_SAMPLES
+    return PERIODIC_SAMPLES if any(event.period is not None for event in problem.system.events) else SAMPLES
 
 
 def _for_boxes(
@@ -132,8 +142,7 @@ def _for_outputs(problem: Problem, layout: Layout, accuracy: Accuracy, save_at: 
             # The first run may have missed a value that has no time of its own, such as a minimum.
             readings = readings._replace(outputs=tuple(range(len(save_at.outputs))), times=((0.0, math.inf),))
     if digits:
-        verdict = TIGHT_SAMPLES if starts_with_tight_stiff(problem) else SAMPLES
-        preset = preset._replace(stiff=tolerances_for(digits, verdict.stiff))
+        preset = preset._replace(stiff=tolerances_for(digits, _for_verdict(problem, FAST).stiff))
     return preset._replace(readings=readings)
 
 

@@ -19,7 +19,7 @@ from monitor.flowpipe.control.step_choice import first_kind, first_patience
 from monitor.flowpipe.control.step_size import first_length
 from monitor.flowpipe.float64.batch import Batch, BoxSpecs, Host
 from monitor.flowpipe.float64.cache_filler import CacheFiller
-from monitor.flowpipe.float64.hybrid import HybridWorkspace, build_hybrid_workspace, knots_of
+from monitor.flowpipe.float64.hybrid import HybridWorkspace, build_hybrid_workspace, knots_of, with_commands
 from monitor.flowpipe.float64.kernel import kernel
 from monitor.flowpipe.float64.packing import HEADER_SIZE
 from monitor.flowpipe.float64.presets import POINTS, Preset, presets_for
@@ -120,7 +120,7 @@ def _run_in_chunks(
         # The filler is looked up anew, so that it is alive for as long as the kernel may call it.
         filler = automaton and _cache_filler(automaton, threading.get_ident())
         if memory.hybrid and filler:
-            memory = memory._replace(hybrid=memory.hybrid._replace(commands=filler.cache(len(chunk))))
+            memory = memory._replace(hybrid=with_commands(memory.hybrid, filler.cache(len(chunk))))
         part = boxes.rows(chunk)
         batch = _batch(problem, layout, spec, part, save_at)
         if preset.degrees:

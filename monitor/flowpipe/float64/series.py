@@ -55,74 +55,107 @@ def build_series(kind: type, tape: Tape, order: int, is_fine: bool = False) -> S
 @compiled
 def expand(series: Series, instructions: Sequence[Instruction], velocities: NDArray[np.int64], terms: int) -> None:
     """Compute `terms` coefficients of each instruction's slot, and one more of each state that has a velocity."""
-    c, factors, inverses = series.terms, series.factors, series.inverses
-    zero = inverses[0]
+    c = series.terms
     for k in range(terms):
-        for index in range(len(instructions)):
-            instruction = instructions[index]
-            if k > instruction.degree:
-                continue
-            op, a, b = instruction.op, c[instruction.left], c[instruction.right]
-            if op == Op.SUBTRACT:
-                result = a[k] - b[k]
-            elif op == Op.ADD:
-                result = a[k] + b[k]
-            elif op == Op.MULTIPLY and k == 0 and instruction.right_degree >= series.wide_degree:
-                result = tight_product(a[0], b[0])
-            elif op == Op.MULTIPLY and (k == 0 or instruction.right_degree == 0):
-                result = a[k] * b[0]
-            elif op == Op.RATE:
-                result = a[k] * k
-            elif op == Op.SELECT:
-                result = if_positive(c[instruction.argument, 0].ball.mid, a[k], b[k])
-            elif op == Op.FROZEN:
-                result = a[0]
-            elif op == Op.COMPOSE:
-                result = _compose(series, instruction, k)
-            elif k == 0 and op == Op.SQUARE:
-                result = squared(a[0]) if instruction.right_degree >= series.wide_degree else a[0] * a[0]
-            elif k == 0:
-                argument = c[instruction.argument, 0]
-                value = apply(instruction.function, argument.ball)
-                result = inverted(argument, value) if instruction.function == Function.RECIPROCAL else like(zero, value)
-            else:
-                # A product, half of a square, or the chain rule: y_k = (sum of j u_j f'(u)_(k-j)) / k.
-                count = (
-                    min(k, instruction.right_degree) + 1
-                    if op == Op.MULTIPLY
-                    else (k + 1) // 2
-                    if op == Op.SQUARE
-                    else k
-                )
-                result = zero
-                for j in range(count):
-                    result = plus_product(result, a[k - j], b[j])
-                if op == Op.SQUARE:
-                    result = result * 2.0 if k % 2 else plus_product(result * 2.0, a[k // 2], a[k // 2])
-                elif op != Op.MULTIPLY:
-                    result = result * inverses[k]
-            c[instruction.out, k] = result
-            if k == 0 and series.is_fine and (op == Op.APPLY or (op == Op.COMPOSE and instruction.right_degree == 0)):
-                _refine(c, instruction)
+        if k == 0:
+            _values(series, instructions)
+        else:
+            _higher_terms(series, instructions, k)
         for state in range(len(velocities)):
-            c[state, k + 1] = c[velocities[state], k] * factors[k]
+            c[state, k + 1] = c[velocities[state], k] * series.factors[k]
 
 
 @compiled
-def _refine(c: Table, instruction: Instruction) -> None:
-    c[instruction.out, 0] = refined(c[instruction.out, 0], instruction.function, c[instruction.argument, 0])
+def _values(series: Series, instructions: Sequence[Instruction]) -> None:
+    """Compute term 0 of each instruction's slot."""
+    c = series.terms
+    for index in range(len(instructions)):
+        instruction = instructions[index]
+        op, a, b = instruction.op, c[instruction.left, 0], c[instruction.right, 0]
+        is_tight = instruction.right_degree >= series.wide_degree
+        if op == Op.MULTIPLY:
+            c[instruction.out, 0] = tight_product(a, b) if is_tight else a * b
+        elif op == Op.SUBTRACT:
+            c[instruction.out, 0] = a - b
+        elif op == Op.ADD:
+            c[instruction.out, 0] = a + b
+        elif op == Op.SELECT:
+            c[instruction.out, 0] = if_positive(c[instruction.argument, 0].ball.mid, a, b)
+        elif op == Op.SQUARE:
+            c[instruction.out, 0] = squared(a) if is_tight else a * a
+        elif op == Op.FROZEN:
+            c[instruction.out, 0] = a
+        elif op == Op.RATE:
+            c[instruction.out, 0] = a * 0.0
+        else:
+            _apply(series, instruction)
+
+
+@compiled
+def _apply(series: Series, instruction: Instruction) -> None:
+    """Compute the value of an APPLY or a COMPOSE."""
+    c, zero = series.terms, series.inverses[0]
+    argument = c[instruction.argument, 0]
+    if instruction.op == Op.COMPOSE:
+        chain = _chain_of(c, instruction)
+        quotient_derivatives(instruction.function, argument.ball, instruction.right_degree, series.derivatives)
+        for n in range(len(c[0])):
+            c[chain + n, 0] = like(zero, series.derivatives[n, 0])
+        result = c[chain, 0]
+    else:
+        value = apply(instruction.function, argument.ball)
+        result = inverted(argument, value) if instruction.function == Function.RECIPROCAL else like(zero, value)
+    if series.is_fine and (instruction.op == Op.APPLY or instruction.right_degree == 0):
+        result = refined(result, instruction.function, argument)
+    c[instruction.out, 0] = result
+
+
+@compiled
+def _higher_terms(series: Series, instructions: Sequence[Instruction], k: int) -> None:
+    """Compute term k of each instruction's slot, for a positive k."""
+    c, inverses = series.terms, series.inverses
+    for index in range(len(instructions)):
+        instruction = instructions[index]
+        if k > instruction.degree:
+            continue
+        op, a, b, out = instruction.op, c[instruction.left], c[instruction.right], c[instruction.out]
+        if op == Op.MULTIPLY:
+            result = a[k] * b[0]
+            for j in range(1, min(k, instruction.right_degree) + 1):
+                result = plus_product(result, a[k - j], b[j])
+            out[k] = result
+        elif op == Op.SUBTRACT:
+            out[k] = a[k] - b[k] if k <= instruction.right_degree else a[k]
+        elif op == Op.ADD:
+            out[k] = a[k] + b[k] if k <= instruction.right_degree else a[k]
+        elif op == Op.RATE:
+            out[k] = a[k] * k
+        elif op == Op.SELECT:
+            out[k] = if_positive(c[instruction.argument, 0].ball.mid, a[k], b[k])
+        elif op == Op.COMPOSE:
+            out[k] = _compose(series, instruction, k)
+        else:
+            # Half of a square, or the chain rule: y_k = (sum of j u_j f'(u)_(k-j)) / k.
+            result = a[k] * b[0]
+            for j in range(1, (k + 1) // 2 if op == Op.SQUARE else k):
+                result = plus_product(result, a[k - j], b[j])
+            if op == Op.SQUARE:
+                out[k] = result * 2.0 if k % 2 else plus_product(result * 2.0, a[k // 2], a[k // 2])
+            else:
+                out[k] = result * inverses[k]
+
+
+@compiled
+def _chain_of(c: Table, instruction: Instruction) -> int:
+    """Return the slot, at the table's end, from which on a composition has the series of its function's derivatives."""
+    return len(c) - (instruction.right + 1) * len(c[0])
 
 
 @compiled
 def _compose(series: Series, instruction: Instruction, k: int) -> Any:
-    """Return term k of a composition. Slot `chain + n`, at the table's end, has the series of the n-th derivative."""
-    c, inverses, found = series.terms, series.inverses, series.derivatives
-    count, rate = len(c[0]), c[instruction.left]
-    chain = len(c) - (instruction.right + 1) * count
-    if k == 0:
-        quotient_derivatives(instruction.function, c[instruction.argument, 0].ball, instruction.right_degree, found)
-        for n in range(count):
-            c[chain + n, 0] = like(inverses[0], found[n, 0])
+    """Return term k of a composition, for a positive k."""
+    c, inverses = series.terms, series.inverses
+    chain, rate = _chain_of(c, instruction), c[instruction.left]
     for n in range(k - 1, -1, -1):
         total, inner = inverses[0], c[chain + n + 1]
         for j in range(k - n):

@@ -53,23 +53,27 @@ class LaneStep(NamedTuple):
     def curve_length(self) -> int:
         return len(self.report.curves[0, 0])
 
+    def curve_terms(self) -> int:
+        """Return how many terms are filled in. Taylor's step has a lower order for some purposes."""
+        return self.order if self.kind == StepKind.TAYLOR else self.curve_length()
+
     def append_curve(self, watched: int, numbers: list[float]) -> None:
         polynomials, place, radius = self.report.curves[watched], len(numbers), 0.0
         numbers.append(0.0)
         for j in range(len(polynomials)):
             for k in range(len(polynomials[j])):
-                term = one_lane(polynomials, (j, k), self.lane)
-                numbers.append(number(term.mid, 0))
-                radius += number(term.rad, 0)
+                term, is_filled = one_lane(polynomials, (j, k), self.lane), k < self.curve_terms()
+                numbers.append(number(term.mid, 0) if is_filled else 0.0)
+                radius += number(term.rad, 0) if is_filled else 0.0
         numbers[place] = radius * (1 + 2.0**-30)
 
     def curve_of(self, atom: int) -> Curve:
         is_band, steady = not STEP_TRAITS[self.kind].has_taylor_terms, int(read(self.report.steady, atom, self.lane))
-        return Curve(self.report.curves[atom], self.lane, is_band, steady)
+        return Curve(self.report.curves[atom], self.lane, self.curve_terms() - 1, is_band, steady)
 
     def width_of(self, atom: int, part: int) -> float:
         width = 0.0
-        for k in range(len(self.report.curves[atom, part])):
+        for k in range(self.curve_terms()):
             term = one_lane(self.report.curves, (atom, part, k), self.lane)
             width += number(term.magnitude if part else term.rad, 0)
         return width

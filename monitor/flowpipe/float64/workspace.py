@@ -39,6 +39,10 @@ class Program(NamedTuple):
     """How many terms are needed at the centre, and of the slopes. A state's last linear term needs one less."""
     advances: int
     """It is 0 if the step only gives the watched expressions' terms, and no following set."""
+    rebases: int
+    """It is 0 if the step leaves the error's basis as it is mapped."""
+    has_remainder: int
+    """It is 0 if only the terms at the step's start are read. Its ranges are then those at the start too."""
     tolerance: float
     largest_basis: int
     stiff_worth: float
@@ -63,8 +67,8 @@ class Scratch(NamedTuple):
     jacobian: Table
     linear: Table
     frame: Table
-    axes: Table
-    """The new basis, transposed."""
+    reflected: Table
+    """The matrices of `orthonormalize`."""
     edges: Table
     product: Table
     fresh: Table
@@ -143,19 +147,21 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
         jacobian=Table.zeros(Ball, n, directions),
         linear=Table.zeros(Ball, n, wide),
         frame=Table.zeros(Ball, n, n),
-        axes=Table.zeros(Ball, n, n),
+        reflected=Table.zeros(Lanes, 2, n, n),
         edges=Table.zeros(Lanes, n),
         product=Table.zeros(Ball, n, n),
         fresh=Table.zeros(Ball, n, 1),
         carried=Table.zeros(Ball, n, 1),
     )
     scratch.sensitivities.array[0, range(n), range(n), 0] = 1
+    # For a point, a factor that is constant over the step is narrow.
+    wide_degree = int(not wide and not preset.degrees)
     return Workspace(
         program=_program(layout, preset),
         series=Expansions(
             centre=build_series(DoubleDouble, tape, preset.linear_terms, preset.stiff.is_fine),
-            hull=build_series(Ball, tape, preset.order),
-            apriori=build_series(Ball, tape, preset.order),
+            hull=build_series(Ball, tape, preset.order)._replace(wide_degree=wide_degree),
+            apriori=build_series(Ball, tape, preset.order)._replace(wide_degree=wide_degree),
         ),
         scratch=scratch,
         current=build_doubleton(layout),
@@ -207,6 +213,8 @@ def _program(layout: Layout, preset: Preset) -> Program:
         linear_terms=preset.linear_terms,
         centre_terms=preset.linear_terms - (not layout.wide and not preset.degrees),
         advances=1,
+        rebases=1,
+        has_remainder=1,
         tolerance=preset.tolerance,
         largest_basis=preset.largest_basis,
         stiff_worth=preset.stiff.worth if tape.states <= MAX_STATES else np.inf,

@@ -17,6 +17,7 @@ from monitor.flowpipe.hybrid.instants import open_instant
 from monitor.flowpipe.hybrid.state import HybridRun
 from monitor.flowpipe.interface.kinds import STEP_TRAITS
 from monitor.flowpipe.interface.specs import RunOptions, RunSpec
+from monitor.flowpipe.interface.state import IntegratorState
 from monitor.flowpipe.interface.step import HybridStep
 from monitor.flowpipe.output.dense import end_dense_bracket, mark_as_bracketing
 from monitor.logic.sign_signals import label_at, mark, relabel_instant, take_back
@@ -169,14 +170,20 @@ def end_bracket(run: HybridRun, crossed: bool) -> None:
 
 
 def _keep(run: HybridRun, step: HybridStep, spec: RunSpec) -> None:
-    state, start = run.state, as_time(run.state.control.now)
-    # The step starts from the flow's side of the instant, so its labels do not hold at the instant itself.
-    count = len(state.sign_signals) if state.control.now == state.control.last_instant else 0
-    at_instant = [label_at(state.sign_signals[atom], Endpoint(start, BEFORE)) for atom in range(count)]
-    keep_step(state, step, spec)
-    for atom in range(count):
-        relabel_instant(state.sign_signals[atom], start, at_instant[atom])
+    if run.state.control.now == run.state.control.last_instant:
+        _keep_from_instant(run.state, step, spec)
+    else:
+        keep_step(run.state, step, spec)
     run.hybrid.keeps_step = True
+
+
+def _keep_from_instant(state: IntegratorState, step: HybridStep, spec: RunSpec) -> None:
+    """Keep a step that starts from the flow's side of an instant, so that its labels do not hold at the instant."""
+    start = as_time(state.control.now)
+    at_instant = [label_at(sign_signal, Endpoint(start, BEFORE)) for sign_signal in state.sign_signals]
+    keep_step(state, step, spec)
+    for atom in range(len(at_instant)):
+        relabel_instant(state.sign_signals[atom], start, at_instant[atom])
 
 
 def is_accurate(run: HybridRun, data: CommandData, step: HybridStep, spec: RunSpec) -> bool:

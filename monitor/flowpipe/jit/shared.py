@@ -77,6 +77,7 @@ _WITHOUT_LISTS = (
     event_location.flow,
     event_location.bracket_crossing,
     event_location.is_accurate,
+    event_location._keep,
 )
 """These only pass a run's lists on, so they are spared counting the references to them."""
 

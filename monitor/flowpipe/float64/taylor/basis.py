@@ -1,26 +1,29 @@
 """Chooses Lohner's basis for all lanes. This only guides: `rebase` proves what it needs of the result."""
 
-from monitor.arithmetic.balls import exact, if_positive
+from monitor.arithmetic.balls import if_positive
 from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.lanes import Lanes, lanes, select, sqrt
+from monitor.arithmetic.simd.lanes import Lanes, fma, lanes, select, sqrt
 from monitor.arithmetic.simd.tables import Table
 
-_lanes = traced(lanes)
+COLUMNS, AXES = 0, 1
+"""The two matrices that are reflected: the frame's transpose, and the identity, which becomes the new basis."""
+_fma, _lanes = traced(fma), traced(lanes)
 
 
 @compiled
-def orthonormalize(axes: Table, columns: Table, frame: Table, error: Table, edges: Table) -> None:
-    """Make the rows of `axes` follow the frame's columns, the longest edges of the error first.
+def orthonormalize(reflected: Table, frame: Table, error: Table, edges: Table) -> None:
+    """Make the columns of `reflected[AXES]` follow those of the frame, the longest edges of the error first.
 
     Householder's reflections give a whole basis even where a jump has made the frame singular.
     """
-    n = len(axes)
+    columns, axes, n = reflected[COLUMNS], reflected[AXES], len(frame)
     for j in range(n):
-        edges[j] = _lanes(0.0)
+        size = _lanes(0.0)
         for i in range(n):
-            columns[j, i], axes[j, i] = exact(frame[i, j].mid), exact(1.0 if i == j else 0.0)
-            edges[j] += abs(frame[i, j].mid) * error[j, 0].rad
+            columns[j, i], axes[j, i] = frame[i, j].mid, _lanes(1.0 if i == j else 0.0)
+            size += abs(frame[i, j].mid)
+        edges[j] = size * error[j, 0].rad
     for j in range(n - 1):
         for other in range(j + 1, n):
             gain = edges[other] - edges[j]
@@ -33,20 +36,17 @@ def orthonormalize(axes: Table, columns: Table, frame: Table, error: Table, edge
                 columns[j, i], columns[other, i] = if_positive(gain, b, a), if_positive(gain, a, b)
         mirror, square = columns[j], _lanes(0.0)
         for i in range(j, n):
-            square += mirror[i].mid * mirror[i].mid
-        length = _signed_root(square, mirror[j].mid)
-        mirror[j] = exact(mirror[j].mid + length)
-        scale = _inverse(length * mirror[j].mid)
+            square += mirror[i] * mirror[i]
+        length = _signed_root(square, mirror[j])
+        mirror[j] += length
+        scale = _inverse(length * mirror[j])
         for other in range(j + 1, 2 * n):
-            overlap = _lanes(0.0)
+            vector, overlap = columns[other] if other < n else axes[other - n], _lanes(0.0)
             for i in range(j, n):
-                overlap += mirror[i].mid * (columns[other, i] if other < n else axes[i, other - n]).mid
+                overlap = _fma(mirror[i], vector[i], overlap)
+            overlap = -overlap * scale
             for i in range(j, n):
-                change = mirror[i].mid * (overlap * scale)
-                if other < n:
-                    columns[other, i] = exact(columns[other, i].mid - change)
-                else:
-                    axes[i, other - n] = exact(axes[i, other - n].mid - change)
+                vector[i] = _fma(mirror[i], overlap, vector[i])
 
 
 @traced

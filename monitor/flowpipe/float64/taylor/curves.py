@@ -20,7 +20,7 @@ def fit_curves(w: Workspace) -> None:
     centre, hull, apriori = w.series.centre.terms, w.series.hull.terms, w.series.apriori.terms
     start, gradients = w.current, w.scratch.sensitivities
     n, wide, order = len(start.box), len(start.nonlinear_error), w.program.order - 1
-    for index in range(len(w.program.kinked_instructions)):
+    for index in range(len(w.program.kinked_instructions) if w.program.has_remainder else 0):
         # A kink has no polynomial, but the parts inside it do, and in those terms cancel.
         slot = w.program.kinked_instructions[index].out
         expand(w.series.apriori, w.program.kinked_instructions[index : index + 1], w.program.velocities[:0], 1)
@@ -30,10 +30,7 @@ def fit_curves(w: Workspace) -> None:
         slot, curve = w.program.atoms[atom], w.report.curves[atom]
         for k in range(order):
             curve[0, k] = hull[slot, k]
-        curve[0, order] = apriori[slot, order]
-        # A program of a low order leaves room, which its readers take for further terms.
-        for k in range(order + 1, len(curve[0])):
-            curve[0, k] = exact(0.0)
+        curve[0, order] = apriori[slot, order] if w.program.has_remainder else exact(math.nan)
         values = swept_range(curve[0], order + 1)
         for j in range(wide):
             # Another kind of step may have left terms here.

@@ -64,10 +64,10 @@ def bound_perturbations(w: Workspace, slots: Perturbations) -> None:
 
     It changes nothing in a lane that takes no inclusion step, so that no result depends on the other lanes.
     """
-    if not _in_any_lane(slots.is_inclusion) and not _in_any_lane(slots.is_bracket):
+    if not in_any_lane(slots.is_inclusion) and not in_any_lane(slots.is_bracket):
         return
     apriori, is_inclusion, length = w.series.apriori.terms, slots.is_inclusion[0], w.controls.length[0]
-    for watched in range(len(w.program.atoms) if _in_any_lane(slots.is_inclusion) else 0):
+    for watched in range(len(w.program.atoms) if in_any_lane(slots.is_inclusion) else 0):
         slot = w.program.atoms[watched]
         apriori[slot, 0] = if_positive(
             is_inclusion, narrower(apriori[slot, 0], _range_of(w, watched)), apriori[slot, 0]
@@ -82,7 +82,7 @@ def bound_perturbations(w: Workspace, slots: Perturbations) -> None:
         inclusion_ratio += drift.magnitude / w.scratch.targets[i]
         pace += apriori[slots.paces[i], 0].magnitude
     w.report.drift_ratio[0], w.report.pace[0] = inclusion_ratio, pace
-    for watched in range(len(w.program.atoms) if _in_any_lane(slots.is_inclusion) else 0):
+    for watched in range(len(w.program.atoms) if in_any_lane(slots.is_inclusion) else 0):
         curve, values = w.report.curves[watched, 0], _range_of(w, watched)
         shift = _unless(slots.outside[0], apriori[slots.shifts[watched], 0])
         tilt = _unless(slots.outside[0], around_zero(apriori[slots.tilts[watched], 0].magnitude))
@@ -110,7 +110,7 @@ def _bound_drifts(w: Workspace, slots: Perturbations) -> None:
         for i in range(n):
             outside += _reaches(apriori[slots.drifts[i], 0] * w.controls.length[0], apriori[slots.errors[i], 0])
         slots.outside[0] = outside = outside * slots.is_inclusion[0]
-        if not _in_any_lane(slots.outside):
+        if not in_any_lane(slots.outside):
             return
         for i in range(n):
             error, drift = apriori[slots.errors[i], 0], apriori[slots.drifts[i], 0] * w.controls.length[0]
@@ -128,7 +128,8 @@ def _range_of(w: Workspace, watched: int) -> Ball:
 
 
 @compiled
-def _in_any_lane(flags: Table) -> bool:
+def in_any_lane(flags: Table) -> bool:
+    """Tell whether a table's one entry, which is nowhere negative, is positive in some lane."""
     total = 0.0
     for lane in range(LANES):
         total += read(flags, 0, lane)

@@ -11,7 +11,7 @@ from monitor.flowpipe.control.step_choice import MOTION_FLOOR, MOTION_ORDER
 from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR, WIDTH_FRACTION, width_ratio
 from monitor.flowpipe.float64.series import expand, set_clock
 from monitor.flowpipe.float64.sets.doubleton import Doubleton
-from monitor.flowpipe.float64.taylor.basis import orthonormalize
+from monitor.flowpipe.float64.taylor.basis import AXES, orthonormalize
 from monitor.flowpipe.float64.workspace import Scratch, Workspace
 from monitor.flowpipe.interface.kinds import StepKind
 
@@ -42,7 +42,8 @@ def expand_step(w: Workspace) -> None:
     # A point's hull is an ulp wide, however well its centre is known.
     width_fraction = WIDTH_FRACTION if len(start.nonlinear_error) > 0 else 0.0
     for i in range(n):
-        apriori[i, 0] = if_positive(w.controls.jumps[0], hull[i, 0], swept_range(hull[i], p))
+        swept = swept_range(hull[i], p) if program.has_remainder else hull[i, 0]
+        apriori[i, 0] = if_positive(w.controls.jumps[0], hull[i, 0], swept)
         largest = _larger(apriori[i, 0].magnitude, largest)
     for i in range(n):
         floor = if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
@@ -51,7 +52,7 @@ def expand_step(w: Workspace) -> None:
         targets[i] = size * program.tolerance + error_so_far * fraction + _LEAST_TARGET
         apriori[i, 0] = widened(apriori[i, 0], targets[i] * (2 * MAX_ERROR_RATIO))
     set_clock(series.apriori, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)
-    expand(series.apriori, program.instructions, program.velocities, p)
+    expand(series.apriori, program.instructions, program.velocities, p if program.has_remainder else 1)
 
     for i in range(n):
         # Sums, unlike maxima, keep a nan. The velocity is added to show where the field is undefined.
@@ -106,12 +107,12 @@ def differentiate(w: Workspace) -> None:
         for index in range(len(partials)):
             partial = partials[index]
             derivative, out = hull[partial.slot], v[k + 1, partial.row]
-            if partial.column >= n:
+            # The first term of V is the identity, and a parameter's row has no other.
+            if k <= partial.degree:
                 out[partial.column] += derivative[k]
-                continue
-            for d in range(directions):
+            for d in range(directions if k > 0 and partial.column < n else 0):
                 total = out[d]
-                for j in range(min(k, partial.degree) + 1):
+                for j in range(min(k - 1, partial.degree) + 1):
                     total = plus_product(total, derivative[j], v[k - j, partial.column, d])
                 out[d] = total
         # A jump is exactly its first two terms.
@@ -166,9 +167,30 @@ def advance(w: Workspace) -> None:
         widest, poison = _larger(widest, error), poison + end.hull[i].magnitude * 0.0
     w.report.clock[0] = end.hull[n - 1]
     w.report.width_ratio[0] = width_ratio(widest, end.peak[0])
-    if has_basis:
+    if has_basis and w.program.rebases:
         poison += rebase(scratch, start, end) * 0.0
+    elif has_basis:
+        poison += keep_frame(scratch, start, end) * 0.0
     w.report.remainder_ratio[0] += poison
+
+
+@compiled
+def keep_frame(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
+    """Take the basis's image for the new basis, and leave it to a later step to make it orthogonal.
+
+    The fresh error goes into the basis's radii, which count as a box: those radii times the error's. Return a number
+    that is finite if they are.
+    """
+    n, size, total = len(start.box), _lanes(0.0), _lanes(0.0)
+    for j in range(n):
+        end.error[j, 0] = around_zero(start.error[j, 0].magnitude)
+        size = _larger(size, end.error[j, 0].rad)
+    for i in range(n):
+        extra = above(scratch.fresh[i, 0].rad / size)
+        for j in range(n):
+            end.basis[i, j] = widened(scratch.frame[i, j], extra)
+            total += end.basis[i, j].rad
+    return total
 
 
 @compiled
@@ -178,11 +200,11 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
     With Q'Q = 1 - E and |E| <= d < 1/2 in the maximum norm, the inverse of Q is (1 - E)^-1 Q', so it
     maps a vector to within 2 d |z| of the z that Q' maps it to.
     """
-    n, axes = len(start.box), scratch.axes
-    orthonormalize(axes, scratch.product, scratch.frame, start.error, scratch.edges)
+    n, axes = len(start.box), scratch.reflected[AXES]
+    orthonormalize(scratch.reflected, scratch.frame, start.error, scratch.edges)
     for i in range(n):
         for j in range(n):
-            end.basis[i, j] = axes[j, i]
+            end.basis[i, j] = exact(axes[i, j])
     _project(scratch.product, axes, scratch.frame)
     _multiply(end.error, scratch.product, start.error)
     _project(scratch.carried, axes, scratch.fresh)
@@ -190,7 +212,7 @@ def rebase(scratch: Scratch, start: Doubleton, end: Doubleton) -> Lanes:
         for j in range(i + 1):
             total = exact(0.0)
             for k in range(n):
-                total = plus_product(total, exact(axes[i, k].mid), axes[j, k].mid)
+                total = plus_product(total, exact(axes[k, i]), axes[k, j])
             scratch.product[i, j] = scratch.product[j, i] = total
     # Among states of very different sizes the plain box can be the better bound, by more at each step.
     _project(scratch.fresh, axes, end.box)
@@ -215,12 +237,12 @@ def _inverse_slack(defect: Lanes, size: Lanes) -> Lanes:
 
 @compiled
 def _project(out: Table, axes: Table, right: Table) -> None:
-    """Multiply as `_multiply` does, but in fewer operations, since the entries of `axes` have no radii."""
+    """Multiply by the transpose of `axes`, whose entries have no radii."""
     for i in range(len(out)):
         for j in range(len(out[i])):
             total = exact(0.0)
             for k in range(len(right)):
-                total = plus_product(total, right[k, j], axes[i, k].mid)
+                total = plus_product(total, right[k, j], axes[k, i])
             out[i, j] = total
 
 
