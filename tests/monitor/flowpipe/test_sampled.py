@@ -46,6 +46,19 @@ def test_one_run_follows_the_loop_with_no_stiff_step(lag, level):
     assert bounds.run.cost.work == bounds.run.cost.steps or level.on_flint
 
 
+def test_the_error_that_a_jump_makes_is_carried_through_the_next():
+    """The second reset magnifies the rounding of the first far beyond that of its own result."""
+    events = {
+        "round": {"at": "0.1", "set": {"x": "sin(x)", "y": "exp(x)"}},
+        "magnify": {"at": "0.2", "set": {"x": "1e12*(x - 0.841470984807)", "y": "1e12*(y - 2.718281828459)"}},
+    }
+    model = Model({"x": "0", "y": "0"}, {"x": 1, "y": 1}, {}, events=events)
+    ranges = grid_bounds(model, [Fraction(3, 10)], FAST, show={"x": "x", "y": "y"}).ranges[0].tolist()
+    with mpmath.workdps(40):
+        values = [10**12 * (mpmath.sin(1) - mpf("0.841470984807")), 10**12 * (mpmath.e - mpf("2.718281828459"))]
+        assert all(low <= value <= high < low + 0.1 for value, (low, high) in zip(values, ranges, strict=True))
+
+
 def test_no_step_is_spent_on_finding_a_timer():
     """An event takes a flow, a bracket, two jumps and two expansions on average."""
     drawn = [verify_boxes(Problem(loop((0, 1)), f"G[0,{end}] x < 2"), [[0.0371]], [[0.0371]])[0] for end in (2, 4)]

@@ -91,7 +91,7 @@ def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
 def hand_over(w: Workspace, s: Stiff, lane: int) -> None:
     """Give the lane's doubleton a basis along the zonotope's longest directions, in place of the states' own.
 
-    The last column is a box that holds the rest of the zonotope, since a basis may be any matrix in its balls.
+    The last column is a box that holds the rest of the zonotope, since the radii of a basis count as a box.
     """
     sets, z, scale, n = w.current, s.zonotopes, s.collocation.scale, len(s.zonotopes.fresh)
     if n > w.program.largest_basis:
