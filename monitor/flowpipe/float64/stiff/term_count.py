@@ -13,10 +13,14 @@ from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
 
-_GROWTH = 8.0
+_MANY_STATES = 32
+"""From so many states on, the error soon feeds on itself. The pairs below are for fewer states and for that many."""
+_GROWTH = 8.0, 48.0
 """The bound inside a step is guessed to be so many times the error at its start."""
-_MANY_STATES, _MARGIN = 32, 0.125
-"""From so many states on, the error soon feeds on itself, and so gets only this fraction of the cutoff."""
+_DROPPED = 2.0**-3, 2.0**-6
+"""The terms that a squaring leaves out get this fraction of the cutoff."""
+_MARGIN = 0.125
+"""With many states, the terms of G that are left out get this fraction of it."""
 _NOISE = 2.0**-46
 """Terms below this fraction of the first are rounding errors."""
 
@@ -29,10 +33,10 @@ def choose_count(s: Stiff) -> int:
     exponential of G's linear term, and past the collocation polynomial's degree no faster than they did before it.
     """
     system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
-    weights = s.squaring.weights
+    weights, growth = s.squaring.weights, _GROWTH[int(n >= _MANY_STATES)]
     for j in range(n):
         defect = total(abs(system.terms[j, n])) / (DEGREE + abs(read(system.terms, (j, j), 0)))
-        weights[j], sizes[j] = _GROWTH * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
+        weights[j], sizes[j] = growth * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
     for j in range(n):
         for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
             sizes[i] = times_plus(abs(system.terms[i, j]), weights[j], sizes[i])
@@ -61,7 +65,7 @@ def count_after(s: Stiff, level: int) -> int:
     The cutoffs allow an error in proportion to the duration, but a fast mode's terms stop growing as it decays.
     """
     squaring, n, count = s.squaring, s.squaring.shape.states, s.squaring.term_counts[level]
-    terms, allowed = squaring.propagators[level], math.ldexp(_MARGIN, 1 - level)
+    terms, allowed = squaring.propagators[level], math.ldexp(_DROPPED[int(n >= _MANY_STATES)], 1 - level)
     for rows in range(len(squaring.product) if count > 2 else 0):
         size = broadcast(0.0)
         for j in range(n):
