@@ -154,14 +154,14 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
         carried=Table.zeros(Ball, n, 1),
     )
     scratch.sensitivities.array[0, range(n), range(n), 0] = 1
-    # For a point, a factor that is constant over the step is narrow.
+    # Over a point's hull, a factor that is constant during the step is narrow.
     wide_degree = int(not wide and not preset.degrees)
     return Workspace(
         program=_program(layout, preset),
         series=Expansions(
             centre=build_series(DoubleDouble, tape, preset.linear_terms, preset.stiff.is_fine),
             hull=build_series(Ball, tape, preset.order)._replace(wide_degree=wide_degree),
-            apriori=build_series(Ball, tape, preset.order)._replace(wide_degree=wide_degree),
+            apriori=build_series(Ball, tape, preset.order),
         ),
         scratch=scratch,
         current=build_doubleton(layout),

@@ -62,7 +62,7 @@ def expand_step(w: Workspace) -> None:
             tail += hull[i, k].rad
         tail_ratio += tail / targets[i]
     w.report.order[0], w.report.linear_terms[0] = _lanes(1.0 * p), _lanes(1.0 * q)
-    w.report.remainder_ratio[0] = remainder_ratio
+    w.report.remainder_ratio[0] = remainder_ratio if program.has_remainder else _lanes(math.nan)
     w.report.tail_ratio[0] = tail_ratio
     w.report.rate[0], w.report.motion[0] = _lanes(0.0), _lanes(math.inf)
     if not program.advances and len(start.nonlinear_error) == 0:
