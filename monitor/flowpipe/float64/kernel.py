@@ -103,7 +103,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 command, keys[lane] = hybrid.commands.commands[page], key
                 length = propose_hybrid_step(control, batch.stiffness[box], batch.hybrid[box], search, command)
                 tasks[lane] = task_of(control.kind, search, command)
-            maker = int(read(w.current.made_by, 0, lane))
+            maker: StepKind = int(read(w.current.made_by, 0, lane))  # type: ignore[assignment]
             if control.kind == StepKind.TAYLOR and maker != StepKind.TAYLOR:
                 call_closure(closures[general_task(maker)], LEAVING + lane)
             write(w.controls.now, 0, lane, control.now)
