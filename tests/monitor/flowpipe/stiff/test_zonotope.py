@@ -17,6 +17,7 @@ from monitor.flowpipe.float64.stiff.workspace import StiffWorkspace
 from monitor.flowpipe.float64.stiff.zonotope import add_fresh
 from monitor.flowpipe.float64.workspace import build_workspace
 from monitor.flowpipe.interface.kinds import StepKind
+from monitor.flowpipe.jit import shared  # noqa: F401 (it makes the kinds of step known to the compiler)
 
 pytestmark = pytest.mark.slow
 
