@@ -2,6 +2,7 @@
 
 import math
 
+from monitor.flowpipe.control.step_size import resize
 from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
 from monitor.flowpipe.interface.specs import RunOptions
 from monitor.flowpipe.interface.state import IntegratorState, RunStats, StepControl, StiffnessHistory
@@ -17,6 +18,8 @@ _TRIAL_SPAN = 12.0
 """So many of the fastest time constants are far more than a Taylor step can span."""
 _HIGH_ORDER = 10
 """Below this order, Taylor's steps are short by design."""
+_LEAST_GROWTH = 1.3
+"""Steps that grow by less than this factor count as held back."""
 _MIN_STEP_GAIN = 5.0
 """A stiff step pays if it is so much longer than Taylor's."""
 _LEAST_ROOM = 32.0
@@ -53,11 +56,22 @@ def choose_next_step(state: IntegratorState, step: Step, kept: bool) -> None:
     elif step.kind == StepKind.TAYLOR:
         if kept and len(state.sensitivity) == 0:
             count_stalled_steps(control, history, step.indicators, step.tail_ratio)
-        _after_taylor_step(control, history, kept, step.indicators, step.order)
+        _after_taylor_step(control, history, kept, step.indicators, _is_held_back(control, step))
+
+
+def _is_held_back(control: StepControl, step: Step) -> bool:
+    """Tell whether the states' errors keep Taylor's steps from growing. Overestimation can do so, as stability does.
+
+    Stiff steps would not help beside a singularity, or where a watched expression is all that moves fast.
+    """
+    is_steady = control.goal * 2.0**-30 < control.length < _LEAST_GROWTH * (control.end - control.now)
+    if not (is_steady and step.order >= _HIGH_ORDER):
+        return False
+    return min(resize(step.remainder_ratio, step.order), resize(step.tail_ratio, step.linear_terms)) < _LEAST_GROWTH
 
 
 def _after_taylor_step(
-    control: StepControl, history: StiffnessHistory, kept: bool, indicators: StiffnessIndicators, order: int
+    control: StepControl, history: StiffnessHistory, kept: bool, indicators: StiffnessIndicators, is_held_back: bool
 ) -> None:
     """Change to stiff steps once enough of Taylor's were short although the solution hardly moved."""
     rate, motion, worth = indicators
@@ -65,8 +79,6 @@ def _after_taylor_step(
     spanned = length * rate
     if not kept and spanned > _TRIAL_SPAN:
         control.length = min(control.length, 2 / rate)
-    # Overestimation can hold steps back as stability does. Beside a singularity, stiff ones would not help.
-    is_held_back = order >= _HIGH_ORDER and control.goal * 2.0**-30 < control.length < 1.3 * length
     is_slow = kept and motion < (min(max(spanned, 1.0 * is_held_back), _TRIAL_SPAN) / _STIFFNESS_RATIO) ** MOTION_ORDER
     # A step that an event cut short says nothing of the lengths that Taylor's steps can have.
     has_room = control.limit - control.end > _LEAST_ROOM * control.length

@@ -52,6 +52,7 @@ _INLINED = (
     integrator.keep_step,
     integrator.record_signs,
     step_choice.choose_next_step,
+    step_choice._is_held_back,
     stopping.why_end,
     stopping.is_check_due,
     loop.after_hybrid_step,

@@ -327,6 +327,15 @@ def test_the_carried_error_finds_room_over_many_steps():
     assert verify(model, "G[1,300] abs(x - sin(10*t)) < 1e-3").verdict is Verdict.VALID
 
 
+def test_an_expression_that_moves_fast_brings_on_no_stiff_steps():
+    """It keeps any kind of step short, and a stiff one costs far more."""
+    model = Model({"x": "x/100 - y", "y": "x + y/100"}, {"x": 1, "y": 0}, {})
+    problem = Problem(model, "G[0,100] F[0,0.07] sin(100*t) > x/1000")
+    settings = Settings(max_steps=12_000, max_flint_steps=1)
+    (result,) = verify_boxes(problem, [[]], [[]], settings)
+    assert (result.verdict, result.arithmetic) == (Verdict.VALID, "float64")
+
+
 def test_no_step_passes_over_an_undefined_atom():
     """x = cos(t) is below -0.5 from t = 2.1 to 4.2."""
     model = Model({"x": "-1e6*(x - cos(t)) - sin(t)"}, {"x": 1})

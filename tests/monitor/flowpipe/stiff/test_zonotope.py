@@ -54,7 +54,9 @@ def worst_ratio(inner, outer):
         normals = [np.array([y, -x]) for x, y in outer.T]
     else:
         normals = [np.cross(one, other) for one, other in combinations(outer.T, 2)]
-    return max(abs(normal @ inner).sum() / abs(normal @ outer).sum() for normal in normals if normal.any())
+    widths = [(abs(normal @ inner).sum(), abs(normal @ outer).sum()) for normal in normals if normal.any()]
+    assert widths and all(width for _, width in widths), "the outer zonotope is flat"
+    return max(own / width for own, width in widths)
 
 
 @pytest.mark.parametrize("shape", ["a line", "thin", "round"])
