@@ -51,7 +51,7 @@ POINTS = Preset(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
 """The preset for a point that no other preset is meant for."""
 SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14, leniency=32.0))
 """The preset for a verdict alone. Most points are far from their thresholds."""
-PERIODIC_SAMPLES = SAMPLES._replace(order=14, tolerance=2.0**-46)
+PERIODIC_SAMPLES = SAMPLES._replace(order=16, tolerance=2.0**-44)
 """The same for a model with a periodic event, which mostly cuts a step short before a high order would pay."""
 TIGHT_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 """The preset for a verdict at TIGHT_STIFF."""
