@@ -26,7 +26,7 @@ class CommandCache(NamedTuple):
     mode_values: Floats
     """Each mode variable's value, as the three parts of a `DoubleDouble`, or else as `datum_parts` gives it."""
     inexact: NDArray[np.int64]
-    """The number of mode variables that have had more than a head on any page, and then their indices."""
+    """The number of mode variables that are not a plain double on some page, and then their indices."""
     filler: int
     """The address of the `CacheFiller`."""
     counters: NDArray[np.int64]

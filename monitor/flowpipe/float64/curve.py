@@ -21,7 +21,7 @@ class Curve(NamedTuple):
     """The main one, then one for each wide input, to be multiplied by [-1, 1]."""
     lane: int
     last: int
-    """Their degree. The room after it holds stale terms."""
+    """The polynomials' degree. The table's higher terms are left from other steps, and must not be read."""
     is_band: bool
     """Whether the terms are no Taylor coefficients, so that the polynomials only give a band about the function."""
     steady: int

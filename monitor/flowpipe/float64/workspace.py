@@ -40,7 +40,7 @@ class Program(NamedTuple):
     advances: int
     """It is 0 if the step only gives the watched expressions' terms, and no following set."""
     rebases: int
-    """It is 0 if the step leaves the error's basis as it is mapped."""
+    """It is 0 if the step maps Lohner's basis without making it orthogonal again."""
     has_remainder: int
     """It is 0 if only the terms at the step's start are read. Its ranges are then those at the start too."""
     tolerance: float

@@ -16,6 +16,7 @@ from monitor.flowpipe.float64.sets.doubleton import Doubleton
 from monitor.flowpipe.interface.kinds import StepKind
 
 NO_BUFFER, LEAVING = -1, LANES
+"""A call with LEAVING plus a lane takes no step. It says that the lane's set is about to leave this kind of step."""
 
 
 @compiled

@@ -56,10 +56,10 @@ def whole_bands(monkeypatch):
     monkeypatch.setattr(presets, "BROAD_BOXES", presets.POINTS)
 
 
-def assert_bands(name, sharpnesses, accuracy, width):
+def assert_bands(name, sharpnesses, accuracy, width, rate="1e6"):
     """Return the greatest width. A step that is too long for any band has none."""
     text, value = CASES[name]
-    model = Model({"a": "1e6*(1 - a)", "y": "k"}, {"a": 0, "y": "k"}, {"k": (-1, 1)})
+    model = Model({"a": f"{rate}*(1 - a)", "y": "k"}, {"a": 0, "y": "k"}, {"k": (-1, 1)})
     found = grid_bounds(model, TIMES, accuracy, {f"shown_{w}": text.replace("w", str(w)) for w in sharpnesses})
     assert found.rows == len(TIMES)
     assert found.run.cost.taylor_steps_saved > 0
@@ -81,8 +81,12 @@ def test_a_band_is_tight_on_a_mild_expression(name, accuracy):
     assert_bands(name, [1], ACCURACIES[accuracy], width=1e-2 if name == "polynomial factors" else 1e-4)
 
 
-def test_the_filter_does_not_overestimate_a_quotient_as_its_taylor_term_does(monkeypatch):
-    """The states do not depend on the quotient, so both runs take the same steps."""
-    from_operands = assert_bands("a reciprocal", [8], FAST, width=1)
+@pytest.mark.parametrize(("rate", "width"), [("1e6", 1), ("2e5", 1e-3)])
+def test_the_filter_does_not_overestimate_a_quotient_as_its_taylor_term_does(rate, width, monkeypatch):
+    """The states do not depend on the quotient, so both runs take the same steps.
+
+    The width depends on where the steps end. At the second rate, one ends close to the pulse's peak.
+    """
+    from_operands = assert_bands("a reciprocal", [8], FAST, width, rate)
     monkeypatch.setattr(allocation, "_OPERANDS_TOLERANCE", 1.0)
-    assert assert_bands("a reciprocal", [8], FAST, width=mpmath.inf) > 100 * from_operands
+    assert assert_bands("a reciprocal", [8], FAST, mpmath.inf, rate) > 100 * from_operands
