@@ -22,7 +22,7 @@ def tolerances_for(digits: int, loosest: Tolerances) -> Tolerances:
         return _FINEST
     width = 10.0**-digits
     end, inside = max(_END * width, _CHEAP_END), _INSIDE * width
-    return loosest._replace(end=min(end, loosest.end), inside=min(inside, loosest.inside), leniency=1.0)
+    return Tolerances(min(end, loosest.end), min(inside, loosest.inside), loosest.memory, loosest.worth)
 
 
 def decay_of(layout: Layout, readings: Readings, usual: Tolerances) -> Decay:

@@ -12,7 +12,7 @@ MOTION_ORDER, MOTION_FLOOR = 4, 2.0**-20
 """A solution's motion is its Taylor term of this order, over its size or at least this fraction of its peak."""
 
 _FIRST_PATIENCE, _ENDLESS_PATIENCE = 2, 2**62
-_STIFFNESS_RATIO = 60.0
+_STIFFNESS_RATIO = 45.0
 """Taylor's steps are short for the method's sake once the solution moves so much more slowly than they allow."""
 _TRIAL_SPAN = 12.0
 """So many of the fastest time constants are far more than a Taylor step can span."""

@@ -37,6 +37,10 @@ class Tolerances(NamedTuple):
     """The fraction of the error so far that a step may add."""
     leniency: float = 1.0
     """A step is kept with so many times the usual limit on its errors, where it is not worth taking again."""
+    cutoff: float = CUTOFF_FRACTION
+    """The greatest fraction of the tolerance at the end that the filter's propagators aim to leave out."""
+    truncation: float = 0.0
+    """While their error is below so many tolerances, the filter meets it with more terms, not with shorter steps."""
     is_fine: bool = False
     """Whether the filter takes the values of functions to more digits than a double has."""
 

@@ -11,8 +11,16 @@ from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer, set_b
 from monitor.flowpipe.float64.stiff.matrices import multiply
 from monitor.flowpipe.float64.stiff.squaring import bound_variation
 from monitor.flowpipe.float64.stiff.workspace import Stiff
-from monitor.flowpipe.float64.stiff.zonotope import add_fresh, add_rest, map_generators, reach, take_all, take_axis
-from monitor.flowpipe.float64.vectors import broadcast, up, write_ball
+from monitor.flowpipe.float64.stiff.zonotope import (
+    add_fresh,
+    add_rest,
+    append,
+    map_generators,
+    reach,
+    take_all,
+    take_axis,
+)
+from monitor.flowpipe.float64.vectors import up, write_ball
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
 
@@ -42,8 +50,7 @@ def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
     for row in range(len(start.whole)):
         write(end.whole, row, lane, read(start.whole, row, lane))
     set_buffer(end, _KIND, 1 - max(buffer, 0), lane)
-    if buffer == NO_BUFFER:
-        _from_doubleton(w, before, lane)
+    count = _from_doubleton(w, before, lane) if buffer == NO_BUFFER else z.counts[lane, buffer]
     for i in range(n):
         value = collocation.centre[i] + like(collocation.centre[i], exact(read(shifts, (0, i), 0)))
         # At the step's end, the collocation terms are 2 and 0 by turns.
@@ -62,10 +69,10 @@ def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
         for j in range(n):
             boxed += abs(read(transition, 0, j * height + i)) * s.bounds.start[j] * (j != i)
         s.bounds.spare[i] = up(boxed + z.fresh[i])
-    map_generators(z, s.squaring.shape, transition, before, after)
+    map_generators(z, s.squaring.shape, transition, before, after, count)
     for i in range(n):
-        s.bounds.spare[i] = min(s.bounds.spare[i], up(reach(after, i) + z.fresh[i]))
-    add_fresh(z, after, collocation.scale)
+        s.bounds.spare[i] = min(s.bounds.spare[i], up(reach(after, count, i) + z.fresh[i]))
+    z.counts[lane, 1 - max(buffer, 0)] = add_fresh(z, after, count, collocation.scale)
     widest = nan_if_unbounded = 0.0
     for i in range(n):
         error, span = s.bounds.spare[i], 0.0
@@ -97,7 +104,8 @@ def hand_over(w: Workspace, s: Stiff, lane: int) -> None:
     if n > w.program.largest_basis:
         return
     z.fresh[:], scale[:] = 0.0, 1.0
-    groups = take_all(z, z.generators[lane, own_buffer(sets, _KIND, lane)], scale)
+    buffer = own_buffer(sets, _KIND, lane)
+    groups = take_all(z, z.generators[lane, buffer], z.counts[lane, buffer], scale)
     for j in range(n - 1):
         is_found = take_axis(z, groups, scale)
         for i in range(n):
@@ -109,17 +117,21 @@ def hand_over(w: Workspace, s: Stiff, lane: int) -> None:
 
 
 @compiled
-def _from_doubleton(w: Workspace, generators: Table, lane: int) -> None:
-    """Enclose the doubleton's error by generators: from Lohner's basis, or from its box if it keeps no basis."""
-    start, n = w.current, len(generators)
+def _from_doubleton(w: Workspace, generators: Table, lane: int) -> int:
+    """Enclose the doubleton's error by generators, and return their number.
+
+    They come from Lohner's basis, or from the doubleton's box if it keeps no basis.
+    """
+    start, n, count = w.current, len(generators[0]), 0
+    while count < 2 * n:
+        count = append(generators, count)
     for i in range(n):
-        for group in range(len(generators[i])):
-            generators[i, group] = broadcast(0.0)
         rest = number(start.box[i, 0].magnitude, lane)
         if n <= w.program.largest_basis:
             rest = 0.0
             for j in range(n):
                 edge = start.basis[i, j] * start.error[j, 0].magnitude
-                write(generators, (i, j // LANES), j % LANES, number(edge.mid, lane))
+                write(generators, (j // LANES, i), j % LANES, number(edge.mid, lane))
                 rest += number(edge.rad, lane)
-        write(generators, (i, (n + i) // LANES), (n + i) % LANES, up(rest))
+        write(generators, ((n + i) // LANES, i), (n + i) % LANES, up(rest))
+    return count

@@ -25,6 +25,7 @@ from monitor.flowpipe.float64.stiff.workspace import (
     Stiff,
     Zonotopes,
 )
+from monitor.flowpipe.float64.stiff.zonotope import groups_of
 from monitor.problem.layout import Layout
 from monitor.tape.collocation import CollocationTape, in_groups, needed
 from monitor.tape.interpolation import Factor, plan_interpolation
@@ -41,7 +42,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
     """Allocate the stiff step's memory for this layout, and fill in its instructions and sparsity patterns."""
     source, wide = layout.collocation_tape(DEGREE), len(layout.wide)
     tape, outputs = source.tape, len(source.outputs)
-    n, columns, groups = tape.states, tape.states + 1 + wide, 2 * -(-generators_for(tape.states) // (2 * LANES))
+    n, columns, groups = tape.states, tape.states + 1 + wide, groups_of(generators_for(tape.states))
     entries = np.ones((n, columns), dtype=bool)
     entries[:, :n] = False
     for partial in source.partials:
@@ -73,6 +74,7 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
         interpolation=_interpolation(source, wide > 0, tolerances),
         system=ErrorSystem(
             terms=Table.zeros(Lanes, outputs, columns),
+            sizes=np.zeros((outputs, columns)),
             interpolation_errors=np.zeros((outputs, columns)),
             rounding_errors=np.zeros((outputs, columns)),
             values=Table.zeros(Lanes, n, n),
@@ -82,7 +84,8 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
         bounds=_bounds(n, columns, outputs),
         reactions=_reactions(source, columns),
         zonotopes=Zonotopes(
-            generators=Table.zeros(Lanes, LANES, 2, n, groups),
+            generators=Table.zeros(Lanes, LANES, 2, groups, n),
+            counts=np.zeros((LANES, 2), dtype=np.int64),
             peaks=np.zeros((LANES, n)),
             fresh=np.zeros(n),
             small=Table.zeros(Lanes, groups, n),
@@ -90,7 +93,6 @@ def build_stiff(layout: Layout, tolerances: Tolerances) -> Stiff:
             axis=np.zeros(n),
             weights=np.zeros((2, n)),
             swept=Table.zeros(Lanes, n),
-            gathered=Table.zeros(Lanes, n, 2),
         ),
     )
 
@@ -154,6 +156,7 @@ def _squaring(shape: Shape, inputs: int) -> Squaring:
         total_size=zero_matrices(shape, n + inputs),
         remainder=zero_matrices(shape, n + inputs),
         cutoffs=np.zeros(n),
+        cutoff_factors=np.ones(LANES),
         rounding=(4 * n + 768) * UNIT,
     )
 

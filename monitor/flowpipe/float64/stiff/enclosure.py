@@ -25,7 +25,7 @@ def enclose(s: Stiff, levels: int) -> tuple[bool, bool]:
     interior_bound(s.squaring, b, levels, b.start, b.inside)
     for _ in range(MAX_WIDENINGS):
         for i in range(n):
-            b.assumed[i] = up(max(b.assumed[i], 1.5 * b.inside[i] + b.targets[i] / 16))
+            b.assumed[i] = up(max(b.assumed[i], 1.25 * b.inside[i] + b.targets[i] / 16))
         bound_forcing(s, b.assumed, True)
         bound_local_errors(s, b, levels)
         if not is_split:
@@ -52,5 +52,5 @@ def _may_pay_to_split(s: Stiff, levels: int) -> bool:
     """Guess whether bounding the reactions' forcing separately is worth a try."""
     matters = False
     for i in range(len(s.collocation.scale)):
-        matters |= s.bounds.errors[0, i] > s.bounds.targets[i] / 4
+        matters |= s.bounds.errors[0, i] > s.bounds.targets[i] * s.program.tolerances.leniency / 4
     return matters and levels >= REACTION_LEVELS and len(s.reactions.rates) > 0

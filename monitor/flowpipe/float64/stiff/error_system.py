@@ -10,7 +10,7 @@ from monitor.flowpipe.float64.stiff.constants import Constants
 from monitor.flowpipe.float64.stiff.interpolation import bound_interpolation_errors, image_interpolation_error
 from monitor.flowpipe.float64.stiff.vectors import by_pairs, folded
 from monitor.flowpipe.float64.stiff.workspace import CollocationPolynomial, ErrorSystem, Stiff
-from monitor.flowpipe.float64.vectors import broadcast, greatest, up
+from monitor.flowpipe.float64.vectors import broadcast, greatest, total, up
 
 _ROUNDING = 600 * 2.0**-53
 """An interpolation's relative rounding error.
@@ -65,6 +65,7 @@ def _fit(
     terms = system.terms[row]
     terms[column] = folded(values.mid)
     terms[column] = by_pairs(constants.interpolation, terms, column)
+    system.sizes[row, column] = total(abs(terms[column]))
     system.interpolation_errors[row, column] = up(interpolation_error)
     system.rounding_errors[row, column] = up(
         constants.lebesgue * greatest(values.rad) + _ROUNDING * greatest(abs(values.mid))

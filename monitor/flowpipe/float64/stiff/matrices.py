@@ -136,9 +136,11 @@ def add_images(shape: Shape, count: int, basis: Table, terms: Table, columns: Ta
     """
     for via in range(shape.states):
         for quartet in shape.quartets[via, 1 : 1 + shape.quartets[via, 0]]:
-            a = b = c = d = broadcast(0.0)
             top, place = 4 * quartet, via * shape.height + 4 * quartet
-            for k in range(count):
+            # The first Chebyshev polynomial is 1.
+            a, b = broadcast(read(terms, (0, 0), place)), broadcast(read(terms, (0, 0), place + 1))
+            c, d = broadcast(read(terms, (0, 0), place + 2)), broadcast(read(terms, (0, 0), place + 3))
+            for k in range(1, count):
                 values, term = basis[k], terms[k]
                 a, b = times_plus(values, read(term, 0, place), a), times_plus(values, read(term, 0, place + 1), b)
                 c, d = times_plus(values, read(term, 0, place + 2), c), times_plus(values, read(term, 0, place + 3), d)

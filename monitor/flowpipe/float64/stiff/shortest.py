@@ -22,12 +22,12 @@ def fastest_rate(s: Stiff) -> float:
     n, nonzero_rows, vector, image = len(s.collocation.scale), s.system.nonzero_rows, s.bounds.inside, s.bounds.spare
     rate, growth = 0.0, 1.0
     for i in range(n):
-        vector[i], rate = s.collocation.scale[i], max(rate, total(abs(s.system.terms[i, i])))
+        vector[i], rate = s.collocation.scale[i], max(rate, s.system.sizes[i, i])
     for power in range(_POWERS):
         image[:] = 0.0
         for j in range(n):
             for i in nonzero_rows[j, 1 : 1 + nonzero_rows[j, 0]]:
-                image[i] += total(abs(s.system.terms[i, j])) * vector[j]
+                image[i] += s.system.sizes[i, j] * vector[j]
         size = 1e-300
         for i in range(n):
             size = max(size, image[i] / s.collocation.scale[i])

@@ -10,7 +10,6 @@ from monitor.arithmetic.simd.host import bind
 from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR, WIDTH_FRACTION
 from monitor.flowpipe.control.stiff_settings import (
-    CUTOFF_FRACTION,
     DEGREE,
     FLOW_FRACTION,
     INSIDE_WIDTH_FRACTION,
@@ -36,10 +35,9 @@ from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrat
 from monitor.flowpipe.float64.stiff.shortest import fastest_rate, shortest_propagator
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.squaring import bound_norms, square_propagator
-from monitor.flowpipe.float64.stiff.term_count import choose_count, count_after
+from monitor.flowpipe.float64.stiff.term_count import choose_count, count_after, next_cutoff_factor
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
 from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
-from monitor.flowpipe.float64.vectors import total
 from monitor.flowpipe.float64.workspace import Workspace
 from monitor.flowpipe.interface.kinds import StepKind
 
@@ -138,6 +136,8 @@ def _load(w: Workspace, s: Stiff, lane: int) -> None:
     for j in range(n, len(b.start)):
         b.start[j] = b.assumed[j] = b.inside[j] = 1.0
     is_first = own_buffer(start, _KIND, lane) == NO_BUFFER
+    if is_first:
+        s.squaring.cutoff_factors[lane] = 1.0
     for i in range(n):
         b.start[i], size = number(start.box[i, 0].magnitude, lane), number(start.hull[i].magnitude, lane)
         peaks[i], largest = size if is_first else max(peaks[i], size), max(largest, size)
@@ -159,9 +159,9 @@ def _raise_scales(s: Stiff, scale: Floats) -> None:
     flows[:] = 0.0
     for j in range(n):
         for i in s.system.nonzero_rows[j, 1 : 1 + s.system.nonzero_rows[j, 0]]:
-            flows[i] += total(abs(s.system.terms[i, j])) * scale[j]
+            flows[i] += s.system.sizes[i, j] * scale[j]
     for i in range(n):
-        scale[i] = max(scale[i], FLOW_FRACTION * flows[i] / (1 + total(abs(s.system.terms[i, i]))))
+        scale[i] = max(scale[i], FLOW_FRACTION * flows[i] / (1 + s.system.sizes[i, i]))
 
 
 @compiled
@@ -174,7 +174,7 @@ def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
         b.targets[i] = (
             tolerances.end * collocation.scale[i] + tolerances.carried * b.start[i] + WIDTH_FRACTION * fraction * width
         )
-        s.squaring.cutoffs[i] = b.targets[i] * CUTOFF_FRACTION
+        s.squaring.cutoffs[i] = b.targets[i] * tolerances.cutoff * s.squaring.cutoff_factors[lane]
     b.defect_error[n:] = 1.0
 
 
@@ -190,9 +190,28 @@ def _feedback_ratio(s: Stiff) -> float:
         whole += b.forcing[i] / b.targets[i]
         linear += (b.other_forcing[i] + s.system.interpolation_errors[i, n]) / b.targets[i]
         growth = max(growth, b.inside[i] / (b.start[i] + b.defect_error[i] + b.targets[i]))
-        fresh = max(fresh, s.zonotopes.fresh[i] / (2 * b.targets[i] + _FED_FRACTION * b.start[i]))
+        tolerated = (1 + s.program.tolerances.leniency) * b.targets[i] + _FED_FRACTION * b.start[i]
+        fresh = max(fresh, s.zonotopes.fresh[i] / tolerated)
     ratio = min(growth / _MAX_GROWTH, fresh, whole / linear - 1, MAX_ERROR_RATIO / 2)
     return min(ratio, ratio**3)
+
+
+@compiled
+def _weigh_truncation(s: Stiff, levels: int, lane: int) -> None:
+    """Adapt the box's cutoffs to the propagators' own error, and scale that error down if it is small.
+
+    It follows the cutoffs, whatever the step's length. Counted in full, it would keep steps from growing.
+    """
+    b, factors, ratio = s.bounds, s.squaring.cutoff_factors, 1e-30
+    b.forcing[:] = 0.0
+    propagate_error(s.squaring, b, levels, b.forcing)
+    for i in range(len(s.collocation.scale)):
+        ratio = max(ratio, b.errors[0, i] / b.targets[i])
+    factors[lane] = next_cutoff_factor(factors[lane], ratio)
+    weight = min(1.0, ratio / s.program.tolerances.truncation) ** 3
+    for level in range(levels + 1):
+        for i in range(len(s.collocation.scale)):
+            b.local_errors[level, i] *= weight
 
 
 @compiled
@@ -207,6 +226,7 @@ def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool
         noise = s.system.rounding_errors[i, n] / (1 + abs(read(s.system.terms, (i, i), 0)))
         floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane) + noise
         inside = max(inside, b.defect_error[i] / (s.program.tolerances.inside * s.collocation.scale[i] + floor))
+    _weigh_truncation(s, levels, lane)
     bound_forcing(s, b.defect_error, False)
     propagate_error(s.squaring, b, levels, b.other_forcing if is_split else b.forcing)
     if is_split:

@@ -13,14 +13,13 @@ from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import broadcast, times_plus, total
 
-_MANY_STATES = 32
-"""From so many states on, the error soon feeds on itself. The pairs below are for fewer states and for that many."""
-_GROWTH = 8.0, 48.0
+_GROWTH = 8.0
 """The bound inside a step is guessed to be so many times the error at its start."""
-_DROPPED = 2.0**-3, 2.0**-6
+_DROPPED = 2.0**-5
 """The terms that a squaring leaves out get this fraction of the cutoff."""
-_MARGIN = 0.125
-"""With many states, the terms of G that are left out get this fraction of it."""
+_AIM = 0.5
+"""A box's cutoffs are lowered until the propagators' error is at most this fraction of the tolerance."""
+_LEAST_CHANGE, _MOST_CHANGE, _LEAST_FACTOR = 2.0**-4, 2.0, 2.0**-10
 _NOISE = 2.0**-46
 """Terms below this fraction of the first are rounding errors."""
 
@@ -33,17 +32,16 @@ def choose_count(s: Stiff) -> int:
     exponential of G's linear term, and past the collocation polynomial's degree no faster than they did before it.
     """
     system, b, n, sizes = s.system, s.bounds, s.squaring.shape.states, s.bounds.input_sizes
-    weights, growth = s.squaring.weights, _GROWTH[int(n >= _MANY_STATES)]
+    weights = s.squaring.weights
     for j in range(n):
-        defect = total(abs(system.terms[j, n])) / (DEGREE + abs(read(system.terms, (j, j), 0)))
-        weights[j], sizes[j] = growth * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
+        defect = system.sizes[j, n] / (DEGREE + abs(read(system.terms, (j, j), 0)))
+        weights[j], sizes[j] = _GROWTH * b.start[j] + b.targets[j] / 16 + defect, broadcast(0.0)
     for j in range(n):
         for i in system.nonzero_rows[j, 1 : 1 + system.nonzero_rows[j, 0]]:
             sizes[i] = times_plus(abs(system.terms[i, j]), weights[j], sizes[i])
     count = 2
     for i in range(n):
-        whole = total(sizes[i])
-        allowed = s.squaring.cutoffs[i] * _MARGIN if n >= _MANY_STATES else _harmless_forcing(s, i)
+        whole, allowed = total(sizes[i]), _harmless_forcing(s, i)
         needed, size, fall, slope = 2, whole, 1.0, read(sizes, i, 1) / (whole + 1e-300)
         while needed < LANES:
             own = max(read(sizes, i, needed) + read(sizes, i, needed + 1), size * slope * slope / needed**2)
@@ -65,7 +63,7 @@ def count_after(s: Stiff, level: int) -> int:
     The cutoffs allow an error in proportion to the duration, but a fast mode's terms stop growing as it decays.
     """
     squaring, n, count = s.squaring, s.squaring.shape.states, s.squaring.term_counts[level]
-    terms, allowed = squaring.propagators[level], math.ldexp(_DROPPED[int(n >= _MANY_STATES)], 1 - level)
+    terms, allowed = squaring.propagators[level], math.ldexp(_DROPPED, 1 - level)
     for rows in range(len(squaring.product) if count > 2 else 0):
         size = broadcast(0.0)
         for j in range(n):
@@ -77,6 +75,16 @@ def count_after(s: Stiff, level: int) -> int:
             if not read(squaring.product, 0, i) <= allowed * squaring.cutoffs[i]:
                 return int(count)
     return int(max(2, count - 2))
+
+
+@compiled
+def next_cutoff_factor(factor: float, error_ratio: float) -> float:
+    """Return the factor on a box's cutoffs, after the propagators of a step with this factor had this error ratio.
+
+    The counts rest on a guess at the error, which can be a hundred times too low, but changes little from step to step.
+    """
+    change = max(_LEAST_CHANGE, min(_MOST_CHANGE, _AIM / error_ratio))
+    return max(_LEAST_FACTOR, min(1.0, factor * change))
 
 
 @compiled

@@ -104,6 +104,8 @@ class ErrorSystem(NamedTuple):
 
     terms: Table
     """The entries' polynomials, by output and column."""
+    sizes: Floats
+    """The absolute sums of their terms, by output and column. They only guide."""
     interpolation_errors: Floats
     """The errors that a shorter step shrinks, by output and column."""
     rounding_errors: Floats
@@ -153,6 +155,8 @@ class Squaring(NamedTuple):
     """The series' truncation error, plus the rounding that is linear in its terms: a matrix with all columns."""
     cutoffs: Floats
     """The error per unit of u at which each state's series may end."""
+    cutoff_factors: Floats
+    """The factor on the cutoffs that each box's earlier steps have called for, by the box's lane."""
     rounding: float
     """A bound on the rounding of a product of polynomials, as a fraction of the product of their absolute sums."""
 
@@ -219,7 +223,9 @@ class Zonotopes(NamedTuple):
     """
 
     generators: Table
-    """The generators, by the box's lane, buffer, state and group."""
+    """The generators, by the box's lane, buffer, group and state."""
+    counts: Integers
+    """Their number, by the box's lane and buffer."""
     peaks: Floats
     """Each state's greatest size since the box's stiff steps began, by the box's lane and state."""
     fresh: Floats
@@ -234,8 +240,6 @@ class Zonotopes(NamedTuple):
     """Each state's factor in a coordinate along the axis, and then in a length."""
     swept: Table
     """The absolute sum of the small generators, by state."""
-    gathered: Table
-    """Scratch space for two groups of generators, by state."""
 
 
 class Stiff(NamedTuple):

@@ -1,6 +1,7 @@
 """The error that stiff steps carry, as a sum of many generators times [-1, 1].
 
-In Lohner's single basis it would be wrapped at each step, until the nonlinear term fed on it.
+In Lohner's single basis it would be wrapped at each step, until the nonlinear term fed on it. The generators fill
+the first places of a table by group and state. The other places are zero up to the end of a pair of groups.
 """
 
 import math
@@ -16,79 +17,93 @@ from monitor.flowpipe.float64.vectors import broadcast, times_plus, total, up
 
 
 @compiled
-def reach(generators: Table, state: int) -> float:
+def groups_of(count: int) -> int:
+    """Return the even number of groups that so many generators take."""
+    return 2 * -(-count // (2 * LANES))
+
+
+@compiled
+def append(generators: Table, count: int) -> int:
+    """Add a generator that is zero to so many, and return their new number."""
+    assert count < len(generators) * LANES, "no room for a generator"
+    for group in range(groups_of(count), groups_of(count + 1)):
+        for i in range(len(generators[group])):
+            generators[group, i] = broadcast(0.0)
+    return count + 1
+
+
+@compiled
+def reach(generators: Table, count: int, state: int) -> float:
     """Bound the zonotope's radius in one state."""
     result = broadcast(0.0)
-    for group in range(len(generators[state])):
-        result += abs(generators[state, group])
+    for group in range(groups_of(count)):
+        result += abs(generators[group, state])
     return up(total(result))
 
 
 @compiled
-def map_generators(z: Zonotopes, shape: Shape, transition: Table, before: Table, after: Table) -> None:
+def map_generators(z: Zonotopes, shape: Shape, transition: Table, before: Table, after: Table, count: int) -> None:
     """Map the generators by 1 plus the transition matrix. The rounding becomes fresh error."""
-    n, gathered = shape.states, z.gathered
+    n = shape.states
     for i in range(n):
-        z.axis[i] = reach(before, i)
+        z.axis[i] = reach(before, count, i)
     for i in range(n):
         size = z.axis[i]
         for via in shape.by_row[i, 1 : 1 + shape.by_row[i, 0]]:
             size += abs(read(transition, 0, via * shape.height + i)) * z.axis[via]
         z.fresh[i] = up(z.fresh[i] + (n + 2) * UNIT * size)
-    for group in range(0, len(z.norms), 2):
-        used = broadcast(0.0)
-        for i in range(n):
-            gathered[i, 0], gathered[i, 1] = before[i, group], before[i, group + 1]
-            used += abs(gathered[i, 0]) + abs(gathered[i, 1])
-        is_empty = total(used) == 0
+    for group in range(0, groups_of(count), 2):
+        even, odd = before[group], before[group + 1]
         for pair in range(len(shape.by_pair)):
             upper, lower = 2 * pair, min(2 * pair + 1, n - 1)
-            a, b, c, d = gathered[upper, 0], gathered[upper, 1], gathered[lower, 0], gathered[lower, 1]
-            for via in shape.by_pair[pair, 1 : 1 if is_empty else 1 + shape.by_pair[pair, 0]]:
-                one, other, column = gathered[via, 0], gathered[via, 1], via * shape.height
+            a, b, c, d = even[upper], odd[upper], even[lower], odd[lower]
+            for via in shape.by_pair[pair, 1 : 1 + shape.by_pair[pair, 0]]:
+                one, other, column = even[via], odd[via], via * shape.height
                 above, below = read(transition, 0, column + upper), read(transition, 0, column + lower)
                 a, b = times_plus(one, above, a), times_plus(other, above, b)
                 c, d = times_plus(one, below, c), times_plus(other, below, d)
-            after[upper, group], after[upper, group + 1], after[lower, group], after[lower, group + 1] = a, b, c, d
+            after[group, upper], after[group + 1, upper], after[group, lower], after[group + 1, lower] = a, b, c, d
 
 
 @compiled
-def add_fresh(z: Zonotopes, generators: Table, scale: Floats) -> None:
-    """Give each state's fresh error a generator. If room is short, the smaller half is wrapped first."""
-    n = len(generators)
-    _squared_lengths(z.norms, generators, scale)
-    if _count_up_to(z.norms, 0.0) < n:
-        _wrap_smaller_half(z, generators, scale)
-    place = 0
-    for i in range(n):
-        place = _free_place(generators, place)
-        write(generators, (i, place // LANES), place % LANES, z.fresh[i])
+def add_fresh(z: Zonotopes, generators: Table, count: int, scale: Floats) -> int:
+    """Give each state's fresh error a generator, and return their new number.
+
+    If room is short, the smaller half is wrapped first.
+    """
+    if count + len(scale) > len(generators) * LANES:
+        count = _wrap_smaller_half(z, generators, count, scale)
+    for i in range(len(scale)):
+        place, count = count, append(generators, count)
+        write(generators, (place // LANES, i), place % LANES, z.fresh[i])
+    return count
 
 
 @compiled
-def _wrap_smaller_half(z: Zonotopes, generators: Table, scale: Floats) -> None:
+def _wrap_smaller_half(z: Zonotopes, generators: Table, count: int, scale: Floats) -> int:
     """Replace the shorter generators by one along each of a few axes, which are projected out in turn.
 
-    Any axes and any coordinates will do, since what is left becomes fresh error.
+    Any axes and any coordinates will do, since what is left becomes fresh error. Return the new number of generators.
     """
-    n, place, groups = len(generators), 0, _take_smaller_half(z, generators)
-    for _ in range(n):
+    count, groups = _take_smaller_half(z, generators, count, scale)
+    for _ in range(len(scale)):
         if not take_axis(z, groups, scale):
             break
-        place = _free_place(generators, place)
-        for i in range(n):
-            write(generators, (i, place // LANES), place % LANES, z.axis[i])
+        place, count = count, append(generators, count)
+        for i in range(len(scale)):
+            write(generators, (place // LANES, i), place % LANES, z.axis[i])
     add_rest(z, groups)
+    return count
 
 
 @compiled
-def take_all(z: Zonotopes, generators: Table, scale: Floats) -> int:
+def take_all(z: Zonotopes, generators: Table, count: int, scale: Floats) -> int:
     """Copy all generators and their squared lengths to `small` and `norms`, and return the number of groups."""
-    _squared_lengths(z.norms, generators, scale)
-    for group in range(len(z.norms)):
-        for i in range(len(generators)):
-            z.small[group, i] = generators[i, group]
-    return len(z.norms)
+    _squared_lengths(z.norms, generators, count, scale)
+    for group in range(groups_of(count)):
+        for i in range(len(scale)):
+            z.small[group, i] = generators[group, i]
+    return groups_of(count)
 
 
 @compiled
@@ -124,29 +139,35 @@ def add_rest(z: Zonotopes, groups: int) -> None:
 
 
 @compiled
-def _take_smaller_half(z: Zonotopes, generators: Table) -> int:
-    """Move the shorter generators and their squared lengths to the first groups of `small` and `norms`.
+def _take_smaller_half(z: Zonotopes, generators: Table, count: int, scale: Floats) -> tuple[int, int]:
+    """Move the shorter generators and their squared lengths to `small` and `norms`, and close up the others.
 
-    Return the number of those groups.
+    Return the number of generators that stay, and the number of groups that were moved.
     """
-    n, places, small, norms = len(generators), len(z.norms) * LANES, z.small, z.norms
-    low, high, taken = -1100.0, 1100.0, 0
+    small, norms, low, high, kept, taken = z.small, z.norms, -1100.0, 1100.0, 0, 0
+    _squared_lengths(norms, generators, count, scale)
     for _ in range(16):
         middle = (low + high) / 2
-        low, high = (middle, high) if 2 * _count_up_to(norms, 2.0**middle) < places else (low, middle)
+        low, high = (middle, high) if 2 * _count_above(norms, count, 2.0**middle) > count else (low, middle)
     limit = 2.0**high
-    for place in range(places):
-        if not read(norms, 0, place) > limit:
-            for i in range(n):
+    for place in range(count):
+        length = read(norms, 0, place)
+        for i in range(len(scale)):
+            entry = read(generators, (place // LANES, i), place % LANES)
+            write(generators, (place // LANES, i), place % LANES, 0.0)
+            if length > limit:
+                write(generators, (kept // LANES, i), kept % LANES, entry)
+            else:
                 if taken % LANES == 0:
                     small[taken // LANES, i] = broadcast(0.0)
-                write(small, (taken // LANES, i), taken % LANES, read(generators, (i, 0), place))
-                write(generators, (i, 0), place, 0.0)
-            write(norms, 0, taken, read(norms, 0, place))
-            taken += 1
-    for place in range(taken, places):
+                write(small, (taken // LANES, i), taken % LANES, entry)
         write(norms, 0, place, 0.0)
-    return -(-taken // LANES)
+        if length > limit:
+            kept += 1
+        else:
+            write(norms, 0, taken, length)
+            taken += 1
+    return kept, -(-taken // LANES)
 
 
 @compiled
@@ -169,33 +190,20 @@ def _project_out(z: Zonotopes, groups: int) -> float:
 
 
 @compiled
-def _squared_lengths(norms: Table, generators: Table, scale: Floats) -> None:
-    """Compute the generators' squared lengths in the states' scales. Only a free place gets 0, whatever underflows."""
-    for group in range(len(norms)):
+def _squared_lengths(norms: Table, generators: Table, count: int, scale: Floats) -> None:
+    """Compute the generators' squared lengths in the states' scales."""
+    for group in range(groups_of(count)):
         result = broadcast(0.0)
-        for i in range(len(generators)):
-            scaled = generators[i, group] * (1 / scale[i])
+        for i in range(len(scale)):
+            scaled = generators[group, i] * (1 / scale[i])
             result = times_plus(scaled, scaled, result)
-            result += if_positive(abs(generators[i, group]), broadcast(1e-300), broadcast(0.0))
         norms[group] = result
 
 
 @compiled
-def _count_up_to(norms: Table, limit: float) -> float:
-    """Count the generators whose squared length is at most the limit."""
+def _count_above(norms: Table, count: int, limit: float) -> float:
+    """Count the generators whose squared length is above the limit."""
     result = broadcast(0.0)
-    for group in range(len(norms)):
-        result += if_positive(norms[group] - limit, broadcast(0.0), broadcast(1.0))
+    for group in range(groups_of(count)):
+        result += if_positive(norms[group] - limit, broadcast(1.0), broadcast(0.0))
     return total(result)
-
-
-@compiled
-def _free_place(generators: Table, start: int) -> int:
-    """Return the place of the first generator from `start` on that is zero. Raise if there is none."""
-    for place in range(start, len(generators[0]) * LANES):
-        state = 0
-        while state < len(generators) and read(generators, (state, place // LANES), place % LANES) == 0:
-            state += 1
-        if state == len(generators):
-            return place
-    raise AssertionError("no room for a generator")

@@ -30,20 +30,29 @@ def replace(memory, is_leaving):
     w, s = memory.common, memory.stiff
     if is_leaving:
         hand_over(w, s, LANE)
-    else:
-        add_fresh(s.zonotopes, s.zonotopes.generators[LANE, 0], s.collocation.scale)
+        return 0
+    z = s.zonotopes
+    return add_fresh(z, z.generators[LANE, 0], z.counts[LANE, 0], s.collocation.scale)
 
 
-def filled(n, shape):
-    """Return the memory of a model with n states, and a view of its zonotope's generators, which fill all places."""
+def generators_of(memory, count):
+    groups = memory.stiff.zonotopes.generators.array[LANE, 0, :, :, 0]
+    return np.hstack(groups)[:, :count]
+
+
+def filled(n, shape, spare):
+    """Return the memory of a model with n states, and its zonotope's generators, which leave so many places free."""
     dynamics = {f"x{i}": f"-x{i}" for i in range(n)}
     problem = TraceProblem(Model(dynamics, dict.fromkeys(dynamics, 1), {}), {"shown": "x0"}, Fraction(1))
     layout = problem.layout((), tuple(problem.roots.values()))
     memory = StiffWorkspace(build_workspace(layout, POINTS), build_stiff(layout, POINTS.stiff))
     memory.common.current.made_by.array[:], memory.stiff.collocation.scale[:] = StepKind.STIFF, 1
-    generators, random = memory.stiff.zonotopes.generators.array[LANE, 0].reshape(n, -1), np.random.default_rng(n)
-    line = np.outer(random.normal(size=n), 2.0 ** random.integers(-9, 9, generators.shape[1]))
-    generators[:] = line + {"a line": 0, "thin": 1e-6, "round": 1e3}[shape] * random.normal(size=line.shape)
+    z, random = memory.stiff.zonotopes, np.random.default_rng(n)
+    groups = z.generators.array[LANE, 0, :, :, 0]
+    z.counts[LANE, 0] = count = groups[:, 0].size - spare
+    line = np.outer(random.normal(size=n), 2.0 ** random.integers(-9, 9, count))
+    generators = line + {"a line": 0, "thin": 1e-6, "round": 1e3}[shape] * random.normal(size=line.shape)
+    groups[:] = np.hsplit(np.pad(generators, ((0, 0), (0, spare))), len(groups))
     return memory, generators
 
 
@@ -60,18 +69,26 @@ def worst_ratio(inner, outer):
 
 
 @pytest.mark.parametrize("shape", ["a line", "thin", "round"])
-def test_wrapping_the_shorter_generators_loses_nothing(shape):
-    memory, generators = filled(2, shape)
-    before = generators.copy()
-    replace(Reference(memory), False)
-    assert generators.any(axis=0).sum() <= before.shape[1] // 2 + 4
-    assert 0.9 < worst_ratio(before, generators) <= 1
+@pytest.mark.parametrize("spare", [0, 1])
+def test_wrapping_the_shorter_generators_loses_nothing(shape, spare):
+    memory, before = filled(2, shape, spare)
+    count = replace(Reference(memory), False)
+    assert count <= before.shape[1] // 2 + 4
+    assert 0.9 < worst_ratio(before, generators_of(memory, count)) <= 1
+
+
+def test_fresh_errors_clear_what_an_earlier_box_left_in_the_next_groups():
+    memory, before = filled(2, "round", 0)
+    z = memory.stiff.zonotopes
+    z.counts[LANE, 0], z.fresh[:] = 32, [3, 5]
+    assert replace(Reference(memory), False) == 34
+    assert (generators_of(memory, 64) == np.hstack([before[:, :32], np.diag([3, 5]), np.zeros((2, 30))])).all()
 
 
 @pytest.mark.parametrize("shape", ["a line", "thin", "round"])
 @pytest.mark.parametrize("n", [2, 3])
 def test_taylors_steps_are_handed_a_set_that_holds_the_zonotope(n, shape):
-    memory, generators = filled(n, shape)
+    memory, generators = filled(n, shape, 5)
     replace(Reference(memory), True)
     basis, error = memory.common.current.basis.array[..., LANE], memory.common.current.error.array[..., LANE]
     assert (error[:, 0] == [0, 1]).all()
