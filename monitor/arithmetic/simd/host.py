@@ -5,11 +5,17 @@ from typing import Any, cast
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import is_null, make_anonymous_struct, unpack_tuple
+from numba.core.codegen import get_host_cpu_features
 
 from monitor.arithmetic.simd.bridge import intrinsic
 
 _INTEGER = ir.IntType(64)
 _CLOSURE = types.none, (types.int64, types.int64)
+
+
+def has_wide_registers() -> bool:
+    """Tell whether the processor has AVX-512, whose registers hold four times as many doubles as AVX2's."""
+    return "+avx512f" in get_host_cpu_features().split(",")
 
 
 @intrinsic

@@ -11,6 +11,7 @@ import numpy as np
 
 from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.compiling import compiled
+from monitor.arithmetic.simd.host import has_wide_registers
 from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read
 from monitor.arithmetic.simd.unaligned import load, store
@@ -18,6 +19,9 @@ from monitor.flowpipe.float64.stiff.sparsity import Integers, Pattern, in_groups
 from monitor.flowpipe.float64.vectors import broadcast, times_plus
 
 _HALF = LANES // 2
+_COLUMNS = 6 if has_wide_registers() else 3
+"""So many columns of a product at once keep the multipliers busy, and still fit in the registers."""
+_Places, _Vectors = tuple[int, int, int], tuple[Lanes, Lanes, Lanes]
 
 
 class Shape(NamedTuple):
@@ -63,10 +67,13 @@ def zero_matrices(shape: Shape, columns: int, *counts: int) -> Table:
 def multiply(shape: Shape, out: Table, matrix: Table, vector: Floats) -> None:
     """Multiply a matrix by a vector, so that `read(out, 0, i)` is entry i. The caller must round up."""
     for rows in range(len(out)):
-        result = broadcast(0.0)
-        for j in range(len(vector)):
-            result = times_plus(load(matrix, j * shape.height + rows * LANES), vector[j], result)
-        out[rows] = result
+        even, odd, place, last = broadcast(0.0), broadcast(0.0), rows * LANES, len(vector) - 1
+        for j in range(0, last, 2):
+            even = times_plus(load(matrix, j * shape.height + place), vector[j], even)
+            odd = times_plus(load(matrix, (j + 1) * shape.height + place), vector[j + 1], odd)
+        if last % 2 == 0:
+            even = times_plus(load(matrix, last * shape.height + place), vector[last], even)
+        out[rows] = even + odd
 
 
 @compiled
@@ -112,20 +119,39 @@ def compose(shape: Shape, second: Table, first: Table, out: Table) -> None:
     height, last = shape.height, (shape.states - 1) * shape.height
     for rows in range(len(shape.by_vector) - 1, -1, -1):
         top, reached = rows * LANES, shape.by_vector[rows, 1 : 1 + shape.by_vector[rows, 0]]
-        # Three columns at once keep the multipliers busy, and still fit in the registers of AVX2.
-        for left in range(0, last + 1, 3 * height):
-            middle, right = min(left + height, last), min(left + 2 * height, last)
-            a = load(first, left + top) + load(second, left + top)
-            b = load(first, middle + top) + load(second, middle + top)
-            c = load(first, right + top) + load(second, right + top)
+        for left in range(0, last + 1, _COLUMNS * height):
+            places = left, min(left + height, last), min(left + 2 * height, last)
+            others = min(left + 3 * height, last), min(left + 4 * height, last), min(left + 5 * height, last)
+            sums, other_sums = _sums(second, first, top, places), _sums(second, first, top, others)
             for via in reached:
                 column = load(second, via * height + top)
-                a = times_plus(column, read(first, 0, left + via), a)
-                b = times_plus(column, read(first, 0, middle + via), b)
-                c = times_plus(column, read(first, 0, right + via), c)
-            store(out, left + top, a)
-            store(out, middle + top, b)
-            store(out, right + top, c)
+                sums = _plus_products(column, first, via, places, sums)
+                other_sums = _plus_products(column, first, via, others, other_sums)
+            _store_all(out, top, places, sums)
+            if _COLUMNS > 3:
+                _store_all(out, top, others, other_sums)
+
+
+@compiled
+def _sums(a: Table, b: Table, top: int, places: _Places) -> _Vectors:
+    i, j, k = places[0] + top, places[1] + top, places[2] + top
+    return load(a, i) + load(b, i), load(a, j) + load(b, j), load(a, k) + load(b, k)
+
+
+@compiled
+def _plus_products(column: Lanes, factors: Table, row: int, places: _Places, sums: _Vectors) -> _Vectors:
+    return (
+        times_plus(column, read(factors, 0, places[0] + row), sums[0]),
+        times_plus(column, read(factors, 0, places[1] + row), sums[1]),
+        times_plus(column, read(factors, 0, places[2] + row), sums[2]),
+    )
+
+
+@compiled
+def _store_all(out: Table, top: int, places: _Places, vectors: _Vectors) -> None:
+    store(out, places[0] + top, vectors[0])
+    store(out, places[1] + top, vectors[1])
+    store(out, places[2] + top, vectors[2])
 
 
 @compiled
