@@ -1,12 +1,16 @@
 """Fills the filter's cache of commands, whenever the kernel misses one."""
 
+import math
+import mmap
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
 from flint import arb, fmpq
+from numpy.typing import DTypeLike, NDArray
 
-from monitor.arithmetic.exact import precision
+from monitor.arithmetic.exact import Floats, precision
 from monitor.arithmetic.simd.compiling import records
 from monitor.flowpipe.float64.command_cache import CommandCache, place_of
 from monitor.flowpipe.float64.conversion import double_double_parts
@@ -35,14 +39,13 @@ class CacheFiller:
         )
         pages = min(_MOST_PAGES, max(_LEAST_PAGES, 1 << (_BYTES // size).bit_length() - 1))
         self._arrays: dict[str, Any] = {
-            "keys": np.zeros(pages, np.int64),
-            "commands": np.zeros(pages, command),
-            "facts": np.zeros((pages, len(model.watched)), fact),
-            "guard_specs": np.zeros((pages, len(model.guards)), guard_spec),
-            "mode_values": np.zeros((pages, len(self._columns), 3)),
+            "keys": _sparse_zeros((pages,), np.int64),
+            "commands": _sparse_zeros((pages,), command),
+            "facts": _sparse_zeros((pages, len(model.watched)), fact),
+            "guard_specs": _sparse_zeros((pages, len(model.guards)), guard_spec),
+            "mode_values": _sparse_zeros((pages, len(self._columns), 3), float),
             "inexact": np.zeros(1 + len(self._columns), np.int64),
         }
-        self._inexact: set[int] = set()
         self._counters = CounterFiller(automaton, self._columns)
 
     def cache(self, boxes: int) -> CommandCache:
@@ -63,15 +66,26 @@ class CacheFiller:
         if data.guard_specs:
             arrays["guard_specs"][page] = list(data.guard_specs)
         if data.mode_values is not None:
-            arrays["mode_values"][page] = 0
-            for variable, value in data.mode_values.items():
-                parts = datum_parts(value) if isinstance(value, Datum) else _parts(int(value.p), int(value.q))
-                arrays["mode_values"][page, self._columns[variable]] = parts
-                if (parts[1] or parts[2]) and variable not in self._inexact:
-                    self._inexact.add(variable)
-                    arrays["inexact"][[0, len(self._inexact)]] = len(self._inexact), self._columns[variable]
+            self._store_mode_values(arrays["mode_values"][page], data.mode_values)
         arrays["keys"][page] = key + 1
         return 0.0
+
+    def _store_mode_values(self, row: Floats, values: Mapping[int, fmpq | Datum]) -> None:
+        """Fill in one page's mode values, and list the variables among them that are newly inexact."""
+        inexact = self._arrays["inexact"]
+        row[:] = 0
+        for variable, value in values.items():
+            column = self._columns[variable]
+            row[column] = parts = datum_parts(value) if isinstance(value, Datum) else _parts(int(value.p), int(value.q))
+            if (parts[1] or parts[2]) and column not in inexact[1 : 1 + inexact[0]].tolist():
+                inexact[1 + inexact[0]] = column
+                inexact[0] += 1
+
+
+def _sparse_zeros(shape: tuple[int, ...], kind: DTypeLike) -> NDArray[Any]:
+    """Return zeros of which few will be used. Numpy would ask for huge pages, which each take milliseconds to fetch."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    return np.ndarray(shape, kind, mmap.mmap(-1, max(1, size), access=mmap.ACCESS_COPY))
 
 
 @lru_cache(maxsize=4096)

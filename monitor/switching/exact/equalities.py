@@ -110,8 +110,9 @@ class Equalities:
 
         Values from before a jump go first, so that the other equations come out free of them.
         """
-        pre_jump = [m for m in p.terms if self.algebra.mentions(Polynomial({m: fmpq(1)}), SymbolKind.PRE_JUMP)]
-        return pre_jump or list(p.terms)
+        if not self.algebra.mentions(p, SymbolKind.PRE_JUMP):
+            return list(p.terms)
+        return [m for m in p.terms if self.algebra.mentions(Polynomial({m: fmpq(1)}), SymbolKind.PRE_JUMP)]
 
 
 def invariants_among(

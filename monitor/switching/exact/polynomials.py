@@ -19,6 +19,7 @@ Monomial = tuple[int, ...]
 """A product of symbols, in rising order, each as often as its power says."""
 
 _MAX_TERMS, _MAX_DEGREE, _MAX_BITS = 64, 16, 2048
+_ZERO = fmpq(0)
 _KINKED = (Function.ABS, Function.RAMP)
 
 
@@ -27,8 +28,9 @@ class Polynomial:
 
     __slots__ = ("_hash", "symbols", "terms")
 
-    def __init__(self, terms: Mapping[Monomial, fmpq]) -> None:
-        self.terms = {monomial: factor for monomial, factor in terms.items() if factor}
+    def __init__(self, terms: dict[Monomial, fmpq]) -> None:
+        """It may keep the dict, which must not change afterwards."""
+        self.terms = terms if all(terms.values()) else {monomial: c for monomial, c in terms.items() if c}
         self.symbols: frozenset[int] | None = None
         """The cached result of `Algebra.inside`."""
         self._hash: int | None = None
@@ -45,7 +47,7 @@ class Polynomial:
     @property
     def offset(self) -> fmpq:
         """The constant term."""
-        return self.terms.get((), fmpq(0))
+        return self.terms.get((), _ZERO)
 
     @property
     def is_number(self) -> bool:
@@ -78,7 +80,7 @@ class Polynomial:
 
     def __hash__(self) -> int:
         if self._hash is None:
-            self._hash = hash(frozenset((monomial, int(c.p), int(c.q)) for monomial, c in self.terms.items()))
+            self._hash = hash(frozenset([(monomial, int(c.p), int(c.q)) for monomial, c in self.terms.items()]))
         return self._hash
 
 
@@ -131,7 +133,8 @@ class Algebra:
         self.symbols: list[Symbol] = []
         self._numbers: dict[Symbol, int] = {}
         self._inside: list[frozenset[int]] = []
-        self._data: set[int] = set()
+        self._of_kind: dict[SymbolKind, set[int]] = {kind: set() for kind in SymbolKind}
+        self._data = self._of_kind[SymbolKind.DATUM]
         self.variables = {node: self.intern(Symbol(SymbolKind.VARIABLE, node)) for node in variables}
         """The symbol of each variable, by its node."""
         self.pre_jump = {
@@ -149,18 +152,19 @@ class Algebra:
             self._numbers[symbol] = len(self.symbols)
             self.symbols.append(symbol)
             self._inside.append(inside)
-            self._data.update([self._numbers[symbol]] if symbol.kind is SymbolKind.DATUM else [])
+            self._of_kind[symbol.kind].add(self._numbers[symbol])
         return self._numbers[symbol]
 
     def inside(self, p: Polynomial) -> frozenset[int]:
         """Return the symbols of p, and all those within them."""
         if p.symbols is None:
-            p.symbols = frozenset().union(*(self._inside[symbol] for monomial in p.terms for symbol in monomial))
+            p.symbols = frozenset().union(*[self._inside[symbol] for monomial in p.terms for symbol in monomial])
         return p.symbols
 
     def mentions(self, p: Polynomial, *kinds: SymbolKind) -> bool:
         """Tell whether a symbol of one of these kinds is anywhere inside p."""
-        return any(self.symbols[symbol].kind in kinds for symbol in self.inside(p))
+        inside = self.inside(p)
+        return not all([inside.isdisjoint(self._of_kind[kind]) for kind in kinds])
 
     def has_data(self, p: Polynomial) -> bool:
         """Tell whether a datum is anywhere inside p."""
@@ -308,7 +312,7 @@ class Algebra:
         """Return p with its own symbols replaced, but not those within them."""
         parts = []
         for monomial, factor in p.terms.items():
-            part = Polynomial({tuple(symbol for symbol in monomial if symbol not in new): factor})
+            part = Polynomial({tuple([symbol for symbol in monomial if symbol not in new]): factor})
             for symbol in monomial:
                 part = self.multiply(part, new[symbol]) if symbol in new else part
             parts.append(part)
