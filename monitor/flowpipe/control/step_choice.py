@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.flowpipe.control.step_size import resize
+from monitor.flowpipe.control.step_size import long_step_end, resize
 from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
 from monitor.flowpipe.interface.specs import RunOptions
 from monitor.flowpipe.interface.state import IntegratorState, RunStats, StepControl, StiffnessHistory
@@ -29,6 +29,8 @@ _LEAST_SPAN = 2.0**-6
 _MAX_UNPROFITABLE_STEPS = 256
 """So many may fail to pay. Going back to Taylor's wraps the error in a box, which a fast phase would magnify."""
 _MAX_FAILED_TRIALS = 4
+_STRETCH = 1.2
+"""A stiff step may be so much longer than planned, if that spares another one up to the limit."""
 _NO_MOTION, _MAX_STALLED_STEPS = 2.0**-60, 1024
 """On the way into a true singularity, steps reach their least length sooner than this."""
 
@@ -82,7 +84,10 @@ def _after_taylor_step(
     is_slow = kept and motion < (min(max(spanned, 1.0 * is_held_back), _TRIAL_SPAN) / _STIFFNESS_RATIO) ** MOTION_ORDER
     # A step that an event cut short says nothing of the lengths that Taylor's steps can have.
     has_room = control.limit - control.end > _LEAST_ROOM * control.length
-    history.streak += is_slow and has_room and control.goal - control.end > worth * control.length
+    if is_slow and has_room and control.goal - control.end > worth * control.length:
+        history.streak += 1
+        # A stiff step can be longer than the time before it only from a start with few digits.
+        control.length = long_step_end(control.end, control.length, control.limit) - control.end
     if history.streak >= history.patience:
         control.kind = StepKind.STIFF
         history.streak, history.patience = _MAX_UNPROFITABLE_STEPS - 3, 2 * history.patience
@@ -103,6 +108,7 @@ def _predict_stiff_length(control: StepControl, history: StiffnessHistory, kept:
         trend = min(max(suited / history.suited, 0.6), 1.5) if history.suited > 0 else 1.0
         history.ceiling *= 1.4 if suited < 2.5 * length else 4.0
         control.length = min(suited * trend, STEP_TRAITS[control.kind].max_growth * length, history.ceiling)
+        control.length *= _STRETCH if control.length < control.limit - control.end < _STRETCH * control.length else 1.0
     else:
         history.ceiling = min(history.ceiling, 1.1 * suited)
     history.suited = suited if kept else 0.0

@@ -12,6 +12,7 @@ from monitor.arithmetic.simd.bridge import traced
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes, lanes
 from monitor.arithmetic.simd.tables import Table, read, write
+from monitor.arithmetic.simd.unaligned import store
 from monitor.flowpipe.float64.command_cache import CommandCache, page_of
 from monitor.flowpipe.float64.counters import value_of_datum
 from monitor.flowpipe.float64.sets.doubleton import keep_within
@@ -153,13 +154,31 @@ def idle_lane(hybrid: HybridWorkspace, lane: int) -> None:
 
 
 @compiled
+def load_mode(w: Workspace, hybrid: HybridWorkspace, index: int) -> None:
+    """Put one mode variable or knot of all lanes on the tape."""
+    series, slot, parts = w.series, hybrid.mode_slots[index], hybrid.mode_values[index]
+    series.centre.terms[slot, 0] = value = _double_double(parts[0], parts[1], parts[2])
+    ball = if_positive(abs(parts[1]) + parts[2], value.ball, exact(parts[0]))
+    series.hull.terms[slot, 0] = series.apriori.terms[slot, 0] = ball
+
+
+@compiled
 def load_modes(w: Workspace, hybrid: HybridWorkspace) -> None:
-    """Put the mode variables and the paces of all lanes on the tape."""
+    """Put the mode variables and the paces of all lanes on the tape.
+
+    A variable that is a plain double on every page gets only that. `load_mode` must have cleared its other parts.
+    """
     centre, hull, apriori = w.series.centre.terms, w.series.hull.terms, w.series.apriori.terms
-    for index in range(len(hybrid.mode_slots)):
-        slot, parts = hybrid.mode_slots[index], hybrid.mode_values[index]
-        centre[slot, 0] = value = _double_double(parts[0], parts[1], parts[2])
-        hull[slot, 0] = apriori[slot, 0] = if_positive(abs(parts[1]) + parts[2], value.ball, exact(parts[0]))
+    first_knot, inexact = len(hybrid.mode_slots) - len(hybrid.picks), hybrid.commands.inexact
+    for index in range(first_knot):
+        slot, value = hybrid.mode_slots[index], hybrid.mode_values[index, 0]
+        store(centre[slot], 0, value)
+        store(hull[slot], 0, value)
+        store(apriori[slot], 0, value)
+    for index in inexact[1 : 1 + inexact[0]]:
+        load_mode(w, hybrid, index)
+    for index in range(first_knot, len(hybrid.mode_slots)):
+        load_mode(w, hybrid, index)
     for i in range(len(hybrid.pace_slots)):
         slot = hybrid.pace_slots[i]
         hull[slot, 0] = apriori[slot, 0] = hybrid.paces[i]

@@ -19,6 +19,7 @@ from monitor.flowpipe.float64.hybrid import (
     idle_lane,
     load_data,
     load_knots,
+    load_mode,
     load_modes,
     prepare_lane,
 )
@@ -71,6 +72,9 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
     has_own_specs = len(batch.specs.options) > 0
     seconds, gap = call_python(host.thread_seconds, 0), 1 + host.rounds // _FIRST_READING
     period = min(_LONGEST_PERIOD, common.options.time_limit / _READINGS_PER_LIMIT)
+    if owned_hybrid is not None:
+        for index in range(len(hybrid.mode_slots)):
+            load_mode(w, hybrid, index)
     while active > 0 or loaded < len(batch.control):
         # Fill the idle lanes, and propose a step in each. Only the lanes of one task take theirs in this round.
         for lane in range(LANES):

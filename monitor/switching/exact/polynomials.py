@@ -163,8 +163,7 @@ class Algebra:
 
     def mentions(self, p: Polynomial, *kinds: SymbolKind) -> bool:
         """Tell whether a symbol of one of these kinds is anywhere inside p."""
-        inside = self.inside(p)
-        return not all([inside.isdisjoint(self._of_kind[kind]) for kind in kinds])
+        return any(not self.inside(p).isdisjoint(self._of_kind[kind]) for kind in kinds)
 
     def has_data(self, p: Polynomial) -> bool:
         """Tell whether a datum is anywhere inside p."""

@@ -35,25 +35,31 @@ class Doubleton(NamedTuple):
 
 
 def _fields(layout: Layout) -> dict[str, tuple[type, tuple[int, ...]]]:
-    """Return the kind of number and the shape of each field."""
+    """Return the kind of number and the shape of each field, in the order of `whole`, where the basis comes last."""
     n, variables, wide = layout.tape.states, len(layout.names), len(layout.wide)
     return {
         "centre": (DoubleDouble, (variables,)),
         "hull": (Ball, (variables,)),
         "linear": (Ball, (layout.tape.directions, wide)),
-        "basis": (Ball, (n, n)),
         "error": (Ball, (n, 1)),
         "box": (Ball, (n, 1)),
         "nonlinear_error": (Lanes, (wide,)),
         "peak": (Lanes, (1,)),
         "made_by": (Lanes, (1,)),
         "buffer": (Lanes, (1,)),
+        "basis": (Ball, (n, n)),
     }
 
 
 def size_of_doubleton(layout: Layout) -> int:
     """Return the number of doubles in one lane's set."""
     return sum(vectors_in(kind) * math.prod(shape) for kind, shape in _fields(layout).values())
+
+
+@compiled
+def rows_before_basis(sets: Doubleton) -> int:
+    """Return how many rows of `whole` a step that makes a new basis has to copy. The basis is most of a set."""
+    return len(sets.whole) - 2 * len(sets.basis) ** 2
 
 
 def field_views(layout: Layout, whole: Floats) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table, read, write
 from monitor.flowpipe.control.step_size import width_ratio
 from monitor.flowpipe.control.stiff_settings import DEGREE
+from monitor.flowpipe.float64.sets.doubleton import rows_before_basis
 from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer, set_buffer
 from monitor.flowpipe.float64.stiff.matrices import multiply
 from monitor.flowpipe.float64.stiff.squaring import bound_variation
@@ -47,7 +48,7 @@ def advance(w: Workspace, s: Stiff, lane: int, other_lanes: Lanes) -> float:
     transition, shifts, height = s.squaring.propagators[0, 0], s.squaring.inputs[0], s.squaring.shape.height
     n, buffer = len(z.fresh), own_buffer(start, _KIND, lane)
     before, after = z.generators[lane, max(buffer, 0)], z.generators[lane, 1 - max(buffer, 0)]
-    for row in range(len(start.whole)):
+    for row in range(rows_before_basis(start)):
         write(end.whole, row, lane, read(start.whole, row, lane))
     set_buffer(end, _KIND, 1 - max(buffer, 0), lane)
     count = _from_doubleton(w, before, lane) if buffer == NO_BUFFER else z.counts[lane, buffer]

@@ -3,8 +3,9 @@
 A block couples two states. It is a table of its columns, each with the stages in its first lanes.
 """
 
+from monitor.arithmetic.balls import if_positive
 from monitor.arithmetic.simd.compiling import compiled
-from monitor.arithmetic.simd.tables import Table, first_half, read, write
+from monitor.arithmetic.simd.tables import Table, first_half, read
 from monitor.flowpipe.control.stiff_settings import DEGREE
 from monitor.flowpipe.float64.stiff.sparsity import Blocks
 from monitor.flowpipe.float64.vectors import broadcast, times_plus
@@ -15,7 +16,7 @@ def factor(matrix: Blocks) -> None:
     """Factor the matrix in place. Each diagonal block becomes its inverse."""
     blocks, places, spare = first_half(matrix.blocks), matrix.places, first_half(matrix.spare)
     for k in matrix.order:
-        _invert(blocks[places[k, k]], spare)
+        _invert(blocks[places[k, k]], first_half(matrix.identity))
         for i in matrix.below[k, 1 : 1 + matrix.below[k, 0]]:
             multiplier = blocks[places[i, k]]
             for column in range(DEGREE):
@@ -61,22 +62,14 @@ def _add_product(out: Table, left: Table, right: Table, sign: float) -> None:
 
 
 @compiled
-def _invert(block: Table, inverse: Table) -> None:
-    """Invert a block in place, by Gauss-Jordan elimination on its columns. `inverse` is scratch space."""
+def _invert(block: Table, identity: Table) -> None:
+    """Invert a block in place, by Gauss-Jordan elimination on its columns.
+
+    It needs no pivoting. A leading minor is that of collocation at fewer stages, which no decaying mode makes singular.
+    """
     for k in range(DEGREE):
-        inverse[k] = broadcast(0.0)
-        write(inverse, k, k, 1.0)
-    for k in range(DEGREE):
-        pivot = k
-        for other in range(k + 1, DEGREE):
-            pivot = other if abs(read(block, other, k)) > abs(read(block, pivot, k)) else pivot
-        scale = 1 / read(block, pivot, k)
-        column, twin = block[pivot] * scale, inverse[pivot] * scale
-        block[pivot], inverse[pivot] = block[k], inverse[k]
+        column = if_positive(identity[k], identity[k], block[k]) * (1 / read(block, k, k))
         for other in range(DEGREE):
-            entry = -read(block, other, k)
-            block[other] = times_plus(column, entry, block[other])
-            inverse[other] = times_plus(twin, entry, inverse[other])
-        block[k], inverse[k] = column, twin
-    for k in range(DEGREE):
-        block[k] = inverse[k]
+            rest = if_positive(identity[k], broadcast(0.0), block[other])
+            block[other] = times_plus(column, -read(block, other, k), rest)
+        block[k] = column

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arithmetic.simd.lanes import Lanes
+from monitor.arithmetic.simd.lanes import LANES, Lanes
 from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control.stiff_settings import DEGREE
 
@@ -28,6 +28,7 @@ class Blocks(NamedTuple):
     """The later columns that have a block in a pivot's row, `listed` by pivot."""
     spare: Table
     """Scratch space for one block."""
+    identity: Table
 
 
 def listed(rows: Pattern) -> Integers:
@@ -63,6 +64,8 @@ def blocks_for(entries: Pattern) -> Blocks:
         below[pivot], right[pivot] = filled[:, pivot] & waiting, filled[pivot] & waiting
         filled |= below[pivot, :, None] & right[pivot]
     blocks, places = Table.zeros(Lanes, filled.sum(), DEGREE), filled.cumsum().reshape(n, n) - 1
+    identity = Table.zeros(Lanes, DEGREE)
+    identity.array[:, 0] = np.eye(DEGREE, LANES)
     return Blocks(
         blocks=blocks,
         places=places,
@@ -70,4 +73,5 @@ def blocks_for(entries: Pattern) -> Blocks:
         below=listed(below),
         right=listed(right),
         spare=Table.zeros(Lanes, DEGREE),
+        identity=identity,
     )

@@ -10,7 +10,7 @@ from monitor.arithmetic.simd.tables import Table
 from monitor.flowpipe.control.step_choice import MOTION_FLOOR, MOTION_ORDER
 from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR, WIDTH_FRACTION, width_ratio
 from monitor.flowpipe.float64.series import expand, set_clock
-from monitor.flowpipe.float64.sets.doubleton import Doubleton
+from monitor.flowpipe.float64.sets.doubleton import Doubleton, rows_before_basis
 from monitor.flowpipe.float64.taylor.basis import AXES, orthonormalize
 from monitor.flowpipe.float64.workspace import Scratch, Workspace
 from monitor.flowpipe.interface.kinds import StepKind
@@ -134,12 +134,12 @@ def advance(w: Workspace) -> None:
     centre, hull, apriori = w.series.centre.terms, w.series.hull.terms, w.series.apriori.terms
     start, end, scratch = w.current, w.following, w.scratch
     n, p, q = len(start.box), w.program.order, w.program.linear_terms
-    for row in range(len(start.whole)):
+    has_basis = n <= w.program.largest_basis
+    for row in range(rows_before_basis(start) if has_basis else len(start.whole)):
         end.whole[row] = start.whole[row]
     end.made_by[0] = _lanes(_TAYLOR)
     _multiply(scratch.linear, scratch.jacobian, start.linear)
     _multiply(end.box, scratch.jacobian, start.box)
-    has_basis = n <= w.program.largest_basis
     if has_basis:
         _multiply(scratch.frame, scratch.jacobian, start.basis)
         _multiply(scratch.carried, scratch.frame, start.error)
