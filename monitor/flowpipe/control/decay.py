@@ -2,10 +2,11 @@
 
 A state's tolerances stop falling at a fraction of its peak, which a verdict can well afford. A state whose value is
 read gets a second pair, relative to its own size. The error at a step's end is nearly that of rounding, even where
-the state falls by a factor of 1e5. The far larger one inside the step counts only if a value is read there. So a
-state that no time catches on its way down costs few steps.
+the state falls by a factor of 1e5. The far larger one inside the step counts only if a value is read there. So long
+steps lead up to each reading, and a short one passes it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,14 @@ def is_read(decay: Decay, start: float, end: float) -> bool:
         if decay.starts[index] <= end and start <= decay.ends[index]:
             return True
     return False
+
+
+def longest_step(decay: Decay, start: float, reading_length: float) -> float:
+    """Return the longest step from `start` that ends before the next reading, or is short enough to be read."""
+    gap = math.inf
+    for index in range(len(decay.starts)):
+        gap = min(gap, decay.starts[index] - start) if start <= decay.ends[index] else gap
+    return max(reading_length, gap * (1 - 2.0**-20))
 
 
 def error_ratio(error: float, tolerance: float, slack: float, change: Change) -> float:

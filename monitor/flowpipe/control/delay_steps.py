@@ -94,7 +94,7 @@ def loop_rate(rows: NDArray[np.int64], columns: NDArray[np.int64], slopes: Float
 def fit_to_past(control: StepControl, step: Step, options: RunOptions) -> bool:
     """Limit the next step, and tell whether this one suits the past and the loop well enough to be kept."""
     length, floor = control.end - control.now, least_step(options, False)
-    cut, lag = step.limits_from_past()
+    cut, lag = step.length_limits()
     longest = min(lag, _SPAN / (step.indicators.rate + 1e-300))
     if cut < length and length > 2 * floor:
         # A break says nothing against the length that was wanted, so the steps after it go back to that.

@@ -54,6 +54,7 @@ def choose_next_step(state: IntegratorState, step: Step, kept: bool) -> None:
     control, history = state.control, state.stiffness
     if step.kind == StepKind.STIFF:
         _predict_stiff_length(control, history, kept, step.remainder_ratio < math.inf)
+        control.length = min(control.length, step.length_limits()[1])
         _after_stiff_step(control, history, state.stats, kept, step.indicators)
     elif step.kind == StepKind.TAYLOR:
         if kept and len(state.sensitivity) == 0:

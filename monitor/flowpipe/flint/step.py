@@ -99,7 +99,7 @@ class FlintStep(ABC):
     def inclusion_ratio(self) -> float:
         return 0.0
 
-    def limits_from_past(self) -> tuple[float, float]:
+    def length_limits(self) -> tuple[float, float]:
         return math.inf, math.inf
 
     def is_transversal(self) -> bool:

@@ -106,7 +106,7 @@ class LaneStep(NamedTuple):
     def fractions_to_guard(self) -> tuple[float, float]:
         return read(self.report.to_guard, 0, self.lane), read(self.report.to_guard, 1, self.lane)
 
-    def limits_from_past(self) -> tuple[float, float]:
+    def length_limits(self) -> tuple[float, float]:
         return read(self.report.limits, 0, self.lane), read(self.report.limits, 1, self.lane)
 
     def is_transversal(self) -> bool:

@@ -115,7 +115,7 @@ class Report(NamedTuple):
     to_guard: Table
     """In a step that approaches a guard, a guess at the least and the greatest fraction of it that solutions need."""
     limits: Table
-    """The two lengths of `limits_from_past`. Only the delayed step fills them in."""
+    """The two lengths of `length_limits`. The delayed step fills in both, and the stiff step the second."""
     clock: Table
     """The last state of the following set. In a switched model, that is the clock."""
     rate: Table

@@ -51,8 +51,8 @@ class Step(Protocol):
     @property
     def indicators(self) -> StiffnessIndicators: ...
 
-    def limits_from_past(self) -> tuple[float, float]:
-        """Return a length that keeps a break in the past out of a delayed step, and the longest that the lags allow."""
+    def length_limits(self) -> tuple[float, float]:
+        """Return a length that keeps a break in the past out of a delayed step, and the longest for the next step."""
 
     def label_of(self, atom: int) -> Label:
         """Return a sign that holds throughout, or else what is known without a search."""

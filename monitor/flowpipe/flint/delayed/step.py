@@ -57,7 +57,7 @@ class DelayedStep(TaylorStep):
         if self.flows and not is_known:
             self.remainder_ratio, self.following = math.inf, start
 
-    def limits_from_past(self) -> tuple[float, float]:
+    def length_limits(self) -> tuple[float, float]:
         lag = min(float(lag.lower()) if lag.is_finite() else 0.0 for lag in self._lags)
         return min(each.cut for each in self._readings), lag - MARGIN * (lag + float(self._clock.centre))
 

@@ -8,7 +8,7 @@ from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import LANES
-from monitor.arithmetic.simd.tables import read
+from monitor.arithmetic.simd.tables import read, write
 from monitor.flowpipe.control.decay import (
     CUTOFF_FRACTION,
     LEAST_SIZE,
@@ -17,19 +17,21 @@ from monitor.flowpipe.control.decay import (
     error_ratio,
     has_digits,
     is_read,
+    longest_step,
     with_sign,
 )
-from monitor.flowpipe.control.step_size import WIDTH_FRACTION
-from monitor.flowpipe.control.stiff_settings import CARRIED_FRACTION, DEGREE, INSIDE_WIDTH_FRACTION
+from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, WIDTH_FRACTION, resize
+from monitor.flowpipe.control.stiff_settings import CARRIED_FRACTION, DEGREE, INSIDE_WIDTH_FRACTION, error_orders
 from monitor.flowpipe.float64.sets.interface import NO_BUFFER, own_buffer
 from monitor.flowpipe.float64.stiff.collocation import collocate
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.workspace import Workspace
-from monitor.flowpipe.interface.kinds import StepKind
+from monitor.flowpipe.interface.kinds import STEP_TRAITS, StepKind
 from monitor.flowpipe.jit import shared  # noqa: F401 (it makes the shared code known to the compiler)
 
 _KIND = StepKind.STIFF
+_INSIDE_ORDER, _MOST_GROWTH = error_orders(DEGREE)[1], STEP_TRAITS[_KIND].max_growth
 _OF_FLOOR = 2.0**-20
 """A state that is read may be far smaller than others all along, so only this fraction of their floor applies to it."""
 
@@ -118,11 +120,11 @@ def restore_targets(s: Stiff, d: DecayWorkspace) -> None:
 def decay_ratios(w: Workspace, s: Stiff, d: DecayWorkspace, lane: int) -> tuple[float, float]:
     """Return the followed states' error ratios at the end and inside, from the estimates for the usual ones.
 
+    The error inside counts only if it rejects the step. Otherwise it limits the next step that is read.
     This lowers the scales, so that the zonotope keeps the small states' errors apart.
     """
     b, collocation, n = s.bounds, s.collocation, len(d.sizes)
-    now, fraction, end, inside = collocation.time[0], read(w.controls.growth_fraction, 0, lane), 0.0, 0.0
-    is_inside_read = is_read(d.decay, now, now + collocation.time[1])
+    fraction, end, inside = read(w.controls.growth_fraction, 0, lane), 0.0, 0.0
     for i in range(n):
         collocation.scale[i] = min(collocation.scale[i], _fine_scale(s, d, i))
         if not d.followed[i]:
@@ -138,7 +140,11 @@ def decay_ratios(w: Workspace, s: Stiff, d: DecayWorkspace, lane: int) -> tuple[
         change = Change(abs(first), abs(last), variation, d.sizes[i])
         slack = CARRIED_FRACTION * b.start[i] + WIDTH_FRACTION * fraction * width
         end = max(end, error_ratio(b.errors[0, i] + s.reactions.effect[i], d.decay.end, slack, change))
-        if is_inside_read:
-            slack = b.start[i] + INSIDE_WIDTH_FRACTION * width
-            inside = max(inside, error_ratio(b.defect_error[i], d.decay.inside, slack, change))
-    return end, inside
+        slack = b.start[i] + INSIDE_WIDTH_FRACTION * width
+        inside = max(inside, error_ratio(b.defect_error[i], d.decay.inside, slack, change))
+    now, length = collocation.time[0], collocation.time[1]
+    is_too_long = not inside <= MAX_ERROR_RATIO and is_read(d.decay, now, now + length)
+    next_start = now if is_too_long or not end <= MAX_ERROR_RATIO else now + length
+    reading_length = length * resize(inside, _INSIDE_ORDER, _MOST_GROWTH)
+    write(w.report.limits, 1, lane, longest_step(d.decay, next_start, reading_length))
+    return end, inside if is_too_long else 0.0

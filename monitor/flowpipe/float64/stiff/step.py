@@ -77,6 +77,7 @@ def _step(memory: StiffMemory, lane: int) -> None:
     write(w.report.remainder_ratio, 0, lane, math.inf)
     write(w.report.tail_ratio, 0, lane, 0.0)
     write(w.report.rate, 0, lane, 0.0)
+    write(w.report.limits, 1, lane, math.inf)
     _load(w, s, lane)
     has_decayed = find_decayed(w, s, d, lane)
     if not ((has_decayed and collocate_finely(s, d)) or collocate(s)):

@@ -243,8 +243,8 @@ def test_no_step_is_longer_than_the_lag(level):
 
 
 def test_a_step_refuses_to_outrun_the_past_whatever_the_control_asks(monkeypatch):
-    limits = DelayedStep.limits_from_past
-    monkeypatch.setattr(DelayedStep, "limits_from_past", lambda step: (limits(step)[0], np.inf))
+    limits = DelayedStep.length_limits
+    monkeypatch.setattr(DelayedStep, "length_limits", lambda step: (limits(step)[0], np.inf))
     solution, times = Steps("0.25", {"x": lambda past: -past("x", 1) / 8}, {"x": 1}), times_up_to(2)
     found = grid_bounds(Model({"x": "-delay(x, 0.25)/8"}, {"x": 1}), times, flint_accuracy(64))
     assert_holds(found, times, [solution], widest=1e-11)
