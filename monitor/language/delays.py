@@ -64,7 +64,7 @@ class Delays(dict[int, Delayed]):
     def delayed(self, root: int, lag: int) -> int:
         """Return the expression at the time t - lag. Raise Refused if that is not supported."""
         graph = self._graph
-        self._check_lag(lag)
+        is_positive = self._check_lag(lag)
         then = graph.subtract(graph.time, lag)
         new = {graph.time: then}
         for part in self._parts_with_a_past(root):
@@ -74,7 +74,11 @@ class Delays(dict[int, Delayed]):
                 history = _moved(graph, self.before.history_of(part), {graph.time: then})
                 new[part] = graph.select(graph.holds(then, BELOW), history, self._variable(part, lag))
         applied(Rule.DELAY_OF_AN_EXPRESSION, root not in self._states)
-        return _moved(graph, root, new)
+        moved = _moved(graph, root, new)
+        if is_positive or (self.among([moved]) and not self.among([root])):
+            return moved
+        # A run checks only the whole lags of the states that it remembers.
+        return graph.select(graph.holds(lag, ABOVE), moved, graph.divide(graph.one, graph.zero))
 
     def as_history(self, root: int) -> int:
         """Return an expression before time 0, where each state follows its history. Raise Refused if it has none."""
@@ -106,16 +110,18 @@ class Delays(dict[int, Delayed]):
                 raise Refused(f"the past of the mode '{name}' is not kept: use a state that its events set")
         return parts
 
-    def _check_lag(self, lag: int) -> None:
+    def _check_lag(self, lag: int) -> bool:
+        """Refuse a lag that is known to be wrong. Return whether it is proved positive, as a drawn one is not."""
         graph = self._graph
         if graph.is_constant(lag):
             if graph.holds(lag, ABOVE) != graph.one:
                 raise Refused("a lag must be positive", blames_lag=True)
-        elif not self.before or (span := self.before.span_of_fixed(lag)) is None:
+            return True
+        if not self.before or (span := self.before.span_of_fixed(lag)) is None:
             raise Refused(_VARYING_LAG, blames_lag=True)
-        # The lag of a free input is checked by each run.
-        elif span.high <= 0 or (span.low <= 0 and not isinstance(span.high, float) and not isinstance(span.low, float)):
+        if span.high <= 0 or (span.low <= 0 and not isinstance(span.high, float) and not isinstance(span.low, float)):
             raise Refused(f"a lag must be positive, but this one may be {float(span.low):g}", blames_lag=True)
+        return span.low > 0
 
 
 def _moved(graph: Graph, root: int, replacements: Mapping[int, int]) -> int:

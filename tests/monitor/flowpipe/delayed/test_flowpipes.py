@@ -213,10 +213,12 @@ def test_each_lane_has_its_own_past():
 
 
 @pytest.mark.parametrize("lag", [0.0, -1.0])
-def test_a_drawn_lag_that_is_not_positive_gives_no_verdict(lag, arithmetic):
-    problem = Problem(Model({"x": "-delay(x, lag)"}, {"x": 1}, {"lag": None}), "F[1,1] x < 5")
-    (result,) = verify_boxes(problem, [[lag]], [[lag]], Settings(arithmetic=arithmetic))
-    assert (result.verdict, result.reason) == (Verdict.UNKNOWN, Reason.UNDEFINED)
+@pytest.mark.parametrize("delayed", ["x", "t", "3", "delay(x, 2)", "x - x + t"])
+def test_a_drawn_lag_that_is_not_positive_gives_no_verdict(delayed, lag, arithmetic):
+    problem = Problem(Model({"x": f"-delay({delayed}, lag)"}, {"x": 1}, {"lag": None}), "F[1,1] x < 5")
+    wrong, right = verify_boxes(problem, [[lag], [0.5]], [[lag], [0.5]], Settings(arithmetic=arithmetic))
+    assert (wrong.verdict, wrong.reason) == (Verdict.UNKNOWN, Reason.UNDEFINED)
+    assert right.verdict is Verdict.VALID
 
 
 @pytest.mark.parametrize(("rate", "y"), [("-delay(x, 1 + sqrt(k))", "0"), ("-x", "log(k)")])
