@@ -64,7 +64,7 @@ class Delays(dict[int, Delayed]):
     def delayed(self, root: int, lag: int) -> int:
         """Return the expression at the time t - lag. Raise Refused if that is not supported."""
         graph = self._graph
-        is_positive = self._check_lag(lag)
+        self._check_lag(lag)
         then = graph.subtract(graph.time, lag)
         new = {graph.time: then}
         for part in self._parts_with_a_past(root):
@@ -74,23 +74,34 @@ class Delays(dict[int, Delayed]):
                 history = _moved(graph, self.before.history_of(part), {graph.time: then})
                 new[part] = graph.select(graph.holds(then, BELOW), history, self._variable(part, lag))
         applied(Rule.DELAY_OF_AN_EXPRESSION, root not in self._states)
-        moved = _moved(graph, root, new)
-        if is_positive or (self.among([moved]) and not self.among([root])):
-            return moved
+        moved, lags = _moved(graph, root, new), self._lags_in(root)
         # A run checks only the whole lags of the states that it remembers.
-        return graph.select(graph.holds(lag, ABOVE), moved, graph.divide(graph.one, graph.zero))
+        is_checked = self.among([moved]) and not lags
+        return moved if is_checked else self._if_positive([lag, *lags], moved)
 
     def as_history(self, root: int) -> int:
         """Return an expression before time 0, where each state follows its history. Raise Refused if it has none."""
         assert self.before
         parts = self._parts_with_a_past(root)
         new = {part: self.before.history_of(part) for part in parts if part in self._states}
-        return _moved(self._graph, root, new | self.unreached(root))
+        return self._if_positive(self._lags_in(root), _moved(self._graph, root, new | self.unreached(root)))
 
     def unreached(self, root: int) -> dict[int, int]:
         """Map an expression's variables to an undefined constant. Up to time 0 their branches are never taken."""
         graph = self._graph
         return {part: graph.divide(graph.one, graph.zero) for part in self.among([root])}
+
+    def _lags_in(self, root: int) -> list[int]:
+        return [self[variable].lag for variable in self.among([root])]
+
+    def _if_positive(self, lags: Iterable[int], root: int) -> int:
+        """Return the expression where all of these lags are positive, and leave it undefined elsewhere."""
+        graph = self._graph
+        for lag in lags:
+            span = None if graph.is_constant(lag) or not self.before else self.before.span_of_fixed(lag)
+            if span and not (span.defined and span.low > 0):
+                root = graph.select(graph.holds(lag, ABOVE), root, graph.divide(graph.one, graph.zero))
+        return root
 
     def _variable(self, state: int, lag: int) -> int:
         graph = self._graph
@@ -110,18 +121,16 @@ class Delays(dict[int, Delayed]):
                 raise Refused(f"the past of the mode '{name}' is not kept: use a state that its events set")
         return parts
 
-    def _check_lag(self, lag: int) -> bool:
-        """Refuse a lag that is known to be wrong. Return whether it is proved positive, as a drawn one is not."""
+    def _check_lag(self, lag: int) -> None:
         graph = self._graph
         if graph.is_constant(lag):
             if graph.holds(lag, ABOVE) != graph.one:
                 raise Refused("a lag must be positive", blames_lag=True)
-            return True
-        if not self.before or (span := self.before.span_of_fixed(lag)) is None:
+        elif not self.before or (span := self.before.span_of_fixed(lag)) is None:
             raise Refused(_VARYING_LAG, blames_lag=True)
-        if span.high <= 0 or (span.low <= 0 and not isinstance(span.high, float) and not isinstance(span.low, float)):
+        # The lag of a free input is checked by each run.
+        elif span.high <= 0 or (span.low <= 0 and not isinstance(span.high, float) and not isinstance(span.low, float)):
             raise Refused(f"a lag must be positive, but this one may be {float(span.low):g}", blames_lag=True)
-        return span.low > 0
 
 
 def _moved(graph: Graph, root: int, replacements: Mapping[int, int]) -> int:

@@ -9,7 +9,13 @@ from itertools import accumulate, pairwise
 import pytest
 
 from monitor import Model, Problem, Settings, Verdict, trace, verify_boxes
+from monitor.answers.tracing.grid import GridEvaluator
+from monitor.answers.tracing.outputs import TraceProblem
 from monitor.flowpipe.float64.counter_filler import _parts
+from monitor.flowpipe.float64.loading import prepare_filter
+from monitor.flowpipe.float64.run import _cache_filler
+from monitor.flowpipe.interface.accuracy import HIGH_ORDER
+from monitor.methods.job import Piece
 from monitor.switching.automaton.commands import Opcode
 
 IN_THE_FILTER = Settings(max_flint_steps=1)
@@ -152,6 +158,18 @@ def test_a_trace_encloses_the_sum_of_the_doses():
         found.low[:, 0], found.high[:, 0], (peak * math.exp(-0.1), peak * math.exp(-0.25)), strict=True
     ):
         assert value - 1e-9 < low <= value + 1e-14 and value - 1e-14 <= high < value + 1e-9
+
+
+def test_a_new_cache_of_commands_finds_nothing_left_of_an_inexact_row():
+    """The first row is exact in doubles, and the second is not. A run ends in the second."""
+    table = {"x": [0, 1, 2], "y": [0, Decimal("1000000.1"), 0], "between": "previous"}
+    problem = TraceProblem(Model({"x": "f(t)"}, {"x": 0}, tables={"f": table}), None, Fraction(3, 2))
+    assert prepare_filter(problem=problem)
+    slices, nodes, bounds = [(Fraction(k, 2),) * 2 for k in (1, 3)], list(problem.roots.values()), []
+    for _ in range(2):
+        _cache_filler.cache_clear()
+        bounds.append(GridEvaluator(problem, IN_THE_FILTER, slices, nodes).run([Piece((), (), HIGH_ORDER)])[0].ranges)
+    assert (bounds[0] == bounds[1]).all() and abs(bounds[1][0]).max() < 1e-100
 
 
 def test_the_parts_of_an_entry_enclose_it_tightly():

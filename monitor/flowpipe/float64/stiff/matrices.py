@@ -21,7 +21,8 @@ from monitor.flowpipe.float64.vectors import broadcast, times_plus
 _HALF = LANES // 2
 _COLUMNS = 6 if has_wide_registers() else 3
 """So many columns of a product at once keep the multipliers busy, and still fit in the registers."""
-_Places, _Vectors = tuple[int, int, int], tuple[Lanes, Lanes, Lanes]
+_Places = tuple[int, int, int]
+_Vectors = tuple[Lanes, Lanes, Lanes]
 
 
 class Shape(NamedTuple):
@@ -128,7 +129,7 @@ def compose(shape: Shape, second: Table, first: Table, out: Table) -> None:
                 sums = _plus_products(column, first, via, places, sums)
                 other_sums = _plus_products(column, first, via, others, other_sums)
             _store_all(out, top, places, sums)
-            if _COLUMNS > 3:
+            if _COLUMNS > 3:  # Otherwise the compiler drops the work on the other three.
                 _store_all(out, top, others, other_sums)
 
 

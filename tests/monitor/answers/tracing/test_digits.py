@@ -83,6 +83,13 @@ def test_a_decayed_state_keeps_all_its_digits_at_a_time_and_in_few_steps():
     assert found.work.steps < 300
 
 
+def test_each_reading_of_a_decayed_state_costs_a_few_steps():
+    model, times = Model({"b": "-b", "z": "1e6*(b - z)"}, {"b": 1, "z": 1}), range(10, 201, 10)
+    found = measured(Measures(model, {f"at_{t}": f"at[{t}] z" for t in times}), digits=4, **FEW_STEPS)
+    assert_digits(found.low, found.high, [mp.exp(-t) * 10**6 / 999_999 for t in times], 4)
+    assert found.work.steps < 4.5 * len(times)
+
+
 @pytest.mark.slow
 def test_a_decayed_state_keeps_its_digits_on_flint():
     model = Model({"a": "-a", "b": "a - 1e6*b"}, {"a": 1, "b": "1/999999"})

@@ -213,15 +213,26 @@ def test_each_lane_has_its_own_past():
 
 
 @pytest.mark.parametrize("lag", [0.0, -1.0])
-@pytest.mark.parametrize("delayed", ["x", "t", "3", "delay(x, 2)", "x - x + t"])
+@pytest.mark.parametrize(
+    "delayed",
+    [
+        *(f"delay({each}, lag)" for each in ("x", "t", "3", "delay(x, 2)", "x - x + t")),
+        "delay(delay(x, lag), 2)",
+        "delay(y, 2)",
+    ],
+)
 def test_a_drawn_lag_that_is_not_positive_gives_no_verdict(delayed, lag, arithmetic):
-    problem = Problem(Model({"x": f"-delay({delayed}, lag)"}, {"x": 1}, {"lag": None}), "F[1,1] x < 5")
+    history = {"y": "delay(x, lag)"} if "y," in delayed else {}
+    model = Model({"x": f"-{delayed}", "y": "0"}, {"x": 1, "y": 0}, {"lag": None}, history=history)
+    problem = Problem(model, "F[1,1] x < 5")
     wrong, right = verify_boxes(problem, [[lag], [0.5]], [[lag], [0.5]], Settings(arithmetic=arithmetic))
     assert (wrong.verdict, wrong.reason) == (Verdict.UNKNOWN, Reason.UNDEFINED)
     assert right.verdict is Verdict.VALID
 
 
-@pytest.mark.parametrize(("rate", "y"), [("-delay(x, 1 + sqrt(k))", "0"), ("-x", "log(k)")])
+@pytest.mark.parametrize(
+    ("rate", "y"), [("-delay(x, 1 + sqrt(k))", "0"), ("-delay(3, 1 + sqrt(k))", "0"), ("-x", "log(k)")]
+)
 def test_a_lag_or_a_start_that_is_undefined_on_part_of_a_box_gives_no_verdict(rate, y):
     model = Model({"x": rate, "y": "0"}, {"x": 1, "y": y}, {"k": (-1, 3)})
     result = verify(model, "G[0,0.5] x < 2", settings=Settings(arithmetic="flint", max_pieces=16))

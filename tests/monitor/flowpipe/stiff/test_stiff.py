@@ -327,6 +327,13 @@ def test_the_carried_error_finds_room_over_many_steps():
     assert verify(model, "G[1,300] abs(x - sin(10*t)) < 1e-3").verdict is Verdict.VALID
 
 
+def test_steps_grow_fast_while_a_solution_is_smooth():
+    """Ten decades of time lie between the fast rate and the horizon, and doubling would take 33 steps for them."""
+    model = Model({"a": "1 - 1e9*a*(1 + b)", "b": "1e9*a - b*b/1e4", "c": "b - c/1000"}, {"a": 0, "b": 0, "c": 0})
+    result = verify(model, "G[0,100] b < 200")
+    assert result.verdict is Verdict.VALID and result.steps < 38
+
+
 def test_an_expression_that_moves_fast_brings_on_no_stiff_steps():
     """It keeps any kind of step short, and a stiff one costs far more."""
     model = Model({"x": "x/100 - y", "y": "x + y/100"}, {"x": 1, "y": 0}, {})
