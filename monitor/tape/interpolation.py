@@ -18,6 +18,8 @@ class Factor(NamedTuple):
 
     slot: int
     degree: int
+    is_second: bool
+    """Whether it is the second factor of some product, which needs the sums of its last coefficients too."""
 
 
 class InterpolationPlan(NamedTuple):
@@ -40,7 +42,8 @@ def plan_interpolation(
     """
     degrees, states = _degrees(program, degree), program.tape.states
     wanted, by_term, by_operands = set(program.interpolated), [], []
-    factors = {partial.slot for partial in program.partials if has_wide and partial.column < states}
+    firsts: set[int] = set()
+    seconds = {partial.slot for partial in program.partials if has_wide and partial.column < states}
     for instruction in reversed(needed(program.with_rates, wanted, values_only=True)):
         if instruction.out not in wanted or degrees[instruction.out] < nodes:
             continue
@@ -51,8 +54,10 @@ def plan_interpolation(
         by_operands.append(rule)
         wanted |= {rule.left, rule.right}
         if rule.op not in _SUMS and rule.right_degree > 0:
-            factors |= {rule.left, rule.right}
-    return InterpolationPlan(by_term, by_operands[::-1], [Factor(slot, degrees[slot]) for slot in sorted(factors)])
+            firsts.add(rule.left)
+            seconds.add(rule.right)
+    factors = [Factor(slot, degrees[slot], slot in seconds) for slot in sorted(firsts | seconds)]
+    return InterpolationPlan(by_term, by_operands[::-1], factors)
 
 
 def _rule(instruction: Instruction, degrees: list[int]) -> Instruction | None:

@@ -10,6 +10,9 @@ from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, cancels,
 from monitor.flowpipe.float64.stiff.workspace import Stiff
 from monitor.flowpipe.float64.vectors import up
 
+WIDENING = 1.25
+"""The guess at the error is so many times the last bound on it."""
+
 
 @compiled
 def enclose(s: Stiff, levels: int) -> tuple[bool, bool]:
@@ -25,8 +28,8 @@ def enclose(s: Stiff, levels: int) -> tuple[bool, bool]:
     interior_bound(s.squaring, b, levels, b.start, b.inside)
     for _ in range(MAX_WIDENINGS):
         for i in range(n):
-            b.assumed[i] = up(max(b.assumed[i], 1.25 * b.inside[i] + b.targets[i] / 16))
-        bound_forcing(s, b.assumed, True)
+            b.assumed[i] = up(max(b.assumed[i], WIDENING * b.inside[i] + b.targets[i] / 16))
+        bound_forcing(s, b.assumed)
         bound_local_errors(s, b, levels)
         if not is_split:
             propagate_error(s.squaring, b, levels, b.forcing)

@@ -93,19 +93,24 @@ def _expand_tangent(constants: Constants, collocation: CollocationPolynomial, co
 
 
 @compiled
-def bound_forcing(s: Stiff, errors: Floats, is_complete: bool) -> None:
+def bound_forcing(s: Stiff, errors: Floats) -> None:
     """Bound each output's distance from its row of the error system, while the states are within these errors.
 
     That is the entries' errors, plus the remainder of order 2 on the line from the main polynomial to a solution. It is
-    infinite if the output may be undefined. Unless `is_complete`, it is only an estimate, without what no step can
-    shrink: the rounding, and the wide inputs.
+    infinite if the output may be undefined.
     """
-    program, collocation, forcing = s.program, s.collocation, s.bounds.forcing
+    expand_to_solutions(s, errors, True)
+    add_up_forcing(s, errors, 1.0, True)
+
+
+@compiled
+def expand_to_solutions(s: Stiff, errors: Floats, with_inputs: bool) -> None:
+    """Expand the outputs on the line from the main polynomial to a solution. An estimate leaves out the wide inputs."""
+    program, collocation = s.program, s.collocation
     n, expansion, parts = len(collocation.scale), collocation.balls.terms, collocation.over_parts.terms
-    interpolation_errors, rounding_errors = s.system.interpolation_errors, s.system.rounding_errors
     for direction in range(len(collocation.tangent)):
         expansion[direction, 1] = around_zero(broadcast(errors[direction] if direction < n else 0.0))
-    for column in range(len(collocation.starts) if is_complete else 0):
+    for column in range(len(collocation.starts) if with_inputs else 0):
         _expand_tangent(s.constants, collocation, column, 1)
         for direction in range(len(collocation.tangent)):
             expansion[direction, 1] = widened(expansion[direction, 1], collocation.tangent[direction, 0].magnitude)
@@ -113,14 +118,22 @@ def bound_forcing(s: Stiff, errors: Floats, is_complete: bool) -> None:
         expansion[direction, 0] = parts[direction, 0] + expansion[direction, 1]
     expansion[program.time, 0], expansion[program.time, 1] = parts[program.time, 0], exact(0.0)
     expand(collocation.balls, program.series, program.outputs[:0], 3)
+
+
+@compiled
+def add_up_forcing(s: Stiff, errors: Floats, weight: float, with_rounding: bool) -> None:
+    """Add the entries' errors to the remainder of that expansion. An estimate may weight it, and omit the rounding."""
+    program, collocation, forcing = s.program, s.collocation, s.bounds.forcing
+    n, expansion = len(collocation.scale), collocation.balls.terms
+    interpolation_errors, rounding_errors = s.system.interpolation_errors, s.system.rounding_errors
     for row in range(len(forcing)):
         output = expansion[program.outputs[row]]
         # Adding 0 times the value gives nan where the output may be undefined.
         second_order = greatest(output[2].magnitude + output[0].magnitude * 0.0)
-        second_order *= collocation.time[1] / 2 if row < n else 1.0
+        second_order *= weight * (collocation.time[1] / 2 if row < n else 1.0)
         rest = 0.0
         for column in range(len(errors)):
-            radius = interpolation_errors[row, column] * (column != n) + rounding_errors[row, column] * is_complete
+            radius = interpolation_errors[row, column] * (column != n) + rounding_errors[row, column] * with_rounding
             rest += radius * errors[column]
         forcing[row] = up(second_order + interpolation_errors[row, n] + rest)
         s.bounds.other_forcing[row] = up(rest + forcing[row] * 0.0)

@@ -37,6 +37,10 @@ def bound_interpolation_errors(s: Stiff) -> None:
     for index in range(len(interpolation.factors)):
         slot, degree = interpolation.factors[index].slot, interpolation.factors[index].degree
         _bound_coefficients(s.constants, interpolation, slot, degree, values[slot, 0].mid, values[slot, 0].rad)
+    for index in range(len(interpolation.factors)):
+        if interpolation.factors[index].is_second:
+            slot = interpolation.factors[index].slot
+            interpolation.tails[slot] = transformed(s.constants.aliasing, interpolation.sizes, slot)
     for index in range(len(interpolation.by_operands)):
         rule = interpolation.by_operands[index]
         left, right = errors[rule.left], errors[rule.right]
@@ -75,7 +79,6 @@ def _bound_coefficients(
     noise = raised(total(radii + abs(middles) * (20 * UNIT)) / 8)
     sizes = abs(by_pairs(constants.interpolation, interpolation.sizes, slot)) + noise
     interpolation.sizes[slot] = sizes = if_positive(constants.numbers[0] - degree, broadcast(0.0), sizes)
-    interpolation.tails[slot] = transformed(constants.aliasing, interpolation.sizes, slot)
     interpolation.norms[slot] = total(sizes)
 
 

@@ -3,20 +3,18 @@
 import math
 from typing import NamedTuple
 
-from monitor.arithmetic.exact import Floats
 from monitor.arithmetic.simd.bridge import number
 from monitor.arithmetic.simd.compiling import compiled, compiled_kernel
 from monitor.arithmetic.simd.host import bind
 from monitor.arithmetic.simd.tables import read, write
-from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR, WIDTH_FRACTION
+from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, SCALE_FLOOR
 from monitor.flowpipe.control.stiff_settings import (
     DEGREE,
-    FLOW_FRACTION,
-    INSIDE_WIDTH_FRACTION,
     MAX_LEVELS,
     error_orders,
 )
 from monitor.flowpipe.float64.sets.interface import LEAVING, NO_BUFFER, own_buffer
+from monitor.flowpipe.float64.stiff.accuracy import error_ratios, raise_scales, set_targets
 from monitor.flowpipe.float64.stiff.advance import advance, gather_fresh, hand_over
 from monitor.flowpipe.float64.stiff.collocation import collocate
 from monitor.flowpipe.float64.stiff.curves import fit_bands
@@ -29,13 +27,11 @@ from monitor.flowpipe.float64.stiff.decay import (
     restore_targets,
 )
 from monitor.flowpipe.float64.stiff.enclosure import enclose
-from monitor.flowpipe.float64.stiff.error_system import bound_forcing, fit_error_system
-from monitor.flowpipe.float64.stiff.propagation import propagate_error
-from monitor.flowpipe.float64.stiff.reactions import bound_rate_errors, integrate_response
+from monitor.flowpipe.float64.stiff.error_system import fit_error_system
 from monitor.flowpipe.float64.stiff.shortest import fastest_rate, shortest_propagator
 from monitor.flowpipe.float64.stiff.sparsity import Integers
 from monitor.flowpipe.float64.stiff.squaring import bound_norms, square_propagator
-from monitor.flowpipe.float64.stiff.term_count import choose_count, count_after, next_cutoff_factor
+from monitor.flowpipe.float64.stiff.term_count import choose_count, count_after
 from monitor.flowpipe.float64.stiff.vectors import in_all_lanes
 from monitor.flowpipe.float64.stiff.workspace import Stiff, StiffWorkspace
 from monitor.flowpipe.float64.workspace import Workspace
@@ -45,8 +41,6 @@ _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
 _LEAST_LEVELS = 6
 """With fewer squarings, the series reaches far past the step, where it magnifies the highest Chebyshev terms."""
-_MAX_GROWTH, _FED_FRACTION = 16.0, 2.0**-9
-"""A step is too long if the bound inside it grows so many times, and it adds this fraction of the error so far."""
 
 
 class StiffMemory(NamedTuple):
@@ -83,10 +77,10 @@ def _step(memory: StiffMemory, lane: int) -> None:
     if not ((has_decayed and collocate_finely(s, d)) or collocate(s)):
         return
     fit_error_system(s)
-    _raise_scales(s, s.collocation.scale)
-    _set_targets(w, s, lane)
+    raise_scales(s, s.collocation.scale)
+    set_targets(w, s, lane)
     if has_decayed:
-        _raise_scales(s, d.sizes)
+        raise_scales(s, d.sizes)
         lower_targets(s, d)
     rate = fastest_rate(s)
     if not rate < 2.0 ** (MAX_LEVELS - 3):
@@ -106,7 +100,7 @@ def _step(memory: StiffMemory, lane: int) -> None:
         gather_fresh(s)
         if has_decayed:
             restore_targets(s, d)
-        end, inside = _error_ratios(w, s, levels, lane, is_split)
+        end, inside = error_ratios(w, s, levels, lane, is_split)
         if has_decayed:
             decayed_end, decayed_inside = decay_ratios(w, s, d, lane)
             end, inside = max(end, decayed_end), max(inside, decayed_inside)
@@ -145,95 +139,3 @@ def _load(w: Workspace, s: Stiff, lane: int) -> None:
     for i in range(n):
         floor = max(peaks[i] * s.program.tolerances.memory, largest * SCALE_FLOOR, 2.0**-300)
         collocation.scale[i] = max(number(start.hull[i].magnitude, lane), floor)
-
-
-@compiled
-def _raise_scales(s: Stiff, scale: Floats) -> None:
-    """Raise each state's scale to the polynomial's terms, and to a fraction of the flows into it.
-
-    A small difference of large flows cannot be known much better than they are.
-    """
-    collocation, flows, n = s.collocation, s.bounds.spare, len(scale)
-    for i in range(n):
-        for k in range(DEGREE):
-            scale[i] = max(scale[i], abs(collocation.terms[0, i, k]))
-    flows[:] = 0.0
-    for j in range(n):
-        for i in s.system.nonzero_rows[j, 1 : 1 + s.system.nonzero_rows[j, 0]]:
-            flows[i] += s.system.sizes[i, j] * scale[j]
-    for i in range(n):
-        scale[i] = max(scale[i], FLOW_FRACTION * flows[i] / (1 + s.system.sizes[i, i]))
-
-
-@compiled
-def _set_targets(w: Workspace, s: Stiff, lane: int) -> None:
-    """Set the tolerances for the error at the step's end, inside it, and in the shortest propagator's series."""
-    collocation, b, tolerances = s.collocation, s.bounds, s.program.tolerances
-    n, fraction = len(collocation.scale), read(w.controls.growth_fraction, 0, lane)
-    for i in range(n):
-        width = number(w.current.hull[i].rad, lane)
-        b.targets[i] = (
-            tolerances.end * collocation.scale[i] + tolerances.carried * b.start[i] + WIDTH_FRACTION * fraction * width
-        )
-        s.squaring.cutoffs[i] = b.targets[i] * tolerances.cutoff * s.squaring.cutoff_factors[lane]
-    b.defect_error[n:] = 1.0
-
-
-@compiled
-def _feedback_ratio(s: Stiff) -> float:
-    """Return a ratio that is above 1 if the error feeds on itself, and a shorter step would hold that back.
-
-    Inside a long step, the bound on the error so far can grow a thousandfold, and the nonlinear term takes its square.
-    The ratio never rejects a step. Below 1 it is cubed, since it grows far more slowly with the length than an error.
-    """
-    b, n, growth, fresh, whole, linear = s.bounds, len(s.collocation.scale), 0.0, 0.0, 0.0, 1e-300
-    for i in range(n):
-        whole += b.forcing[i] / b.targets[i]
-        linear += (b.other_forcing[i] + s.system.interpolation_errors[i, n]) / b.targets[i]
-        growth = max(growth, b.inside[i] / (b.start[i] + b.defect_error[i] + b.targets[i]))
-        tolerated = (1 + s.program.tolerances.leniency) * b.targets[i] + _FED_FRACTION * b.start[i]
-        fresh = max(fresh, s.zonotopes.fresh[i] / tolerated)
-    ratio = min(growth / _MAX_GROWTH, fresh, whole / linear - 1, MAX_ERROR_RATIO / 2)
-    return min(ratio, ratio**3)
-
-
-@compiled
-def _weigh_truncation(s: Stiff, levels: int, lane: int) -> None:
-    """Adapt the box's cutoffs to the propagators' own error, and scale that error down if it is small.
-
-    It follows the cutoffs, whatever the step's length. Counted in full, it would keep steps from growing.
-    """
-    b, factors, ratio = s.bounds, s.squaring.cutoff_factors, 1e-30
-    b.forcing[:] = 0.0
-    propagate_error(s.squaring, b, levels, b.forcing)
-    for i in range(len(s.collocation.scale)):
-        ratio = max(ratio, b.errors[0, i] / b.targets[i])
-    factors[lane] = next_cutoff_factor(factors[lane], ratio)
-    weight = min(1.0, ratio / s.program.tolerances.truncation) ** 3
-    for level in range(levels + 1):
-        for i in range(len(s.collocation.scale)):
-            b.local_errors[level, i] *= weight
-
-
-@compiled
-def _error_ratios(w: Workspace, s: Stiff, levels: int, lane: int, is_split: bool) -> tuple[float, float]:
-    """Return the error ratios at the end and inside. This overwrites the proved bounds with estimates.
-
-    The ratios leave out the nonlinear term of the set's width, which no step can shrink.
-    """
-    b, n, end, inside = s.bounds, len(s.collocation.scale), 0.0, _feedback_ratio(s)
-    for i in range(n):
-        # No step shrinks the defect's rounding.
-        noise = s.system.rounding_errors[i, n] / (1 + abs(read(s.system.terms, (i, i), 0)))
-        floor = b.start[i] + INSIDE_WIDTH_FRACTION * number(w.current.hull[i].rad, lane) + noise
-        inside = max(inside, b.defect_error[i] / (s.program.tolerances.inside * s.collocation.scale[i] + floor))
-    _weigh_truncation(s, levels, lane)
-    bound_forcing(s, b.defect_error, False)
-    propagate_error(s.squaring, b, levels, b.other_forcing if is_split else b.forcing)
-    if is_split:
-        s.reactions.response.errors[: levels + 1] = 0.0
-        bound_rate_errors(s)
-        integrate_response(s, levels, False)
-    for i in range(n):
-        end = max(end, (b.errors[0, i] + s.reactions.effect[i]) / b.targets[i])
-    return end, inside
