@@ -41,6 +41,8 @@ _KIND = StepKind.STIFF
 _END_ORDER, _INSIDE_ORDER = error_orders(DEGREE)
 _LEAST_LEVELS = 6
 """With fewer squarings, the series reaches far past the step, where it magnifies the highest Chebyshev terms."""
+_OTHER_UNITS = 2.0**30
+"""A larger state is likely a count among concentrations, and so says nothing of the others' scale."""
 
 
 class StiffMemory(NamedTuple):
@@ -137,5 +139,5 @@ def _load(w: Workspace, s: Stiff, lane: int) -> None:
         b.start[i], size = number(start.box[i, 0].magnitude, lane), number(start.hull[i].magnitude, lane)
         peaks[i], largest = size if is_first else max(peaks[i], size), max(largest, size)
     for i in range(n):
-        floor = max(peaks[i] * s.program.tolerances.memory, largest * SCALE_FLOOR, 2.0**-300)
+        floor = max(peaks[i] * s.program.tolerances.memory, min(largest, _OTHER_UNITS) * SCALE_FLOOR, 2.0**-300)
         collocation.scale[i] = max(number(start.hull[i].magnitude, lane), floor)

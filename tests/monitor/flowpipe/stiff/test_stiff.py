@@ -334,6 +334,13 @@ def test_steps_grow_fast_while_a_solution_is_smooth():
     assert result.verdict is Verdict.VALID and result.steps < 38
 
 
+@pytest.mark.parametrize("unit", ["1", "1e20"])
+def test_a_state_in_other_units_leaves_the_small_ones_their_digits(unit):
+    model = Model({"a": "-a*a", "b": "1e6*(a - b)", "big": "-big/1000"}, {"a": 1, "b": 1, "big": unit})
+    ((low, high), *_), *_ = grid_bounds(model, [Fraction(99)], FAST).ranges
+    assert low <= 0.01 <= high < low + 1e-8
+
+
 def test_an_expression_that_moves_fast_brings_on_no_stiff_steps():
     """It keeps any kind of step short, and a stiff one costs far more."""
     model = Model({"x": "x/100 - y", "y": "x + y/100"}, {"x": 1, "y": 0}, {})
