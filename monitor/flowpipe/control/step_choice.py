@@ -29,8 +29,6 @@ _LEAST_SPAN = 2.0**-6
 _MAX_UNPROFITABLE_STEPS = 256
 """So many may fail to pay. Going back to Taylor's wraps the error in a box, which a fast phase would magnify."""
 _MAX_FAILED_TRIALS = 4
-_FAR_TOO_LONG = 2.0**80
-"""The first length is a mere guess. With such an error ratio it shrinks faster than later ones do."""
 _STRETCH = 1.2
 """A stiff step may be so much longer than planned, if that spares another one up to the limit."""
 _NO_MOTION, _MAX_STALLED_STEPS = 2.0**-60, 1024
@@ -59,8 +57,6 @@ def choose_next_step(state: IntegratorState, step: Step, kept: bool) -> None:
         control.length = min(control.length, step.length_limits()[1])
         _after_stiff_step(control, history, state.stats, kept, step.indicators)
     elif step.kind == StepKind.TAYLOR:
-        if control.now == 0 and not step.remainder_ratio < _FAR_TOO_LONG and control.length < control.end:
-            control.length /= 4
         if kept and len(state.sensitivity) == 0:
             count_stalled_steps(control, history, step.indicators, step.tail_ratio)
         _after_taylor_step(control, history, kept, step.indicators, _is_held_back(control, step))

@@ -81,7 +81,7 @@ def test_a_band_is_tight_on_a_mild_expression(name, accuracy):
     assert_bands(name, [1], ACCURACIES[accuracy], width=1e-2 if name == "polynomial factors" else 1e-4)
 
 
-@pytest.mark.parametrize(("rate", "width"), [("1e6", 1), ("2e5", 1e-3)])
+@pytest.mark.parametrize(("rate", "width"), [("1e6", 1), ("4e5", 1e-3)])
 def test_the_filter_does_not_overestimate_a_quotient_as_its_taylor_term_does(rate, width, monkeypatch):
     """The states do not depend on the quotient, so both runs take the same steps.
 
