@@ -1,4 +1,4 @@
-"""Runs every benchmark in turn, for the figures of docs/method/performance.md. It takes about an hour.
+"""Runs every benchmark in turn, for the figures of docs/method/performance.md. It takes half an hour or more.
 
 python benchmarks/all.py [FOLDER]    (the folder has SBML models, for `published.py`)
 """

@@ -49,12 +49,12 @@ _LOOSE = Tolerances(end=2.0**-36, inside=2.0**-24, memory=2.0**-10, worth=100.0)
 _TIGHT = Tolerances(end=2.0**-50, inside=2.0**-40, memory=2.0**-30, worth=20_000.0)
 POINTS = Preset(order=20, linear_terms=6, tolerance=2.0**-56, stiff=_LOOSE)
 """The preset for a point that no other preset is meant for."""
-SAMPLES = POINTS._replace(
-    stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14, leniency=32.0, cutoff=0.125, truncation=8.0)
-)
+SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14, leniency=32.0, cutoff=0.125))
 """The preset for a verdict alone. Most points are far from their thresholds."""
-LOW_ORDER_SAMPLES = SAMPLES._replace(order=16, tolerance=2.0**-44)
-"""The same with many states or a periodic event, where steps are mostly too short for a high order to pay."""
+PERIODIC_SAMPLES = SAMPLES._replace(order=16, tolerance=2.0**-44)
+"""The same for a model with a periodic event, which mostly cuts a step short before a high order would pay."""
+LARGER_SAMPLES = PERIODIC_SAMPLES._replace(stiff=SAMPLES.stiff._replace(truncation=8.0))
+"""The same with more than a few states, whose steps are dear enough to risk a second try for fewer of them."""
 TIGHT_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 """The preset for a verdict at TIGHT_STIFF."""
 MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=100.0))
@@ -114,8 +114,9 @@ def _for_verdict(problem: Problem, accuracy: Accuracy) -> Preset:
     """Return the preset for a point of which only the verdict is wanted."""
     if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem):
         return TIGHT_SAMPLES
-    is_periodic = any(event.period is not None for event in problem.system.events)
-    return LOW_ORDER_SAMPLES if is_periodic or len(problem.system.states) > _FEW_STATES else SAMPLES
+    if len(problem.system.states) > _FEW_STATES:
+        return LARGER_SAMPLES
+    return PERIODIC_SAMPLES if any(event.period is not None for event in problem.system.events) else SAMPLES
 
 
 def _for_boxes(

@@ -329,8 +329,8 @@ def test_the_carried_error_finds_room_over_many_steps():
 
 def test_steps_grow_fast_while_a_solution_is_smooth():
     """Ten decades of time lie between the fast rate and the horizon, and doubling would take 33 steps for them."""
-    model = Model({"a": "1 - 1e9*a*(1 + b)", "b": "1e9*a - b*b/1e4", "c": "b - c/1000"}, {"a": 0, "b": 0, "c": 0})
-    result = verify(model, "G[0,100] b < 200")
+    dynamics = {"a": "1 - 1e9*a*(1 + b)", "b": "1e9*a - b*b/1e4", "c": "b - c/1000", "d": "-d/100", "e": "d"}
+    result = verify(Model(dynamics, dict.fromkeys("abc", 0) | dict.fromkeys("de", 1)), "G[0,100] b < 200")
     assert result.verdict is Verdict.VALID and result.steps < 38
 
 
