@@ -40,7 +40,7 @@ class Tolerances(NamedTuple):
     cutoff: float = CUTOFF_FRACTION
     """The greatest fraction of the tolerance at the end that the filter's propagators aim to leave out."""
     truncation: float = 0.0
-    """While their error is below so many tolerances, the filter meets it with more terms, not with shorter steps."""
+    """While the propagators' truncation error is below so many tolerances, it hardly shortens the filter's steps."""
     is_fine: bool = False
     """Whether the filter takes the values of functions to more digits than a double has."""
 

@@ -24,7 +24,7 @@ def groups_of(count: int) -> int:
 
 @compiled
 def append(generators: Table, count: int) -> int:
-    """Add a generator that is zero to so many, and return their new number."""
+    """Put a generator of zeros after the first `count`, and return the new count."""
     assert count < len(generators) * LANES, "no room for a generator"
     for group in range(groups_of(count), groups_of(count + 1)):
         for i in range(len(generators[group])):
