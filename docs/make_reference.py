@@ -78,9 +78,8 @@ def _is_listed(member: griffe.Object | griffe.Alias) -> bool:
 
 
 def _is_set_by_method(member: griffe.Object) -> bool:
-    return member.is_attribute and any(
-        method.lineno <= member.lineno <= method.endlineno for method in member.parent.functions.values()
-    )
+    methods = (each for each in member.parent.members.values() if each.is_function)
+    return member.is_attribute and any(method.lineno <= member.lineno <= method.endlineno for method in methods)
 
 
 def _item(member: griffe.Object) -> str:

@@ -27,6 +27,8 @@ class Rule(Enum):
     START_ON_A_BOUNDARY = "The exact Taylor coefficients at time 0 tell to which side an atom leaves zero."
     INVARIANT_REGION = "An atom has its signs on a box that no solution leaves."
     EQUILIBRIUM = "A state whose invariant range is one point does not move."
+    ZERO_TERM = "A product with the factor 0 is 0, if its other factor is Lipschitz on the invariant region."
+    UNREAD_STATE = "A state that nothing reads has a solution, if its rate is Lipschitz and grows at most linearly."
     CONSERVED_SUM = "An atom whose rate is the zero polynomial keeps its first sign."
 
     STARTS_STEADY = "A model that starts exactly on an equilibrium has that as its steady state, stable or not."

@@ -26,12 +26,12 @@ from monitor.problem.conserved import symbolic_facts
 from monitor.problem.facts import atom_facts
 from monitor.problem.layout import Layout
 from monitor.problem.measured_parts import NO, MeasuredParts
+from monitor.problem.reduction import without_unread_states, without_zero_terms
 from monitor.problem.region import invariant_region, with_safe_roots
 from monitor.problem.rewrites import rewritten
 from monitor.problem.starts import start_span
 from monitor.problem.steady.before import check_steady, states_with_ranges, whole_meaning
 from monitor.problem.windows import Timing, Windows, inner_point
-from monitor.rules import Rule, applied
 from monitor.signs.marking import AtomFacts
 from monitor.switching.automaton.automaton import Automaton
 from monitor.switching.exact.symbolic import SymbolicSystem
@@ -113,6 +113,7 @@ class Problem:
         system.set_initial_aside(self.steady_states or ())
         self._layouts: dict[tuple[tuple[int, ...], tuple[int, ...]], Layout] = {}
         self._automata: dict[tuple[int, ...], Automaton] = {}
+        self._systems: dict[tuple[int, ...], System] = {}
         self._off_tape: dict[tuple[int, ...], frozenset[int]] = {}
         self._room, self._roomier = 1, dict[int, Problem]()
         # Layouts add nodes to the graph, and a worker's threads share one problem.
@@ -216,19 +217,12 @@ class Problem:
         self._variables = {name: graph.variable(name) for name in system.states + system.parameters}
         self._variables |= {name: graph.variable(name) for name in system.disturbances}
         self._velocities = dict(zip(self._variables.values(), system.dynamics, strict=False))
-        self.region = region = invariant_region(
-            graph, self._velocities, self._start(list(self._variables), self.input_spans), formula.atoms
-        )
+        self.region = region = invariant_region(graph, self._velocities, self._start(self.input_spans), formula.atoms)
         self._written_atoms, formula.atoms = (
             [with_safe_roots(graph, atom, region) for atom in atoms] for atoms in (self._written_atoms, formula.atoms)
         )
-        applied(Rule.EQUILIBRIUM, any(region[state].low == region[state].high for state in self._velocities))
-        # Rounding would push a resting state off an unstable equilibrium. The factor keeps any singularity.
-        system.dynamics = [
-            graph.multiply(graph.zero, velocity) if region[state].low == region[state].high else velocity
-            for state, velocity in self._velocities.items()
-        ]
-        starts = {self._variables[name]: root for name, root in self._computed_starts(self._variables).items()}
+        system.dynamics = without_zero_terms(graph, self._velocities, region)
+        starts = self._computed_starts()
         self._symbolic_facts = symbolic_facts(
             graph, list(self._variables.values()), self._velocities, starts, formula.atoms, system.symbols.disturbances
         )
@@ -289,28 +283,42 @@ class Problem:
         """
         if self.is_switched:
             return self.facts
-        start = self._start(self._widest.names, inputs)
+        start = self._start(inputs)
         region = region or invariant_region(self.system.graph, self._velocities, start, self.formula.atoms)
+        on_tape = {node: start[node] for node in map(self._variables.__getitem__, self._widest.names)}
         is_disturbed = bool(self.system.disturbances)
-        return atom_facts(self._widest.tape, self.formula, start, region, self._symbolic_facts, is_disturbed)
+        return atom_facts(self._widest.tape, self.formula, on_tape, region, self._symbolic_facts, is_disturbed)
+
+    def system_for(self, outputs: tuple[int, ...] = ()) -> System:
+        """Return the part of the system that a run with these `outputs` integrates."""
+        if outputs not in self._systems:
+            with self._graph_lock:
+                system, graph = self.system, self.system.graph
+                inputs = zip(system.inputs, self.input_spans, strict=True)
+                region = self.region or {
+                    graph.variable(name): span for name, span in inputs if name in system.parameters
+                }
+                watched = [*self.formula.atoms, *rewritten(system, outputs)]
+                self._systems[outputs] = without_unread_states(system, watched, region, not self.is_switched)
+        return self._systems[outputs]
 
     def layout(self, wide: tuple[int, ...], outputs: tuple[int, ...] = ()) -> Layout:
         """Return the layout for boxes that have a width in the inputs with the indices `wide`.
 
         On its tape, the expressions whose nodes are `outputs` follow the atoms. Each layout is made only once.
         """
-        wide = self.followed(wide, outputs)
+        system, wide = self.system_for(outputs), self.followed(wide, outputs)
         with self._graph_lock:
             if (wide, outputs) in self._layouts:
                 return self._layouts[wide, outputs]
             inputs = self.system.inputs
             atoms, saved = self.formula.atoms, rewritten(self.system, outputs)
             if self.is_switched and outputs not in self._automata:
-                switched = self._lowering(self.system, [*atoms, *saved], self.ticks, self._room)
+                switched = self._lowering(system, [*atoms, *saved], self.ticks, self._room)
                 symbolic = SymbolicSystem(ExtendedField(switched))
                 self._automata[outputs] = Automaton(symbolic, dict(zip(inputs, self.input_spans, strict=True)))
             automaton, off_tape = self._automata.get(outputs), self._off_tape[outputs]
-            self._layouts[wide, outputs] = Layout(self.system, inputs, atoms, saved, wide, automaton, off_tape)
+            self._layouts[wide, outputs] = Layout(system, inputs, atoms, saved, wide, automaton, off_tape)
         return self._layouts[wide, outputs]
 
     def with_room(self, room: int) -> "Problem":
@@ -342,8 +350,8 @@ class Problem:
         It leaves out the knots of signals that are only loaded. Their width counts as an error of each step.
         """
         if outputs not in self._off_tape:
+            system, graph = self.system_for(outputs), self.system.graph
             with self._graph_lock:
-                system, graph = self.system, self.system.graph
                 loaded = {knot for signal in system.signals if signal.is_loaded for knot in signal.variables}
                 if loaded:
                     loaded -= system.knots_in_use([*self.formula.atoms, *rewritten(system, outputs)])
@@ -379,19 +387,20 @@ class Problem:
         """
         return timed_clauses((timing or self._timing).clauses, below, above, self.ticks)
 
-    def _start(self, names: list[str], inputs: list[Span]) -> dict[int, Span]:
-        """Enclose each named variable at time 0, for inputs in these ranges. The result is indexed by node."""
+    def _start(self, inputs: list[Span]) -> dict[int, Span]:
+        """Enclose each variable at time 0, for inputs in these ranges. The result is indexed by node."""
         graph = self.system.graph
         given = dict(zip(map(graph.variable, self.system.inputs), inputs, strict=True))
         given |= dict.fromkeys(self.system.symbols.disturbances, Span(Fraction(-1), Fraction(1)))
-        roots = {self._variables[name]: root for name, root in self._computed_starts(names).items()}
-        spans = given | {variable: start_span(graph, root, given) for variable, root in roots.items()}
-        return {self._variables[name]: spans[self._variables[name]] for name in names}
+        spans = given | {variable: start_span(graph, root, given) for variable, root in self._computed_starts().items()}
+        return {variable: spans[variable] for variable in self._variables.values()}
 
-    def _computed_starts(self, names: Iterable[str]) -> dict[str, int]:
-        """Return the initial value of each of these variables that is neither an input nor a disturbance."""
-        values = self.system.values
-        return {name: values[name][0] for name in names if name in values and name not in self.system.inputs}
+    def _computed_starts(self) -> dict[int, int]:
+        """Return the initial value of each variable that is neither an input nor a disturbance, by its node."""
+        values, inputs = self.system.values, self.system.inputs
+        return {
+            node: values[name][0] for name, node in self._variables.items() if name in values and name not in inputs
+        }
 
     def _span(self, name: str) -> Span:
         """Enclose an input's range in rationals."""

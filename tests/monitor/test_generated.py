@@ -19,6 +19,7 @@ from tests.monitor.generated.series import evaluate
 from tests.monitor.generated.singular import Reclocked, SingularScenario
 from tests.monitor.generated.stiff import TIMES, StiffScenario
 from tests.monitor.generated.trajectory import Trajectory
+from tests.monitor.generated.unread import UnreadScenario
 
 pytestmark = pytest.mark.slow
 
@@ -46,6 +47,16 @@ def test_no_contradiction_at_a_singular_start_or_a_conserved_sum(scenario):
         assert not untested_rules(scenario, tally)
         assert min(tally["Valid"], tally["Unsat"]) > 0.15 * tally["cases"]
         assert tally["oracle abstained"] < 0.15 * tally["oracle answered"]
+
+
+def test_no_contradiction_with_states_that_nothing_reads():
+    tally, failures = cross_check(UnreadScenario, default_count=60)
+    assert not failures, "\n\n".join(failures[:5])
+    if tally["cases"] >= 60:
+        assert not untested_rules(UnreadScenario, tally)
+        lasting = tally["cases"] - tally["the solution ends early"]
+        assert 0.2 * tally["cases"] < lasting < 0.8 * tally["cases"]
+        assert tally["Valid"] + tally["Unsat"] > 0.6 * lasting
 
 
 def test_no_contradiction_on_a_stiff_model():

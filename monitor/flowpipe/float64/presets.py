@@ -114,7 +114,7 @@ def _for_verdict(problem: Problem, accuracy: Accuracy) -> Preset:
     """Return the preset for a point of which only the verdict is wanted."""
     if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem):
         return TIGHT_SAMPLES
-    if len(problem.system.states) > _FEW_STATES:
+    if len(problem.system_for().states) > _FEW_STATES:
         return LARGER_SAMPLES
     return PERIODIC_SAMPLES if any(event.period is not None for event in problem.system.events) else SAMPLES
 

@@ -56,7 +56,7 @@ def starts_with_tight_stiff(problem: Problem) -> bool:
 
     With many states, the error of loose stiff steps soon feeds on itself, and a second try is dear.
     """
-    return len(problem.system.states) >= _MANY_STATES
+    return len(problem.system_for().states) >= _MANY_STATES
 
 
 def are_broad(low: Floats, high: Floats) -> NDArray[np.bool_]:

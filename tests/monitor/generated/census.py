@@ -18,10 +18,12 @@ from tests.monitor.generated.steady import SteadyScenario
 from tests.monitor.generated.switched.repeating import RepeatingScenario
 from tests.monitor.generated.switched.saturating import SaturatingScenario
 from tests.monitor.generated.switched.scenario import SwitchedScenario
+from tests.monitor.generated.unread import UnreadScenario
 
 RULES_OF = {
     Scenario: {Rule.COMPARED_EXTREMUM, Rule.MERGED_COMPARISONS, Rule.INVARIANT_REGION, Rule.START_ON_A_BOUNDARY},
     ConservedScenario: {Rule.CONSERVED_SUM},
+    UnreadScenario: {Rule.ZERO_TERM, Rule.UNREAD_STATE},
     SingularScenario: {Rule.BASE_NOT_NEGATIVE, Rule.ROOT_STAYS_ZERO},
     DelayedScenario: {Rule.DELAY_OF_AN_EXPRESSION},
     RateScenario: {Rule.LOGISTIC, Rule.WHOLE_POWER, Rule.POWER_IN_LOGARITHMS, Rule.FLAT_POWER},

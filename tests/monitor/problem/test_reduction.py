@@ -1,0 +1,104 @@
+"""What a run leaves out must have no bearing on its verdict, nor on whether the solution exists."""
+
+import math
+
+import pytest
+
+from monitor import Model, Problem, Settings, Verdict, trace, verify, verify_boxes
+
+DECAY = "G[2,2] 0.1353352 < x < 0.1353353"
+"""It holds for x = exp(-t)."""
+BRIEF = Settings(max_pieces=2, max_steps=2000, max_flint_steps=50, max_bits=64)
+IDLE = {"idle": {"at": 1.5, "set": {"x": "x"}}}
+
+
+def _model(rates, starts, events=None):
+    starts = {"x": 1} | dict.fromkeys(rates, 1) | starts
+    return Model({"x": "-x"} | rates, starts, {"k": (1, 2)}, events=events or {})
+
+
+def _verdict(problem):
+    (result,) = verify_boxes(problem, [problem.domain[0]], [problem.domain[1]], BRIEF)
+    return result.verdict
+
+
+@pytest.mark.parametrize(
+    ("rates", "starts"),
+    [
+        ({"w": "x^3"}, {}),
+        ({"w": "1e6*w"}, {}),
+        ({"w": "x*w/k + sin(w^2)", "v": "w^2*v"}, {}),
+        ({"w": "v*x", "v": "-w*exp(x)"}, {"w": (0, 1), "v": "2*w"}),
+        ({"w": "x - 3*w/(k + w)"}, {}),
+        ({"w": "w*(1 - w)"}, {"w": 1}),
+        ({"x": "-x + 0*w", "w": "x"}, {}),
+        ({"x": "-x + r*w", "r": "r*x", "w": "r*w^2 + 1"}, {"r": 0}),
+        ({"x": "-x*r", "r": "1e3*(r - 1)"}, {}),
+        ({"x": "-x + 0*log(2 + t - x)", "w": "log(2 + t - x)"}, {}),
+    ],
+)
+def test_a_state_that_cannot_matter_is_left_out(rates, starts):
+    problem = Problem(_model(rates, starts), DECAY)
+    assert problem.system_for().states == ["x"] and _verdict(problem) is Verdict.VALID
+
+
+@pytest.mark.parametrize("events", [None, IDLE], ids=["smooth", "switched"])
+@pytest.mark.parametrize(
+    ("rates", "starts"),
+    [
+        ({"w": "w^2"}, {}),
+        ({"w": "w*w*w/(2 + sin(w))"}, {}),
+        ({"w": "exp(w)"}, {}),
+        ({"w": "w*v", "v": "u", "u": "w"}, {"w": 9, "v": 9, "u": 9}),
+        ({"w": "v^2", "v": "w^2"}, {}),
+        ({"w": "1/(x - 0.5)"}, {}),
+        ({"w": "1/(0.5 - x)"}, {}),
+        ({"w": "sqrt(v)", "v": "-1"}, {}),
+        ({"w": "tan(t)"}, {}),
+        ({"w": "if(t > 1, log(-x), 0)"}, {}),
+        ({"w": "1"}, {"w": "log(-k)"}),
+        ({"x": "-x + 0*log(w)", "w": "-1"}, {}),
+        ({"x": "-x + r*w", "r": "0", "w": "w^2"}, {"r": 0}),
+        ({"r": "r*log(w)", "w": "-1"}, {"r": 0}),
+    ],
+)
+def test_a_state_whose_solution_ends_allows_no_later_verdict(rates, starts, events):
+    assert _verdict(Problem(_model(rates, starts, events), DECAY)) is Verdict.UNKNOWN
+
+
+def test_a_singular_part_that_a_switch_skips_is_not_taken_as_checked():
+    rates = {"x": "-x + if(t < 0.5, 0*log(1 - t), 0)", "w": "log(1 - t)"}
+    assert _verdict(Problem(_model(rates, {}), DECAY)) is Verdict.UNKNOWN
+
+
+def test_a_state_at_rest_on_a_singularity_is_not_taken_to_stay():
+    """From r = 0, one solution of r' = 3 r^(2/3) rests, and another is t^3."""
+    model = Model({"x": "r", "r": "3*cbrt(r^2)"}, {"x": 0, "r": 0})
+    assert verify(model, "G[0,2] x < 1", BRIEF).verdict is Verdict.UNKNOWN
+
+
+@pytest.mark.parametrize(
+    ("event", "states"),
+    [
+        ({"at": 3, "set": {"x": "2*x"}}, ["x"]),
+        ({"when": "w > 9", "set": {"x": "2*x"}}, ["x", "w"]),
+        ({"at": 3, "set": {"x": "v"}}, ["x", "w", "v"]),
+        ({"at": 3, "set": {"w": "0"}}, ["x", "w"]),
+    ],
+)
+def test_a_state_that_an_event_reads_or_sets_stays(event, states):
+    problem = Problem(_model({"w": "x/k", "v": "w"}, {}, {"e": event}), DECAY)
+    assert problem.system_for().states == states and _verdict(problem) is Verdict.VALID
+
+
+@pytest.mark.parametrize("events", [None, IDLE], ids=["smooth", "switched"])
+def test_a_start_may_be_computed_from_an_input_that_is_left_out(events, arithmetic):
+    model = Model({"x": "-x", "w": "x"}, {"x": "2*w", "w": (1, 2)}, events=events or {})
+    settings, low, high = Settings(arithmetic=arithmetic), 2 * math.exp(-2), 4 * math.exp(-2)
+    assert verify(model, f"G[2,2] {low - 1e-6} < x < {high + 1e-6}", settings).verdict is Verdict.VALID
+    assert verify(model, f"G[2,2] x < {high - 1e-3}", settings).reason == "mixed"
+
+
+def test_a_state_is_followed_where_it_is_shown():
+    bounds = trace(Model({"x": "-x", "w": "x", "v": "w"}, {"x": 1, "w": 0, "v": 0}), [2], {"w": "w"})
+    assert bounds.low[0, 0] - 1e-15 <= 1 - math.exp(-2) <= bounds.high[0, 0] + 1e-15 < bounds.low[0, 0] + 1e-12
