@@ -53,6 +53,7 @@ def test_a_state_that_cannot_matter_is_left_out(rates, starts):
         ({"w": "v^2", "v": "w^2"}, {}),
         ({"w": "1/(x - 0.5)"}, {}),
         ({"w": "1/(0.5 - x)"}, {}),
+        ({"w": "1/v", "v": "1"}, {"v": 0}),
         ({"w": "sqrt(v)", "v": "-1"}, {}),
         ({"w": "tan(t)"}, {}),
         ({"w": "if(t > 1, log(-x), 0)"}, {}),
@@ -71,10 +72,11 @@ def test_a_singular_part_that_a_switch_skips_is_not_taken_as_checked():
     assert _verdict(Problem(_model(rates, {}), DECAY)) is Verdict.UNKNOWN
 
 
-def test_a_state_at_rest_on_a_singularity_is_not_taken_to_stay():
-    """From r = 0, one solution of r' = 3 r^(2/3) rests, and another is t^3."""
-    model = Model({"x": "r", "r": "3*cbrt(r^2)"}, {"x": 0, "r": 0})
-    assert verify(model, "G[0,2] x < 1", BRIEF).verdict is Verdict.UNKNOWN
+@pytest.mark.parametrize(("rate", "start"), [("-3*cbrt(r^2)", 0), ("-acos(r)", 1)])
+def test_a_state_at_rest_on_a_singularity_is_not_taken_to_stay(rate, start):
+    """One solution rests, and another falls: as -t^3, or about as 1 - t^2/2."""
+    model = Model({"x": f"r - {start}", "r": rate}, {"x": 0, "r": start})
+    assert verify(model, "G[0,1] x > -0.1", BRIEF).verdict is Verdict.UNKNOWN
 
 
 @pytest.mark.parametrize(
