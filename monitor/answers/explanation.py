@@ -70,7 +70,10 @@ class Explanation:
     result: Result
     """The verdict, as `verify_boxes` gives it."""
     states: list[str]
-    """The names of the states, which are the columns of `low` and `high`."""
+    """The names of the states, which are the columns of `low` and `high`.
+
+    States that the formula does not depend on are left out, if only that lets the others be followed to the end.
+    """
     times: Floats
     """Evenly spaced times from 0 to the horizon. There is one more of them than `low` has rows."""
     low: Floats
@@ -120,14 +123,26 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     """
     low, high = np.atleast_2d(lo), np.atleast_2d(hi)
     (result,) = verify_boxes(problem, low, high, settings)
+    whole, needed = _explain(problem, low[0], high[0], settings, result, problem.system.states), problem.system_for()
+    if whole.reached >= whole.times[-1] or needed is problem.system:
+        return whole
+    # A state that the proof left out may be far harder to follow than the others.
+    part = _explain(problem, low[0], high[0], settings, result, needed.states)
+    return part if part.reached >= part.times[-1] else whole
+
+
+def _explain(
+    problem: Problem, low: Floats, high: Floats, settings: Settings, result: Result, states: list[str]
+) -> Explanation:
+    """Follow the box again, with about the effort that gave the result, and show these states."""
     accuracy, spare_steps = _accuracy_for(problem, result, settings, is_wide=bool((low < high).any()))
-    box = Piece.of(low[0], high[0], accuracy)
+    box = Piece.of(low, high, accuracy)
     timing = _timing(problem, box, settings)
     options = RunOptions.of(problem, settings, stops_early=False)
     options = options._replace(horizon=0.0, min_step=float(settings.min_step)).on(problem, timing)
     options = options._replace(enough_steps=1.25 * result.steps + spare_steps)
     end = float_below(Fraction(options.horizon) / problem.ticks)
-    times, states = np.linspace(0, end, _SLICES + 1), problem.system.states
+    times = np.linspace(0, end, _SLICES + 1)
     save_at = SaveAt.on_grid(problem, tuple(map(problem.system.graph.variable, states)), times[:-1], times[1:])
     question = _Explaining(StagedJob(problem, settings, options, save_at), box, result)
     (followed,) = complete(problem, options, [question.plan()], save_at)

@@ -291,6 +291,8 @@ class Problem:
 
     def system_for(self, outputs: tuple[int, ...] = ()) -> System:
         """Return the part of the system that a run with these `outputs` integrates."""
+        if self._lowering is ContactSystem:
+            return self.system  # Where impacts pile up, a state that they set may have no bound.
         if outputs not in self._systems:
             with self._graph_lock:
                 system, graph = self.system, self.system.graph
@@ -350,8 +352,8 @@ class Problem:
         It leaves out the knots of signals that are only loaded. Their width counts as an error of each step.
         """
         if outputs not in self._off_tape:
-            system, graph = self.system_for(outputs), self.system.graph
             with self._graph_lock:
+                system, graph = self.system, self.system.graph
                 loaded = {knot for signal in system.signals if signal.is_loaded for knot in signal.variables}
                 if loaded:
                     loaded -= system.knots_in_use([*self.formula.atoms, *rewritten(system, outputs)])

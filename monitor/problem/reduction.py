@@ -74,6 +74,8 @@ def without_unread_states(
     reduced.dynamics = [root for state, root in velocities.items() if state in kept]
     # Other initial values may be computed from an input, so each input keeps a variable.
     reduced.parameters = system.parameters + [name for name in left_out if name in system.inputs]
+    # Lowering may add parameters, and then their values must not reach the other copies.
+    reduced.values, reduced.originals = dict(system.values), dict(system.originals)
     return reduced
 
 

@@ -22,7 +22,8 @@ def invariant_region(
     """Enclose each variable for all time: move each face of the initial box out until no solution can cross it.
 
     If the field points outward nowhere on the faces, solutions stay inside for as long as it is
-    Lipschitz around them (Nagumo), which the integrator proves at every step. A very large model gets no bounds.
+    Lipschitz around them (Nagumo). Each step proves that of the parts that it has, and `reduction.py` of the others.
+    A very large model gets no bounds.
     """
     region = {**start, graph.time: Span(Fraction(0), math.inf)}
     if sum(len(graph.needed_by([velocity])) for velocity in velocities.values()) > _MAX_NODES:

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from monitor import Model, Problem, Settings, Verdict, trace, verify, verify_boxes
+from monitor import Model, Problem, Settings, Verdict, explain, trace, verify, verify_boxes
 
 DECAY = "G[2,2] 0.1353352 < x < 0.1353353"
 """It holds for x = exp(-t)."""
@@ -104,3 +104,25 @@ def test_a_start_may_be_computed_from_an_input_that_is_left_out(events, arithmet
 def test_a_state_is_followed_where_it_is_shown():
     bounds = trace(Model({"x": "-x", "w": "x", "v": "w"}, {"x": 1, "w": 0, "v": 0}), [2], {"w": "w"})
     assert bounds.low[0, 0] - 1e-15 <= 1 - math.exp(-2) <= bounds.high[0, 0] + 1e-15 < bounds.low[0, 0] + 1e-12
+
+
+@pytest.mark.parametrize(("rate", "count"), [("exp(n)", "n + 1"), ("n", "4*n")])
+def test_a_state_that_reads_a_count_of_endless_impacts_allows_no_later_verdict(rate, count):
+    """The bounces pile up at t = 3, where w diverges."""
+    bounce = {"when": "h <= 0 and v < 0", "set": {"v": "-v/2", "n": count}}
+    dynamics, starts = {"h": "v", "v": -2, "n": 0, "w": rate}, {"h": 1, "v": 0, "n": 1, "w": 0}
+    result = verify(Model(dynamics, starts, events={"bounce": bounce}), "G[4,5] h < 0.1")
+    assert (result.verdict, result.reason) == (Verdict.UNKNOWN, "zeno")
+
+
+def test_each_run_gets_its_own_copy_of_a_start():
+    """The root's base may start at 0, so lowering keeps x(0). The solution is (1 - t/2)^2."""
+    model = Model({"x": "-sqrt(x)", "w": "x"}, {"x": None, "w": 0}, events=IDLE)
+    bounds = trace(model, [1], box=([1], [1]))
+    assert bounds.low[0].tolist() == pytest.approx([1 / 4, 7 / 12])
+
+
+@pytest.mark.parametrize(("rate", "shown"), [("-w", ["x", "w"]), ("1e3*w", ["x"])])
+def test_an_explanation_leaves_out_an_unread_state_only_if_it_cannot_follow_it(rate, shown):
+    found = explain(Problem(Model({"x": "-x", "w": rate}, {"x": 1, "w": 1}), "G[1,2] x < 0.5"), [], [])
+    assert (found.result.verdict, found.states, found.reached) == (Verdict.VALID, shown, 2)
