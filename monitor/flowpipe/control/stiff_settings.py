@@ -33,6 +33,8 @@ class Tolerances(NamedTuple):
     """A state's size counts as at least this fraction of its greatest so far."""
     worth: float
     """Taylor's steps are more accurate, so they go on unless so many more would be needed."""
+    must_pay: bool = True
+    """Whether the filter returns to Taylor's steps once stiff ones no longer save work."""
     carried: float = CARRIED_FRACTION
     """The fraction of the error so far that a step may add."""
     leniency: float = 1.0
@@ -42,7 +44,7 @@ class Tolerances(NamedTuple):
     truncation: float = 0.0
     """While the propagators' truncation error is below so many tolerances, it hardly shortens the filter's steps."""
     is_fine: bool = False
-    """Whether the filter takes the values of functions to more digits than a double has."""
+    """Whether the filter's stiff steps take the values of functions to more digits than a double has."""
 
 
 def on_flint(bits: int) -> tuple[int, Tolerances]:

@@ -43,6 +43,8 @@ class Preset(NamedTuple):
     degrees: Degrees | None = None
     """The size of the polynomial sets, if the runs have them."""
     readings: Readings = Readings()
+    is_fine: bool = False
+    """Whether Taylor's steps take the values of functions to more digits than a double has."""
 
 
 _LOOSE = Tolerances(end=2.0**-36, inside=2.0**-24, memory=2.0**-10, worth=100.0)
@@ -70,7 +72,8 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
 FINEST = HARD_CASES._replace(
-    stiff=_TIGHT._replace(end=2.0**-62, inside=2.0**-42, worth=0.0, carried=2.0**-28, is_fine=True)
+    stiff=_TIGHT._replace(end=2.0**-62, inside=2.0**-42, worth=0.0, must_pay=False, carried=2.0**-28, is_fine=True),
+    is_fine=True,
 )
 """The preset for every run at FINE. It prefers stiff steps, whose zonotope wraps the error far less."""
 DELAYS = Preset(order=14, linear_terms=8, tolerance=2.0**-52, stiff=_LOOSE, largest_basis=0)

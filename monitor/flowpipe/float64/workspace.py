@@ -46,6 +46,8 @@ class Program(NamedTuple):
     tolerance: float
     largest_basis: int
     stiff_worth: float
+    must_pay: int
+    """This and `stiff_worth` are as in the stiff step's `Tolerances`."""
     diagonal: NDArray[np.int64]
     """The slots of the velocities' slopes by their own states."""
 
@@ -159,7 +161,7 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
     return Workspace(
         program=_program(layout, preset),
         series=Expansions(
-            centre=build_series(DoubleDouble, tape, preset.linear_terms, preset.stiff.is_fine),
+            centre=build_series(DoubleDouble, tape, preset.linear_terms, preset.is_fine),
             hull=build_series(Ball, tape, preset.order)._replace(wide_degree=wide_degree),
             apriori=build_series(Ball, tape, preset.order),
         ),
@@ -218,5 +220,6 @@ def _program(layout: Layout, preset: Preset) -> Program:
         tolerance=preset.tolerance,
         largest_basis=preset.largest_basis,
         stiff_worth=preset.stiff.worth if tape.states <= MAX_STATES else np.inf,
+        must_pay=int(preset.stiff.must_pay),
         diagonal=np.array([each.slot for each in dynamics.partials if each.row == each.column], dtype=np.int64),
     )

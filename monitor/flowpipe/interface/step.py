@@ -23,7 +23,9 @@ class StiffnessIndicators(NamedTuple):
     motion: float
     """How far the solution moves in a Taylor step: the greatest term of MOTION_ORDER, over its state's size."""
     worth: float
-    """Taylor's steps go on unless so many more of them would be needed. With 0, stiff steps need not pay."""
+    """Taylor's steps go on unless so many more of them would be needed."""
+    must_pay: bool = True
+    """Whether stiff steps end once they no longer save work."""
 
 
 class Step(Protocol):
