@@ -30,6 +30,7 @@ from monitor.flowpipe.interface.specs import RunOptions, RunSpec, active_windows
 from monitor.flowpipe.interface.state import IntegratorState, RunStats, RunStatus, StiffnessHistory
 from monitor.flowpipe.interface.stored_steps import StoredStep
 from monitor.flowpipe.output.dense import new_dense_output, restart
+from monitor.logic.labels import NO_SIGN
 from monitor.problem.problem import Problem
 from monitor.signs.marking import new_sign_signal
 from monitor.switching.automaton.commands import Opcode
@@ -60,6 +61,7 @@ def run_on_flint(
         stats=RunStats(),
         status=RunStatus(),
         sign_signals=[new_sign_signal(facts) for facts in spec.facts],
+        instant_labels=[NO_SIGN] * len(spec.facts),
         time_map=[],
         sensitivity=np.zeros(len(layout.wide)),
         grid=save_at.empty_grid(),

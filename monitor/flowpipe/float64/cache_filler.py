@@ -44,8 +44,10 @@ class CacheFiller:
             "facts": _sparse_zeros((pages, len(model.watched)), fact),
             "guard_specs": _sparse_zeros((pages, len(model.guards)), guard_spec),
             "mode_values": _sparse_zeros((pages, len(self._columns), 3), float),
+            "nonzero": np.zeros(1 + len(self._columns), np.int64),
             "inexact": np.zeros(1 + len(self._columns), np.int64),
         }
+        self._listed: set[tuple[str, int]] = set()
         self._counters = CounterFiller(automaton, self._columns)
 
     def cache(self, boxes: int) -> CommandCache:
@@ -71,15 +73,22 @@ class CacheFiller:
         return 0.0
 
     def _store_mode_values(self, row: Floats, values: Mapping[int, fmpq | Datum]) -> None:
-        """Fill in one page's mode values, and list the variables among them that are newly inexact."""
-        inexact = self._arrays["inexact"]
+        """Fill in one page's mode values, and list the variables among them that are newly nonzero or inexact."""
         row[:] = 0
         for variable, value in values.items():
             column = self._columns[variable]
             row[column] = parts = datum_parts(value) if isinstance(value, Datum) else _parts(int(value.p), int(value.q))
-            if (parts[1] or parts[2]) and column not in inexact[1 : 1 + inexact[0]].tolist():
-                inexact[1 + inexact[0]] = column
-                inexact[0] += 1
+            if any(parts):
+                self._list("nonzero", column)
+            if parts[1] or parts[2]:
+                self._list("inexact", column)
+
+    def _list(self, name: str, column: int) -> None:
+        if (name, column) not in self._listed:
+            self._listed.add((name, column))
+            listed = self._arrays[name]
+            listed[1 + listed[0]] = column
+            listed[0] += 1
 
 
 def _sparse_zeros(shape: tuple[int, ...], kind: DTypeLike) -> NDArray[Any]:

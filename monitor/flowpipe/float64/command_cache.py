@@ -25,8 +25,10 @@ class CommandCache(NamedTuple):
     guard_specs: Sequence[Sequence[GuardSpec]]
     mode_values: Floats
     """Each mode variable's value, as the three parts of a `DoubleDouble`, or else as `datum_parts` gives it."""
+    nonzero: NDArray[np.int64]
+    """The number of mode variables that are not 0 on some page, and then their indices."""
     inexact: NDArray[np.int64]
-    """The number of mode variables that are not a plain double on some page, and then their indices."""
+    """The same for those that are not a plain double on some page."""
     filler: int
     """The address of the `CacheFiller`."""
     counters: NDArray[np.int64]

@@ -83,7 +83,7 @@ def build_hybrid_workspace(
 
 
 def with_commands(hybrid: HybridWorkspace, commands: CommandCache) -> HybridWorkspace:
-    """Return the same memory for another cache, which may list other mode variables as inexact."""
+    """Return the same memory for another cache, which may list other mode variables."""
     hybrid.mode_values.array.fill(0.0)
     return hybrid._replace(commands=commands)
 
@@ -95,8 +95,8 @@ def prepare_lane(
     """Set a lane up for a step under the command with this key, and return the command's page in the cache."""
     page = page_of(hybrid.commands, key)
     command = hybrid.commands.commands[page]
-    stored, inexact = hybrid.commands.mode_values[page], hybrid.commands.inexact
-    for variable in range(len(stored) if is_new else 0):
+    stored, nonzero, inexact = hybrid.commands.mode_values[page], hybrid.commands.nonzero, hybrid.commands.inexact
+    for variable in nonzero[1 : 1 + nonzero[0] * is_new]:
         write(hybrid.mode_values, (variable, 0), lane, stored[variable, 0])
     for variable in inexact[1 : 1 + inexact[0] * is_new]:
         write(hybrid.mode_values, (variable, 1), lane, stored[variable, 1])
@@ -166,11 +166,12 @@ def load_mode(w: Workspace, hybrid: HybridWorkspace, index: int) -> None:
 def load_modes(w: Workspace, hybrid: HybridWorkspace) -> None:
     """Put the mode variables and the paces of all lanes on the tape.
 
-    A variable that is a plain double on every page gets only that. `load_mode` must have cleared its other parts.
+    Only the parts that are not 0 on some page are loaded. `load_mode` must have cleared the others.
     """
     centre, hull, apriori = w.series.centre.terms, w.series.hull.terms, w.series.apriori.terms
-    first_knot, inexact = len(hybrid.mode_slots) - len(hybrid.picks), hybrid.commands.inexact
-    for index in range(first_knot):
+    first_knot = len(hybrid.mode_slots) - len(hybrid.picks)
+    nonzero, inexact = hybrid.commands.nonzero, hybrid.commands.inexact
+    for index in nonzero[1 : 1 + nonzero[0]]:
         slot, value = hybrid.mode_slots[index], hybrid.mode_values[index, 0]
         store(centre[slot], 0, value)
         store(hull[slot], 0, value)

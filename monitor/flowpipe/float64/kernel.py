@@ -64,6 +64,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
     )
     boxes, keys = [_IDLE for _ in range(LANES)], [_IDLE for _ in range(LANES)]
     sign_signals = [[new_sign_signal(facts) for facts in common.facts] for _ in range(LANES)]
+    instant_labels = [NO_SIGN for _ in common.facts]
     time_maps = [[no_crossing for _ in range(0)] for _ in range(LANES)]
     dense_outputs = [new_dense_output() for _ in range(LANES)]
     # A lane's task is that of the step that it has proposed and is yet to take.
@@ -158,6 +159,7 @@ def kernel(w: Workspace, owned: tuple[Batch, RunSpec, Host], owned_hybrid: Hybri
                 stats=batch.stats[box],
                 status=batch.status[box],
                 sign_signals=sign_signals[lane],
+                instant_labels=instant_labels,
                 time_map=time_maps[lane],
                 sensitivity=batch.sensitivity[box],
                 grid=batch.grid[box],

@@ -165,10 +165,10 @@ def _compose(series: Series, instruction: Instruction, k: int) -> Any:
 
 
 @compiled
-def set_clock(series: Series, time: int, now: Ball, length: Lanes) -> None:
-    """Make the slot `time` run from `now` over a step of this length."""
+def set_clock(series: Series, time: int, now: Ball, length: Lanes, terms: int) -> None:
+    """Make the slot `time` run from `now` over a step of this length, for expansions of at most so many terms."""
     c, factors, inverses = series.terms, series.factors, series.inverses
     c[time, 0] = like(inverses[0], now)
     c[time, 1] = like(inverses[0], exact(length))
-    for k in range(len(factors)):
+    for k in range(terms):
         factors[k] = inverses[k + 1] * length

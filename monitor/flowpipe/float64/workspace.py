@@ -42,7 +42,7 @@ class Program(NamedTuple):
     rebases: int
     """It is 0 if the step maps Lohner's basis without making it orthogonal again."""
     has_remainder: int
-    """It is 0 if only the terms at the step's start are read. Its ranges are then those at the start too."""
+    """It is 0 for a jump, and if only the terms at the start are read. The ranges are then those at the start too."""
     tolerance: float
     largest_basis: int
     stiff_worth: float

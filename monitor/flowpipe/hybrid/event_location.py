@@ -179,8 +179,9 @@ def _keep(run: HybridRun, step: HybridStep, spec: RunSpec) -> None:
 
 def _keep_from_instant(state: IntegratorState, step: HybridStep, spec: RunSpec) -> None:
     """Keep a step that starts from the flow's side of an instant, so that its labels do not hold at the instant."""
-    start = as_time(state.control.now)
-    at_instant = [label_at(sign_signal, Endpoint(start, BEFORE)) for sign_signal in state.sign_signals]
+    start, at_instant = as_time(state.control.now), state.instant_labels
+    for atom in range(len(at_instant)):
+        at_instant[atom] = label_at(state.sign_signals[atom], Endpoint(start, BEFORE))
     keep_step(state, step, spec)
     for atom in range(len(at_instant)):
         relabel_instant(state.sign_signals[atom], start, at_instant[atom])

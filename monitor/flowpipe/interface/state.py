@@ -108,6 +108,8 @@ class IntegratorState(NamedTuple):
     stats: RunStats
     status: RunStatus
     sign_signals: list[SignSignal]
+    instant_labels: list[Label]
+    """Scratch space for one label of each atom."""
     time_map: TimeMap
     sensitivity: Floats
     """Each wide input's part in the width of undecided atoms. It is empty for a point."""

@@ -5,9 +5,10 @@ from fractions import Fraction
 import pytest
 
 from monitor import Model, Problem, Settings, Verdict, verify, verify_boxes
-from monitor.flowpipe.control.step_choice import count_stalled_steps, is_outgrown
+from monitor.flowpipe.control.step_choice import _after_stiff_step, count_stalled_steps, is_outgrown
 from monitor.flowpipe.interface.accuracy import FAST
-from monitor.flowpipe.interface.state import StepControl, StiffnessHistory
+from monitor.flowpipe.interface.kinds import StepKind
+from monitor.flowpipe.interface.state import RunStats, StepControl, StiffnessHistory
 from monitor.flowpipe.interface.step import StiffnessIndicators
 from tests.monitor.single_run import grid_bounds
 
@@ -89,6 +90,15 @@ def test_a_long_run_of_tiny_steps(rate, motion, tail_ratio, gives_up):
         count_stalled_steps(control, history, StiffnessIndicators(rate, motion, 100.0), tail_ratio)
         outgrown.append(is_outgrown(control, history))
     assert (any(outgrown[:500]), outgrown[-1]) == (False, gives_up)
+
+
+@pytest.mark.parametrize(("must_pay", "kind"), [(True, StepKind.TAYLOR), (False, StepKind.STIFF)])
+def test_stiff_steps_that_gain_nothing_end_only_if_they_must_pay(must_pay, kind):
+    control = StepControl(budget=2e6, length=0.1, next_check=0, goal=1e5, now=1.0, end=1.1, kind=StepKind.STIFF)
+    history = StiffnessHistory(patience=2, rate=1.0, taylor_span=1.0)
+    for _ in range(300):
+        _after_stiff_step(control, history, RunStats(), True, StiffnessIndicators(1.0, 1.0, 100.0, must_pay))
+    assert control.kind == kind
 
 
 def test_a_small_budget_lasts_through_the_transient_of_a_stiff_box():

@@ -103,7 +103,7 @@ def _expand_over_room(w: Workspace, d: Disturbance, lane: int) -> None:
         terms[slot, 0] = around_zero(broadcast(1.0))
     clock = apriori[program.time, 0]
     times = widened(exact(number(clock.mid, lane)), number(clock.rad, lane))
-    set_clock(d.series, program.time, times, broadcast(read(w.controls.length, 0, lane)))
+    set_clock(d.series, program.time, times, broadcast(read(w.controls.length, 0, lane)), len(d.series.factors))
     expand(d.series, program.instructions, program.velocities, 2)
     for index in range(len(program.means)):
         for k in range(2):

@@ -116,7 +116,7 @@ def _expand_on_cells(f: Functions, which: int, middle: float, reach: tuple[float
         for cell in range(_CELLS):
             write(f.cells, 0, side * _CELLS + cell, middle + (2 * side - 1) * (cell + 0.5) * width)
             write(f.cells, 1, side * _CELLS + cell, up(width / 2 + 2 * UNIT * abs(middle) + ROUNDING * reach[side]))
-    set_clock(f.series, 0, widened(exact(f.cells[0]), f.cells[1]), broadcast(1.0))
+    set_clock(f.series, 0, widened(exact(f.cells[0]), f.cells[1]), broadcast(1.0), len(f.series.factors))
     expand(f.series, f.instructions[f.first_instruction[which] : f.first_instruction[which + 1]], f.results[:0], terms)
     return f.series.terms[f.results[which]]
 

@@ -46,8 +46,8 @@ def fit_curves(w: Workspace) -> None:
                 for d in range(len(gradient)):
                     term = plus_product(term, gradient[d], start.linear[d, j])
                 curve[1 + j, k] = term
-        w.report.apriori_ranges[atom] = apriori[slot, 0]
-        w.report.labels[atom], w.report.atom_ratio[atom] = rate_curve(w, atom, apriori[slot, 0], values)
+        w.report.apriori_ranges[atom] = over_step = apriori[slot, 0] if w.program.has_remainder else hull[slot, 0]
+        w.report.labels[atom], w.report.atom_ratio[atom] = rate_curve(w, atom, over_step, values)
 
 
 @compiled

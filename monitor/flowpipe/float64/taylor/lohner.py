@@ -23,51 +23,30 @@ _larger, _smaller, _lanes = traced(larger), traced(smaller), traced(lanes)
 
 @compiled
 def expand_step(w: Workspace) -> None:
-    """Expand the solutions over the hull, over the a priori enclosure, and at the centre.
-
-    The enclosure leaves 2 * MAX_ERROR_RATIO tolerances of room. So where the remainder's ratio is at most
-    MAX_ERROR_RATIO, Taylor's theorem keeps every solution strictly inside while it is in it, and it never leaves.
-    """
-    program, series, start, targets = w.program, w.series, w.current, w.scratch.targets
+    """Expand the solutions over the hull, over the a priori enclosure, and at the centre."""
+    program, series, start = w.program, w.series, w.current
     centre, hull, apriori = series.centre.terms, series.hull.terms, series.apriori.terms
     n, p, q = len(program.velocities), program.order, program.linear_terms
-    now, length, fraction = w.controls.now[0], w.controls.length[0], w.controls.growth_fraction[0]
+    now, length = w.controls.now[0], w.controls.length[0]
     for variable in range(len(start.hull)):
         centre[variable, 0] = start.centre[variable]
         hull[variable, 0] = apriori[variable, 0] = start.hull[variable]
-    set_clock(series.hull, program.time, exact(now), length)
+    set_clock(series.hull, program.time, exact(now), length, p)
     expand(series.hull, program.instructions, program.velocities, p - 1)
 
-    largest = remainder_ratio = tail_ratio = _lanes(0.0)
-    # A point's hull is an ulp wide, however well its centre is known.
-    width_fraction = WIDTH_FRACTION if len(start.nonlinear_error) > 0 else 0.0
-    for i in range(n):
-        swept = swept_range(hull[i], p) if program.has_remainder else hull[i, 0]
-        apriori[i, 0] = if_positive(w.controls.jumps[0], hull[i, 0], swept)
-        largest = _larger(apriori[i, 0].magnitude, largest)
-    for i in range(n):
-        floor = if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
-        size = _larger(apriori[i, 0].magnitude, floor)
-        error_so_far = start.box[i, 0].rad + start.hull[i].rad * width_fraction
-        targets[i] = size * program.tolerance + error_so_far * fraction + _LEAST_TARGET
-        apriori[i, 0] = widened(apriori[i, 0], targets[i] * (2 * MAX_ERROR_RATIO))
-    set_clock(series.apriori, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length)
-    expand(series.apriori, program.instructions, program.velocities, p if program.has_remainder else 1)
-
-    for i in range(n):
-        # Sums, unlike maxima, keep a nan. The velocity is added to show where the field is undefined.
-        remainder_ratio += apriori[i, p].magnitude / targets[i] + apriori[i, 1].magnitude * 0.0
-        tail = _lanes(0.0)
-        for k in range(q, p):
-            tail += hull[i, k].rad
-        tail_ratio += tail / targets[i]
     w.report.order[0], w.report.linear_terms[0] = _lanes(1.0 * p), _lanes(1.0 * q)
-    w.report.remainder_ratio[0] = remainder_ratio if program.has_remainder else _lanes(math.nan)
-    w.report.tail_ratio[0] = tail_ratio
+    if program.has_remainder:
+        _bound_remainder(w)
+    else:
+        # A jump has no further terms, but its change must be defined. Any other such step speaks only of its start.
+        poison = _lanes(0.0 if program.advances else math.nan)
+        for i in range(n):
+            apriori[i, p], poison = exact(0.0), poison + hull[i, 1].magnitude * 0.0
+        w.report.remainder_ratio[0], w.report.tail_ratio[0] = poison, _lanes(0.0)
     w.report.rate[0], w.report.motion[0] = _lanes(0.0), _lanes(math.inf)
     if not program.advances and len(start.nonlinear_error) == 0:
         return
-    set_clock(series.centre, program.time, exact(now), length)
+    set_clock(series.centre, program.time, exact(now), length, q)
     expand(series.centre, program.centre_instructions, program.velocities, program.centre_terms)
     for index in range(len(program.means)):
         mean = program.means[index]
@@ -83,6 +62,41 @@ def expand_step(w: Workspace) -> None:
         size = _larger(apriori[i, 0].magnitude, start.peak[0] * MOTION_FLOOR)
         motion = _larger(motion, abs(centre[i, MOTION_ORDER].ball.mid) / size)
     w.report.rate[0], w.report.motion[0] = rate, motion
+
+
+@compiled
+def _bound_remainder(w: Workspace) -> None:
+    """Find the a priori enclosure, expand the solutions over it, and report the error ratios.
+
+    The enclosure leaves 2 * MAX_ERROR_RATIO tolerances of room. So where the remainder's ratio is at most
+    MAX_ERROR_RATIO, Taylor's theorem keeps every solution strictly inside while it is in it, and it never leaves.
+    """
+    program, series, start, targets = w.program, w.series, w.current, w.scratch.targets
+    hull, apriori = series.hull.terms, series.apriori.terms
+    n, p, q = len(program.velocities), program.order, program.linear_terms
+    now, length, fraction = w.controls.now[0], w.controls.length[0], w.controls.growth_fraction[0]
+    largest = remainder_ratio = tail_ratio = _lanes(0.0)
+    # A point's hull is an ulp wide, however well its centre is known.
+    width_fraction = WIDTH_FRACTION if len(start.nonlinear_error) > 0 else 0.0
+    for i in range(n):
+        apriori[i, 0] = if_positive(w.controls.jumps[0], hull[i, 0], swept_range(hull[i], p))
+        largest = _larger(apriori[i, 0].magnitude, largest)
+    for i in range(n):
+        floor = if_positive(abs(start.hull[i].mid) - start.hull[i].rad, _lanes(0.0), largest * SCALE_FLOOR)
+        size = _larger(apriori[i, 0].magnitude, floor)
+        error_so_far = start.box[i, 0].rad + start.hull[i].rad * width_fraction
+        targets[i] = size * program.tolerance + error_so_far * fraction + _LEAST_TARGET
+        apriori[i, 0] = widened(apriori[i, 0], targets[i] * (2 * MAX_ERROR_RATIO))
+    set_clock(series.apriori, program.time, widened(exact(now) + exact(length) * 0.5, length * 0.5), length, p)
+    expand(series.apriori, program.instructions, program.velocities, p)
+    for i in range(n):
+        # Sums, unlike maxima, keep a nan. The velocity is added to show where the field is undefined.
+        remainder_ratio += apriori[i, p].magnitude / targets[i] + apriori[i, 1].magnitude * 0.0
+        tail = _lanes(0.0)
+        for k in range(q, p):
+            tail += hull[i, k].rad
+        tail_ratio += tail / targets[i]
+    w.report.remainder_ratio[0], w.report.tail_ratio[0] = remainder_ratio, tail_ratio
 
 
 @compiled

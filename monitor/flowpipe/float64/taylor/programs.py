@@ -61,7 +61,7 @@ def specialised(memory: TaylorWorkspace, layout: Layout, purpose: Purpose) -> Ta
         advances=int(advances),
         # A jump adds next to nothing to a point's error.
         rebases=int(purpose != Purpose.JUMP or bool(layout.wide)),
-        has_remainder=int(purpose != Purpose.EXPAND or bool(layout.wide)),
+        has_remainder=int(purpose != Purpose.JUMP and (purpose != Purpose.EXPAND or bool(layout.wide))),
         diagonal=partials["slot"][partials["row"] == partials["column"]].copy(),
     )
     ranges = ranges._replace(instructions=kept(ranges.instructions))
