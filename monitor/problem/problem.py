@@ -22,14 +22,13 @@ from monitor.language.system import System
 from monitor.logic.clauses import TimedClause, timed_clauses
 from monitor.logic.labels import ANY_SIGN, UNSEEN
 from monitor.logic.timesets import Time
-from monitor.problem.conserved import symbolic_facts
 from monitor.problem.facts import atom_facts
 from monitor.problem.layout import Layout
 from monitor.problem.measured_parts import NO, MeasuredParts
 from monitor.problem.reduction import without_unread_states, without_zero_terms
-from monitor.problem.region import invariant_region, with_safe_roots
+from monitor.problem.region import with_safe_roots
 from monitor.problem.rewrites import rewritten
-from monitor.problem.starts import start_span
+from monitor.problem.smooth import SmoothModel
 from monitor.problem.steady.before import check_steady, states_with_ranges, whole_meaning
 from monitor.problem.windows import Timing, Windows, inner_point
 from monitor.signs.marking import AtomFacts
@@ -214,18 +213,13 @@ class Problem:
     def _use_exact_facts(self) -> None:
         """Simplify a smooth model's expressions by what holds on all solutions, and then find the atoms' facts."""
         system, graph, formula = self.system, self.system.graph, self.formula
-        self._variables = {name: graph.variable(name) for name in system.states + system.parameters}
-        self._variables |= {name: graph.variable(name) for name in system.disturbances}
-        self._velocities = dict(zip(self._variables.values(), system.dynamics, strict=False))
-        self.region = region = invariant_region(graph, self._velocities, self._start(self.input_spans), formula.atoms)
+        self._smooth = SmoothModel(system)
+        self.region = region = self._smooth.region(self.input_spans, formula.atoms)
         self._written_atoms, formula.atoms = (
             [with_safe_roots(graph, atom, region) for atom in atoms] for atoms in (self._written_atoms, formula.atoms)
         )
-        system.dynamics = without_zero_terms(graph, self._velocities, region)
-        starts = self._computed_starts()
-        self._symbolic_facts = symbolic_facts(
-            graph, list(self._variables.values()), self._velocities, starts, formula.atoms, system.symbols.disturbances
-        )
+        system.dynamics = without_zero_terms(graph, self._smooth.velocities, region)
+        self._symbolic_facts = self._smooth.symbolic_facts(formula.atoms)
         self._widest = self.layout(tuple(range(len(system.inputs))))
         self.facts = self.facts_on(self.input_spans, region)
 
@@ -283,9 +277,8 @@ class Problem:
         """
         if self.is_switched:
             return self.facts
-        start = self._start(inputs)
-        region = region or invariant_region(self.system.graph, self._velocities, start, self.formula.atoms)
-        on_tape = {node: start[node] for node in map(self._variables.__getitem__, self._widest.names)}
+        start, region = self._smooth.start(inputs), region or self._smooth.region(inputs, self.formula.atoms)
+        on_tape = {variable: start[variable] for variable in map(self.system.graph.variable, self._widest.names)}
         is_disturbed = bool(self.system.disturbances)
         return atom_facts(self._widest.tape, self.formula, on_tape, region, self._symbolic_facts, is_disturbed)
 
@@ -388,21 +381,6 @@ class Problem:
         `below` and `above` round a fraction to a backend's own times. `timing` is by default that of the whole domain.
         """
         return timed_clauses((timing or self._timing).clauses, below, above, self.ticks)
-
-    def _start(self, inputs: list[Span]) -> dict[int, Span]:
-        """Enclose each variable at time 0, for inputs in these ranges. The result is indexed by node."""
-        graph = self.system.graph
-        given = dict(zip(map(graph.variable, self.system.inputs), inputs, strict=True))
-        given |= dict.fromkeys(self.system.symbols.disturbances, Span(Fraction(-1), Fraction(1)))
-        spans = given | {variable: start_span(graph, root, given) for variable, root in self._computed_starts().items()}
-        return {variable: spans[variable] for variable in self._variables.values()}
-
-    def _computed_starts(self) -> dict[int, int]:
-        """Return the initial value of each variable that is neither an input nor a disturbance, by its node."""
-        values, inputs = self.system.values, self.system.inputs
-        return {
-            node: values[name][0] for name, node in self._variables.items() if name in values and name not in inputs
-        }
 
     def _span(self, name: str) -> Span:
         """Enclose an input's range in rationals."""

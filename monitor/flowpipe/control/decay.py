@@ -54,20 +54,17 @@ def has_digits(signs: int, low: float, high: float) -> bool:
     return signs != _POSITIVE | _NEGATIVE and max(low, -high) > max(high - low, LEAST_SIZE)
 
 
-def is_read(decay: Decay, start: float, end: float) -> bool:
-    """Tell whether the states may be read between these times."""
-    for index in range(len(decay.starts)):  # noqa: SIM110 (compiled code has no generators)
-        if decay.starts[index] <= end and start <= decay.ends[index]:
-            return True
-    return False
+def next_reading(decay: Decay, now: float) -> float:
+    """Return the start of the first interval of readings that is not over yet, or else infinity."""
+    first = math.inf
+    for index in range(len(decay.starts)):
+        first = min(first, decay.starts[index]) if now <= decay.ends[index] else first
+    return first
 
 
 def longest_step(decay: Decay, start: float, reading_length: float) -> float:
     """Return the longest step from `start` that ends before the next reading, or is short enough to be read."""
-    gap = math.inf
-    for index in range(len(decay.starts)):
-        gap = min(gap, decay.starts[index] - start) if start <= decay.ends[index] else gap
-    return max(reading_length, gap * (1 - 2.0**-20))
+    return max(reading_length, (next_reading(decay, start) - start) * (1 - 2.0**-20))
 
 
 def error_ratio(error: float, tolerance: float, slack: float, change: Change) -> float:

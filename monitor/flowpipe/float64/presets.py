@@ -59,6 +59,8 @@ LARGER_SAMPLES = PERIODIC_SAMPLES._replace(stiff=SAMPLES.stiff._replace(truncati
 """The same with more than a few states, whose steps are dear enough to risk a second try for fewer of them."""
 TIGHT_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 """The preset for a verdict at TIGHT_STIFF."""
+LARGEST_SAMPLES = TIGHT_SAMPLES._replace(stiff=TIGHT_SAMPLES.stiff._replace(truncation=LARGER_SAMPLES.stiff.truncation))
+"""The preset for a verdict with so many states that the first try takes tight stiff steps."""
 MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=100.0))
 """The preset for dense output, whose values count anywhere in a step."""
 FINELY_MEASURED = MEASURED._replace(order=26, linear_terms=12, tolerance=2.0**-74)
@@ -115,8 +117,10 @@ def presets_for(
 
 def _for_verdict(problem: Problem, accuracy: Accuracy) -> Preset:
     """Return the preset for a point of which only the verdict is wanted."""
-    if accuracy == TIGHT_STIFF or starts_with_tight_stiff(problem):
+    if accuracy == TIGHT_STIFF:
         return TIGHT_SAMPLES
+    if starts_with_tight_stiff(problem):
+        return LARGEST_SAMPLES
     if len(problem.system_for().states) > _FEW_STATES:
         return LARGER_SAMPLES
     return PERIODIC_SAMPLES if any(event.period is not None for event in problem.system.events) else SAMPLES

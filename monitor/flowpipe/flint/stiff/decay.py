@@ -12,7 +12,7 @@ from monitor.flowpipe.control.decay import (
     Decay,
     error_ratio,
     has_digits,
-    is_read,
+    next_reading,
     with_sign,
 )
 from monitor.flowpipe.control.step_size import WIDTH_FRACTION
@@ -81,7 +81,7 @@ class DecayedStates:
             error, width = float(start.box[i].rad()), float(start.hull[i].rad())
             slack = CARRIED_FRACTION * error + WIDTH_FRACTION * fraction * width
             end = max(end, error_ratio(float(errors[0][i].abs_upper()), decay.end, slack, change))
-            if is_read(decay, *times):
+            if next_reading(decay, times[0]) <= times[1]:
                 slack = error + INSIDE_WIDTH_FRACTION * width
                 inside = max(inside, error_ratio(float(errors[1][i].abs_upper()), decay.inside, slack, change))
         return end, inside

@@ -84,7 +84,8 @@ def _weigh_truncation(s: Stiff, levels: int, lane: int) -> None:
     for i in range(len(s.collocation.scale)):
         ratio = max(ratio, b.errors[0, i] / b.targets[i])
     factors[lane] = next_cutoff_factor(factors[lane], ratio)
-    weight = min(1.0, ratio / s.program.tolerances.truncation) ** 3
+    harmless = s.program.tolerances.truncation
+    weight = (ratio / harmless) ** 3 if ratio < harmless else 1.0
     for level in range(levels + 1):
         for i in range(len(s.collocation.scale)):
             b.local_errors[level, i] *= weight

@@ -16,8 +16,8 @@ from monitor.flowpipe.control.decay import (
     Decay,
     error_ratio,
     has_digits,
-    is_read,
     longest_step,
+    next_reading,
     with_sign,
 )
 from monitor.flowpipe.control.step_size import MAX_ERROR_RATIO, WIDTH_FRACTION, resize
@@ -143,7 +143,7 @@ def decay_ratios(w: Workspace, s: Stiff, d: DecayWorkspace, lane: int) -> tuple[
         slack = b.start[i] + INSIDE_WIDTH_FRACTION * width
         inside = max(inside, error_ratio(b.defect_error[i], d.decay.inside, slack, change))
     now, length = collocation.time[0], collocation.time[1]
-    is_too_long = not inside <= MAX_ERROR_RATIO and is_read(d.decay, now, now + length)
+    is_too_long = not inside <= MAX_ERROR_RATIO and next_reading(d.decay, now) <= now + length
     next_start = now if is_too_long or not end <= MAX_ERROR_RATIO else now + length
     reading_length = length * resize(inside, _INSIDE_ORDER, _MOST_GROWTH)
     write(w.report.limits, 1, lane, longest_step(d.decay, next_start, reading_length))
