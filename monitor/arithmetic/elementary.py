@@ -71,6 +71,14 @@ def apply(function: Function, x: Ball) -> Ball:
 
 
 @compiled
+def apply_at(function: Function, x: Lanes) -> Ball:
+    """Enclose the function's value at an exact point. For exp and log, that spares the second end of a ball."""
+    if function in (Function.EXP, Function.LOG):
+        return _defined_like(_at_point(function, x), exact(x))
+    return apply(function, exact(x))
+
+
+@compiled
 def _at_point(function: Function, x: Lanes) -> Ball:
     """Enclose the value of a function that is monotone in x or in |x|, at an exact point."""
     if function in (Function.LOG, Function.ASINH, Function.CBRT):

@@ -2,8 +2,8 @@
 
 import math
 
-from monitor.arithmetic.balls import Ball, around_zero, exact, hull, only_if, widened
-from monitor.arithmetic.elementary import apply, reciprocal
+from monitor.arithmetic.balls import Ball, around_zero, exact, hull, only_if, plus_product, widened
+from monitor.arithmetic.elementary import apply_at, reciprocal
 from monitor.arithmetic.functions import Function
 from monitor.arithmetic.log_gamma import lgamma_derivatives
 from monitor.arithmetic.simd.bridge import traced
@@ -11,8 +11,11 @@ from monitor.arithmetic.simd.compiling import compiled
 from monitor.arithmetic.simd.lanes import Lanes, select
 from monitor.arithmetic.simd.tables import Table
 
-_EXTRA_ORDERS = 30
-"""How far above the highest wanted order the downward recurrence starts, so that its first error dies out."""
+_LEAST_EXTRA, _MOST_EXTRA = 17, 30
+"""The downward recurrence starts so far above the wanted orders that its first error dies out.
+
+It is the tighter one for |x| up to about the order, and so needs a longer run-up to a high order.
+"""
 
 
 @compiled
@@ -34,15 +37,18 @@ def quotient_derivatives(function: Function, x: Ball, first: int, found: Table) 
 def _at_point(function: Function, x: Lanes, first: int, found: Table, column: int) -> None:
     """Enclose the derivatives at an exact point in one column of `found`, by the tighter of the two recurrences."""
     is_sinc = function == Function.SINC
-    even = apply(Function.SIN if is_sinc else Function.EXP, exact(x))
-    odd = apply(Function.COS, exact(x)) if is_sinc else even
+    even = apply_at(Function.SIN if is_sinc else Function.EXP, x)
+    odd = apply_at(Function.COS, x) if is_sinc else even
     falling = around_zero((exact(1.0) if is_sinc else even + exact(1.0)).magnitude)
-    for n in range(first + len(found) + _EXTRA_ORDERS, first, -1):
-        falling = (_numerator(even, odd, is_sinc, n) - falling * x) * widened(exact(1.0 / n), 2.0**-53 / n)
+    top = first + len(found)
+    for n in range(top + min(_LEAST_EXTRA + top, _MOST_EXTRA), first, -1):
+        # Written in this way, only one operation has to wait for the last turn's result.
+        inverse = widened(exact(1.0 / n), 2.0**-53 / n)
+        falling = plus_product(_numerator(even, odd, is_sinc, n) * inverse, falling, inverse * -x)
         if n - first <= len(found):
             found[n - first - 1, column] = falling
     rising, inverse = even if is_sinc else even - exact(1.0), reciprocal(exact(x))
-    for n in range(first + len(found)):
+    for n in range(top):
         rising = rising * inverse
         if n >= first:
             rising = found[n - first, column] = _tighter(rising, found[n - first, column])

@@ -49,6 +49,15 @@ def test_at_points_they_are_enclosed_and_the_low_ones_tightly(function, enclose,
             assert high - low <= (1e-12 if place < 8 else 1e-6) * max(abs(value), 0.01), (x, place)
 
 
+@pytest.mark.parametrize("function", [Function.EXPREL, Function.SINC], ids=lambda function: function.name)
+@pytest.mark.parametrize("count", [1, 3, 7])
+def test_the_filter_gives_a_few_derivatives_as_tightly_as_many(function, count):
+    for x, row in zip(POINTS, run_derivatives(function, [(x, 0.0) for x in POINTS], 0, count), strict=True):
+        for order, (middle, radius) in enumerate(row):
+            value = truth(function, mpf(x), order)
+            assert abs(value - middle) <= radius <= 5e-13 * max(abs(value), 0.01), (x, order)
+
+
 @pytest.mark.parametrize("enclose", [in_filter, on_flint])
 @pytest.mark.parametrize("function", [Function.EXPREL, Function.SINC], ids=lambda function: function.name)
 def test_a_ball_holds_the_extremes_inside_it(function, enclose):

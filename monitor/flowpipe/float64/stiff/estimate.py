@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from monitor.arithmetic.balls import exact, if_positive
-from monitor.arithmetic.elementary import apply
+from monitor.arithmetic.elementary import apply_at
 from monitor.arithmetic.functions import Function
 from monitor.arithmetic.quotients import quotient_derivatives
 from monitor.arithmetic.simd.compiling import compiled
@@ -30,7 +30,7 @@ def estimate(values: Table, instructions: Sequence[Instruction], derivatives: Ta
         elif op == Op.APPLY and instruction.function == Function.RECIPROCAL:
             result = broadcast(1.0) / values[instruction.argument]
         elif op == Op.APPLY:
-            result = apply(instruction.function, exact(values[instruction.argument])).mid
+            result = apply_at(instruction.function, values[instruction.argument]).mid
         elif op == Op.COMPOSE:
             argument = exact(values[instruction.argument])
             quotient_derivatives(instruction.function, argument, instruction.right_degree, derivatives)
