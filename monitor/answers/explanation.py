@@ -72,7 +72,7 @@ class Explanation:
     states: list[str]
     """The names of the states, which are the columns of `low` and `high`.
 
-    States that the formula does not depend on are left out, if only that lets the others be followed to the end.
+    Those that the formula does not depend on are left out only if the others cannot otherwise be followed to the end.
     """
     times: Floats
     """Evenly spaced times from 0 to the horizon. There is one more of them than `low` has rows."""

@@ -14,7 +14,7 @@ from monitor.arithmetic.simd.tables import Table
 _LEAST_EXTRA, _MOST_EXTRA = 17, 30
 """The downward recurrence starts so far above the wanted orders that its first error dies out.
 
-It is the tighter one for |x| up to about the order, and so needs a longer run-up to a high order.
+That recurrence beats the upward one for |x| up to about the order, so a high order needs a longer run-up.
 """
 
 

@@ -47,7 +47,6 @@ class CacheFiller:
             "nonzero": np.zeros(1 + len(self._columns), np.int64),
             "inexact": np.zeros(1 + len(self._columns), np.int64),
         }
-        self._listed: set[tuple[str, int]] = set()
         self._counters = CounterFiller(automaton, self._columns)
 
     def cache(self, boxes: int) -> CommandCache:
@@ -79,16 +78,17 @@ class CacheFiller:
             column = self._columns[variable]
             row[column] = parts = datum_parts(value) if isinstance(value, Datum) else _parts(int(value.p), int(value.q))
             if any(parts):
-                self._list("nonzero", column)
+                _add_to_list(self._arrays["nonzero"], column)
             if parts[1] or parts[2]:
-                self._list("inexact", column)
+                _add_to_list(self._arrays["inexact"], column)
 
-    def _list(self, name: str, column: int) -> None:
-        if (name, column) not in self._listed:
-            self._listed.add((name, column))
-            listed = self._arrays[name]
-            listed[1 + listed[0]] = column
-            listed[0] += 1
+
+def _add_to_list(listed: NDArray[np.int64], column: int) -> None:
+    """Add a column to an array that holds a count and then so many columns, unless it is there already."""
+    count, *columns = listed.tolist()
+    if column not in columns[:count]:
+        listed[1 + count] = column
+        listed[0] += 1
 
 
 def _sparse_zeros(shape: tuple[int, ...], kind: DTypeLike) -> NDArray[Any]:

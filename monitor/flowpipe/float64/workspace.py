@@ -42,7 +42,7 @@ class Program(NamedTuple):
     rebases: int
     """It is 0 if the step maps Lohner's basis without making it orthogonal again."""
     has_remainder: int
-    """It is 0 for a jump, and if only the terms at the start are read. The ranges are then those at the start too."""
+    """It is 0 if the step needs no a priori enclosure: it only takes jumps, or only gives the terms at its start."""
     tolerance: float
     largest_basis: int
     stiff_worth: float
@@ -107,7 +107,7 @@ class Report(NamedTuple):
     atom_ratio: Table
     """The error ratio of each watched expression's curve."""
     apriori_ranges: Table
-    """Each watched expression's range on the whole step."""
+    """Each watched expression's range on the whole step, or only at its start if it has no remainder."""
     curves: Table
     """The curves' terms, indexed by watched expression, by polynomial (the main one first) and by order."""
     drift_ratio: Table
@@ -156,7 +156,7 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
         carried=Table.zeros(Ball, n, 1),
     )
     scratch.sensitivities.array[0, range(n), range(n), 0] = 1
-    # Over a point's hull, a factor that is constant during the step is narrow.
+    # Over a point's hull, a factor that is constant during the step is mostly narrow.
     wide_degree = int(not wide and not preset.degrees)
     return Workspace(
         program=_program(layout, preset),

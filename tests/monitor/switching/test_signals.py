@@ -140,3 +140,10 @@ def test_a_faulty_signal_is_refused(y, keys, message):
     with pytest.raises(InputError) as error:
         model_with(y, **keys)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize("formula", ["u(t)^2 > 0.001", "u(t)*u(t + 0.05) > 0", "log(u(t)^2) > -9"])
+def test_a_product_of_wide_loaded_knots_keeps_its_sign_at_each_knot(formula):
+    table = {"x": [i / 300 for i in range(301)], "y": {"interval": (0.1, 2)}, "between": "previous"}
+    result = verify(Model({"x": "0"}, {"x": 1}, tables={"u": table}), f"G[0,0.1] {formula}", Settings(max_pieces=1))
+    assert result.verdict is Verdict.VALID

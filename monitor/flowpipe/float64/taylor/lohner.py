@@ -23,7 +23,7 @@ _larger, _smaller, _lanes = traced(larger), traced(smaller), traced(lanes)
 
 @compiled
 def expand_step(w: Workspace) -> None:
-    """Expand the solutions over the hull, over the a priori enclosure, and at the centre."""
+    """Expand the solutions over the hull and at the centre, and bound the remainder if the step has one."""
     program, series, start = w.program, w.series, w.current
     centre, hull, apriori = series.centre.terms, series.hull.terms, series.apriori.terms
     n, p, q = len(program.velocities), program.order, program.linear_terms
