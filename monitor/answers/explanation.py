@@ -118,8 +118,8 @@ def explain(problem: Problem, lo: ArrayLike, hi: ArrayLike, settings: Settings =
     """Return the verdict on one box, and what lies behind it.
 
     `lo` and `hi` have a value for each of `problem.inputs`. The explanation takes about as many steps again as the
-    verdict did. A wide box is followed in fewer pieces than its proof may take, so its timelines can leave more
-    undecided than the proof did.
+    verdict did, or twice that if it tries again with fewer states. A wide box is followed in fewer pieces than its
+    proof may take, so its timelines can leave more undecided than the proof did.
     """
     low, high = np.atleast_2d(lo), np.atleast_2d(hi)
     (result,) = verify_boxes(problem, low, high, settings)

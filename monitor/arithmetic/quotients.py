@@ -42,9 +42,9 @@ def _at_point(function: Function, x: Lanes, first: int, found: Table, column: in
     falling = around_zero((exact(1.0) if is_sinc else even + exact(1.0)).magnitude)
     top = first + len(found)
     for n in range(top + min(_LEAST_EXTRA + top, _MOST_EXTRA), first, -1):
-        # Written in this way, only one operation has to wait for the last turn's result.
-        inverse = widened(exact(1.0 / n), 2.0**-53 / n)
-        falling = plus_product(_numerator(even, odd, is_sinc, n) * inverse, falling, inverse * -x)
+        # Written in this way, only one operation has to wait for the previous iteration.
+        over_n = widened(exact(1.0 / n), 2.0**-53 / n)
+        falling = plus_product(_numerator(even, odd, is_sinc, n) * over_n, falling, over_n * -x)
         if n - first <= len(found):
             found[n - first - 1, column] = falling
     rising, inverse = even if is_sinc else even - exact(1.0), reciprocal(exact(x))

@@ -107,6 +107,10 @@ class System:
         self.set_initial_aside(states)
         self.inputs += tuple(states)
 
+    def start_of(self, name: str) -> int:
+        """Return a state's value at time 0, as an expression in the inputs."""
+        return self.graph.variable(name) if name in self.inputs else self.values[name][0]
+
     def kept_start(self, variable: int) -> int:
         """Return an expression that has the variable's initial value at all times."""
         ends = self.values[self.graph.nodes[variable].name]

@@ -286,8 +286,8 @@ class Problem:
         """Return the part of the system that a run with these `outputs` integrates."""
         if self._lowering is ContactSystem:
             return self.system  # Where impacts pile up, a state that they set may have no bound.
-        if outputs not in self._systems:
-            with self._graph_lock:
+        with self._graph_lock:
+            if outputs not in self._systems:
                 system, graph = self.system, self.system.graph
                 inputs = zip(system.inputs, self.input_spans, strict=True)
                 region = self.region or {

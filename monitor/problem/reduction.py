@@ -54,16 +54,16 @@ def without_unread_states(
     if system.delays or len(kept) == len(velocities):
         return system
     unread = {state: root for state, root in velocities.items() if state not in kept}
-    starts = {state: _start_of(system, state) for state in unread}
+    starts = {state: system.start_of(graph.nodes[state].name) for state in unread}
     # Each step proves that all parts of a smooth field are Lipschitz. A switched one may skip some.
     checked = set(graph.needed_by(velocities[state] for state in kept if is_smooth))
     of_rates, of_starts = (
         Regularity(graph, unread.values(), region, checked),
         Regularity(graph, starts.values(), region),
     )
-    for state, loop in _loops(graph, unread).items():
+    for state, component in _components(graph, unread).items():
         is_regular = unread[state] not in of_rates.irregular and starts[state] not in of_starts.irregular
-        if not (is_regular and of_rates.grows_linearly(unread[state], loop)):
+        if not (is_regular and of_rates.grows_linearly(unread[state], component)):
             roots.append(state)
     kept = _influencing(graph, velocities, roots)
     if len(kept) in (0, len(velocities)):
@@ -79,11 +79,6 @@ def without_unread_states(
     return reduced
 
 
-def _start_of(system: System, state: int) -> int:
-    name = system.graph.nodes[state].name
-    return state if name in system.inputs else system.values[name][0]
-
-
 def _influencing(graph: Graph, velocities: Mapping[int, int], roots: list[int]) -> set[int]:
     """Return the states that the expressions read, those that the velocities of these read, and so on."""
     seen, pending = set(roots), list(roots)
@@ -95,7 +90,7 @@ def _influencing(graph: Graph, velocities: Mapping[int, int], roots: list[int]) 
     return seen & velocities.keys()
 
 
-def _loops(graph: Graph, velocities: Mapping[int, int]) -> dict[int, set[int]]:
-    """Return for each state those that both influence it and are influenced by it, with the state itself."""
+def _components(graph: Graph, velocities: Mapping[int, int]) -> dict[int, set[int]]:
+    """Return each state's strongly connected component: itself, and those that influence it and that it influences."""
     causes = {state: _influencing(graph, velocities, [state]) for state in velocities}
     return {state: {other for other in own if state in causes[other]} for state, own in causes.items()}

@@ -1,12 +1,13 @@
 """Tells where expressions are Lipschitz on an invariant region, and how fast they can grow there."""
 
 import math
+from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 
 from monitor.arithmetic.functions import Function, is_total
 from monitor.arithmetic.spans import EVERYTHING, Span
 from monitor.tape.graph import Graph, Node, Op
-from monitor.tape.ranges import enclose_node_span
+from monitor.tape.ranges import enclose_spans
 
 _ARITHMETIC = (Op.VARIABLE, Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.SQUARE, Op.RATE)
 _SINGULAR_AT_ZERO = (Function.RECIPROCAL, Function.LOG, Function.SQRT, Function.NORM, Function.CBRT, Function.LGAMMA)
@@ -22,7 +23,7 @@ class Regularity:
     def __init__(
         self, graph: Graph, roots: Iterable[int], region: Mapping[int, Span], checked: Container[int] = ()
     ) -> None:
-        self._graph, self._region, self._spans = graph, region, dict[int, Span]()
+        self._graph, self._spans = graph, defaultdict(lambda: EVERYTHING, region)
         self.singular: set[int] = set()
         """The nodes whose own operation may jump, be undefined or have an infinite slope."""
         self.irregular: set[int] = set()
@@ -37,7 +38,7 @@ class Regularity:
     def grows_linearly(self, root: int, variables: Container[int]) -> bool:
         """Tell whether a regular expression is within a + b |variables|, wherever all other variables are bounded."""
         degrees: dict[int, float] = {}
-        for index in self._graph.needed_by([root]):
+        for index, span in self._enclose(root).items():
             node = self._graph.nodes[index]
             operands = [degrees[operand] for operand in node.operands]
             if not any(operands):
@@ -46,7 +47,7 @@ class Regularity:
                 degree = operands[0] + operands[-1]
             else:
                 degree = max(operands) if node.op is not Op.APPLY or node.is_kink else math.inf
-            degrees[index] = 0 if degree and self._is_bounded(index) else degree
+            degrees[index] = 0 if span.low > -math.inf and span.high < math.inf else degree
         return degrees[root] <= 1
 
     def _is_regular(self, index: int, node: Node) -> bool:
@@ -56,18 +57,11 @@ class Regularity:
             return node.op in _ARITHMETIC
         if node.function not in _SINGULAR_AT_ZERO:
             return is_total(node.function)
-        argument = self._span(node.operands[0])
+        argument = self._enclose(node.operands[0])[node.operands[0]]
         return argument.low > 0 or (node.function is Function.RECIPROCAL and argument.high < 0)
 
-    def _is_bounded(self, index: int) -> bool:
-        span = self._span(index)
-        return span.low > -math.inf and span.high < math.inf
-
-    def _span(self, root: int) -> Span:
-        """Enclose a node on the region. Exact spans are slow, so only those that are asked for are computed."""
-        for index in () if root in self._spans else self._graph.needed_by([root]):
-            if self._graph.nodes[index].op is Op.VARIABLE:
-                self._spans[index] = self._region.get(index, EVERYTHING)
-            elif index not in self._spans:
-                self._spans[index] = enclose_node_span(self._graph, index, self._spans)
-        return self._spans[root]
+    def _enclose(self, root: int) -> dict[int, Span]:
+        """Enclose an expression and its parts on the region, operands first. Spans are slow, so all are kept."""
+        spans = enclose_spans(self._graph, root, self._spans)
+        self._spans |= spans
+        return spans

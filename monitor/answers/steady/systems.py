@@ -55,7 +55,7 @@ class SteadySystems:
         self._period = before.steady and before.steady.period
         self.is_periodic, self.has_events = bool(self._period), bool(system.events)
         self._flows: dict[int, Flow] = {}
-        starts = [graph.variable(name) if name in system.inputs else system.values[name][0] for name in system.states]
+        starts = list(map(system.start_of, system.states))
         self.start = BallProgram(graph, starts)
         modes = {node: graph.number(name == system.start_mode) for name, node in system.modes.items()}
         if not self.is_provable:

@@ -13,7 +13,7 @@ _END, _DECAYED_END = 2.0**-16, 2.0**-12
 """The same at a step's end. Those errors add up, and the dynamics may magnify them."""
 _MOST_CHEAP_DIGITS, _CHEAP_END = 10, 2.0**-48
 """Up to so many digits, the tolerance at the end stays where steps are cheap. Below it, rounding starts to count."""
-_FINEST = Tolerances(end=2.0**-50, inside=2.0**-42, memory=2.0**-30, worth=100.0, must_pay=False, is_fine=True)
+_FINEST = Tolerances(end=2.0**-50, inside=2.0**-42, memory=2.0**-30, worth=100.0, may_switch_back=False, is_fine=True)
 
 
 def tolerances_for(digits: int, loosest: Tolerances) -> Tolerances:
@@ -23,8 +23,8 @@ def tolerances_for(digits: int, loosest: Tolerances) -> Tolerances:
     width = 10.0**-digits
     end, inside = max(_END * width, _CHEAP_END), _INSIDE * width
     tolerances = Tolerances(min(end, loosest.end), min(inside, loosest.inside), loosest.memory, loosest.worth)
-    # Near rounding, it counts that each return to Taylor's steps wraps the error, and that functions lose a digit.
-    return tolerances._replace(must_pay=False, is_fine=True) if end == _CHEAP_END else tolerances
+    # So many digits leave no room for the wrapping at a return to Taylor's steps, or for the functions' rounding.
+    return tolerances._replace(may_switch_back=False, is_fine=True) if digits == _MOST_CHEAP_DIGITS else tolerances
 
 
 def decay_of(layout: Layout, readings: Readings, usual: Tolerances) -> Decay:

@@ -119,7 +119,7 @@ def _after_stiff_step(
     control: StepControl, history: StiffnessHistory, stats: RunStats, kept: bool, indicators: StiffnessIndicators
 ) -> None:
     """Return to Taylor's steps once too many stiff ones have failed to pay."""
-    rate, _, _, must_pay = indicators
+    rate, _, _, may_switch_back = indicators
     spanned = (control.end - control.now) * rate
     history.rate = rate if rate > 0 else history.rate
     stats.taylor_steps_saved += max(1.0, 2 * spanned / _TRIAL_SPAN) if kept else 0.0
@@ -128,7 +128,7 @@ def _after_stiff_step(
         # A guard ends even a trial that pays, so the patience must not only grow.
         history.patience = max(_FIRST_PATIENCE, 0 if spanned > 4 * _TRIAL_SPAN else history.patience // 2)
     else:
-        history.streak = 0 if kept and not must_pay else history.streak + 1
+        history.streak = 0 if kept and not may_switch_back else history.streak + 1
     has_failed = not kept and control.length * history.rate < history.taylor_span / 64
     if history.streak > _MAX_UNPROFITABLE_STEPS or has_failed:
         # Where nothing decays, a failure says nothing of the set's width.

@@ -33,7 +33,7 @@ class Tolerances(NamedTuple):
     """A state's size counts as at least this fraction of its greatest so far."""
     worth: float
     """Taylor's steps are more accurate, so they go on unless so many more would be needed."""
-    must_pay: bool = True
+    may_switch_back: bool = True
     """Whether the filter returns to Taylor's steps once stiff ones no longer save work."""
     carried: float = CARRIED_FRACTION
     """The fraction of the error so far that a step may add."""

@@ -85,8 +85,8 @@ class CacheFiller:
 
 def _add_to_list(listed: NDArray[np.int64], column: int) -> None:
     """Add a column to an array that holds a count and then so many columns, unless it is there already."""
-    count, *columns = listed.tolist()
-    if column not in columns[:count]:
+    count = listed[0]
+    if column not in listed[1 : 1 + count].tolist():
         listed[1 + count] = column
         listed[0] += 1
 

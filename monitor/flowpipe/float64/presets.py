@@ -55,11 +55,11 @@ SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-32, inside=2.0**-14, l
 """The preset for a verdict alone. Most points are far from their thresholds."""
 PERIODIC_SAMPLES = SAMPLES._replace(order=16, tolerance=2.0**-44)
 """The same for a model with a periodic event, which mostly cuts a step short before a high order would pay."""
-LARGER_SAMPLES = PERIODIC_SAMPLES._replace(stiff=SAMPLES.stiff._replace(truncation=8.0))
+MEDIUM_MODELS = PERIODIC_SAMPLES._replace(stiff=SAMPLES.stiff._replace(truncation=8.0))
 """The same with more than a few states, whose steps are dear enough to risk a second try for fewer of them."""
 TIGHT_SAMPLES = POINTS._replace(stiff=_LOOSE._replace(end=2.0**-38, inside=2.0**-22))
 """The preset for a verdict at TIGHT_STIFF."""
-LARGEST_SAMPLES = TIGHT_SAMPLES._replace(stiff=TIGHT_SAMPLES.stiff._replace(truncation=LARGER_SAMPLES.stiff.truncation))
+LARGE_MODELS = TIGHT_SAMPLES._replace(stiff=TIGHT_SAMPLES.stiff._replace(truncation=MEDIUM_MODELS.stiff.truncation))
 """The preset for a verdict with so many states that the first try takes tight stiff steps."""
 MEASURED = POINTS._replace(stiff=Tolerances(end=2.0**-44, inside=2.0**-35, memory=2.0**-16, worth=100.0))
 """The preset for dense output, whose values count anywhere in a step."""
@@ -74,7 +74,9 @@ POLYNOMIALS = Preset(order=ORDER, linear_terms=POLYNOMIAL_TERMS, tolerance=2.0**
 HARD_CASES = Preset(order=26, linear_terms=12, tolerance=2.0**-82, stiff=_TIGHT, largest_basis=sys.maxsize)
 """The preset for every run at HIGH_ORDER."""
 FINEST = HARD_CASES._replace(
-    stiff=_TIGHT._replace(end=2.0**-62, inside=2.0**-42, worth=0.0, must_pay=False, carried=2.0**-28, is_fine=True),
+    stiff=_TIGHT._replace(
+        end=2.0**-62, inside=2.0**-42, worth=0.0, may_switch_back=False, carried=2.0**-28, is_fine=True
+    ),
     is_fine=True,
 )
 """The preset for every run at FINE. It prefers stiff steps, whose zonotope wraps the error far less."""
@@ -120,9 +122,9 @@ def _for_verdict(problem: Problem, accuracy: Accuracy) -> Preset:
     if accuracy == TIGHT_STIFF:
         return TIGHT_SAMPLES
     if starts_with_tight_stiff(problem):
-        return LARGEST_SAMPLES
+        return LARGE_MODELS
     if len(problem.system_for().states) > _FEW_STATES:
-        return LARGER_SAMPLES
+        return MEDIUM_MODELS
     return PERIODIC_SAMPLES if any(event.period is not None for event in problem.system.events) else SAMPLES
 
 

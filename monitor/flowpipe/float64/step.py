@@ -128,6 +128,9 @@ def step_in_lane(w: Workspace, lane: int, kind: StepKind, first_output: int, fir
         tail_ratio=read(report.tail_ratio, 0, lane),
         kind=kind,
         indicators=StiffnessIndicators(
-            read(report.rate, 0, lane), read(report.motion, 0, lane), w.program.stiff_worth, w.program.must_pay > 0
+            read(report.rate, 0, lane),
+            read(report.motion, 0, lane),
+            w.program.stiff_worth,
+            w.program.may_switch_back > 0,
         ),
     )

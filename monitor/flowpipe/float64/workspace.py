@@ -46,7 +46,7 @@ class Program(NamedTuple):
     tolerance: float
     largest_basis: int
     stiff_worth: float
-    must_pay: int
+    may_switch_back: int
     """This and `stiff_worth` are as in the stiff step's `Tolerances`."""
     diagonal: NDArray[np.int64]
     """The slots of the velocities' slopes by their own states."""
@@ -156,8 +156,9 @@ def build_workspace(layout: Layout, preset: Preset) -> Workspace:
         carried=Table.zeros(Ball, n, 1),
     )
     scratch.sensitivities.array[0, range(n), range(n), 0] = 1
-    # Over a point's hull, a factor that is constant during the step is mostly narrow.
-    wide_degree = int(not wide and not preset.degrees)
+    # Over a point's hull, a factor that is constant during the step is narrow, unless it is a loaded knot.
+    has_loads = layout.automaton and layout.automaton.symbolic.model.loads
+    wide_degree = int(not (wide or preset.degrees or has_loads))
     return Workspace(
         program=_program(layout, preset),
         series=Expansions(
@@ -220,6 +221,6 @@ def _program(layout: Layout, preset: Preset) -> Program:
         tolerance=preset.tolerance,
         largest_basis=preset.largest_basis,
         stiff_worth=preset.stiff.worth if tape.states <= MAX_STATES else np.inf,
-        must_pay=int(preset.stiff.must_pay),
+        may_switch_back=int(preset.stiff.may_switch_back),
         diagonal=np.array([each.slot for each in dynamics.partials if each.row == each.column], dtype=np.int64),
     )

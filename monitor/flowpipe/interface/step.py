@@ -24,7 +24,7 @@ class StiffnessIndicators(NamedTuple):
     """How far the solution moves in a Taylor step: the greatest term of MOTION_ORDER, over its state's size."""
     worth: float
     """Taylor's steps go on unless so many more of them would be needed."""
-    must_pay: bool = True
+    may_switch_back: bool = True
     """Whether stiff steps end once they no longer save work."""
 
 

@@ -92,12 +92,12 @@ def test_a_long_run_of_tiny_steps(rate, motion, tail_ratio, gives_up):
     assert (any(outgrown[:500]), outgrown[-1]) == (False, gives_up)
 
 
-@pytest.mark.parametrize(("must_pay", "kind"), [(True, StepKind.TAYLOR), (False, StepKind.STIFF)])
-def test_stiff_steps_that_gain_nothing_end_only_if_they_must_pay(must_pay, kind):
+@pytest.mark.parametrize(("may_switch_back", "kind"), [(True, StepKind.TAYLOR), (False, StepKind.STIFF)])
+def test_stiff_steps_that_gain_nothing_end_only_if_that_is_allowed(may_switch_back, kind):
     control = StepControl(budget=2e6, length=0.1, next_check=0, goal=1e5, now=1.0, end=1.1, kind=StepKind.STIFF)
     history = StiffnessHistory(patience=2, rate=1.0, taylor_span=1.0)
     for _ in range(300):
-        _after_stiff_step(control, history, RunStats(), True, StiffnessIndicators(1.0, 1.0, 100.0, must_pay))
+        _after_stiff_step(control, history, RunStats(), True, StiffnessIndicators(1.0, 1.0, 100.0, may_switch_back))
     assert control.kind == kind
 
 

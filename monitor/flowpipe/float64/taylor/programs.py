@@ -65,11 +65,7 @@ def specialised(memory: TaylorWorkspace, layout: Layout, purpose: Purpose) -> Ta
         diagonal=partials["slot"][partials["row"] == partials["column"]].copy(),
     )
     ranges = ranges._replace(instructions=kept(ranges.instructions))
-    series = memory.common.series
-    if purpose == Purpose.EXPAND and layout.automaton.symbolic.model.loads:
-        # The hull's values give the signs here, and a loaded knot can be wide even on a point.
-        series = series._replace(hull=series.hull._replace(wide_degree=0))
-    return TaylorWorkspace(memory.common._replace(program=program, series=series), ranges)
+    return TaylorWorkspace(memory.common._replace(program=program), ranges)
 
 
 class _Slicer:
